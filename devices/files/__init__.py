@@ -1,0 +1,1 @@
+"""EEG files, recognised by content and read in pieces."""

@@ -1,0 +1,1 @@
+"""What people use: the command line, the live window, reports and studies."""

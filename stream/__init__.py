@@ -1,0 +1,1 @@
+"""What happens to samples: cleaning, measures, recording and MQTT."""

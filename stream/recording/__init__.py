@@ -1,0 +1,1 @@
+"""The recording folder: raw EEG in BDF+, readings in SQLite."""

@@ -1,0 +1,82 @@
+"""What every source of samples hands on, be it a file, a headset, an LSL stream or the simulator."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Origin = Literal["live", "replay", "simulated"]
+
+
+@dataclass(frozen=True)
+class SourceInfo:
+    """What was understood of a source."""
+
+    name: str
+    format: str
+    fs: float
+    channels: tuple[str, ...]
+    """The EEG channels in use, by unique standard names."""
+    unit: str = "µV"
+    """The source's own unit. Chunks always hold microvolts."""
+    left_out: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What was assumed or skipped, as sentences for the user."""
+    origin: Origin = "live"
+    dated: bool = True
+    """Whether stamps are Unix time. If not, only their differences mean anything."""
+    exact: bool = False
+    """Whether stamps are computed from the sample count, so that any step in them is a true gap."""
+    duration_s: float | None = None
+    """The length, if known; an estimate will do for a progress bar."""
+
+    def describe(self) -> str:
+        """What was understood, for the user to check."""
+        count = f"{len(self.channels)} channel{'s' * (len(self.channels) != 1)}"
+        text = f"{self.name}: {self.format}, {self.fs:g} Hz, {self.unit}, {count}: {', '.join(self.channels)}."
+        if self.left_out:
+            text += f" Left out: {', '.join(self.left_out)}."
+        return " ".join([text, *self.notes])
+
+
+@dataclass(frozen=True)
+class Marker:
+    """An annotation or marker, stamped on the same clock as the samples."""
+
+    stamp: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive samples as they came, with NaN for a missing value. It may hold only markers."""
+
+    samples: Floats
+    """(channels, n), in microvolts."""
+    stamps: Floats
+    """(n,), in seconds, jitter and gaps included."""
+    markers: tuple[Marker, ...] = ()
+
+
+class SourceLost(Exception):
+    """The link broke. `connect` may find it again, perhaps with other channels."""
+
+
+class SourceEnded(Exception):
+    """There will be no more samples."""
+
+
+class Source(Protocol):
+    """Samples that arrive over time. No call blocks for long, so that the caller can always stop."""
+
+    def connect(self) -> SourceInfo | None:
+        """Try for about a second. None means not there yet; EntrowatchError, that the user must act."""
+        ...
+
+    def read(self) -> Chunk | None:
+        """What has arrived, or None after about 0.2 s of silence. Raises SourceLost or SourceEnded."""
+        ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of public recordings."""
+    from support.needs import need
+
+    folder = os.environ.get("ENTROWATCH_RECORDINGS", "")
+    need(folder and Path(folder).is_dir(), "ENTROWATCH_RECORDINGS does not name the folder of recordings")
+    return Path(folder).resolve()
