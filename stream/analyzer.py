@@ -1,0 +1,188 @@
+"""The one Analyzer: samples in, readings out, the same live and offline."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .causes import GAP, MASKED, RELIABLE, WARMING_UP, Causes
+from .cleaner import LAG_S, Cleaner, edge
+from .errors import EntrowatchError
+from .measures import mse_slopes
+from .measures._checks import positive, whole
+from .measures.multiscale import mean_curve
+from .readings import ChannelReading, Multiscale, Reading
+from .settings import Settings
+from .source import Floats
+from .window import Window
+
+_LEADS_A_THREAD = 8  # With fewer, handing work over costs more than it saves.
+_RATES_HZ = (20, 32768)
+
+
+class Analyzer:
+    """Sliding-window entropy of multichannel EEG.
+
+    Keywords are the fields of `Settings`, such as `window_s`, `hop_s` and `measures`. `on_cleaned` is called
+    with each second of samples as it becomes final: its start in seconds, the samples, NaN where unusable,
+    and their cause codes.
+
+    >>> analyzer = Analyzer(fs=256, channels=["O1"], measures=("sampen", "pe"))
+    >>> readings = analyzer.push(np.random.default_rng(0).normal(0, 20, (1, 40 * 256)))
+    >>> readings[-1].seconds, readings[-1].channels["O1"].quality
+    (37.0, 100)
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        channels: Sequence[str],
+        measures: Iterable[str] | None = None,
+        *,
+        settings: Settings | None = None,
+        threads: int | None = None,
+        on_cleaned: Callable[[float, Floats, Causes], None] | None = None,
+        **changes: Any,
+    ) -> None:
+        self.settings = replace(
+            settings or Settings(), **changes, **({} if measures is None else {"measures": measures})
+        )
+        self.fs = positive("fs", fs)
+        self.channels = (channels,) if isinstance(channels, str) else tuple(map(str, channels))
+        self.rate = self.settings.resample_hz or self.fs
+        """The rate of analysis."""
+        size = round(self.settings.window_s * self.rate)
+        self._check(size)
+        if threads is None:
+            threads = min(os.cpu_count() or 1, 8, max(1, len(self.channels) // _LEADS_A_THREAD))
+        self._cleaner = Cleaner(self.fs, self.channels, self.settings, whole("threads", threads, 1))
+        self._windows = [Window(size, self.rate, self.settings) for _ in self.channels]
+        self._on_cleaned = on_cleaned
+        self._final = np.empty((len(self.channels), 0))  # Final samples that no window has taken yet.
+        self._causes = np.empty(self._final.shape, np.uint8)
+        self._taken = self._hops = self._seq = 0
+        self._end_s = math.inf
+        self._in_gap = 0
+
+    def _check(self, size: int) -> None:
+        if not self.channels or len(set(self.channels)) < len(self.channels):
+            raise EntrowatchError(f"channels must be one or more different names, not {list(self.channels)}.")
+        if not _RATES_HZ[0] <= self.fs <= _RATES_HZ[1]:
+            raise EntrowatchError(
+                f"The rate must be from {_RATES_HZ[0]} to {_RATES_HZ[1]} Hz, not {self.fs:g} Hz."
+            )
+        s = self.settings
+        needed = (
+            (s.pe_order - 1) * s.pe_lag + max(2, math.factorial(s.pe_order) // 5) if "pe" in s.measures else 0
+        )
+        if size < (needed := max(needed, s.m + 2)):
+            raise EntrowatchError(
+                f"--window {s.window_s:g} holds {size} samples, but these measures need {needed}."
+                " Lengthen it, or lower --pe-order, --pe-lag or --sampen-m."
+            )
+        if edge(s.hop_s, self.rate) < 2:
+            raise EntrowatchError(f"--hop {s.hop_s:g} is under two samples at {self.rate:g} Hz.")
+
+    def push(self, samples: ArrayLike, mask: ArrayLike | None = None) -> list[Reading]:
+        """Take (channels, n) samples in microvolts, and return the readings that are now due, one a hop.
+
+        A sample is unusable if it is NaN or True in `mask`. A reading is due `settings.delay_s` after its
+        window's end.
+        """
+        if self._end_s < math.inf:
+            raise EntrowatchError("This Analyzer has finished. Make a new one for more samples.")
+        try:
+            x = np.atleast_2d(np.asarray(samples, dtype=np.float64))
+        except (TypeError, ValueError) as error:
+            raise EntrowatchError(f"Samples must be an array of numbers: {error}.") from None
+        if x.ndim != 2 or len(x) != len(self.channels):
+            raise EntrowatchError(
+                f"Samples must have shape ({len(self.channels)} channels, n), not {x.shape}."
+            )
+        causes = np.zeros(x.shape, np.uint8)
+        if mask is not None:
+            if np.shape(mask) not in (x.shape, x.shape[1:]):
+                raise EntrowatchError(f"The mask has shape {np.shape(mask)}, but the samples {x.shape}.")
+            causes[..., np.asarray(mask, dtype=bool)] = MASKED
+        if x.size:
+            self._in_gap = 0
+        return self._take(x, causes)
+
+    def gap(self, n_samples: int) -> list[Reading]:
+        """Let time pass with no samples. Once the window has emptied, there are no readings until it ends."""
+        left, cleaner, readings = whole("n_samples", n_samples, 0), self._cleaner, []
+        emptied = (self.settings.window_s + self.settings.hop_s + 2 * LAG_S + 2) * self.fs
+        while left:
+            seconds = int(left / self.fs) - 1
+            if seconds > 0 and self._in_gap > emptied and cleaner.received == edge(cleaner.second, self.fs):
+                left -= edge(cleaner.second + seconds, self.fs) - cleaner.received
+                self._skip(seconds)
+            n = min(left, edge(cleaner.second + 1, self.fs) - cleaner.received)
+            readings += self._blank(n, GAP)
+            left, self._in_gap = left - n, self._in_gap + n
+        return readings
+
+    def finish(self) -> list[Reading]:
+        """The readings still held back by the delay, up to the last sample. Nothing can be pushed after."""
+        if self._end_s < math.inf:
+            return []
+        self._end_s = self._cleaner.received / self.fs
+        return self._blank(edge(LAG_S + 2, self.fs), WARMING_UP)
+
+    def _skip(self, seconds: int) -> None:
+        self._cleaner.skip(seconds)
+        final = edge(self._cleaner.second - LAG_S, self.rate)
+        self._hops = int((self._cleaner.second - self.settings.delay_s) / self.settings.hop_s)
+        self._taken = edge(self._hops * self.settings.hop_s, self.rate)
+        self._final = np.full((len(self.channels), final - self._taken), np.nan)
+        self._causes = np.full(self._final.shape, GAP, np.uint8)
+
+    def _blank(self, n: int, cause: int) -> list[Reading]:
+        shape = (len(self.channels), n)
+        return self._take(np.full(shape, np.nan), np.full(shape, cause, np.uint8))
+
+    def _take(self, samples: Floats, causes: Causes) -> list[Reading]:
+        readings = []
+        for final, why in self._cleaner.push(samples, causes):
+            start_s = self._cleaner.second - LAG_S - 1.0
+            if self._on_cleaned and start_s < self._end_s:
+                self._on_cleaned(start_s, final, why)
+            self._final = np.concatenate([self._final, final], axis=1)
+            self._causes = np.concatenate([self._causes, why], axis=1)
+            readings += self._due()
+        return readings + self._due()
+
+    def _due(self) -> list[Reading]:
+        readings = []
+        while True:
+            seconds = round((self._hops + 1) * self.settings.hop_s, 6)
+            if (
+                seconds > self._end_s + 1e-6
+                or edge(seconds + self.settings.delay_s, self.fs) > self._cleaner.received
+            ):
+                return readings
+            readings.append(self._read(seconds))
+
+    def _read(self, seconds: float) -> Reading:
+        hop, s = edge(seconds, self.rate) - self._taken, self.settings
+        x, causes = self._final[:, :hop], self._causes[:, :hop]
+        self._final, self._causes = self._final[:, hop:], self._causes[:, hop:]
+        self._taken, self._hops, self._seq = self._taken + hop, self._hops + 1, self._seq + 1
+        with_mse = "mse" in s.measures and self._hops % max(1, round(s.mse_every_s / s.hop_s)) == 0
+        leads = self._cleaner.each_lead(lambda k: self._windows[k].slide(x[k], causes[k], with_mse))
+        return Reading(
+            seconds=seconds,
+            seq=self._seq - 1,
+            channels=dict(zip(self.channels, leads, strict=True)),
+            mse=_averaged(leads) if with_mse else None,
+        )
+
+
+def _averaged(leads: list[ChannelReading]) -> Multiscale:
+    reliable = [lead for lead in leads if lead.quality >= RELIABLE]
+    curve = mean_curve(np.array([lead.mse for lead in reliable or leads]))
+    return Multiscale(tuple(curve.tolist()), *mse_slopes(curve))

@@ -1,0 +1,60 @@
+"""What the Analyzer gives each hop."""
+
+import math
+
+from msgspec import Struct
+
+
+class ChannelReading(Struct, frozen=True, omit_defaults=True):
+    """One channel's window. An undefined value is NaN, or null in JSON. A measure not computed is None."""
+
+    sampen: float | None
+    pe: float | None
+    quality: int
+    """The percentage of the window that is usable: reliable from 50, and without values below 15."""
+    reason: str | None
+    """Why the values are unreliable or undefined, if they are."""
+    fault: str | None = None
+    """What spoils most of the window's last second, if anything does."""
+    spectral_entropy: float | None = None
+    delta: float | None = None
+    theta: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    delta_rel: float | None = None
+    theta_rel: float | None = None
+    alpha_rel: float | None = None
+    beta_rel: float | None = None
+    alpha_theta: float | None = None
+    slope1: float | None = None
+    slope2: float | None = None
+    mse: tuple[float | None, ...] | None = None
+    """Scales 1 to 20. Like the slopes, only in the readings for which MSE was due."""
+
+
+class Multiscale(Struct, frozen=True):
+    """The MSE curve averaged over the leads, the reliable ones if there are any, and its slopes."""
+
+    curve: tuple[float | None, ...]
+    slope1: float | None
+    slope2: float | None
+
+
+class Reading(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    time: str | None = None
+    """The window's end in UTC, where the source has a clock."""
+    seconds: float
+    """The window's end, from the first sample."""
+    run: str | None = None
+    seq: int
+    channels: dict[str, ChannelReading]
+    mse: Multiscale | None = None
+
+
+BAND_FIELDS = tuple(f"{b}{kind}" for kind in ("", "_rel") for b in ("delta", "theta", "alpha", "beta"))
+BAND_FIELDS += ("alpha_theta",)
+
+
+def defined(value: float | None) -> bool:
+    """Whether a value is a number, be it from the Analyzer (NaN) or from JSON (None)."""
+    return value is not None and not math.isnan(value)
