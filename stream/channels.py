@@ -42,8 +42,8 @@ _OTHER_STEMS = (
 )
 _OTHER_WORDS = (
     "ppg bvp gsr eda spo sao etco hr bpm rr ibi imu mag pos body light lux pho chin leg arm loc roc lat rat "
-    "eye sti ttl mrk mark cq eq pow pm hsi rssi index idx seq id date other unused misc class target sampling "
-    "rate dc mic sound effort cpap unix frame row unnamed"
+    "eye sti ttl mrk mark cq eq pow pm hsi rssi index idx seq id date other unused misc class target "
+    "sampling rate dc mic sound effort cpap unix frame row unnamed"
 )
 _OTHER = re.compile(
     rf"(?:[lr](?=eog|emg|leg))?(?:{'|'.join(_OTHER_STEMS.split())})[a-z]*|{'|'.join(_OTHER_WORDS.split())}"

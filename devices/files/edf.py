@@ -1,0 +1,289 @@
+"""EDF, EDF+, BDF and BDF+, a few data records at a time.
+
+edfio loads a BDF whole and MNE closes the gaps of EDF+D, so the records are decoded here.
+"""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...stream.channels import Picked, is_site, pick_channels
+from ...stream.errors import EntrowatchError
+from ...stream.hints import Hints
+from ...stream.source import Chunk, Floats, Marker, SourceInfo
+from .eegfile import MIN_FS, EegFile, assemble, check_rate, code_markers
+from .text import decode
+from .times import LOCAL_TIME_NOTE, unix_time
+
+MAX_RECORD_BYTES = 32 * 2**20
+_READ_BYTES = 2**20
+_SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\x00]*)")
+_TRIGGERS = ("status", "trigger", "sti 014")
+_AGAIN = "Export the recording again."
+
+Bytes = NDArray[np.uint8]
+
+
+@dataclass(frozen=True, eq=False)
+class _Signal:
+    label: str
+    unit: str
+    gain: float
+    offset: float
+    count: int
+    """Samples in a record."""
+    span: slice
+    """Its bytes in a record."""
+
+    @property
+    def holds_annotations(self) -> bool:
+        return self.label.lower() in ("edf annotations", "bdf annotations")
+
+
+@dataclass(frozen=True)
+class _Header:
+    format: str
+    sample_bytes: int
+    start: datetime | None
+    stated_records: int
+    record_s: float
+    signals: tuple[_Signal, ...]
+
+    @property
+    def size(self) -> int:
+        return 256 * (1 + len(self.signals))
+
+    @property
+    def record_bytes(self) -> int:
+        return self.signals[-1].span.stop
+
+
+def is_edf(start: bytes) -> bool:
+    return start.startswith(b"\xffBIOSEMI") or (
+        start[:8].rstrip(b" \0") == b"0" and b"\n" not in start and b"\r" not in start
+    )
+
+
+def open_edf(path: Path, hints: Hints, *, utc: bool = False) -> EegFile:
+    """Open an EDF or BDF file. Its start is local time, as the standard has it, unless `utc` is set."""
+    header = _read_header(path)
+    records, length_note = _count_records(header, path.stat().st_size)
+    signals, picked, rate_note = _pick(header, hints)
+    fs = signals[0].count / header.record_s
+    check_rate(fs)
+    start, time_note = 0.0, ""
+    if header.start and utc:
+        start = header.start.replace(tzinfo=UTC).timestamp()
+    elif header.start:
+        start, time_note = unix_time(header.start), LOCAL_TIME_NOTE
+    info = SourceInfo(
+        path.name,
+        header.format,
+        fs,
+        picked.names,
+        left_out=picked.left_out,
+        notes=(length_note, rate_note, time_note),
+        dated=header.start is not None,
+        exact=True,
+        duration_s=records * header.record_s,
+    )
+    units = [signal.unit for signal in signals]
+    return assemble(path, hints, info, units, lambda: _chunks(path, header, signals, records, start))
+
+
+def _read_header(path: Path) -> _Header:
+    with path.open("rb") as file:
+        fixed = file.read(256)
+        count = int(_number(fixed[252:], "number of signals")) if len(fixed) == 256 else 1
+        if not 0 < count < 10_000:
+            raise EntrowatchError(f"The header gives {count} signals. {_AGAIN}")
+        rest = file.read(256 * count)
+    if len(rest) < 256 * count:
+        raise EntrowatchError("The file ends within its header. Copy it again.")
+    if _number(fixed[184:192], "header size") != 256 * (count + 1):
+        raise EntrowatchError(f"The header's size does not fit its {count} signals. {_AGAIN}")
+    kind, sample_bytes = ("BDF", 3) if fixed[0] == 0xFF else ("EDF", 2)
+    variant = fixed[195:197].decode() if fixed[195:197] in (b"+C", b"+D") else ""
+    columns, at = [], 0
+    for width in _SIGNAL_FIELDS:
+        columns.append([rest[at + i * width : at + (i + 1) * width] for i in range(count)])
+        at += width * count
+    signals, at = [], 0
+    for label, _, unit, *limits, _, samples, _ in zip(*columns, strict=True):
+        length = _number(samples, "number of samples in a record")
+        if length < 0 or length % 1:
+            raise EntrowatchError(f"The header gives {length:g} samples in a record. {_AGAIN}")
+        span = slice(at, at := at + int(length) * sample_bytes)
+        low, high, digital_low, digital_high = (_float(limit) for limit in limits)
+        gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else math.nan
+        signals.append(_Signal(_text(label), _text(unit), gain, low - gain * digital_low, int(length), span))
+    if not 0 < at <= MAX_RECORD_BYTES:
+        raise EntrowatchError(
+            f"A data record has {at} bytes, and the limit is {MAX_RECORD_BYTES >> 20} MB. "
+            "Export the recording with shorter records."
+        )
+    return _Header(
+        kind + variant.removesuffix("C"),
+        sample_bytes,
+        _start(fixed),
+        int(_number(fixed[236:244], "number of records")),
+        _number(fixed[244:252], "record duration"),
+        tuple(signals),
+    )
+
+
+def _text(field: bytes) -> str:
+    return decode(field).replace("\0", " ").strip()
+
+
+def _float(field: bytes) -> float:
+    try:
+        return float(_text(field).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _number(field: bytes, meaning: str) -> float:
+    if not math.isfinite(value := _float(field)):
+        raise EntrowatchError(f"The header gives {_text(field)!r} as the {meaning}. {_AGAIN}")
+    return value
+
+
+def _start(fixed: bytes) -> datetime | None:
+    """None if the date is withheld: `Startdate X`, or the first day that EDF can hold."""
+    recording = _text(fixed[88:168])
+    if re.match(r"Startdate X(?: |$)", recording):
+        return None
+    parts = (fixed[at : at + 2] for at in range(168, 184) if at in (168, 171, 174, 176, 179, 182))
+    try:
+        day, month, year, hour, minute, second = map(int, parts)
+        year += 1900 if year >= 85 else 2000
+        if full := re.match(r"Startdate \d\d-\w{3}-(\d{4})", recording):
+            year = int(full[1])
+        start = datetime(year, month, day, hour, minute, second)
+    except ValueError:
+        return None
+    return start if datetime(1985, 1, 2) <= start < datetime(2200, 1, 1) else None
+
+
+def _count_records(header: _Header, file_bytes: int) -> tuple[int, str]:
+    present = (file_bytes - header.size) // header.record_bytes
+    stated = header.stated_records
+    if stated <= 0 or stated == present:
+        return present, ""
+    if stated > present:
+        return present, f"The file is cut short: {present} of its {stated} records are there."
+    return stated, f"The header counts {stated} records; the {present - stated} after them are not read."
+
+
+def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, str]:
+    """The EEG signals that share one rate."""
+    signals = [signal for signal in header.signals if not signal.holds_annotations]
+    if not signals or header.record_s <= 0:
+        raise EntrowatchError("It holds only annotations, or records of no duration. Name the signal file.")
+    labels, units = [signal.label for signal in signals], [signal.unit for signal in signals]
+    picked = pick_channels(labels, units=units, wanted=hints.channels)
+    named = {name: signals[index] for name, index in zip(picked.names, picked.indices, strict=True)}
+    fast = [signal for signal in named.values() if signal.count >= MIN_FS * header.record_s]
+    voters = [signal for signal in fast if is_site(signal.label)] or fast or named.values()
+    votes = Counter(signal.count for signal in voters)
+    count = max(votes, key=lambda count: (votes[count], count))
+    others = [name for name, signal in named.items() if signal.count != count]
+    if others and hints.channels:
+        rates = ", ".join(f"{name} {signal.count / header.record_s:g} Hz" for name, signal in named.items())
+        raise EntrowatchError(f"These channels differ in rate: {rates}. Give --channels of one rate.")
+    kept = {name: signal for name, signal in named.items() if signal.count == count}
+    for name, signal in kept.items():
+        if not (signal.gain and math.isfinite(signal.gain + signal.offset)):
+            raise EntrowatchError(
+                f"The header gives {name} no valid physical or digital range. Leave it out with --channels."
+            )
+    note = f"At another rate, and so left out: {', '.join(others)}." if others else ""
+    return list(kept.values()), Picked((), tuple(kept), (*picked.left_out, *others)), note
+
+
+def _chunks(
+    path: Path, header: _Header, signals: list[_Signal], records: int, start: float
+) -> Iterator[Chunk]:
+    notes = [signal for signal in header.signals if signal.holds_annotations]
+    triggers = {
+        signal: 0.0 for signal in header.signals if signal.label.lower() in _TRIGGERS and signal.count
+    }
+    clock = _RecordClock(header.record_s, header.record_s / signals[0].count, header.format.endswith("+D"))
+    step = max(1, _READ_BYTES // header.record_bytes)
+    with path.open("rb") as file:
+        file.seek(header.size)
+        for first in range(0, records, step):
+            count = min(step, records - first)
+            block = np.frombuffer(file.read(count * header.record_bytes), np.uint8)
+            if len(block) < count * header.record_bytes:
+                raise EntrowatchError("The file shrank while it was being read. Open it again.")
+            block = block.reshape(count, -1)
+            onsets, markers = np.empty(count), []
+            for row, record in enumerate(block):
+                stated, found = _annotations([record[signal.span].tobytes() for signal in notes], start)
+                onsets[row] = clock.onset(first + row, stated)
+                markers += found
+
+            def stamps(signal: _Signal, onsets: Floats = onsets) -> Floats:
+                return (
+                    start
+                    + (onsets[:, None] + np.arange(signal.count) * header.record_s / signal.count).ravel()
+                )
+
+            for signal, before in triggers.items():
+                digital = _digital(block[:, signal.span], header.sample_bytes)
+                # BioSemi keeps the amplifier's state above the 16 trigger bits.
+                codes = (
+                    digital & 0xFFFF
+                    if header.sample_bytes == 3
+                    else np.round(digital * signal.gain + signal.offset)
+                )
+                codes = np.nan_to_num(codes.astype(np.float64))
+                before = before if first else codes[0]
+                markers += code_markers(signal.label, codes, stamps(signal), before)
+                triggers[signal] = codes[-1]
+            samples = [_digital(block[:, s.span], header.sample_bytes) * s.gain + s.offset for s in signals]
+            yield Chunk(np.array(samples), stamps(signals[0]), tuple(markers))
+
+
+def _digital(data: Bytes, sample_bytes: int) -> NDArray[np.int32]:
+    """Little-endian signed integers of 2 or 3 bytes: put each atop an int32, and shift it down."""
+    wide = np.zeros((data.size // sample_bytes, 4), np.uint8)
+    wide[:, 4 - sample_bytes :] = data.reshape(-1, sample_bytes)
+    return wide.view("<i4").ravel() >> (32 - 8 * sample_bytes)
+
+
+def _annotations(fields: list[bytes], start: float) -> tuple[float | None, list[Marker]]:
+    """A record's onset, which is that of its first annotation if that has no text, and its markers."""
+    lists = [(float(match[1]), match[2]) for field in fields for match in _ANNOTATION.finditer(field)]
+    texts = ((onset, decode(text).strip()) for onset, joined in lists for text in joined.split(b"\x14"))
+    onset = lists[0][0] if lists and lists[0][1][:1] in (b"", b"\x14") else None
+    return onset, [Marker(start + onset, text) for onset, text in texts if text]
+
+
+class _RecordClock:
+    """Record onsets by count, moved only by a true gap, so that rounded onsets make no false ones."""
+
+    def __init__(self, record_s: float, sample_s: float, may_have_gaps: bool) -> None:
+        self._record_s, self._sample_s, self._may_have_gaps = record_s, sample_s, may_have_gaps
+        self._shift = 0.0
+
+    def onset(self, index: int, stated: float | None) -> float:
+        counted = index * self._record_s
+        if index == 0:
+            self._shift = stated or 0.0
+        if self._may_have_gaps:
+            if stated is None:
+                raise EntrowatchError(f"Record {index + 1} has no time, so gaps cannot be placed. {_AGAIN}")
+            if abs(stated - counted - self._shift) > self._sample_s / 2:
+                self._shift = stated - counted
+        return counted + self._shift

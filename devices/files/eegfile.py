@@ -1,0 +1,139 @@
+"""An opened file, and the last step that all readers share: microvolts, bounded pieces, named faults."""
+
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...stream.errors import EntrowatchError
+from ...stream.hints import Hints
+from ...stream.source import Chunk, Floats, Marker, SourceInfo
+from ...stream.units import Scale, find_scale
+
+MIN_FS, MAX_FS = 32.0, 50_000.0
+_PIECE_S = 30
+_PIECE_VALUES = 1_000_000
+# How many flat pieces to pass over in search of a signal whose size can vouch for the unit.
+_MOST_FLAT_PIECES = 120
+
+Pieces = Callable[[], Iterator[Chunk]]
+
+
+@dataclass(frozen=True)
+class EegFile:
+    """What was understood of a file, and its samples. It holds no open handle."""
+
+    info: SourceInfo
+    _pieces: Pieces = field(repr=False)
+
+    def chunks(self) -> Iterator[Chunk]:
+        """The samples in microvolts from the start, at most 30 s at a time.
+
+        Damage that lies beyond the file's beginning raises EntrowatchError when it is reached.
+        """
+        return self._pieces()
+
+
+def assemble(path: Path, hints: Hints, info: SourceInfo, units: Sequence[str], raw: Pieces) -> EegFile:
+    """Finish a reader's work. `raw` gives chunks of any length, in the `units` that the file states."""
+    length = piece_length(info.fs, len(info.channels))
+    scale = _scale(_cut(raw(), length), length, units, hints.unit, path.name)
+    notes = [*info.notes, scale.note]
+    if hints.fs is not None and not abs(hints.fs - info.fs) <= 1e-4 * info.fs:
+        notes.append(f"The file's own rate is used, not --fs {hints.fs:g}.")
+
+    def pieces() -> Iterator[Chunk]:
+        chunks = _cut(raw(), length)
+        while True:
+            with naming_faults(path):
+                chunk = next(chunks, None)
+            if chunk is None:
+                return
+            samples = np.ascontiguousarray(scale.apply(chunk.samples))
+            samples[np.isinf(samples)] = np.nan
+            yield replace(chunk, samples=samples)
+
+    info = replace(info, unit=scale.unit, notes=tuple(filter(None, notes)), origin="replay")
+    return EegFile(info, pieces)
+
+
+def piece_length(fs: float, channels: int) -> int:
+    """The number of samples to read at a time."""
+    return max(1, min(round(_PIECE_S * fs), _PIECE_VALUES // channels))
+
+
+def check_rate(fs: float) -> None:
+    if not MIN_FS <= fs <= MAX_FS:
+        raise EntrowatchError(
+            f"A rate of {fs:g} Hz is outside the limits for an EEG waveform, {MIN_FS:g} to {MAX_FS:g} Hz. "
+            "Check --fs and --channels, or export the raw signal."
+        )
+
+
+def code_markers(label: str, codes: Floats, stamps: Floats, before: float) -> list[Marker]:
+    """A marker wherever a trigger channel takes a new value other than zero."""
+    codes = np.nan_to_num(codes)
+    onsets = np.flatnonzero((codes != np.append(before, codes[:-1])) & (codes != 0))
+    return [Marker(float(stamps[at]), f"{label}: {codes[at]:.12g}") for at in onsets]
+
+
+@contextmanager
+def naming_faults(path: Path) -> Iterator[None]:
+    """Let every fault leave as an EntrowatchError that names the file."""
+    try:
+        # A damaged file may hold any number, and what overflows becomes a missing value.
+        with np.errstate(all="ignore"):
+            yield
+    except EntrowatchError as error:
+        if str(error).startswith(path.name):
+            raise
+        raise EntrowatchError(f"{path.name}: {error}") from None
+    except FileNotFoundError as error:
+        raise EntrowatchError(f"{error.filename or path} does not exist. Check the path.") from None
+    except (OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise EntrowatchError(f"{path} cannot be read: {cause}. Check the file, or copy it again.") from None
+
+
+def _cut(chunks: Iterator[Chunk], length: int) -> Iterator[Chunk]:
+    """Split long chunks. A marker goes with the first piece that reaches its stamp, or else comes last."""
+    waiting: list[Marker] = []
+    channels = 0
+    for chunk in chunks:
+        channels = len(chunk.samples)
+        waiting = sorted([*waiting, *chunk.markers], key=lambda marker: marker.stamp)
+        for start in range(0, len(chunk.stamps), length):
+            stamps = chunk.stamps[start : start + length]
+            end = stamps.max()
+            due = tuple(marker for marker in waiting if marker.stamp <= end)
+            del waiting[: len(due)]
+            yield Chunk(chunk.samples[:, start : start + length], stamps, due)
+    if waiting:
+        yield Chunk(np.empty((channels, 0)), np.empty(0), tuple(waiting))
+
+
+def _scale(chunks: Iterator[Chunk], length: int, units: Sequence[str], given: str | None, name: str) -> Scale:
+    scale = None
+    for _, stretch in zip(range(_MOST_FLAT_PIECES), _stretches(chunks, length), strict=False):
+        scale = find_scale(stretch, units, given, name)
+        if scale.checked:
+            break
+    if scale is None:
+        raise EntrowatchError(f"{name} holds no samples. Check that the recording was saved in full.")
+    return scale
+
+
+def _stretches(chunks: Iterator[Chunk], length: int) -> Iterator[Floats]:
+    """Stretches of one length, so that the unit does not depend on how a format happens to be cut."""
+    held: Floats | None = None
+    for chunk in chunks:
+        held = chunk.samples if held is None else np.hstack([held, chunk.samples])
+        if held.shape[1] >= length:
+            yield held[:, :length]
+            held = held[:, length:]
+    if held is not None and held.size:
+        yield held

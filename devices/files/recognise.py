@@ -1,0 +1,29 @@
+"""Which reader a file needs, judged by its first bytes."""
+
+import os
+from pathlib import Path
+
+from ...stream.errors import EntrowatchError
+from ...stream.hints import Hints
+from .edf import is_edf, open_edf
+from .eegfile import EegFile, naming_faults
+from .table import open_table
+
+_NO_HINTS = Hints()
+
+
+def open_file(path: str | os.PathLike[str], hints: Hints = _NO_HINTS) -> EegFile:
+    """Understand an EEG file from its beginning, or raise an EntrowatchError that says why not."""
+    path = Path(path)
+    with naming_faults(path):
+        if path.is_dir():
+            raise EntrowatchError(f"{path.name} is a folder. Name an EEG file in it.")
+        if path.exists() and not path.is_file():
+            raise EntrowatchError(f"{path.name} is a pipe or a device. Save the recording to a file first.")
+        with path.open("rb") as file:
+            start = file.read(256)
+        if not start:
+            raise EntrowatchError(f"{path.name} is empty. Check that the recording was saved.")
+        if is_edf(start):
+            return open_edf(path, hints)
+        return open_table(path, hints)

@@ -1,0 +1,144 @@
+"""From bytes on disk to lines: archives, encodings and line ends."""
+
+import codecs
+import gzip
+import io
+import re
+import zipfile
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+from ...stream.errors import EntrowatchError
+
+MAX_LINE_CHARS = 100_000
+MAX_UNZIPPED_BYTES = 32 * 2**30
+# EEG as text packs about 3 to 30 times.
+MAX_PACKING = 200
+_BLOCK_CHARS = 2**19
+_SMALL_BYTES = 16 * 2**20
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1b]")
+_FORMATS = "EDF, BDF, XDF, BrainVision, EEGLAB, FIF, Nicolet or CSV"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+
+
+_LEGACY = "entrowatch-legacy"
+codecs.register_error(_LEGACY, _as_windows_1252)
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, with Windows-1252 for the bytes that are not. Digits are the same in every code page."""
+    return data.decode("utf-8", _LEGACY)
+
+
+def line_blocks(path: Path) -> Generator[tuple[list[str], bool], None, None]:
+    """The file's lines, many at a time, and whether the block's last line lacks its line end."""
+    most = min(MAX_UNZIPPED_BYTES, max(_SMALL_BYTES, MAX_PACKING * path.stat().st_size))
+    with _unpacked(path) as data:
+        encoding = _encoding(data.read(4096))
+        data.seek(0)
+        text = io.TextIOWrapper(data, encoding, _LEGACY if encoding == "utf-8" else "replace")
+        rest, block = "", text.read(_BLOCK_CHARS)
+        if len(_CONTROL.findall(block[:4096])) > len(block[:4096]) / 50:
+            raise EntrowatchError(f"It is in no known format. Export the recording as {_FORMATS}.")
+        while block:
+            if isinstance(data, gzip.GzipFile) and data.tell() > most:
+                raise _too_large()
+            if not block.isascii() or "\0" in block or "\x1a" in block:
+                block = _INVISIBLE.sub("", block)
+            lines = (rest + block).split("\n")
+            if max(map(len, lines)) > MAX_LINE_CHARS:
+                raise EntrowatchError(
+                    f"A line is longer than the limit of {MAX_LINE_CHARS:,} characters. "
+                    "Save the table with one row for each sample and one column for each channel."
+                )
+            block = text.read(_BLOCK_CHARS)
+            rest = lines.pop()
+            unended = bool(rest) and not block
+            yield ([*lines, rest] if unended else lines), unended
+
+
+def text_length(path: Path) -> int | None:
+    """About how many characters the file holds, if that can be told without reading it."""
+    with _unpacked(path) as data:
+        if isinstance(data, gzip.GzipFile):
+            return None
+        width = {"utf-8": 1, "utf-32": 4}.get(_encoding(data.read(4096)), 2)
+        if not isinstance(data, zipfile.ZipExtFile):
+            return path.stat().st_size // width
+    with zipfile.ZipFile(path) as archive:
+        return _member(archive).file_size // width
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[IO[bytes]]:
+    with ExitStack() as stack:
+        data: IO[bytes] = stack.enter_context(path.open("rb"))
+        magic = data.read(4)
+        data.seek(0)
+        if magic[:2] == b"\x1f\x8b":
+            data = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=data)))
+        elif magic in (b"PK\x03\x04", b"PK\x05\x06"):
+            try:
+                archive = stack.enter_context(zipfile.ZipFile(data))
+                data = stack.enter_context(archive.open(_member(archive)))
+            except EntrowatchError:
+                raise
+            except (RuntimeError, ValueError) as error:
+                raise EntrowatchError(f"The archive cannot be opened: {error}. Unzip it first.") from None
+        elif magic == b"\xd0\xcf\x11\xe0":
+            raise _spreadsheet()
+        yield data
+
+
+def _member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        raise _spreadsheet()
+    files = [
+        member
+        for member in archive.infolist()
+        if not member.filename.endswith("/") and not PurePosixPath(member.filename).name.startswith(".")
+    ]
+    tables = [member for member in files if member.filename.lower().endswith((".csv", ".tsv"))] or files
+    if len(tables) != 1 or tables[0].filename.lower().endswith((".edf", ".bdf", ".xdf", ".fif", ".set")):
+        names = ", ".join(member.filename for member in tables[:10]) or "nothing"
+        raise EntrowatchError(f"The archive holds {names}, not one table. Unzip it, and name one file.")
+    member = tables[0]
+    if member.file_size > min(MAX_UNZIPPED_BYTES, max(_SMALL_BYTES, MAX_PACKING * member.compress_size)):
+        raise _too_large()
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise EntrowatchError("The archive is packed by an unusual method. Unzip it first.")
+    return member
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _BOMS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _too_large() -> EntrowatchError:
+    return EntrowatchError(
+        f"Unzipped, it exceeds the limit of {MAX_UNZIPPED_BYTES >> 30} GB or {MAX_PACKING} times its packed "
+        "size. If it really is a recording, unzip it first."
+    )
+
+
+def _spreadsheet() -> EntrowatchError:
+    return EntrowatchError("It is a spreadsheet or an office document. Save the sheet as CSV.")
