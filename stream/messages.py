@@ -1,0 +1,190 @@
+"""Everything that a bed says or is told, each defined once. docs/mqtt.schema.json is made from these."""
+
+import math
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from .readings import Reading
+from .source import Origin
+
+State = Literal["waiting", "running", "stalled", "offline"]
+EventKind = Literal["mark", "gap", "clock", "link", "recording", "alarm", "baseline"]
+MAX_TEXT = 500
+DECIMALS = 6
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Status(Struct, frozen=True):
+    """Retained, and repeated every 2 s. The last will has only the state `offline`."""
+
+    state: State
+    detail: str = ""
+    time: str | None = None
+    run: str | None = None
+    recording: Literal["off", "on", "stopped"] = "off"
+    recorded_s: float = 0.0
+    """Seconds of EEG in the recording folder, earlier runs included."""
+    disk_low: bool = False
+    dropped: int = 0
+    """Readings and events that the queue lost while the broker was away."""
+    malformed: int = 0
+    """Messages dropped for being malformed or oversized."""
+
+
+class Config(Struct, frozen=True):
+    """Retained: what is being analysed, and how."""
+
+    run: str
+    version: str
+    source: str
+    origin: Origin
+    fs: float
+    channels: tuple[str, ...]
+    delay_s: float
+    """From a window's last sample to its reading."""
+    settings: dict[str, Any]
+    """Every parameter of the analysis and the alarms."""
+
+
+class Waveform(Struct, frozen=True):
+    """A piece of EEG. `raw` is as it came; `detrended` is final, seconds later, with NaN where unusable."""
+
+    run: str
+    kind: Literal["raw", "detrended"]
+    seconds: float
+    """Of the first sample."""
+    fs: Annotated[float, Meta(gt=0)]
+    n_channels: Annotated[int, Meta(ge=1)]
+    samples: bytes
+    """Microvolts as little-endian float32, channel after channel. Base64 in JSON."""
+
+    def __post_init__(self) -> None:
+        if len(self.samples) % (4 * self.n_channels):
+            raise ValueError("the samples don't fill the channels")
+
+
+class Event(Struct, frozen=True):
+    time: str
+    seconds: float
+    run: str
+    seq: int
+    """Counts a run's events."""
+    kind: EventKind
+    text: str
+
+
+class Alarm(Struct, frozen=True):
+    id: str
+    kind: Literal["technical", "trend"]
+    text: str
+    since: str
+    channel: str | None = None
+    active: bool = True
+    """False for a trend alarm whose cause has passed, latched until it is acknowledged."""
+    acknowledged: bool = False
+    suspended: bool = False
+    """A trend alarm that can't be judged while quality is poor."""
+
+
+class Alarms(Struct, frozen=True):
+    """Retained: every alarm in force."""
+
+    alarms: tuple[Alarm, ...]
+
+
+class Level(Struct, frozen=True):
+    mean: float
+    sd: float
+
+
+class Baseline(Struct, frozen=True):
+    """Retained: this person's own level. A channel is absent until it has had enough reliable signal."""
+
+    time: str | None
+    """When it last changed."""
+    channels: dict[str, dict[str, Level]]
+    """By channel, then by measure: `sampen`, `pe`."""
+    mse: tuple[float | None, ...] | None = None
+    """The lead-averaged curve."""
+
+
+class Trend(Struct, frozen=True):
+    sampen: list[float | None]
+    pe: list[float | None]
+    quality: list[int]
+
+
+class History(Struct, frozen=True):
+    """The answer to AskHistory: at most one reading for each `step_s`, oldest first."""
+
+    id: str
+    step_s: float
+    times: list[float]
+    """Unix time. A distance of over two steps is a gap."""
+    channels: dict[str, Trend]
+    events: list[Event]
+
+    def __post_init__(self) -> None:
+        if any(
+            len(v) != len(self.times) for t in self.channels.values() for v in (t.sampen, t.pe, t.quality)
+        ):
+            raise ValueError("a trend's length differs from that of the times")
+
+
+class AddMark(Struct, frozen=True, tag_field="action", tag="mark"):
+    text: Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
+
+
+class Acknowledge(Struct, frozen=True, tag_field="action", tag="acknowledge"):
+    ids: tuple[str, ...] | None = None
+    """Null for every alarm."""
+
+
+class SetBaseline(Struct, frozen=True, tag_field="action", tag="baseline"):
+    """Take the latest minutes of reliable signal as the baseline."""
+
+
+class AskHistory(Struct, frozen=True, tag_field="action", tag="history"):
+    id: Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,40}$(?!\n)")]
+    """The answer comes on `history/<id>`."""
+    span_s: Annotated[float, Meta(gt=0, le=366 * 86400)]
+    points: Annotated[int, Meta(ge=1, le=5000)] = 1000
+    """The most that is wanted. With many channels there are fewer."""
+    until: Annotated[float, Meta(ge=-1e11, le=1e11)] | None = None
+    """The span's end in Unix time. Null for the latest reading."""
+
+
+Command = AddMark | Acknowledge | SetBaseline | AskHistory
+Message = Reading | Waveform | Event | Status | Config | Alarms | Baseline | History
+
+
+def encode(message: Message | Command) -> bytes:
+    """Strict JSON: NaN becomes null. A reading's values are rounded to six decimals."""
+    if isinstance(message, Reading):
+        return msgspec.json.encode(_rounded(msgspec.to_builtins(message)))
+    return msgspec.json.encode(message)
+
+
+def _rounded(value: Any) -> Any:
+    if type(value) is float:
+        return round(value, DECIMALS)
+    if type(value) is dict:
+        return {key: _rounded(item) for key, item in value.items()}
+    return [_rounded(item) for item in value] if type(value) in (tuple, list) else value
+
+
+def iso_time(unix: float) -> str:
+    """UTC to the millisecond, as every message gives it."""
+    moment = _EPOCH + timedelta(milliseconds=round(min(max(unix, -6e10), 2e11) * 1000))
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def unix_time(time: str | None) -> float:
+    """The reverse of `iso_time`; NaN for anything else."""
+    try:
+        return (datetime.fromisoformat(time or "") - _EPOCH).total_seconds()
+    except (ValueError, TypeError):
+        return math.nan

@@ -1,0 +1,56 @@
+"""Which message goes on which topic."""
+
+from typing import Any
+
+import msgspec
+
+from ..errors import EntrowatchError
+from ..messages import Alarms, Baseline, Command, Config, Event, History, Message, Status, Waveform
+from ..readings import Reading
+
+ROOT = "entrowatch/v1"
+KINDS: dict[str, Any] = {
+    "readings": Reading,
+    "waveform": Waveform,
+    "events": Event,
+    "status": Status,
+    "config": Config,
+    "alarms": Alarms,
+    "baseline": Baseline,
+    "history": History,
+    "commands": Command,
+}
+RETAINED = ("status", "config", "alarms", "baseline")
+MAX_BYTES, MAX_COMMAND_BYTES = 2**21, 2**14
+_DECODERS = {leaf: msgspec.json.Decoder(kind) for leaf, kind in KINDS.items()}
+_LEAVES = {kind: leaf for leaf, kind in KINDS.items()}
+
+
+def check_bed(bed: str) -> str:
+    """A bed's name is one level of a topic, so it may hold no separator or wildcard."""
+    bad = [c for c in bed if c in "/+#" or not c.isprintable()]
+    if bad:
+        raise EntrowatchError(f"The bed name {bed!r} holds {bad[0]!r}, which MQTT topics reserve. Try bed-1.")
+    if not bed.strip() or len(bed) > 64:
+        raise EntrowatchError(f"A bed name needs 1 to 64 characters, not {bed!r}.")
+    return bed
+
+
+def topic(bed: str, leaf: str) -> str:
+    return f"{ROOT}/{bed}/{leaf}"
+
+
+def leaf_of(message: Message) -> str:
+    return f"history/{message.id}" if isinstance(message, History) else _LEAVES[type(message)]
+
+
+def decode(name: str, payload: bytes) -> tuple[str, Any] | None:
+    """The bed and the message, or None for one that is malformed, oversized or on an unknown topic."""
+    bed, _, rest = name.removeprefix(f"{ROOT}/").partition("/")
+    leaf = rest.partition("/")[0]
+    if leaf not in KINDS or len(payload) > (MAX_COMMAND_BYTES if leaf == "commands" else MAX_BYTES):
+        return None
+    try:
+        return check_bed(bed), _DECODERS[leaf].decode(payload)
+    except (ValueError, RecursionError):
+        return None
