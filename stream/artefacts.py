@@ -57,15 +57,22 @@ def _describe(raw: Floats, y: Floats, causes: Causes, fs: float, frames: Floats)
         low, high = np.inf, -np.inf
         n = origin = total = squares = step = fast = hum = 0.0
         start, stop = _edge(len(y), fs, back), _edge(len(y), fs, back - 1)
-        for i in range(start, stop):
-            if USABLE < causes[i] <= CLIPPED:
-                continue
-            origin = origin if n else y[i]
-            n, total, squares = n + 1, total + (y[i] - origin), squares + (y[i] - origin) ** 2
-            low, high, hum = min(low, y[i]), max(high, y[i]), hum + (raw[i] - y[i]) ** 2
-            if not (USABLE < causes[i - lag] <= CLIPPED or USABLE < causes[i - 2 * lag] <= CLIPPED):
-                step = max(step, abs(y[i] - y[i - lag]))
-                fast += ((y[i] - 2 * y[i - lag] + y[i - 2 * lag]) / 4) ** 2
+        for quarter in range(4):  # Swings are between means of 1/16 s, which alpha and noise hardly move.
+            n_before, total_before = n, total
+            for i in range(
+                start + (stop - start) * quarter // 4, start + (stop - start) * (quarter + 1) // 4
+            ):
+                if USABLE < causes[i] <= CLIPPED:
+                    continue
+                origin = origin if n else y[i]
+                n, total, squares = n + 1, total + (y[i] - origin), squares + (y[i] - origin) ** 2
+                hum += (raw[i] - y[i]) ** 2
+                if not (USABLE < causes[i - lag] <= CLIPPED or USABLE < causes[i - 2 * lag] <= CLIPPED):
+                    step = max(step, abs(y[i] - y[i - lag]))
+                    fast += ((y[i] - 2 * y[i - lag] + y[i - 2 * lag]) / 4) ** 2
+            if n > n_before:
+                mean = origin + (total - total_before) / (n - n_before)
+                low, high = min(low, mean), max(high, mean)
         k = _REMEMBERED - back
         for row in range(len(frames)):
             frames[row, k] = np.nan
@@ -80,7 +87,13 @@ def _describe(raw: Floats, y: Floats, causes: Causes, fs: float, frames: Floats)
 
 
 @kernel
-def _median(values: Floats, least: float) -> float:
+def _usual(values: Floats, least: float) -> float:
+    """The median, or less where it lies far above the quieter moments because artefacts are frequent."""
+    return min(_quantile(values, least, 0.5), 1.8 * _quantile(values, least, 0.2))
+
+
+@kernel
+def _quantile(values: Floats, least: float, share: float) -> float:
     """Of the values above `least`, to 1%, by bisection."""
     low, high, n = 1e-3, 1e7, 0
     for i in range(len(values)):
@@ -89,7 +102,7 @@ def _median(values: Floats, least: float) -> float:
         middle, above = np.sqrt(low * high), 0
         for i in range(len(values)):
             above += values[i] > max(middle, least)
-        low, high = (middle, high) if 2 * above >= n else (low, middle)
+        low, high = (middle, high) if above >= (1 - share) * n else (low, middle)
     return high
 
 
@@ -104,9 +117,9 @@ def _judge(causes: Causes, fs: float, frames: Floats, limits: Floats) -> int:
         limits[5],
     )
     # A spell of flat signal must not become the norm, or the EEG that follows it would look like an artefact.
-    most_swing = min(max(swing_uv, factor * _median(frames[_SWING], 8 * flat_uv)), ceiling_uv)
-    most_step = max(swing_uv / 2, 1.5 * factor * _median(frames[_STEP], 4 * flat_uv))
-    most_fast = min(max(muscle_uv, 0.75 * factor * _median(frames[_FAST], flat_uv / 2)), ceiling_uv / 8)
+    most_swing = min(max(swing_uv, factor * _usual(frames[_SWING], 2 * flat_uv)), ceiling_uv)
+    most_step = max(swing_uv, 1.5 * factor * _usual(frames[_STEP], 4 * flat_uv))
+    most_fast = min(max(muscle_uv, 0.75 * factor * _usual(frames[_FAST], flat_uv / 2)), ceiling_uv / 8)
     margin, marked = int(_MARGIN_S * fs), 0
     for back in range(_JUDGED, 0, -1):
         k, reach = _REMEMBERED - back, 0

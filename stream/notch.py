@@ -16,6 +16,7 @@ class Notch:
 
     def __init__(self, fs: float, mains: str, size: int) -> None:
         named = (50.0, 60.0) if mains in ("both", "off") else (float(mains),)
+        named += tuple(2 * hz for hz in named)  # On dry electrodes this harmonic can outweigh the EEG.
         self._turns = np.array([2 * np.pi * hz / fs for hz in named if hz < fs / 2 - 1.5])
         phases = np.outer(self._turns, np.arange(size))
         self._cos, self._sin, self._half = np.cos(phases), np.sin(phases), round(fs / 4)
