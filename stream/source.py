@@ -35,7 +35,9 @@ class SourceInfo:
     def describe(self) -> str:
         """What was understood, for the user to check."""
         count = f"{len(self.channels)} channel{'s' * (len(self.channels) != 1)}"
-        text = f"{self.name}: {self.format}, {self.fs:g} Hz, {self.unit}, {count}: {', '.join(self.channels)}."
+        text = (
+            f"{self.name}: {self.format}, {self.fs:g} Hz, {self.unit}, {count}: {', '.join(self.channels)}."
+        )
         if self.left_out:
             text += f" Left out: {', '.join(self.left_out)}."
         return " ".join([text, *self.notes])
@@ -58,6 +60,8 @@ class Chunk:
     stamps: Floats
     """(n,), in seconds, jitter and gaps included."""
     markers: tuple[Marker, ...] = ()
+    restart: bool = False
+    """Whether the analysis began anew here, as a recording folder's does with each run."""
 
 
 class SourceLost(Exception):
