@@ -1,0 +1,114 @@
+"""A connection to the broker that keeps coming back."""
+
+import asyncio
+import socket
+import threading
+import uuid
+from collections.abc import Awaitable
+from contextlib import suppress
+from typing import Any
+
+import aiomqtt
+
+from .address import PASSWORD_VARIABLE, Broker
+from .background import Background
+
+_TIMEOUT_S = 5.0
+_RETRY_S = 0.5
+_REFUSALS = (4, 5, 134, 135)  # A bad user name or password; not authorised. In MQTT 3 and 5.
+
+
+class Link(Background):
+    def __init__(self, broker: Broker, will: aiomqtt.Will | None = None) -> None:
+        super().__init__()
+        self.broker, self._will = broker, will
+        self._credentials, self._tls = broker.credentials(), broker.tls()
+        self.connected = False
+        self.problem = f"Connecting to {broker}"
+        """Why there is no connection."""
+        self.refused = False
+        """Whether the problem is a password or a certificate, which waiting won't mend."""
+        self.malformed = 0
+        self.tried = threading.Event()
+        """Set once the first attempt has ended either way."""
+        self._wake = asyncio.Event()
+
+    async def _converse(self, client: aiomqtt.Client) -> None:
+        """Subscribe, call `_online`, and send whatever there is, for as long as the connection lasts."""
+        raise NotImplementedError
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        raise NotImplementedError
+
+    def _online(self) -> None:
+        self.connected, self.refused, self.problem = True, False, ""
+        self.tried.set()
+
+    def _offline(self) -> None:
+        self.connected = False
+
+    async def _run(self) -> None:
+        while not self._closing.is_set():
+            client = aiomqtt.Client(
+                *self.broker.target(),
+                username=self._credentials[0],
+                password=self._credentials[1],
+                identifier=f"entrowatch-{uuid.uuid4().hex[:12]}",
+                will=self._will,
+                timeout=_TIMEOUT_S,
+                keepalive=5,
+                tls_context=self._tls,
+                max_queued_incoming_messages=2000,
+                max_inflight_messages=100,
+                socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            )
+            try:
+                async with client:
+                    try:
+                        await _first_to_end(self._converse(client), self._listen(client))
+                    finally:
+                        self._offline()
+            except (aiomqtt.MqttError, OSError) as error:
+                self.refused, self.problem = self._explain(error)
+            finally:
+                _close_sockets(client)
+            self.tried.set()
+            await asyncio.sleep(10 if self.refused else _RETRY_S)
+
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            self._receive(message)
+
+    def _explain(self, error: Exception) -> tuple[bool, str]:
+        code, text = getattr(error, "rc", None), str(error)
+        if type(error).__name__ == "MqttConnectError" and getattr(code, "value", code) in _REFUSALS:
+            return True, (
+                f"{self.broker} refused the user name or password."
+                f" Check --username, and {PASSWORD_VARIABLE} or --password-file."
+            )
+        if "CERTIFICATE_VERIFY_FAILED" in text:
+            cause = text.partition("verify failed: ")[2].partition(" (_ssl")[0].rstrip(".")
+            return (
+                True,
+                f"The certificate of {self.broker} is not trusted: {cause}. Check --ca and the host name.",
+            )
+        hint = " It may want a client certificate, or not speak TLS." * (
+            self.broker.secure and "refused" not in text
+        )
+        return False, f"No connection to the broker at {self.broker}: {text.rstrip('.')}.{hint}"
+
+
+async def _first_to_end(*jobs: Awaitable[Any]) -> None:
+    tasks = [asyncio.ensure_future(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
+
+
+def _close_sockets(client: aiomqtt.Client) -> None:
+    """aiomqtt leaves the socket open when the broker does not answer, which would leak one for each attempt."""
+    with suppress(Exception):
+        client._client._reset_sockets()

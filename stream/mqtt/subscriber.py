@@ -1,0 +1,90 @@
+"""A viewer's side of MQTT."""
+
+import uuid
+from collections import deque
+from collections.abc import Iterable
+
+import aiomqtt
+
+from ..messages import AskHistory, Command, History, Message, Waveform, encode
+from . import topics
+from .address import Broker
+from .link import Link
+
+_LEAVES = (*topics.RETAINED, "readings", "events")
+
+
+class Subscriber(Link):
+    """Follows one bed, or with None all of them. If nobody polls, the oldest messages make room."""
+
+    def __init__(self, broker: Broker, bed: str | None) -> None:
+        super().__init__(broker)
+        self._bed = "+" if bed is None else topics.check_bed(bed)
+        self._followed = frozenset(() if bed is None else (bed,))
+        self._reply = uuid.uuid4().hex[:12]
+        self._asked = 0
+        self._retained: dict[str, tuple[str, Message]] = {}
+        self._inbox: deque[tuple[str, Message]] = deque(maxlen=4000)
+        self._bulky: deque[tuple[str, Message]] = deque(maxlen=400)
+        self._outbox: deque[tuple[str, Command]] = deque(maxlen=1000)
+        self._replies: deque[str] = deque()
+
+    def poll(self) -> list[tuple[str, Message]]:
+        """Each bed and message since the last call. Of a retained topic, only the latest."""
+        self.check()
+        messages = [self._retained.pop(name) for name in list(self._retained)]
+        for queue in (self._inbox, self._bulky):
+            messages += [queue.popleft() for _ in range(len(queue))]
+        return messages
+
+    def send(self, bed: str, command: Command) -> bool:
+        """False, and nothing is sent, without a connection."""
+        if connected := self.connected:
+            self._outbox.append((topics.check_bed(bed), command))
+            self._signal(self._wake)
+        return connected
+
+    def ask_history(self, bed: str, span_s: float, points: int = 1000, until: float | None = None) -> str:
+        """The History with the id returned comes through `poll`, if the bed is there to answer."""
+        self._asked += 1
+        request = AskHistory(f"{self._reply}-{self._asked}", span_s, points, until)
+        self.send(bed, request)
+        return request.id
+
+    def follow_waveforms(self, beds: Iterable[str]) -> None:
+        self._followed = frozenset(map(topics.check_bed, beds))
+        self._signal(self._wake)
+
+    async def _converse(self, client: aiomqtt.Client) -> None:
+        await client.subscribe([(topics.topic(self._bed, leaf), 1) for leaf in _LEAVES])
+        following: frozenset[str] = frozenset()
+        self._replies.clear()
+        while True:
+            self._wake.clear()
+            wanted = self._followed
+            for bed in wanted - following:
+                await client.subscribe(topics.topic(bed, "waveform"))
+            for bed in following - wanted:
+                await client.unsubscribe(topics.topic(bed, "waveform"))
+            following = wanted
+            self._online()
+            while self._outbox:
+                bed, command = self._outbox[0]
+                if isinstance(command, AskHistory):  # Only this answer, not those to other viewers.
+                    self._replies.append(topics.topic(bed, f"history/{command.id}"))
+                    await client.subscribe(self._replies[-1])
+                    if len(self._replies) > 200:
+                        await client.unsubscribe(self._replies.popleft())
+                await client.publish(topics.topic(bed, "commands"), encode(command), 1)
+                self._outbox.popleft()
+            await self._wake.wait()
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        name = message.topic.value
+        decoded = topics.decode(name, bytes(message.payload))
+        if decoded is None:
+            self.malformed += bool(message.payload)  # An empty one only clears a retained message.
+        elif name.rpartition("/")[2] in topics.RETAINED:
+            self._retained[name] = decoded
+        else:
+            (self._bulky if isinstance(decoded[1], Waveform | History) else self._inbox).append(decoded)
