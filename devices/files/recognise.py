@@ -7,7 +7,10 @@ from ...stream.errors import EntrowatchError
 from ...stream.hints import Hints
 from .edf import is_edf, open_edf
 from .eegfile import EegFile, naming_faults
+from .mne_formats import mne_format, open_with_mne
 from .table import open_table
+from .xdf import open_xdf
+from .xdf_chunks import MAGIC as XDF_MAGIC
 
 _NO_HINTS = Hints()
 
@@ -26,4 +29,9 @@ def open_file(path: str | os.PathLike[str], hints: Hints = _NO_HINTS) -> EegFile
             raise EntrowatchError(f"{path.name} is empty. Check that the recording was saved.")
         if is_edf(start):
             return open_edf(path, hints)
+        if start.startswith(XDF_MAGIC):
+            return open_xdf(path, hints)
+        if found := mne_format(path, start):
+            format_name, main = found
+            return open_with_mne(main, format_name, hints)
         return open_table(path, hints)

@@ -1,0 +1,179 @@
+"""The chunks of an XDF file, one at a time. pyxdf holds a whole file in memory, so they are decoded here."""
+
+import os
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import BinaryIO
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ...stream.errors import EntrowatchError
+from ...stream.source import Floats
+from .text import decode
+
+MAGIC = b"XDF:"
+STREAM_HEADER, SAMPLES, CLOCK_OFFSET, _FOOTER = 2, 3, 4, 6
+MAX_CHUNK_BYTES = 256 * 2**20
+_TYPES = {"int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4", "double64": "<f8"}
+_STAMPED = 8
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a chunk's content lies."""
+
+    tag: int
+    stream: int
+    at: int
+    size: int
+
+
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    type: str
+    fs: float
+    dtype: str | None
+    """None for text."""
+    labels: tuple[str, ...]
+    types: tuple[str, ...]
+    units: tuple[str, ...]
+
+
+def places(file: BinaryIO) -> Iterator[Place]:
+    """The whole chunks that belong to a stream. They end where the file does, or where it was cut."""
+    end = os.fstat(file.fileno()).st_size
+    at = len(MAGIC)
+    while at < end:
+        file.seek(at)
+        start = file.read(15)
+        width = start[0]
+        if not any(start):
+            return
+        if width not in (1, 4, 8):
+            raise damaged(at)
+        size = int.from_bytes(start[1 : 1 + width], "little")
+        if at + 1 + width + max(size, 2) > end:
+            return
+        tag = int.from_bytes(start[1 + width : 3 + width], "little")
+        of_stream = tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, _FOOTER)
+        if size < (6 if of_stream else 2):
+            raise damaged(at)
+        if of_stream:
+            yield Place(tag, int.from_bytes(start[3 + width : 7 + width], "little"), at + 7 + width, size - 6)
+        at += 1 + width + size
+
+
+def read_stream(file: BinaryIO, place: Place) -> Stream:
+    try:
+        info = ElementTree.fromstring(decode(_content(file, place)))
+        count = int(info.findtext("channel_count", ""))
+        fs = float(info.findtext("nominal_srate") or 0)
+        kind = info.findtext("channel_format", "").strip()
+        dtype = None if kind == "string" else _TYPES[kind]
+    except (ElementTree.ParseError, ValueError, KeyError):
+        raise damaged(place.at) from None
+    if not 0 < count < 100_000:
+        raise damaged(place.at)
+    channels = info.findall("desc/channels/channel") or info.findall("desc/channel")
+    if len(channels) != count:
+        channels = [ElementTree.Element("channel")] * count
+    labels = tuple(
+        (channel.findtext("label") or channel.findtext("name", "")).strip() for channel in channels
+    )
+    types, units = (
+        tuple(channel.findtext(key, "").strip() for channel in channels) for key in ("type", "unit")
+    )
+    return Stream(
+        info.findtext("name", "").strip(), info.findtext("type", "").strip(), fs, dtype, labels, types, units
+    )
+
+
+def read_offset(file: BinaryIO, place: Place) -> tuple[float, float]:
+    """A time on the stream's clock, and what to add to it to get the recorder's."""
+    if place.size != 16:
+        raise damaged(place.at)
+    return struct.unpack("<dd", _content(file, place))
+
+
+def read_count(file: BinaryIO, place: Place) -> int:
+    file.seek(place.at)
+    try:
+        return _integer(file.read(9), 0)[0]
+    except (IndexError, ValueError):
+        raise damaged(place.at) from None
+
+
+def read_numbers(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, np.ndarray]:
+    """The stamps, NaN where a sample has none, and the values as (n, channels)."""
+    data = _content(file, place)
+    row = np.dtype((stream.dtype, (len(stream.labels),)))
+    try:
+        count, at = _integer(data, 0)
+        if len(data) - at == count * (9 + row.itemsize):
+            table = np.frombuffer(data, [("flag", "u1"), ("stamp", "<f8"), ("values", row)], offset=at)
+            if np.all(table["flag"] == _STAMPED):
+                return table["stamp"].copy(), table["values"]
+        stamps, rows = [], []
+        for _ in range(count):
+            stamp, at = _stamp(data, at)
+            stamps.append(stamp)
+            rows.append(data[at : (at := at + row.itemsize)])
+    except (IndexError, ValueError, struct.error):
+        raise damaged(place.at) from None
+    if at != len(data):
+        raise damaged(place.at)
+    return np.array(stamps), np.frombuffer(b"".join(rows), row)
+
+
+def read_texts(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, list[str]]:
+    """The stamps, and each sample's channels as one text."""
+    if stream.dtype is not None:
+        stamps, values = read_numbers(file, place, stream)
+        return stamps, [f"{stream.name}: " + " ".join(f"{value:g}" for value in row) for row in values]
+    data = _content(file, place)
+    found, texts = [], []
+    try:
+        count, at = _integer(data, 0)
+        for _ in range(count):
+            stamp, at = _stamp(data, at)
+            parts = []
+            for _ in stream.labels:
+                size, at = _integer(data, at)
+                parts.append(decode(data[at : (at := at + size)]))
+            found.append(stamp)
+            texts.append(" ".join(parts).strip())
+    except (IndexError, ValueError, struct.error):
+        raise damaged(place.at) from None
+    return np.array(found), texts
+
+
+def damaged(at: int) -> EntrowatchError:
+    return EntrowatchError(f"It is damaged near byte {at:,}. Copy it again, or use a backup.")
+
+
+def _content(file: BinaryIO, place: Place) -> bytes:
+    if place.size > MAX_CHUNK_BYTES:
+        raise EntrowatchError(
+            f"It has a chunk of {place.size >> 20} MB, and the limit is {MAX_CHUNK_BYTES >> 20} MB. "
+            "Convert it to EDF."
+        )
+    file.seek(place.at)
+    return file.read(place.size)
+
+
+def _integer(data: bytes, at: int) -> tuple[int, int]:
+    """An integer that is preceded by its width, and the position after it."""
+    if (width := data[at]) not in (1, 4, 8):
+        raise ValueError(width)
+    return int.from_bytes(data[at + 1 : at + 1 + width], "little"), at + 1 + width
+
+
+def _stamp(data: bytes, at: int) -> tuple[float, int]:
+    if data[at] == 0:
+        return np.nan, at + 1
+    if data[at] != _STAMPED:
+        raise ValueError(data[at])
+    return struct.unpack_from("<d", data, at + 1)[0], at + 9
