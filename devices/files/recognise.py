@@ -7,6 +7,7 @@ from ...stream.errors import EntrowatchError
 from ...stream.hints import Hints
 from .edf import is_edf, open_edf
 from .eegfile import EegFile, naming_faults
+from .folder import open_folder
 from .mne_formats import mne_format, open_with_mne
 from .table import open_table
 from .xdf import open_xdf
@@ -20,7 +21,7 @@ def open_file(path: str | os.PathLike[str], hints: Hints = _NO_HINTS) -> EegFile
     path = Path(path)
     with naming_faults(path):
         if path.is_dir():
-            raise EntrowatchError(f"{path.name} is a folder. Name an EEG file in it.")
+            return open_folder(path, hints)
         if path.exists() and not path.is_file():
             raise EntrowatchError(f"{path.name} is a pipe or a device. Save the recording to a file first.")
         with path.open("rb") as file:

@@ -1,0 +1,106 @@
+"""A recording folder as one file: its BDF+ files joined, with the gaps and runs that they had live."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ...stream.channels import pick_channels
+from ...stream.errors import EntrowatchError
+from ...stream.hints import Hints
+from ...stream.messages import Config, unix_time
+from ...stream.recording.archive import Archive, RawFile
+from ...stream.recording.bdf import Written
+from ...stream.source import Chunk, Marker, SourceInfo
+from .eegfile import EegFile, naming_faults
+
+_MOST_DRIFT = 0.02  # More than this between a file's clock and its count is a step of the clock, not drift.
+
+
+def open_folder(folder: Path, hints: Hints) -> EegFile:
+    with Archive(folder) as archive:
+        configs, listed = {config.run: config for config in archive.configs()}, archive.files()
+        marks = [event for event in archive.events() if event.kind == "mark"]
+    files, notes = _readable(listed)
+    if not files:
+        raise EntrowatchError(" ".join([f"{folder.name} holds no EEG yet.", *notes]))
+    seconds: Counter[float] = Counter()
+    for file, _, n in files:
+        seconds[configs[file.run].fs] += n / configs[file.run].fs  # pyright: ignore[reportArgumentType]
+    fs = hints.fs if hints.fs in seconds else seconds.most_common(1)[0][0]
+    assert fs
+    if others := [f"{rate:g}" for rate in seconds if rate != fs]:
+        notes.append(f"Runs at {' and '.join(others)} Hz are left out; choose them with --fs.")
+    files = [entry for entry in files if configs[entry[0].run].fs == fs]
+    names = tuple(dict.fromkeys(name for file, _, _ in files for name in configs[file.run].channels))
+    channels = (
+        tuple(names[k] for k in pick_channels(names, wanted=hints.channels).indices)
+        if hints.channels
+        else names
+    )
+
+    def pieces() -> Iterator[Chunk]:
+        waiting = sorted(
+            (Marker(unix_time(event.time), event.text) for event in marks), key=lambda m: m.stamp
+        )
+        with naming_faults(folder):
+            for chunk in _joined(files, configs, channels):
+                due = tuple(marker for marker in waiting if marker.stamp <= chunk.stamps[-1])
+                del waiting[: len(due)]
+                yield Chunk(chunk.samples, chunk.stamps, due, chunk.restart)
+        if waiting:
+            yield Chunk(np.empty((len(channels), 0)), np.empty(0), tuple(waiting))
+
+    left_out = tuple(name for name in names if name not in channels)
+    name = folder.resolve().name
+    info = SourceInfo(
+        name,
+        "recording folder",
+        fs,
+        channels,
+        "µV",
+        left_out,
+        tuple(notes),
+        "replay",
+        True,
+        True,
+        seconds[fs],
+    )
+    return EegFile(info, pieces)
+
+
+def _readable(listed: list[RawFile]) -> tuple[list[tuple[RawFile, Written, int]], list[str]]:
+    """Each file with its number of samples, and notes on those that are lost or cut."""
+    files, lost = [], []
+    for file in listed:
+        try:
+            written = Written(file.path)
+        except (OSError, ValueError):
+            lost += [file.path.name] * bool(file.samples)
+            continue
+        lost += [file.path.name] * (written.n_samples < file.samples)
+        if n := min(file.samples, written.n_samples) if file.closed else written.n_samples:
+            files.append((file, written, n))
+    listing = ", ".join(lost[:3]) + f" and {len(lost) - 3} more" * (len(lost) > 3)
+    return files, [f"Missing or cut short: {listing}."] * bool(lost)
+
+
+def _joined(
+    files: list[tuple[RawFile, Written, int]], configs: dict[str, Config], channels: tuple[str, ...]
+) -> Iterator[Chunk]:
+    """Stamps step by exactly the samples missing in a gap, and within a file follow the recorded clock."""
+    run, position, stamp = None, 0, 0.0
+    for file, written, n in files:
+        config, restart = configs[file.run], file.run != run
+        stamp = file.start if restart else stamp + (file.position - position) / config.fs
+        drift = (file.end - stamp) * config.fs / file.samples - 1 if file.samples else 0.0
+        step = (1 + float(np.clip(drift, -_MOST_DRIFT, _MOST_DRIFT))) / config.fs
+        rows = [config.channels.index(name) if name in config.channels else None for name in channels]
+        run, position = file.run, file.position + n
+        for samples in written.pieces(n):
+            chosen = np.array(
+                [np.full(samples.shape[1], np.nan) if row is None else samples[row] for row in rows]
+            )
+            yield Chunk(chosen, stamp + step * np.arange(samples.shape[1]), (), restart)
+            stamp, restart = stamp + step * samples.shape[1], False
