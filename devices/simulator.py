@@ -1,0 +1,102 @@
+"""Plausible EEG from no one: 1/f background, waxing alpha, drift, blinks, and spells of slowing."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from ..stream.channels import modern_name
+from ..stream.errors import EntrowatchError
+from ..stream.source import Chunk, Floats, SourceInfo
+
+_MONTAGES = {
+    1: "O1",
+    4: "Fp1 Fp2 O1 O2",
+    19: "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2",
+    64: "Fp1 Fpz Fp2 AF7 AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCz FC2 FC4 FC6 FT8 "
+    "T9 T7 C5 C3 C1 Cz C2 C4 C6 T8 T10 TP7 CP5 CP3 CP1 CPz CP2 CP4 CP6 TP8 P7 P5 P3 P1 Pz P2 P4 P6 P8 "
+    "PO7 PO3 POz PO4 PO8 O1 Oz O2 Iz",
+}
+# How far back each row of electrodes lies, from the forehead to the occiput.
+_DEPTHS = {"Fp": 0, "AF": 0.12, "F": 0.25, "FC": 0.38, "FT": 0.38, "CP": 0.62, "TP": 0.62, "P": 0.75}
+_DEPTHS |= {"PO": 0.88, "O": 1, "I": 1}
+_CHUNK_S = 2
+_FIRST_SPELL_S, _SPELL_S, _SPELL_EVERY_S, _RAMP_S = 50.0, 50.0, 180.0, 8.0
+_LOWEST_HZ, _HIGHEST_HZ = 64, 16384
+
+
+def montage(count: int) -> tuple[str, ...]:
+    """The names of a standard montage of 1, 4, 19 or 64 electrodes."""
+    if count not in _MONTAGES:
+        raise EntrowatchError(f"There is no montage of {count} channels. Choose 1, 4, 19 or 64.")
+    return tuple(_MONTAGES[count].split())
+
+
+@dataclass(frozen=True)
+class Simulation:
+    info: SourceInfo
+    seed: int
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Endless, stamped from 0, and the same each time. Slowing starts at 50 s, and every 3 minutes."""
+        fs, count = self.info.fs, len(self.info.channels)
+        rng = np.random.default_rng(self.seed)
+        rows = [modern_name(name).rstrip("0123456789zh") for name in self.info.channels]
+        depth = np.array([_DEPTHS.get(row, 0.5) for row in rows])[:, None]
+        # A sum of low-passes, each as strong as the next, falls as 1/f.
+        background = [_Noise(rng, count, fs, 1, corner_hz) for corner_hz in (0.7, 2.5, 8, 24)]
+        alpha = _Noise(rng, count + 1, fs, 2, (9.2, 10.8))
+        slow = _Noise(rng, count, fs, 2, (2.5, 5.5))
+        phases = rng.uniform(0, 2 * np.pi, (2, count, 1))
+        size, start, blink_s = round(_CHUNK_S * fs), 0, 6.0
+        while True:
+            t = np.arange(start, start + size) / fs
+            start += size
+            into = (t - _FIRST_SPELL_S) % _SPELL_EVERY_S
+            slowing = np.clip(np.minimum(into, _SPELL_S - into) / _RAMP_S, 0, 1)
+            waxing = (1 + 0.45 * np.sin(2 * np.pi * t / 7.3)) * (1 - 0.7 * slowing)
+            rhythm = alpha.draw(size)
+            samples = 4.5 * (1 - 0.35 * slowing) * sum(noise.draw(size) for noise in background)
+            samples += (2 + 11 * depth**2) * waxing * (0.8 * rhythm[:1] + 0.6 * rhythm[1:])
+            samples += 16 * slowing * slow.draw(size)
+            samples += 18 * np.sin(0.31 * t + phases[0]) + 8 * np.sin(0.83 * t + phases[1])
+            samples += 170 * np.exp(-7 * depth) * np.exp(-0.5 * ((t - blink_s) / 0.07) ** 2)
+            if t[-1] > blink_s + 0.5:
+                blink_s += rng.uniform(8, 20)
+            yield Chunk(samples, t)
+
+
+def simulate(channels: Sequence[str] = montage(4), fs: float = 256, seed: int = 0) -> Simulation:
+    """A recording without an end, with `info` and `chunks()` like a file's."""
+    if not channels or len(set(channels)) < len(channels):
+        raise EntrowatchError("The simulator needs one or more channel names, all different, such as O1,O2.")
+    if not _LOWEST_HZ <= fs <= _HIGHEST_HZ:
+        raise EntrowatchError(f"The simulator runs at {_LOWEST_HZ} to {_HIGHEST_HZ} Hz, not {fs:g}.")
+    info = SourceInfo(
+        "Simulated EEG", "simulator", float(fs), tuple(channels), origin="simulated", dated=False, exact=True
+    )
+    return Simulation(info, seed)
+
+
+class _Noise:
+    """Filtered white noise of unit variance, continuous from one draw to the next."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        count: int,
+        fs: float,
+        order: int,
+        band_hz: float | tuple[float, float],
+    ) -> None:
+        kind = "bandpass" if isinstance(band_hz, tuple) else "lowpass"
+        self._sos = np.asarray(signal.butter(order, band_hz, kind, fs=fs, output="sos"))
+        self._gain = 1 / np.linalg.norm(signal.sosfilt(self._sos, signal.unit_impulse(round(8 * fs))))
+        self._state = np.zeros((len(self._sos), count, 2))
+        self._rng, self._count = rng, count
+
+    def draw(self, size: int) -> Floats:
+        white = self._rng.standard_normal((self._count, size))
+        noise, self._state = signal.sosfilt(self._sos, white, zi=self._state)
+        return self._gain * noise
