@@ -34,19 +34,19 @@ _COMMON_REFERENCE = re.compile(
 
 # Words that mark another signal, or bookkeeping. A stem also matches the start of a longer word.
 _OTHER_STEMS = (
-    "ecg ekg eog emg heog veog aux acc gyr magnet quat motion marker event trig stim status annot count "
+    "ecg ekg eog emg heog veog aux acc gyr magnet quat motion marker event trig stim status annot counter "
     "batt time stamp packet packag sequence resp thor abd chest airflow flow nasal snor pleth pulse heart "
-    "temp therm photic impedance resist quality valid interpol digital analog elements headband delta theta "
-    "alpha beta gamma optic label stage epoch trial subject condition attention meditation blink mellow "
-    "concentration position pressure cannula oxygen ambient comment fft sync"
+    "temperat therm photic impedance resist quality valid interpol digital analog elements headband "
+    "delta theta alpha beta gamma optic label stage epoch trial subject condition attention meditation blink "
+    "mellow concentration position pressure cannula oxygen ambient comment fft sync"
 )
 _OTHER_WORDS = (
     "ppg bvp gsr eda spo sao etco hr bpm rr ibi imu mag pos body light lux pho chin leg arm loc roc lat rat "
     "eye sti ttl mrk mark cq eq pow pm hsi rssi index idx seq id date other unused misc class target "
-    "sampling rate dc mic sound effort cpap unix frame row unnamed"
+    "sampling temp count rate dc mic sound effort cpap unix frame row unnamed"
 )
 _OTHER = re.compile(
-    rf"(?:[lr](?=eog|emg|leg))?(?:{'|'.join(_OTHER_STEMS.split())})[a-z]*|{'|'.join(_OTHER_WORDS.split())}"
+    rf"(?:[a-z](?=eog|emg|ecg))?(?:{'|'.join(_OTHER_STEMS.split())})[a-z]*|{'|'.join(_OTHER_WORDS.split())}"
 )
 # Spare inputs: EEG on a board that has nothing else, but not beside named electrodes.
 _SPARE = re.compile(r"(?:exg|erg|bip|x)[\s_-]*\d+|pol\s.*|e[12]-[am][12]|[xyz]|(?:re)?ref|gnd|cms|drl", re.I)

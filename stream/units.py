@@ -95,15 +95,17 @@ def find_scale(
     stated: str | Sequence[str] | None = None,
     given: str | None = None,
     source: str = "The source",
+    fs: float = 256.0,
 ) -> Scale:
     """Settle the unit of `samples` (channels, n), a first stretch of a few seconds or more.
 
     The user's unit (`given`) always wins. The source's own (`stated`, one for all channels or one each)
     is used unless EEG cannot be of that size. With neither, the size decides between µV, mV and V, which
     lie further apart than EEG varies. Where it fits none, the error names `source` and --unit.
+    `fs` matters above 256 Hz, where a block of few samples would be too short to show the signal.
     """
     count = len(samples)
-    spreads = np.array([_spread(channel) for channel in samples])
+    spreads = np.array([_spread(channel, max(_BLOCK, round(fs / 4))) for channel in samples])
     if given is not None:
         factor = parse_unit(given)
         unit = _SYMBOLS[factor] if microvolts_per(given) else f"counts of {factor:g} µV"
@@ -155,14 +157,14 @@ def _infer(samples: Floats, spreads: Floats, stated: str, source: str) -> Scale:
     )
 
 
-def _spread(channel: Floats) -> float:
+def _spread(channel: Floats, block: int) -> float:
     """The typical SD within a short block, free of offset and drift. Zero if the channel never moves."""
     values = channel[np.abs(channel) < 1e30].astype(np.float64)
-    length = min(_BLOCK, len(values))
+    length = min(block, len(values))
     if length < 8:
         return 0.0
     blocks = values[: len(values) // length * length].reshape(-1, length)
-    blocks = blocks[np.count_nonzero(np.diff(blocks), axis=1) > length // 8]
+    blocks = blocks[np.count_nonzero(np.diff(blocks), axis=1) > min(length, _BLOCK) // 8]
     if not len(blocks):
         return 0.0
     ramp = np.arange(length) - (length - 1) / 2

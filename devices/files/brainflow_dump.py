@@ -49,15 +49,19 @@ BOARDS = {
 }
 
 
+# Boards whose dumps are just like another's: Muse S, and the Ganglion without its dongle.
+_ALIKE = {39: 38, 46: 1}
+
+
 def find_board(layout: Layout, columns: list[Column], hints: Hints) -> Board | None:
-    """The board of a table with no column names, or None if it is no dump."""
-    unix = [c for c in columns[-2:] if c.role == "time" and is_unix_time(float(np.nanmedian(c.values)))]
+    """The board of a table with no column names, or None if it is no dump of a common board."""
+    unix = [c for c in columns[-2:] if c.role == "time" and is_unix_time(np.nanmax(c.values[:9], initial=0))]
     if hints.headset:
         board = _named_board(hints.headset)
         if len(columns) - board.time not in (1, 2) or (unix and unix[0].index != board.time):
             raise EntrowatchError(
-                f"It has {len(columns)} columns, but BrainFlow writes {board.time + 2} for the {board.title}. "
-                "Check --headset."
+                f"It has {len(columns)} columns, but BrainFlow writes {board.time + 2} for the "
+                f"{board.title}. Check --headset."
             )
         return board
     # Early versions of BrainFlow wrote commas, and no marker column.
@@ -68,15 +72,7 @@ def find_board(layout: Layout, columns: list[Column], hints: Hints) -> Board | N
     boards = [
         board for board in BOARDS.values() if board.time == unix[0].index and _fits(board, columns, step)
     ]
-    if len(boards) == 1:
-        return boards[0]
-    if not layout.six_decimals:
-        return None
-    raise EntrowatchError(
-        f"It looks like a BrainFlow dump, but its {len(columns)} columns"
-        + (f" at {1 / step:.0f} Hz" if step else "")
-        + " do not tell the board. Name it with --headset."
-    )
+    return boards[0] if len(boards) == 1 else None
 
 
 def _fits(board: Board, columns: list[Column], step: float) -> bool:
@@ -96,8 +92,8 @@ def _named_board(name: str) -> Board:
     from ..headsets import board_id
 
     number = board_id(name)
-    if known := BOARDS.get({39: 38, 46: 1}.get(number, number)):
-        return known
+    if number in BOARDS or number in _ALIKE:
+        return BOARDS[_ALIKE.get(number) or number]
     try:
         from brainflow import BoardShim, BrainFlowError
     except ImportError:

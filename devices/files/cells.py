@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
@@ -21,8 +22,10 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
 }
 _DATE = re.compile(DATE)
-_MISSING = re.compile(r"|[-+]?(?:nan|inf|infinity)|n/?a|null|none|[-?.]|--|#.*[!?A]", re.IGNORECASE)
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_MISSING = re.compile(
+    r"(?i)|[-+]?(?:nan|inf|infinity)|n/?a|null|none|[-?.]|--|#.*[!?A]|ampsat|short|err(?:or)?"
+)
+_DASHES = str.maketrans("−–", "--")
 _WITH_UNIT = re.compile(r"(.*\d) ?(\D{1,3})")
 
 
@@ -57,7 +60,7 @@ def is_value(cell: str) -> bool:
 
 def plain(cell: str) -> str:
     """A number without what typesetting and spreadsheets add to it: a true minus sign, quotes, `µV`."""
-    cell = cell.translate(_TYPOGRAPHY).strip(" \t'\"=")
+    cell = (cell if cell.isascii() else normalize("NFKC", cell).translate(_DASHES)).strip(" \t'\"=")
     if cell[-1:] in "Vv" and (match := _WITH_UNIT.fullmatch(cell)) and microvolts_per(match[2]) == 1:
         return match[1]
     return cell

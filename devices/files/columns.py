@@ -18,7 +18,8 @@ Role = Literal["signal", "time", "clock", "date", "counter", "marker", "valid", 
 """`time` is a number and `clock` a written time. `valid` and `invalid` flag samples."""
 
 _TIME = re.compile(
-    r"time|stamp|zeit|temps|tiempo|tempo|tijd|elapsed|^(?:t|ts|s|ms|secs?|m?seconds?|milli\w*|micros|unix\w*)(?:$|[ _(\[])"
+    r"time|stamp|zeit|temps|tiempo|tempo|tijd|elapsed"
+    r"|^(?:t|ts|s|ms|secs?|m?seconds?|milli\w*|micros|unix\w*)(?:$|[ _(\[])"
 )
 _INDEX = re.compile(
     r"index|count|^(?:samples?|n|no|nr|idx|row|seq\w*|#)(?:$|[ _.]?(?:id|n[or]|num\w*|#))|^unnamed"
@@ -86,7 +87,7 @@ def _rises(values: Floats) -> bool:
 
 def _holds_numbers(layout: Layout, cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
-    return 2 * np.count_nonzero(np.isfinite(layout.notation.numbers(filled))) >= len(filled)
+    return 2 * int(np.isfinite(layout.notation.numbers(filled)).sum()) >= len(filled)
 
 
 def _text_role(label: str, cells: list[str]) -> Role:
@@ -128,7 +129,7 @@ def _number_role(label: str, values: Floats) -> Role:
 
 
 def _settle_nameless(columns: list[Column]) -> list[Column]:
-    """Columns with no telling name: one far smaller than the rest is motion; a flat one may be a dead lead."""
+    """A nameless column far smaller than the rest is motion. If all are quiet, they may be dead leads."""
     signals = [
         column for column in columns if column.role == "signal" and not names_other_signal(column.label)
     ]

@@ -252,7 +252,7 @@ def _chunks(
                 markers += code_markers(signal.label, codes, stamps(signal), before)
                 triggers[signal] = codes[-1]
             samples = [_digital(block[:, s.span], header.sample_bytes) * s.gain + s.offset for s in signals]
-            yield Chunk(np.array(samples), stamps(signals[0]), tuple(markers))
+            yield Chunk(np.array(samples, np.float64), stamps(signals[0]), tuple(markers))
 
 
 def _digital(data: Bytes, sample_bytes: int) -> NDArray[np.int32]:

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,7 @@ class EegFile:
 def assemble(path: Path, hints: Hints, info: SourceInfo, units: Sequence[str], raw: Pieces) -> EegFile:
     """Finish a reader's work. `raw` gives chunks of any length, in the `units` that the file states."""
     length = piece_length(info.fs, len(info.channels))
-    scale = _scale(_cut(raw(), length), length, units, hints.unit, path.name)
+    scale = _scale(_stretches(_cut(raw(), length), length), units, hints.unit, info)
     notes = [*info.notes, scale.note]
     if hints.fs is not None and not abs(hints.fs - info.fs) <= 1e-4 * info.fs:
         notes.append(f"The file's own rate is used, not --fs {hints.fs:g}.")
@@ -116,14 +117,14 @@ def _cut(chunks: Iterator[Chunk], length: int) -> Iterator[Chunk]:
         yield Chunk(np.empty((channels, 0)), np.empty(0), tuple(waiting))
 
 
-def _scale(chunks: Iterator[Chunk], length: int, units: Sequence[str], given: str | None, name: str) -> Scale:
+def _scale(stretches: Iterator[Floats], units: Sequence[str], given: str | None, info: SourceInfo) -> Scale:
     scale = None
-    for _, stretch in zip(range(_MOST_FLAT_PIECES), _stretches(chunks, length), strict=False):
-        scale = find_scale(stretch, units, given, name)
+    for stretch in islice(stretches, _MOST_FLAT_PIECES):
+        scale = find_scale(stretch, units, given, info.name, info.fs)
         if scale.checked:
             break
     if scale is None:
-        raise EntrowatchError(f"{name} holds no samples. Check that the recording was saved in full.")
+        raise EntrowatchError("It holds no samples. Check that the recording was saved in full.")
     return scale
 
 

@@ -52,13 +52,17 @@ def identify(layout: Layout, columns: list[Column], hints: Hints) -> Export:
         )
         return Export(f"BrainFlow dump ({board.title})", columns, board.fs, "µV", notes=(note,))
     muse = labels[:5] == ["timestamps", "tp9", "af7", "af8", "tp10"]
-    notes = () if any(labels) else ("The columns have no names, so they are told apart by their values.",)
+    notes = []
+    if len(columns) > 1 and not any(labels):
+        notes.append("The columns have no names, so they are told apart by their values.")
+        if len(columns) > 3 and columns[-2].role == "time":
+            notes.append("If BrainFlow wrote it, name the board with --headset.")
     return Export(
         "muse-lsl CSV" if muse else "table",
         _numbered(columns),
         fs,
         stated_unit(layout.title),
-        notes=notes * (len(columns) > 1),
+        notes=tuple(notes),
     )
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from ...stream.channels import is_site
 from ...stream.errors import EntrowatchError
 from ...stream.units import is_other_quantity, microvolts_per, split_unit
 from .cells import SPACES, Notation, is_grouped, is_missing, is_number, is_value, plain, split
@@ -14,6 +15,7 @@ MAX_TITLE_LINES = 1000
 # In order of preference. Under ", " a bare comma is the decimal mark, as OpenBCI GUI writes in some locales.
 _DELIMITERS = ("\t", ";", "|", ",", ", ", SPACES)
 _COMMENT = "#%/* \t"
+_SETTING = re.compile(r"=|: |^[A-Za-z ]{4,}:")
 _SAMPLE_CELLS = 6000
 
 
@@ -30,7 +32,7 @@ class Layout:
     least: int
     """A row with fewer cells is damaged."""
     six_decimals: bool
-    """Whether every cell has exactly six, as BrainFlow writes them."""
+    """Whether every cell has exactly six, as older versions of BrainFlow write them."""
 
     @property
     def width(self) -> int:
@@ -124,6 +126,10 @@ def _notation(delimiter: str, columns: list[list[str]]) -> Notation:
     }
     commas = [cell for cell in cells if "," in cell]
     if commas and not any(evidence.values()) and not any(cell.count(",") > 1 for cell in commas):
+        # Thousands would part only the larger values of a column; three decimals are on all of them.
+        marked = [[("," in cell) for cell in column if is_number(cell)] for column in columns]
+        if not any(any(column) and not all(column) for column in marked):
+            return Notation(delimiter, ",")
         raise EntrowatchError(
             f"The comma in {commas[0]!r} may mark decimals or thousands. "
             "Save the table with decimal points and no thousands separator."
@@ -145,7 +151,7 @@ def _first_row(lines: list[str], delimiter: str, valued: list[int], least: int) 
         if not any(cells):
             continue
         telling = [cells[at] for at in valued if at < len(cells) and cells[at]]
-        values = sum(is_value(cell) or is_missing(cell) for cell in telling)
+        values = sum(is_value(cell) or (is_missing(cell) and bool(cell.strip("-"))) for cell in telling)
         # Data may hold a damaged cell, but a title row such as `Rate,256,,` must not pass for data.
         whole = values == len(telling) or (values >= 3 and values > 0.7 * len(valued))
         if len(cells) >= least and values and whole and not (run == 0 and _counts_columns(cells)):
@@ -178,13 +184,11 @@ def _heading(
     for index in reversed(range(len(above))):
         cells = _names(above[index].lstrip(_COMMENT.replace(delimiter, "")), delimiter, least)
         words = [cell for cell in cells if re.search(r"\w", cell)]
-        if not words or 2 * sum("=" in cell or ": " in cell for cell in words) >= len(words):
+        if not words or 2 * sum(bool(_SETTING.search(cell)) for cell in words) >= len(words):
             continue
-        if (
-            not units
-            and 2 * sum(map(_is_unit, words)) > len(words)
-            and not any(map(_is_electrode_like, words))
-        ):
+        if len(rows[0]) == 1 and not _names_a_lead(above[index].strip(_COMMENT + '"')):
+            continue
+        if not units and 2 * sum(map(_is_unit, words)) > len(words):
             units = [cell.strip("()[]") for cell in cells]
             continue
         if 2 * sum(map(is_value, words)) >= len(words) and not _counts_columns(cells):
@@ -223,8 +227,8 @@ def _align(names: list[str], width: int, rows: list[list[str]], delimiter: str) 
     if delimiter == "," and not any("." in cell for row in rows for cell in row) and width > len(names) + 1:
         raise _split_decimals()
     raise EntrowatchError(
-        f"The row of names ({', '.join(names[:4])[:60]}, ...) has {len(names)} cells, but the data has {width}, "
-        "so the names cannot be matched to columns. Give each column a name."
+        f"The row of names ({', '.join(names[:4])[:60]}, ...) has {len(names)} cells, but the data has "
+        f"{width}, so the names cannot be matched to columns. Give each column a name."
     )
 
 
@@ -232,8 +236,10 @@ def _is_unit(cell: str) -> bool:
     return bool(microvolts_per(cell) or is_other_quantity(cell))
 
 
-def _is_electrode_like(cell: str) -> bool:
-    return bool(split_unit(cell)[0]) and not _is_unit(cell) and any(map(str.isdigit, cell)) and len(cell) < 5
+def _names_a_lead(line: str) -> bool:
+    """Whether the line above a lone column is its name, rather than a title."""
+    name, unit = split_unit(line)
+    return bool(unit or is_site(name) or re.fullmatch(r"(?i)[\w.-]+|(?:e[eckmo]g|ch|channel) \w+", name))
 
 
 def _split_decimals() -> EntrowatchError:
@@ -245,6 +251,6 @@ def _split_decimals() -> EntrowatchError:
 
 def _no_table() -> EntrowatchError:
     return EntrowatchError(
-        "It holds no table of numbers, and is in no other known format. "
+        "It holds no rows of numbers, and is in no other known format. "
         "Export the raw EEG as EDF, or as CSV with one row for each sample."
     )

@@ -14,7 +14,7 @@ from ...stream.errors import EntrowatchError
 from ...stream.hints import Hints
 from ...stream.source import Chunk, Marker, SourceInfo
 from .eegfile import EegFile, assemble, check_rate, code_markers, piece_length
-from .times import LOCAL_TIME_NOTE, is_unix_time, unix_time
+from .times import LOCAL_TIME_NOTE, unix_time
 
 _FIF_START = b"\0\0\0\x64\0\0\0\x1f"
 _BRAINVISION = re.compile(rb"(?:\xef\xbb\xbf)?\s*Brain ?Vision .{0,40}Header File")
@@ -46,7 +46,7 @@ def mne_format(path: Path, start: bytes) -> tuple[str, Path] | None:
     if suffix in (".vmrk", ".fdt", ".head") or (suffix in (".eeg", ".data") and b"\0" in start):
         header = ".head" if suffix == ".data" else _PARTS[suffix][0]
         raise EntrowatchError(
-            f"It needs {path.with_suffix(header).name} beside it. Copy that too, or export the recording as EDF."
+            f"It needs {path.with_suffix(header).name} beside it. Copy that too, or export it as EDF."
         )
     return None
 
@@ -66,18 +66,19 @@ def open_with_mne(path: Path, format_name: str, hints: Hints) -> EegFile:
 
     notes, start = [], 0.0
     date = raw.info["meas_date"]
-    dated = date is not None and is_unix_time(date.timestamp())
-    if dated and format_name == "FIF":
+    if date is not None and date.year < 1986:
+        date = None
+    if date and format_name == "FIF":
         start = date.timestamp() + raw.first_time
-    elif dated:
+    elif date:
         # These formats hold local time, which MNE labels UTC.
         start = unix_time(date.replace(tzinfo=None))
         notes.append(LOCAL_TIME_NOTE)
     markers, holes = _annotations(raw, start, fs)
     if holes:
         notes.append("Where it is spliced, a sample is marked missing, so that nothing is measured across.")
-    if raw.preload:
-        notes.append("This file has to be held in memory whole.")
+    if format_name == "EEGLAB" and Path(raw.filenames[0]).suffix.lower() != ".fdt":
+        notes.append("With no .fdt file, its samples are held in memory whole.")
 
     def chunks() -> Iterator[Chunk]:
         length, code = piece_length(fs, len(kinds)), 0.0
@@ -101,7 +102,7 @@ def open_with_mne(path: Path, format_name: str, hints: Hints) -> EegFile:
         picked.names,
         left_out=picked.left_out,
         notes=tuple(notes),
-        dated=dated,
+        dated=date is not None,
         exact=True,
         duration_s=float(raw.n_times / fs),
     )

@@ -6,47 +6,14 @@ from ...stream.source import Floats
 
 _NOMINAL = np.array(
     [
-        50,
-        60,
-        64,
-        100,
-        120,
-        125,
-        128,
-        160,
-        200,
-        220,
-        240,
-        250,
-        256,
-        300,
-        400,
-        500,
-        512,
-        600,
-        1000,
-        1024,
-        1200,
-        1600,
-        2000,
-        2048,
-        2400,
-        2500,
-        4000,
-        4096,
-        5000,
-        8000,
-        8192,
-        10_000,
-        16_000,
-        16_384,
-        20_000,
+        *(base * 2**doublings for base in (50, 64, 125) for doublings in range(9)),
+        *(60, 120, 160, 220, 240, 300, 600, 1200, 2400, 2500, 5000, 10_000, 20_000),
     ]
 )
 
 
 def mean_step(stamps: Floats) -> float:
-    """The time from one sample to the next, whatever the jitter, bursts and gaps. Zero if time stands still."""
+    """The time from one sample to the next, despite jitter, bursts and gaps. Zero if time stands still."""
     rows = np.flatnonzero(np.isfinite(stamps))
     if len(rows) < 3:
         return 0.0
@@ -67,9 +34,10 @@ def mean_step(stamps: Floats) -> float:
 def nominal_rate(measured: float, tolerance: float) -> float:
     """A usual rate within the relative `tolerance`, or else the measured one, rounded."""
     nearest = float(_NOMINAL[np.argmin(np.abs(_NOMINAL / measured - 1))])
-    for rate in (nearest, float(round(measured))):
-        if abs(rate / measured - 1) <= (tolerance if rate == nearest else tolerance / 6):
-            return rate
+    if abs(nearest / measured - 1) <= tolerance:
+        return nearest
+    if abs(round(measured) / measured - 1) <= tolerance / 6:
+        return float(round(measured))
     return float(f"{measured:.5g}")
 
 

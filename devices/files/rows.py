@@ -14,6 +14,7 @@ from .cells import SPACES, is_missing, is_value, split
 from .layout import Layout
 
 _OWN_DELIMITER = "\x1f"
+_SUMMARY = re.compile(r"(?i)(?:totals?|sum|summe|mean|average|median|min|max|sd|std):?")
 _WORDS = re.compile(r"[^\W\d]{2}")
 
 
@@ -100,41 +101,35 @@ class Rows:
         even = []
         for line in lines:
             count = line.count(delimiter) + 1
-            if least <= count <= width and line[:2].strip("-+. ").isdecimal():
+            if least <= count <= width and line[:4].strip("-+. ")[:1].isdecimal():
                 even.append(line + delimiter * (width - count))
             elif (mended := self._mend(line.split(delimiter))) is not None:
                 even.append(delimiter.join(mended))
         return even
 
     def _mend(self, cells: list[str]) -> list[str] | None:
+        """The cells of an unusual line at the table's width, or None if it is no row."""
         width, least = self._layout.width, self._layout.least
         filled = [text for cell in cells if (text := cell.strip())]
-        if not filled or (filled[0][0] in "#%" and not is_missing(filled[0])):
+        if not any(re.search(r"[\w?]", cell) for cell in filled):
             return None
-        if not any(is_value(cell) or is_missing(cell) for cell in filled):
-            # Words alone are a heading or a footer. Anything else was once a sample.
-            names = {label.casefold() for label in self._layout.labels}
-            if (
-                filled[0].casefold() in names
-                or any(_WORDS.search(cell) for cell in filled)
-                or not any(map(str.isalnum, filled[0]))
-            ):
-                return None
-        elif (
-            _WORDS.search(filled[0])
-            and not is_missing(filled[0])
-            and not is_value(filled[0])
-            and 2 * len(filled) <= least + 2
-            and least > 1
-            and (len(cells) < least or not cells[least - 1].strip())
-        ):
+        if self._is_prose(filled, whole=len(cells) >= least and bool(cells[least - 1].strip())):
             return None
-        run_together = (
-            width > 2 and sum(map(is_value, filled)) >= 2 * least - 1 and len(cells) >= 2 * width - 1
-        )
+        run_together = len(cells) >= 2 * least - 1 > width + 1 and sum(map(is_value, filled)) >= 2 * least - 2
         if len(cells) < least or run_together:
             return ["nan"] * least + [""] * (width - least)
         return (cells + [""] * width)[:width]
+
+    def _is_prose(self, filled: list[str], whole: bool) -> bool:
+        """Whether a line is a comment, a repeated heading or a footer, rather than a damaged sample."""
+        first = filled[0]
+        if is_value(first) or is_missing(first):
+            return False
+        if first[0] in "#%" or _SUMMARY.fullmatch(first) or first in self._layout.labels:
+            return True
+        if self._layout.least == 1:
+            return bool(_WORDS.search(first))
+        return not any(map(is_value, filled)) or (not whole and bool(_WORDS.search(first)))
 
 
 def _is_cut(lines: list[str], layout: Layout) -> bool:

@@ -10,6 +10,8 @@ from .times import DAY_S
 
 # A longer loss shows in the stamps themselves, as a gap.
 _LONGEST_FILL_S = 1.0
+# Lost samples for each one present, in a block. It bounds the memory that a damaged counter can claim.
+_MOST_FILLED = 3
 _LONGEST_SKIP_S = 7 * DAY_S
 
 
@@ -21,6 +23,16 @@ class Count:
     cycle: int | None
     """The number of samples after which it starts again, if it does."""
 
+    def lost(self, counts: Floats, last: float = np.nan) -> Floats:
+        """How many samples it skips before each row."""
+        steps = np.diff(np.where(np.abs(counts) < 1e15, counts, np.nan), prepend=last) / self.step
+        pairs = steps[:-1] + steps[1:]
+        if self.cycle:
+            steps, pairs = steps % self.cycle, pairs % self.cycle
+        # One wrong value between two that agree is damage, not a loss.
+        steps[:-1][pairs == 2] = steps[1:][pairs == 2] = 1
+        return np.where((steps > 1) & (steps % 1 == 0), steps - 1, 0)
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -31,9 +43,19 @@ class Timing:
     dated: bool = False
     wall_clock: bool = False
     burst_s: float = 0.0
+    on_grid: bool = False
+    """Whether the stamps are so even that a longer step can only be lost rows."""
     count: Count | None = None
     counts_in_time_column: bool = False
     notes: tuple[str, ...] = ()
+
+
+def lie_on_grid(steps: Floats) -> bool:
+    """Whether steps, in samples, are nearly all one and otherwise whole. Rounding may blur each a little."""
+    whole = np.round(steps)
+    if not whole.size or np.mean(whole == 1) < 0.85:
+        return False
+    return bool(np.all((whole >= 1) & (np.abs(steps - whole) < 0.3)))
 
 
 def undo_clock_changes(stamps: Floats) -> tuple[Floats, Floats]:
@@ -70,9 +92,14 @@ class Stamper:
         stamps, markers = self._read(times * timing.unit_s + timing.shift_s)
         before = np.append(self._last_stamp, stamps[:-1])
         self._last_stamp = stamps[-1]
+        steps = (stamps - before) * timing.fs
+        if timing.on_grid and timing.count is None and lie_on_grid(steps[steps < timing.fs]):
+            lost = np.maximum(np.round(steps) - 1, 0)
         # A counter that restarts, or a damaged one, also skips. The stamps must leave room for the loss.
         room_s = stamps - before + 2 * timing.burst_s
         fill = np.where(lost / timing.fs <= np.minimum(room_s, _LONGEST_FILL_S), lost, 0).astype(np.intp)
+        if fill.sum() > _MOST_FILLED * rows + timing.fs:
+            fill[:] = 0
         places = np.cumsum(1 + fill) - 1
         filled = np.repeat(stamps, 1 + fill)
         for row in np.flatnonzero(fill):
@@ -102,16 +129,8 @@ class Stamper:
         ]
 
     def _lost(self, counts: Floats | None, rows: int) -> Floats:
-        """How many samples the counter skips before each row."""
-        count = self._timing.count
-        if counts is None or count is None:
+        if counts is None or self._timing.count is None:
             return np.zeros(rows)
-        counts = np.where(np.abs(counts) < 1e15, counts, np.nan)
-        steps = np.diff(counts, prepend=self._last_count) / count.step
+        lost = self._timing.count.lost(counts, self._last_count)
         self._last_count = counts[-1]
-        pairs = steps[:-1] + steps[1:]
-        if count.cycle:
-            steps, pairs = steps % count.cycle, pairs % count.cycle
-        # One wrong value between two that agree is damage, not a loss.
-        steps[:-1][pairs == 2] = steps[1:][pairs == 2] = 1
-        return np.where((steps > 1) & (steps % 1 == 0), steps - 1, 0)
+        return lost

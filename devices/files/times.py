@@ -49,7 +49,7 @@ def date_order(cells: Sequence[str]) -> Order:
     dates = {match["date"] for cell in cells if (match := MOMENT.fullmatch(cell.strip())) and match["date"]}
     orders: list[Order] = ["day first", "month first"]
     days = {order: [_day(text, order) for text in dates] for order in orders}
-    fitting = [order for order in orders if dates and not np.isnan(days[order]).any()]
+    fitting: list[Order] = [order for order in orders if dates and not np.isnan(days[order]).any()]
     alike = all(re.match(r"\d{4}|\d+\.|.*[A-Za-z]", text) for text in dates)
     if len(fitting) == 1 or (fitting and alike):
         return fitting[0]

@@ -12,10 +12,11 @@ from .columns import Column, counter_step
 from .eegfile import MAX_FS, MIN_FS, check_rate
 from .exporters import Export
 from .rate import burst_step, mean_step, nominal_rate
-from .stamper import Count, Timing, undo_clock_changes
+from .stamper import Count, Timing, lie_on_grid, undo_clock_changes
 from .times import LOCAL_TIME_NOTE, is_unix_time, local_shift
 from .title import SECONDS_IN
 
+_MOST_ROOM = 256
 _UNIT_NAMES = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
 
@@ -39,6 +40,8 @@ def find_timing(export: Export, times: Times | None, counts: Floats | None, give
     reason = "has no time column and states no rate"
     if times is not None:
         values = undo_clock_changes(times.values)[0] if times.column.role == "clock" else times.values
+        if count is not None and counts is not None:
+            values = _with_room_for(np.minimum(count.lost(counts), _MOST_ROOM), values)
         step = _steady_step(values)
         if step and (unit_s := _time_unit(times.column, values, step, known_fs, export.too_slow)):
             timing = _stamped(export, times, values * unit_s, unit_s, given_fs)
@@ -65,7 +68,7 @@ def _stamped(
     burst_s = burst_step(stamps)
     span_s = len(finite) / measured
     # How far off the measured rate may be: ragged stamps over a short span say little.
-    doubt = float(np.clip(2 * (burst_s - 1 / measured) / span_s, 0.003, 0.5))
+    doubt = float(np.clip(2 * (max(burst_s - 1 / measured, 0) / span_s) ** 1.5, 0.003, 0.5))
     if burst_s > 1.6 / measured:
         doubt = max(doubt, 0.011)
     notes = []
@@ -97,11 +100,23 @@ def _stamped(
     if times.local and dated:
         notes.append(LOCAL_TIME_NOTE)
     shift_s = local_shift(start) if times.local and dated else 0.0
-    return Timing(fs, unit_s, shift_s, dated, times.column.role == "clock", burst_s, notes=tuple(notes))
+    steps = np.diff(stamps) * fs
+    on_grid = lie_on_grid(steps[steps < fs])
+    return Timing(
+        fs, unit_s, shift_s, dated, times.column.role == "clock", burst_s, on_grid, notes=tuple(notes)
+    )
+
+
+def _with_room_for(lost: Floats, values: Floats) -> Floats:
+    """The values with NaN in the place of each lost sample, so that losses do not lower the rate."""
+    places = np.cumsum(1 + lost.astype(np.intp)) - 1
+    spread = np.full(places[-1] + 1, np.nan)
+    spread[places] = values
+    return spread
 
 
 def _steady_step(values: Floats) -> float:
-    """The mean step of values that advance like time, or zero: they may stand still, or restart each epoch."""
+    """The mean step of values that advance like time. Zero if they stand still, or restart each epoch."""
     step = mean_step(values)
     finite = values[np.isfinite(values)]
     if not 0 < step < np.inf:

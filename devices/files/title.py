@@ -8,7 +8,8 @@ from ...stream.units import microvolts_per
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _GLUE = r"[\s:=,;\"']*"
 _RATE = re.compile(
-    r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq\w*)|\bsampling(?=:)|\bsampled at|\b(?:s?rate|sfreq|fs)(?:_hz)?\b|abtast\w+)"
+    r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq\w*)|\bsampling(?=:)|\bsampled at"
+    r"|\b(?:s?rate|sfreq|fs)(?:_hz)?\b|abtast\w+)"
     rf"\s*(?:[(\[](k?hz)[)\]])?{_GLUE}(?:eeg_?)?{_NUMBER}{_GLUE}(k?hz)?"
 )
 _INTERVAL = re.compile(rf"sampl\w*[ _]?(?:interval|period)\s*(?:[(\[](\w+)[)\]])?{_GLUE}{_NUMBER}\s*(\w*)")

@@ -184,4 +184,4 @@ def _completed(stamps: Floats, last: float, step_s: float) -> Floats:
         return stamps
     rows = np.arange(len(stamps) + 1)
     anchors = np.maximum.accumulate(rows * np.append(True, known))
-    return (np.append(last, stamps)[anchors] + (rows - anchors) * step_s)[1:]
+    return np.add(np.append(last, stamps)[anchors], (rows - anchors) * step_s)[1:]
