@@ -245,7 +245,9 @@ class Bed:
 
     def _heartbeat(self) -> None:
         recorder, publisher = self._recorder, self._publisher
-        recording = "off" if not recorder else "stopped" if recorder.problem else "on"
+        recording = (
+            "off" if not recorder or self.state == "offline" else "stopped" if recorder.problem else "on"
+        )
         key, now = (self.state, self._detail, recording, self.runs[-1]), time.monotonic()
         if key != self._status_key or now - self._status_at >= _HEARTBEAT_S:
             self._status_key, self._status_at = key, now

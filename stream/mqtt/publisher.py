@@ -33,8 +33,10 @@ class Publisher(Link):
             broker, aiomqtt.Will(topics.topic(bed, "status"), encode(Status("offline")), 1, True)
         )
         self.dropped = 0
-        self.heard_runs: deque[str] = deque(maxlen=8)
-        """The runs lately heard on this bed's status topic, one's own included."""
+        self._heard: deque[tuple[float, str, bool]] = deque(
+            maxlen=8
+        )  # Live statuses: when, run, and if first.
+        self._there_first: str | None = None
         self._lock, self._queue_bytes, self._bytes = threading.Lock(), queue_bytes, 0
         self._retained: dict[str, bytes] = {}
         self._changed: dict[str, bytes] = {}
@@ -83,6 +85,19 @@ class Publisher(Link):
     @property
     def wants_backlog(self) -> bool:
         return self.connected and not self.waiting and time.monotonic() >= self._backlog_from
+
+    @property
+    def owed(self) -> int:
+        """Readings and events among them."""
+        with self._lock:
+            return (
+                len(self._current) + len(self._backlog) + sum(bool(parcel.leaf) for parcel in self._sending)
+            )
+
+    def rivals(self, own_runs: list[str]) -> dict[str, bool]:
+        """Other runs that are publishing as this bed, and whether each was there first."""
+        lately = time.monotonic() - 10
+        return {run: first for at, run, first in self._heard.copy() if at > lately and run not in own_runs}
 
     def delivered(self) -> list[int]:
         """The keys acknowledged since the last call."""
@@ -148,9 +163,11 @@ class Publisher(Link):
         decoded = topics.decode(message.topic.value, bytes(message.payload))
         if decoded is None or len(self._commands) >= 1000:
             self.malformed += 1
-        elif message.retain:  # It is old: a retained command would run again at every connection.
-            return
-        elif not isinstance(decoded[1], Status):
-            self._commands.append(decoded[1])
-        elif decoded[1].run and decoded[1].state != "offline":
-            self.heard_runs.append(decoded[1].run)
+        elif not isinstance(content := decoded[1], Status):
+            if not message.retain:  # A retained command would run again at every connection.
+                self._commands.append(content)
+        elif content.run and content.state != "offline":
+            if message.retain:
+                self._there_first = content.run
+            else:
+                self._heard.append((time.monotonic(), content.run, content.run == self._there_first))

@@ -1,0 +1,140 @@
+"""Turns the settings' dataclasses into flags and config keys."""
+
+import difflib
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...stream.errors import EntrowatchError
+from ...stream.hints import Hints
+from ...stream.limits import Limits
+from ...stream.mqtt.address import PASSWORD_VARIABLE, Broker
+from ...stream.options import Option, options_of
+from ...stream.settings import Settings
+from ..console import start_logging
+from .groups import Device, Display, Lifetime, Network, Outputs, Pace, Place, Workers
+
+_PANELS: dict[type, str] = {
+    **dict.fromkeys((Place, Display, Lifetime, Outputs, Workers), "Options"),
+    **dict.fromkeys((Hints, Device, Network, Pace), "Source"),
+    Broker: "Broker",
+    Settings: "Analysis",
+    Limits: "Baseline and alarms",
+}
+_PATHS = ("DIR", "FILE", "PEM", "PNG")
+
+
+def with_settings(*without: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Give a command the flags of each parameter whose type is a group of settings, but those named.
+
+    A flag outranks `--config`, which outranks the default. A parameter `given` gets what was set either way.
+    """
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        parameters = inspect.signature(command).parameters
+        groups = {name: p.annotation for name, p in parameters.items() if p.annotation in _PANELS}
+        declared = [
+            (name, item, option)
+            for name, group in groups.items()
+            for item, option in options_of(group)
+            if option.flag not in without
+        ]
+
+        @functools.wraps(command)
+        def run(config: Path | None, verbose: bool, **arguments: Any) -> Any:
+            start_logging(verbose)
+            configured, given = read_config(config) if config else {}, {name: {} for name in groups}
+            for name, item, option in declared:
+                value = arguments.pop(f"{name}__{item.name}")
+                value = configured.get(option.flag) if value is None or value is False else value
+                if value is not None:
+                    given[name][item.name] = value
+            arguments |= {name: group(**given[name]) for name, group in groups.items()}
+            return command(**arguments, **({"given": given} if "given" in parameters else {}))
+
+        own = [
+            p.replace(kind=p.KEYWORD_ONLY) for name, p in parameters.items() if name not in {*groups, "given"}
+        ]
+        flags = [
+            _flag(f"{name}__{item.name}", option, item.default, _PANELS[groups[name]])
+            for name, item, option in declared
+        ]
+        flags.append(
+            _flag(
+                "config",
+                Option("config", "A file of settings, named as the flags are.", Path, metavar="TOML"),
+            )
+        )
+        flags.append(_flag("verbose", Option("verbose", "Log every event.", bool)))
+        run.__signature__ = inspect.Signature(own + flags)  # pyright: ignore[reportAttributeAccessIssue]
+        run.__annotations__ = {p.name: p.annotation for p in own + flags}
+        return run
+
+    return decorate
+
+
+def _flag(name: str, option: Option, default: Any = None, panel: str = "Options") -> inspect.Parameter:
+    """Values come as text, so that one parser checks flags, config files and Python alike."""
+    shown = (
+        ",".join(default)
+        if isinstance(default, tuple)
+        else f"{default:g}"
+        if type(default) is float
+        else default
+    )
+    metavar = "LIST" if option.kind is tuple else "NAME" if option.kind is str else "N" + "|off" * option.off
+    text = option.help
+    if option.choices and option.kind is str:
+        text = f"{text.rstrip('.')}: {', '.join(option.choices)}."
+    text += f" Default: {shown}." * bool(shown)
+    switch = option.kind is bool
+    info = typer.Option(
+        f"--{option.flag}",
+        help=text,
+        metavar=" " if switch else option.metavar or metavar,
+        rich_help_panel=panel,
+    )
+    kind: Any = bool if switch else Path | None if option.kind is Path else str | None
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=False if switch else None,
+        annotation=Annotated[kind, info],
+    )
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """Values by flag. Tables only group keys, and a relative path counts from the file's folder."""
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise EntrowatchError(f"Can't read --config {path}: {error.strerror}.") from None
+    except ValueError as error:
+        raise EntrowatchError(f"{path} is not valid TOML in UTF-8: {error}.") from None
+    known = {option.flag: option for group in _PANELS for _, option in options_of(group)}
+    values = {}
+    for outer, entry in document.items():
+        for key, value in entry.items() if isinstance(entry, dict) else [(outer, entry)]:
+            flag = key.replace("_", "-")
+            if flag == "password":
+                raise EntrowatchError(
+                    f"{path} must not hold the password. Use password-file or {PASSWORD_VARIABLE}."
+                )
+            if flag not in known:
+                close = "".join(
+                    f" Did you mean {name!r}?" for name in difflib.get_close_matches(flag, known, 1)
+                )
+                raise EntrowatchError(f"{path}: there is no setting {key!r}.{close}")
+            try:
+                known[flag].parse(value)
+            except EntrowatchError as error:
+                raise EntrowatchError(f"{path}: {str(error).removeprefix('--')}") from None
+            values[flag] = (
+                str(path.parent / Path(str(value)).expanduser()) if known[flag].metavar in _PATHS else value
+            )
+    return values

@@ -1,0 +1,111 @@
+"""The settings that belong to the commands rather than to the analysis."""
+
+from dataclasses import dataclass
+
+from ...stream.errors import EntrowatchError
+from ...stream.options import check, option
+
+
+@dataclass(frozen=True)
+class Place:
+    bed: str | None = option(None, "bed", "The bed's name in topics. Default: bed-1.", str, metavar="ID")
+
+    def __post_init__(self) -> None:
+        from ...stream.mqtt.topics import check_bed
+
+        check(self)
+        if self.bed is not None:
+            check_bed(self.bed)
+
+    @property
+    def name(self) -> str:
+        return self.bed or "bed-1"
+
+
+@dataclass(frozen=True)
+class Lifetime:
+    duration_s: float | None = option(
+        None, "duration", "Stop after this long, by the clock.", low=0.01, high=1e8, metavar="SECONDS"
+    )
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+@dataclass(frozen=True)
+class Display:
+    headless: bool = option(False, "headless", "A table in the terminal, not a window.", bool)
+    screenshot: str | None = option(None, "screenshot", "Save the window at exit.", str, metavar="PNG")
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+@dataclass(frozen=True)
+class Network:
+    lan: bool = option(False, "lan", "Let LSL discovery leave this machine.", bool)
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+@dataclass(frozen=True)
+class Pace:
+    speed: str = option("1", "speed", "Times real time, or max.", str, metavar="X")
+    loop: bool = option(False, "loop", "Start the file again at its end.", bool)
+
+    def __post_init__(self) -> None:
+        check(self)
+        if not self.factor >= 0.01:
+            raise EntrowatchError(f"--speed must be a number of 0.01 or more, or max, not {self.speed!r}.")
+
+    @property
+    def factor(self) -> float:
+        try:
+            return float("inf" if self.speed.lower() == "max" else self.speed)
+        except ValueError:
+            return 0.0
+
+
+@dataclass(frozen=True)
+class Device:
+    address: str | None = option(
+        None, "address", "The headset's serial port, MAC address or serial number.", str
+    )
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    record: str | None = option(
+        None, "record", "Record the EEG and readings to this folder.", str, metavar="DIR"
+    )
+    keep_days: float | None = option(
+        None,
+        "keep-days",
+        "Delete what was recorded longer ago than this.",
+        low=0.001,
+        high=1e5,
+        metavar="DAYS",
+    )
+    home_assistant: bool = option(False, "home-assistant", "Announce sensors to Home Assistant.", bool)
+
+    def __post_init__(self) -> None:
+        check(self)
+        if self.record == "":
+            raise EntrowatchError("--record needs a folder.")
+        if self.keep_days and not self.record:
+            raise EntrowatchError("--keep-days needs --record, the folder to keep them in.")
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: int | None = option(
+        None, "jobs", "Files at a time. Default: one for each core.", int, low=1, high=1024
+    )
+    scheduler: str | None = option(None, "scheduler", "Run on this Dask cluster.", str, metavar="ADDRESS")
+
+    def __post_init__(self) -> None:
+        check(self)

@@ -1,0 +1,132 @@
+"""The commands that work on files and recording folders."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...stream.errors import EntrowatchError
+from ...stream.hints import Hints
+from ...stream.options import Option
+from ...stream.settings import Settings
+from .flags import with_settings
+from .groups import Workers
+
+_PROTOCOL = Option("protocol", "", str, choices=("tsai", "abasolo", "frantzidis", "hht"))
+_PROTOCOL_HELP = f"A paper's analysis, on separate clean epochs: {', '.join(_PROTOCOL.choices)}."
+Paths = Annotated[list[Path], typer.Argument(help="EEG files or recording folders.")]
+
+
+@with_settings("stream")
+def analyze(
+    paths: Paths,
+    out: Annotated[
+        Path, typer.Option(metavar="CSV", help="The table. Its parameters go in a JSON file beside it.")
+    ],
+    workers: Workers,
+    hints: Hints,
+    settings: Settings,
+    given: dict[str, Any],
+    protocol: Annotated[str | None, typer.Option(metavar="NAME", help=_PROTOCOL_HELP)] = None,
+    start: Annotated[str, typer.Option(metavar="SECONDS", help="Begin this far into the recording.")] = "0",
+    duration: Annotated[str | None, typer.Option(metavar="SECONDS", help="Analyse only this much.")] = None,
+) -> None:
+    """The same readings offline, or a paper's protocol."""
+    protocol = protocol and _PROTOCOL.parse(protocol)
+    start_s = Option("start", "", low=0, high=1e9).parse(start)
+    duration_s = None if duration is None else Option("duration", "", low=0.01, high=1e9).parse(duration)
+    if not protocol:
+        settings = _as_recorded(paths, given["settings"]) or settings
+
+    from ..analyze import analyze
+
+    raise typer.Exit(
+        analyze(paths, out, settings, hints, protocol, start_s, duration_s, workers.jobs, workers.scheduler)
+    )
+
+
+def _as_recorded(paths: list[Path], given: dict[str, Any]) -> Settings | None:
+    """A lone recording folder is analysed with the parameters of its last run, but for those given."""
+    if len(paths) != 1 or not paths[0].is_dir():
+        return None
+    from ...stream.recording.archive import Archive
+
+    with Archive(paths[0]) as archive:
+        recorded = configs[-1].settings if (configs := archive.configs()) else {}
+    return Settings(
+        **{item.name: recorded[item.name] for item in fields(Settings) if item.name in recorded} | given
+    )
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(help="A folder made by `watch --record`.")],
+    out: Annotated[
+        Path, typer.Option(metavar="PATH", help="A path ending in .csv, or a folder for BIDS-EEG.")
+    ],
+    subject: Annotated[str, typer.Option(metavar="LABEL", help="The BIDS subject label.")] = "01",
+) -> None:
+    """A recording folder as CSV or BIDS-EEG."""
+    from ..export import export
+
+    export(folder, out, subject)
+
+
+@with_settings("stream")
+def report(
+    paths: Paths,
+    out: Annotated[Path, typer.Option(metavar="HTML", help="The page.")],
+    hints: Hints,
+    settings: Settings,
+    hypnogram: Annotated[Path | None, typer.Option(metavar="CSV", help="Sleep stages by start time.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="For day and night, such as Asia/Taipei.")
+    ] = None,
+) -> None:
+    """One person, over one or several recordings, as a page."""
+    from ..report import report
+
+    report(paths, out, settings, hints, hypnogram, timezone)
+
+
+@with_settings("stream")
+def study(
+    table: Annotated[Path, typer.Argument(help="A CSV or TSV with a row for each recording.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and the page.")],
+    workers: Workers,
+    hints: Hints,
+    settings: Settings,
+    protocol: Annotated[str, typer.Option(metavar="NAME", help=_PROTOCOL_HELP)] = "tsai",
+    group: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of groups.")] = None,
+    compare: Annotated[str | None, typer.Option(metavar="A,B", help="The two groups to compare.")] = None,
+    score: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="A score to correlate, such as MMSE.")
+    ] = None,
+    covariates: Annotated[
+        str, typer.Option(metavar="COLUMNS", help="Columns to adjust for, such as Age.")
+    ] = "",
+) -> None:
+    """A cohort's statistics."""
+    listed = Option("", "", tuple).parse
+    pair = listed(compare) if compare is not None else None
+    if pair is not None and len(pair) != 2:
+        raise EntrowatchError(f"--compare needs two different groups, as in A,C, not {compare!r}.")
+    protocol = _PROTOCOL.parse(protocol)
+
+    from ..study import study
+
+    raise typer.Exit(
+        study(
+            table,
+            out,
+            protocol,
+            group,
+            pair,
+            score,
+            listed(covariates),
+            settings,
+            hints,
+            workers.jobs,
+            workers.scheduler,
+        )
+    )

@@ -1,0 +1,167 @@
+"""The commands that run or follow a bed. Each imports what it needs, so that `--help` is quick."""
+
+import os
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...stream.errors import EntrowatchError
+from ...stream.hints import Hints
+from ...stream.limits import Limits
+from ...stream.mqtt.address import Broker
+from ...stream.settings import Settings
+from ..console import say
+from .flags import with_settings
+from .groups import Device, Display, Lifetime, Network, Outputs, Pace, Place
+
+if TYPE_CHECKING:
+    from ...stream.source import Source
+    from ..live import Job, Screen
+
+_DEMO_HEAD_START_S = 45.0
+
+
+@with_settings()
+def watch(
+    place: Place,
+    display: Display,
+    lifetime: Lifetime,
+    outputs: Outputs,
+    hints: Hints,
+    device: Device,
+    network: Network,
+    pace: Pace,
+    broker: Broker,
+    settings: Settings,
+    limits: Limits,
+    file: Annotated[Path | None, typer.Argument(help="An EEG file. Default: the EEG stream on LSL.")] = None,
+) -> None:
+    """Analyse, publish and plot an LSL stream, a file or a headset."""
+    if sum(map(bool, (file, hints.headset and not file, hints.stream))) > 1:
+        raise EntrowatchError("Give only one source: a file, --stream or --headset.")
+    if not file and pace != Pace():
+        raise EntrowatchError("--speed and --loop are for a file. A live source sets its own pace.")
+    if file:
+        from ...devices.files import open_file
+        from ...devices.playback import Playback
+
+        if outputs.record and file.resolve() == Path(outputs.record).resolve():
+            raise EntrowatchError(
+                f"{file} can't be recorded into itself. Choose another folder for --record."
+            )
+        source = Playback(open_file(file, hints), pace.factor, pace.loop)
+    elif hints.headset:
+        from ...devices.headsets import Headset
+
+        source = Headset(hints, device.address)
+    else:
+        from ...stream.inlet import Inlet
+
+        source = Inlet(hints, network.lan)
+    _monitor({place.name: source}, [], bool(file), display, lifetime, outputs, broker, settings, limits)
+
+
+@with_settings("loop")
+def demo(
+    place: Place,
+    display: Display,
+    lifetime: Lifetime,
+    outputs: Outputs,
+    pace: Pace,
+    broker: Broker,
+    settings: Settings,
+    limits: Limits,
+    given: dict[str, Any],
+    beds: Annotated[int, typer.Option(min=1, max=40, help="More than one shows the ward.")] = 1,
+    leads: Annotated[int, typer.Option(help="Electrodes on each head: 1, 4, 19 or 64.")] = 4,
+) -> None:
+    """The whole chain on simulated EEG, over real LSL and MQTT."""
+    from ...devices.outlet import offer
+    from ...devices.playback import Playback
+    from ...devices.simulator import montage, simulate
+    from ...stream.inlet import Inlet
+
+    if beds > 1 and outputs.record:
+        raise EntrowatchError("--record takes one bed. Leave out --beds.")
+    if pace.factor > 100:
+        raise EntrowatchError(f"--speed can be at most 100 in the demo, not {pace.speed}.")
+    # A short baseline, and on the ward an alarm, so that there is something to see in the first minute.
+    quick = {"baseline_s": 25.0} | ({"sampen_change": 20.0, "alarm_after_s": 10.0} if beds > 1 else {})
+    limits = replace(limits, **(quick | given["limits"]))
+    names = [place.bed or "demo"] if beds == 1 else [f"{place.bed or 'demo'}-{k + 1}" for k in range(beds)]
+    sources, outlets = {}, []
+    for k, name in enumerate(names):
+        stream = f"Simulated EEG {os.getpid()}-{k + 1}"
+        signal = Playback(
+            simulate(montage(leads), seed=k), pace.factor, head_start_s=_DEMO_HEAD_START_S + 13 * (k % 6)
+        )
+        outlets.append(partial(offer, signal, stream, say=lambda _: None))
+        sources[name] = Inlet(Hints(stream=stream))
+    _monitor(sources, outlets, False, display, lifetime, outputs, broker, settings, limits)
+
+
+@with_settings()
+def view(place: Place, display: Display, lifetime: Lifetime, broker: Broker) -> None:
+    """The window alone: one bed with --bed, else every bed on the broker."""
+    _screen(display).show(broker, place.bed, [], lifetime.duration_s)
+
+
+@with_settings()
+def mark(
+    text: Annotated[str, typer.Argument(help='Such as "donepezil 5 mg".')], place: Place, broker: Broker
+) -> None:
+    """Note an event, such as a dose, on a bed's timeline."""
+    from ..marking import add_mark
+
+    bed, event = add_mark(broker, place.bed, text)
+    say(f"Marked on {bed} at {event.time}: {event.text}")
+
+
+def _screen(display: Display) -> "Screen":
+    from ..live import Screen
+
+    return Screen(not display.headless, Path(display.screenshot) if display.screenshot else None)
+
+
+def _monitor(
+    sources: "dict[str, Source]",
+    other_jobs: "list[Job]",
+    can_wait: bool,
+    display: Display,
+    lifetime: Lifetime,
+    outputs: Outputs,
+    broker: Broker,
+    settings: Settings,
+    limits: Limits,
+) -> None:
+    from ...stream.warmup import warm_up
+    from ..session import Session
+
+    screen = _screen(display)
+    with ExitStack() as stack:
+        embedded = None
+        if not broker.url:
+            from ...stream.mqtt.broker import EmbeddedBroker
+
+            embedded = stack.enter_context(EmbeddedBroker(broker))
+        start = partial(
+            Session,
+            embedded=embedded,
+            record=Path(outputs.record) if outputs.record else None,
+            keep_days=outputs.keep_days,
+            home_assistant=outputs.home_assistant,
+            can_wait=can_wait,
+            listen=screen.listen,
+        )
+        jobs = [
+            stack.enter_context(start(source, name, settings, limits, broker)).run
+            for name, source in sources.items()
+        ]
+        warm_up(settings)
+        screen.show(
+            broker, next(iter(sources)) if len(sources) == 1 else None, jobs + other_jobs, lifetime.duration_s
+        )
