@@ -30,15 +30,15 @@ def emd_detrend(x: ArrayLike, fs: float, cutoff: float = 1.0, *, engine: str = "
 
 
 def levelled_emd_detrend(x: Floats, fs: float, cutoff: float, engine: str) -> Floats:
-    """`emd_detrend` for a few seconds of signal, after taking out a polynomial far slower than the cutoff.
+    """`emd_detrend` for a few seconds of signal, after taking out a polynomial slower than the cutoff.
 
     A steep drift hides the extrema of the slower modes, and so changes what is dropped. The polynomial has
-    about one degree for each cycle of the cutoff, which follows drift up to a third of that frequency.
+    1.6 degrees for each cycle of the cutoff, which follows drift up to half that frequency.
     """
     slowest = _cycles_per_sample(cutoff, fs)
 
     def detrended(stretch: Floats) -> Floats:
-        return _ENGINES[engine](_levelled(stretch, 1 + min(int(0.8 * slowest * len(stretch)), 12)), slowest)
+        return _ENGINES[engine](_levelled(stretch, 1 + min(int(1.6 * slowest * len(stretch)), 16)), slowest)
 
     return _by_stretch(x, fs, detrended)
 
