@@ -110,11 +110,11 @@ class Page:
 
         It is kept as vectors, so give `rasterized=True` to anything with many thousands of parts.
         """
-        from matplotlib import cycler, style
+        from matplotlib import rcsetup, style
         from matplotlib.figure import Figure
 
         with (
-            style.context(["default", _STYLE | {"axes.prop_cycle": cycler(color=COLOURS)}]),
+            style.context(["default", _STYLE | {"axes.prop_cycle": rcsetup.cycler(color=COLOURS)}]),
             warnings.catch_warnings(),
         ):
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")

@@ -1,0 +1,55 @@
+"""Recording folders, written by the real Recorder."""
+
+from dataclasses import asdict
+
+import numpy as np
+from entrowatch.stream.messages import Config, Event, encode, iso_time
+from entrowatch.stream.pipeline import Note, Pipeline, Samples
+from entrowatch.stream.readings import Reading
+from entrowatch.stream.recording.recorder import Recorder
+from entrowatch.stream.settings import Settings
+from entrowatch.stream.source import Chunk, Marker, SourceInfo
+
+MIDNIGHT = 1772323200.0  # 2026-03-01T00:00Z
+QUICK = Settings(window_s=10, measures=("sampen", "pe"))
+
+
+def config_of(run, fs, channels, settings):
+    return Config(run, "0", "A. Name", "replay", fs, tuple(channels), settings.delay_s, asdict(settings))
+
+
+def record(
+    folder, x, channels, fs=256, run="a", start=MIDNIGHT, settings=QUICK, marks=(), gap=None, rotate_s=3600
+):
+    """Analyse and store one run. `marks` are (seconds, text), and `gap` is (at, length) in seconds."""
+    stamps = start + np.arange(x.shape[1]) / fs
+    if gap:
+        stamps[round(gap[0] * fs) :] += gap[1]
+    pipeline = Pipeline(SourceInfo("", "test", fs, tuple(channels), exact=True), settings, run=run)
+    recorder = Recorder(folder, rotate_s=rotate_s)
+    recorder.begin(config_of(run, fs, channels, settings), pipeline.time_at)
+    markers = tuple(Marker(start + seconds, text) for seconds, text in marks)
+    outputs = pipeline.push(Chunk(x, stamps, markers)) + pipeline.finish()
+    notes = [output for output in outputs if isinstance(output, Note)]
+    messages = [output for output in outputs if isinstance(output, Reading)]
+    messages += [
+        Event(iso_time(start + n.seconds), n.seconds, run, k, n.kind, n.text) for k, n in enumerate(notes)
+    ]
+    recorder.store([o for o in outputs if isinstance(o, Samples)], [(m, encode(m)) for m in messages])
+    assert not recorder.problem
+    recorder.close()
+    return [message for message in messages if isinstance(message, Reading)]
+
+
+def store(folder, readings, channels, run="a", start=MIDNIGHT, settings=QUICK, marks=()):
+    """Store ready-made readings, (seconds, {name: ChannelReading}), with no EEG."""
+    recorder = Recorder(folder)
+    recorder.begin(config_of(run, 256, channels, settings), lambda seconds: start + seconds)
+    messages = [
+        Reading(time=iso_time(start + seconds), seconds=seconds, run=run, seq=k, channels=leads)
+        for k, (seconds, leads) in enumerate(readings)
+    ]
+    messages += [Event(iso_time(start + at), at, run, k, "mark", text) for k, (at, text) in enumerate(marks)]
+    recorder.store([], [(message, encode(message)) for message in messages])
+    assert not recorder.problem
+    recorder.close()
