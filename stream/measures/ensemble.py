@@ -1,0 +1,52 @@
+"""Ensemble empirical mode decomposition (Wu and Huang 2009)."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..source import Floats
+from . import _sifting
+from ._checks import positive, whole
+from .modes import most_modes, unbroken
+
+
+def eemd(
+    x: ArrayLike,
+    ensemble: int = 100,
+    noise: float = 0.2,
+    seed: int = 0,
+    *,
+    max_modes: int | None = None,
+    threads: int | None = None,
+) -> Floats:
+    """The mean modes of `ensemble` noisy copies of x as rows, fastest first, then the residue.
+
+    `noise` is the white noise's SD as a fraction of x's. Each draw is added to one copy and subtracted from
+    the next, so that it cancels, and the rows sum to x. There are log2(len(x)) - 1 modes unless `max_modes`
+    says otherwise. The result depends on `seed`, but not on the unit or on `threads`, by default one a core.
+    """
+    signal = unbroken(x)
+    ensemble, seed, n = whole("ensemble", ensemble, 1), whole("seed", seed, 0), len(signal)
+    count = max(1, n.bit_length() - 2) if max_modes is None else whole("max_modes", max_modes, 1)
+    count = min(count, most_modes(n))
+    threads = (os.cpu_count() or 1) if threads is None else whole("threads", threads, 1)
+    size = positive("noise", noise) * float(signal.std()) if n else 0.0
+
+    def pair(first: int) -> Floats:
+        draw = np.random.default_rng([seed, first]).normal(0, size, n)
+        total, modes = np.zeros((count, n)), np.empty((count, n))
+        for copy in (signal + draw, signal - draw)[: ensemble - first]:
+            found = _sifting.decompose(copy, modes, count, 0.0)[0]
+            total[:found] += modes[:found]
+        return total
+
+    rows = np.zeros((count + 1, n))
+    if n and signal.min() < signal.max():
+        with ThreadPoolExecutor(threads, "ensemble") as pool:
+            for total in (pool.map if threads > 1 else map)(pair, range(0, ensemble, 2)):
+                rows[:count] += total  # Always in the same order, so that even the rounding is the same.
+    rows /= ensemble
+    rows[count] = signal - rows[:count].sum(axis=0)
+    return rows

@@ -1,0 +1,131 @@
+"""The Hilbert-Huang measures of the dissertation's chapter 2, from the rows that `emd` or `eemd` gives."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import EntrowatchError
+from ..source import Floats
+from ._checks import positive
+from .modes import mean_frequency, unbroken
+from .spectrograms import FRAME_S, STEP_HZ, TOP_HZ, Spectrogram, grid
+
+_ALPHA_HZ = 10.0
+
+
+def hilbert_spectrum(
+    modes: ArrayLike,
+    fs: float,
+    cutoff: float = 1.0,
+    *,
+    step_hz: float = STEP_HZ,
+    top_hz: float = TOP_HZ,
+    frame_s: float = FRAME_S,
+) -> Spectrogram:
+    """H(w, t): each mode's instantaneous power at its instantaneous frequency, as means over frames.
+
+    A row whose power lies below `cutoff` Hz on average is trend, and is left out. Power is shared between
+    the two nearest frequencies, so that a steady tone between them does not flicker from one to the other.
+    """
+    from scipy.signal import hilbert
+
+    rows, cutoff = _as_modes(modes), positive("cutoff", cutoff)
+    frequencies, times, frame = grid(rows.shape[1], fs, step_hz, top_hz, frame_s)
+    n, bins = len(times) * frame, len(frequencies) + 3  # The spare bins take what is off the grid.
+    column, total = np.arange(n) // frame, np.zeros(bins * len(times))
+    for mode in rows:
+        analytic = np.asarray(hilbert(mode))
+        hz = np.gradient(np.unwrap(np.angle(analytic)))[:n] * fs / (2 * np.pi)
+        power = np.abs(analytic[:n]) ** 2 / (2 * frame)
+        if (hz * power).sum() <= cutoff * power.sum():
+            continue
+        above, below = np.modf(np.clip(hz / step_hz, 0, bins - 2))
+        cell = below.astype(np.intp) * len(times) + column
+        total += np.bincount(cell, power * (1 - above), len(total))
+        total += np.bincount(cell + len(times), power * above, len(total))
+    return Spectrogram(frequencies, times, total.reshape(bins, -1)[1:-2])
+
+
+def marginal_spectrum(power: Spectrogram | ArrayLike) -> Floats:
+    """n(w), the mean of H(w, t) over time."""
+    return _as_power(power).mean(axis=1)
+
+
+def degree_of_stationarity(power: Spectrogram | ArrayLike) -> Floats:
+    """DS(w), the mean over time of (1 - H / n)²: 0 for steady power, and NaN where there is none.
+
+    >>> degree_of_stationarity([[3, 3, 3, 3], [0, 8, 0, 0]]).tolist()
+    [0.0, 3.0]
+    """
+    shares = _shares(_as_power(power))
+    return ((1 - shares * shares.shape[1]) ** 2).mean(axis=1)
+
+
+def stationarity_entropy(power: Spectrogram | ArrayLike) -> Floats:
+    """SE(w), the Shannon entropy in nats of each frequency's power over time; NaN where there is none.
+
+    Steady power gives the highest value, ln(number of frames).
+
+    >>> (stationarity_entropy([[3, 3, 3, 3], [0, 8, 0, 0]]) / math.log(2)).tolist()
+    [2.0, 0.0]
+    """
+    return _entropies(_as_power(power))
+
+
+def marginal_entropy(power: Spectrogram | ArrayLike) -> float:
+    """The Shannon entropy of the marginal spectrum over frequency, divided by ln(number of frequencies)."""
+    marginal = marginal_spectrum(power)
+    return float(_entropies(marginal[None])[0] / math.log(len(marginal))) if len(marginal) > 1 else math.nan
+
+
+def alpha_mode(modes: ArrayLike, fs: float) -> Floats:
+    """The row whose mean frequency is nearest 10 Hz. It is all NaN if no row oscillates."""
+    rows = _as_modes(modes)
+    hz = np.array([mean_frequency(mode, fs) for mode in rows])
+    nearest = np.where(hz > 0, np.abs(hz - _ALPHA_HZ), np.inf).argmin()
+    return rows[nearest] if hz.any() else np.full(rows.shape[1], np.nan)
+
+
+def alpha_power(modes: ArrayLike, fs: float) -> float:
+    """The mean square of the `alpha_mode`, in the signal's unit squared."""
+    return float(np.mean(alpha_mode(modes, fs) ** 2))
+
+
+def alpha_correlation(modes: ArrayLike, reference_modes: ArrayLike, fs: float) -> float:
+    """Pearson's r between the alpha modes of two leads over the same stretch. The dissertation refers to O1.
+
+    Give each lead's `eemd` its own seed, so that the two share no added noise.
+    """
+    a, b = alpha_mode(modes, fs), alpha_mode(reference_modes, fs)
+    if len(a) != len(b):
+        raise EntrowatchError(
+            f"The two leads must cover one stretch, but have {len(a)} and {len(b)} samples."
+        )
+    return float(np.corrcoef(a, b)[0, 1])
+
+
+def _as_modes(modes: ArrayLike) -> Floats:
+    rows = np.atleast_2d(np.asarray(modes))
+    if rows.ndim != 2 or not rows.size:
+        raise EntrowatchError(f"The modes must have shape (modes, samples), not {np.shape(modes)}.")
+    return np.array([unbroken(row) for row in rows])
+
+
+def _as_power(power: Spectrogram | ArrayLike) -> Floats:
+    values = np.asarray(power.power if isinstance(power, Spectrogram) else power, dtype=np.float64)
+    if values.ndim != 2 or not values.size or (values < 0).any():
+        raise EntrowatchError(
+            f"The power must be (frequencies, times), with no value below 0. Its shape is {values.shape}."
+        )
+    return values
+
+
+def _shares(rows: Floats) -> Floats:
+    totals = rows.sum(axis=1, keepdims=True)
+    return rows / np.where(totals > 0, totals, np.nan)
+
+
+def _entropies(rows: Floats) -> Floats:
+    shares = _shares(rows)
+    return np.abs((shares * np.log(np.where(shares > 0, shares, 1))).sum(axis=1))
