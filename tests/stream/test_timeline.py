@@ -4,12 +4,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
 from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.source import Chunk, Marker
 from entrowatch.stream.timeline import ClockStep, Gap, Mark, Timeline
+from hypothesis import given
+from hypothesis import strategies as st
 
 FS = 256
 T0 = 1_790_000_000.0

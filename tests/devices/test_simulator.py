@@ -1,0 +1,45 @@
+from itertools import islice
+
+import numpy as np
+import pytest
+from entrowatch.devices.simulator import montage, simulate
+from entrowatch.stream.channels import is_site
+from entrowatch.stream.errors import EntrowatchError
+from scipy import signal
+
+
+def first(simulation, seconds):
+    return np.hstack([chunk.samples for chunk in islice(simulation.chunks(), seconds // 2)])
+
+
+def power(samples, low_hz, high_hz):
+    hz, density = signal.welch(samples, 256, nperseg=512)
+    return density[(hz >= low_hz) & (hz <= high_hz)].mean()
+
+
+@pytest.mark.parametrize("count", [1, 4, 19, 64])
+def test_a_montage_is_standard_and_a_seed_repeats(count):
+    names = montage(count)
+    assert len(set(filter(is_site, names))) == count
+    simulation = simulate(names, 500, seed=3)
+    assert first(simulation, 4).shape == (count, 2000)
+    assert np.array_equal(first(simulation, 4), first(simulation, 4))
+    assert not np.array_equal(first(simulation, 4), first(simulate(names, 500), 4))
+
+
+def test_it_has_occipital_alpha_frontal_blinks_and_recurring_slowing():
+    front, back = first(simulate(("Fp1", "O1")), 280)
+    calm, slow, calm_again, slow_again = (back[start * 256 :][: 30 * 256] for start in (10, 60, 130, 240))
+    assert power(calm, 9, 11) > 4 * power(front[: 50 * 256], 9, 11)
+    assert power(calm, 2, 4) > power(calm, 15, 20) > power(calm, 40, 60)
+    assert front.max() > 150 > back.max()
+    ratios = [power(part, 3, 5) / power(part, 9, 11) for part in (calm, calm_again, slow, slow_again)]
+    assert max(ratios[:2]) < 0.5 < 2 < min(ratios[2:])
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: montage(5), lambda: simulate(()), lambda: simulate(("O1", "O1")), lambda: simulate(fs=1)]
+)
+def test_the_impossible_is_refused(make):
+    with pytest.raises(EntrowatchError):
+        make()
