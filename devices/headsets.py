@@ -207,7 +207,7 @@ def _recorded_board(flow: Any, name: str, path: Path) -> int:
     except OSError as error:
         raise EntrowatchError(f"{path} cannot be read: {error.strerror}. Check --address.") from None
     except ValueError:
-        rows = np.empty(0)
+        rows = np.empty((0, 0))
     if len(rows) < 2:
         raise EntrowatchError(f"{path} was not saved by BrainFlow. Try `entrowatch watch {path}`.")
     stated = name.partition(":")[2]

@@ -27,7 +27,8 @@ class Acquisition:
         self.ring = Ring(len(indices), _RING_VALUES // (len(indices) + 1))
         self.markers: deque[tuple[Marker, bool]] = deque(maxlen=10_000)
         self.correction_s = 0.0
-        self._pylsl, self._inlet, self._stream, self._indices = pylsl, inlet, stream, list(indices)
+        self._pylsl, self._stream, self._indices = pylsl, stream, list(indices)
+        self._inlet: Any = inlet
         self._marker_inlets = MarkerInlets(pylsl, stream)
         self._heard = time.monotonic()
         self._stop = threading.Event()

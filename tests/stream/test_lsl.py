@@ -11,8 +11,8 @@ pytestmark = pytest.mark.xdist_group("lsl")
 OUTLET = """
 import pathlib, psutil
 from entrowatch.stream.lsl import configure
-groups = lambda: [pathlib.Path("/proc/net", name).read_text() for name in ("igmp", "igmp6")
-                  if pathlib.Path("/proc/net", name).exists()]
+igmp = pathlib.Path("/proc/net/igmp")
+groups = lambda: [line.split()[:2] for line in igmp.read_text().splitlines()] if igmp.exists() else []
 before = groups()
 pylsl = configure(False)
 outlet = pylsl.StreamOutlet(pylsl.StreamInfo("quiet", "Other", 1, 1, "float32", "quiet"))
