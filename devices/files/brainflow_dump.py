@@ -6,6 +6,7 @@ import numpy as np
 
 from ...stream.errors import EntrowatchError
 from ...stream.hints import Hints
+from ..boards import board_id
 from .columns import Column, is_lively
 from .layout import Layout
 from .rate import mean_step
@@ -89,8 +90,6 @@ def _fits(board: Board, columns: list[Column], step: float) -> bool:
 
 
 def _named_board(name: str) -> Board:
-    from ..headsets import board_id
-
     number = board_id(name)
     if number in BOARDS or number in _ALIKE:
         return BOARDS[_ALIKE.get(number) or number]

@@ -14,7 +14,9 @@ from .layout import Layout
 from .rows import Rows
 from .times import MOMENT
 
-Role = Literal["signal", "time", "clock", "date", "counter", "marker", "valid", "invalid", "other"]
+Role = Literal[
+    "signal", "time", "clock", "date", "counter", "marker", "valid", "invalid", "channel name", "other"
+]
 """`time` is a number and `clock` a written time. `valid` and `invalid` flag samples."""
 
 _TIME = re.compile(
@@ -25,6 +27,7 @@ _INDEX = re.compile(
     r"index|count|^(?:samples?|n|no|nr|idx|row|seq\w*|#)(?:$|[ _.]?(?:id|n[or]|num\w*|#))|^unnamed"
 )
 _MARKER = re.compile(r"mark|event|trig|stim|annot|comment|elements|^(?:label|note)s?$")
+_NAMES_CHANNEL = re.compile(r"(?:ch|channel|electrode|lead|sensor)[ _]?(?:name|id|label|position)?")
 _CHANNEL = re.compile(r"(?:eeg|exg|raw|ch|chan|channel|lead|electrode|[a-h])[\W_]*\d+|.*(?:eeg|exg).*")
 
 
@@ -97,6 +100,8 @@ def _text_role(label: str, cells: list[str]) -> Role:
         return "date"
     if is_site(label):
         return "signal"
+    if len(set(cells)) > 1 and (_NAMES_CHANNEL.fullmatch(label.lower()) or all(map(is_site, cells))):
+        return "channel name"
     if _TIME.search(label.lower()):
         return "time"
     return "marker" if _MARKER.search(label.lower()) or not label else "other"
@@ -106,6 +111,8 @@ def _number_role(label: str, values: Floats) -> Role:
     name = label.lower()
     if is_site(label):
         return "signal"
+    if _NAMES_CHANNEL.fullmatch(name) and set(np.unique(values)) <= set(range(65)) and values.any():
+        return "channel name" if np.ptp(values) else "other"
     if _MARKER.search(name):
         changes = np.count_nonzero(np.diff(np.nan_to_num(values)))
         return "other" if re.search("index|type|time", name) or changes > 10 + len(values) / 4 else "marker"

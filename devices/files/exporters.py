@@ -51,6 +51,7 @@ def identify(layout: Layout, columns: list[Column], hints: Hints) -> Export:
             "The electrode names are BrainFlow's defaults for this board." if is_site(board.names[0]) else ""
         )
         return Export(f"BrainFlow dump ({board.title})", columns, board.fs, "µV", notes=(note,))
+    _refuse_long_form(columns)
     muse = labels[:5] == ["timestamps", "tp9", "af7", "af8", "tp10"]
     notes = []
     if len(columns) > 1 and not any(labels):
@@ -62,8 +63,25 @@ def identify(layout: Layout, columns: list[Column], hints: Hints) -> Export:
         _numbered(columns),
         fs,
         stated_unit(layout.title),
+        blank_rows_are_samples=not _is_interleaved(columns),
         notes=tuple(notes),
     )
+
+
+def _refuse_long_form(columns: list[Column]) -> None:
+    for column in columns:
+        if column.role == "channel name":
+            raise EntrowatchError(
+                f"Its column {column.name!r} puts the channels under one another. "
+                "Save the table with one column for each channel."
+            )
+
+
+def _is_interleaved(columns: list[Column]) -> bool:
+    """Whether other sensors have rows of their own, in which the fullest signal is blank."""
+    filled = [np.isfinite(column.values) for column in columns if column.role in ("signal", "other")]
+    fullest = max(filled, key=np.count_nonzero, default=np.zeros(0, bool))
+    return any(np.count_nonzero(rows) > 5 and not np.any(rows & fullest) for rows in filled)
 
 
 def _rate_column(columns: list[Column]) -> float | None:

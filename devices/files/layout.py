@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from ...stream.channels import is_site
 from ...stream.errors import EntrowatchError
-from ...stream.units import is_other_quantity, microvolts_per, split_unit
+from ...stream.units import microvolts_per, split_unit
 from .cells import SPACES, Notation, is_grouped, is_missing, is_number, is_value, plain, split
 
 MAX_COLUMNS = 2048
@@ -153,7 +153,7 @@ def _first_row(lines: list[str], delimiter: str, valued: list[int], least: int) 
         telling = [cells[at] for at in valued if at < len(cells) and cells[at]]
         values = sum(is_value(cell) or (is_missing(cell) and bool(cell.strip("-"))) for cell in telling)
         # Data may hold a damaged cell, but a title row such as `Rate,256,,` must not pass for data.
-        whole = values == len(telling) or (values >= 3 and values > 0.7 * len(valued))
+        whole = values == len(telling) or (2 * values > len(valued) and (values > 2 or is_value(telling[0])))
         if len(cells) >= least and values and whole and not (run == 0 and _counts_columns(cells)):
             first = index if first is None else first
             run += 1
@@ -188,10 +188,15 @@ def _heading(
             continue
         if len(rows[0]) == 1 and not _names_a_lead(above[index].strip(_COMMENT + '"')):
             continue
-        if not units and 2 * sum(map(_is_unit, words)) > len(words):
+        if not units and any(map(microvolts_per, words)) and not any(map(is_site, words)):
             units = [cell.strip("()[]") for cell in cells]
             continue
         if 2 * sum(map(is_value, words)) >= len(words) and not _counts_columns(cells):
+            continue
+        # Rows of types or rates may stand between the electrodes' names and the data.
+        if not any(map(is_site, words)) and any(
+            _has_sites(line, delimiter, least) for line in above[:index][-3:]
+        ):
             continue
         comment = above[index].lstrip().startswith(("#", "%"))
         if len(cells) >= least and 2 * len(words) >= sum(at < least for at in valued):
@@ -232,8 +237,9 @@ def _align(names: list[str], width: int, rows: list[list[str]], delimiter: str) 
     )
 
 
-def _is_unit(cell: str) -> bool:
-    return bool(microvolts_per(cell) or is_other_quantity(cell))
+def _has_sites(line: str, delimiter: str, least: int) -> bool:
+    cells = _names(line, delimiter, least)
+    return len(cells) >= least and 3 * sum(map(is_site, cells)) >= least
 
 
 def _names_a_lead(line: str) -> bool:

@@ -1,6 +1,10 @@
 """BrainVision, EEGLAB, FIF and Nicolet, through MNE."""
 
+import gzip
 import re
+import struct
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -115,10 +119,35 @@ def _read(path: Path, format_name: str) -> Any:
     if format_name == "BrainVision":
         return io.read_raw_brainvision(path)
     if format_name == "EEGLAB":
+        _try_in_a_child(path)
         return io.read_raw_eeglab(path)
     if format_name == "Nicolet":
         return io.read_raw_nicolet(path, "eeg")
+    _refuse_loops(path)
     return io.read_raw_fif(path, allow_maxshield=True, on_split_missing="ignore")
+
+
+def _try_in_a_child(path: Path) -> None:
+    """SciPy's MATLAB reader can crash the interpreter on a damaged file, so another one goes first."""
+    trial = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
+    ending = subprocess.run([sys.executable, "-P", "-c", trial, path], capture_output=True, check=False)
+    # Status 1 is an ordinary exception, which MNE will raise too, or get round.
+    if ending.returncode not in (0, 1):
+        raise ValueError("it is damaged")
+
+
+def _refuse_loops(path: Path) -> None:
+    """FIF is a chain of tags. If a damaged one points back into the chain, MNE follows it for ever."""
+    jumps: set[int] = set()
+    at = 0
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        while at >= 0 and file.seek(at) == at and len(tag := file.read(16)) == 16:
+            size, following = struct.unpack(">8xii", tag)
+            if size < 0 or following in jumps:
+                raise ValueError(f"it is damaged near byte {at:,}")
+            if following:
+                jumps.add(following)
+            at = following or at + 16 + size
 
 
 def _annotations(raw: Any, start: float, fs: float) -> tuple[list[Marker], list[tuple[int, int]]]:

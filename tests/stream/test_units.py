@@ -79,3 +79,8 @@ def test_each_channel_may_have_its_own_unit():
 def test_a_nonsensical_unit_is_refused(given):
     with pytest.raises(EntrowatchError, match="--unit"):
         find_scale(eeg(), given=given)
+
+
+def test_a_fast_rate_does_not_make_eeg_look_like_millivolts():
+    alpha = 10 * np.sin(2 * np.pi * 10 * np.arange(64_000)[None] / 16_000)
+    assert find_scale(alpha, fs=16_000).unit == "µV"

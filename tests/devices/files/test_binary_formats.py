@@ -136,3 +136,20 @@ def test_fif_with_a_late_start_a_trigger_and_a_splice(tmp_path):
     np.testing.assert_allclose(whole.samples, np.where(ROWS == 2000, np.nan, EEG), atol=1e-4)
     assert whole.stamps[0] == START + 2
     assert whole.markers == [(START + 12, "boundary"), (START + 37, "STI 014: 4")]
+
+    data = (tmp_path / "night_raw.fif").read_bytes()
+    (tmp_path / "loop_raw.fif").write_bytes(data[:68] + (56).to_bytes(4, "big") + data[72:])
+    with pytest.raises(EntrowatchError, match="damaged near byte 56"):
+        read(tmp_path / "loop_raw.fif")
+
+
+def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):
+    from scipy.io import savemat
+
+    savemat(path := tmp_path / "night.set", {"data": EEG})
+    data = path.read_bytes()
+    # The type of the element that holds the numbers, 9 for double, becomes one that does not exist.
+    at = data.index(b"data") + 4
+    path.write_bytes(data[:at] + b"\x08" + data[at + 1 :])
+    with pytest.raises(EntrowatchError, match=r"night\.set.*EEGLAB"):
+        read(path)

@@ -1,5 +1,6 @@
 """Tables as headsets' programs and clinical systems write them."""
 
+import re
 from datetime import UTC, datetime
 
 import numpy as np
@@ -194,3 +195,33 @@ def test_adc_counts_need_the_unit(save):
     with pytest.raises(EntrowatchError, match=r"ADC counts.*--unit"):
         read(path, fs=250)
     np.testing.assert_allclose(read(path, fs=250, unit="0.02").samples, EEG[:1], atol=0.021)
+
+
+def test_rows_of_another_sensor_are_not_missing_samples(save):
+    lines = table({"timestamps": START + ROWS / 250, "eeg_1": EEG[0], "acc_1": [""] * COUNT}).split("\n")
+    for row in range(COUNT - 5, 0, -5):
+        lines.insert(row + 1, f"{START + (row - 0.5) / 250:.3f},,{MOTION[0, row]}")
+    whole = read(save("\n".join(lines)))
+    assert whole.info.fs == 250
+    np.testing.assert_allclose(whole.samples, EEG[:1])
+
+
+@pytest.mark.parametrize("names", [["O1", "O2"], [1, 2]])
+def test_channels_under_one_another_are_refused(save, names):
+    text = table({"time": ROWS // 2 / 250, "channel": names * (COUNT // 2), "value": EEG[0]})
+    with pytest.raises(EntrowatchError, match="one column for each channel"):
+        read(save(text))
+
+
+@pytest.mark.parametrize("second_row", ["float,float,float", ",256 Hz,256 Hz", "hh:mm:ss,uV,mV"])
+def test_a_second_row_of_headings_does_not_hide_the_names(save, second_row):
+    whole = read(save(f"Time,O1,ECG\n{second_row}\n" + nameless(ROWS / 250, *EEG[:2])))
+    assert whole.info.channels == ("O1",)
+    np.testing.assert_allclose(whole.samples, EEG[:1])
+
+
+def test_openbci_whose_stamps_a_spreadsheet_rounded_away(save):
+    text, leads = openbci(4, 8)
+    whole = read(save(re.sub(r"\d{13}", "1.70963E+12", text)))
+    assert (whole.info.fs, whole.info.dated) == (250, False)
+    np.testing.assert_allclose(whole.samples, leads)
