@@ -1,1 +1,21 @@
-"""The live window, fed only by MQTT."""
+"""The live window, for one bed or a ward. Importing this package does not import Qt."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .display import unavailable
+
+if TYPE_CHECKING:
+    from ...stream.mqtt.subscriber import Subscriber
+
+__all__ = ["show", "unavailable"]
+
+
+def show(
+    subscriber: "Subscriber", bed: str | None, should_stop: Callable[[], bool], screenshot: Path | None
+) -> None:
+    """Run the window on the main thread until it is closed or `should_stop()`. With no bed, show the ward."""
+    from .loop import run
+
+    run(subscriber, bed, should_stop, screenshot)

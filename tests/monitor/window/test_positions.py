@@ -1,7 +1,6 @@
 import mne
 import numpy as np
 import pytest
-
 from entrowatch.monitor.positions import position
 from entrowatch.stream.channels import is_site
 

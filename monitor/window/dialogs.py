@@ -1,0 +1,71 @@
+"""Small questions and lists. None blocks, so the window behind goes on."""
+
+from collections.abc import Callable, Iterable
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QLabel,
+    QLineEdit,
+    QPlainTextEdit,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ...stream.messages import MAX_TEXT
+from . import theme
+
+_Role = QDialogButtonBox.ButtonRole
+
+
+def ask_text(parent: QWidget, title: str, question: str, accept: str, then: Callable[[str], None]) -> None:
+    field = QLineEdit()
+    field.setMaxLength(MAX_TEXT)
+    dialog = _open(parent, title, [_label(question), field], accept)
+    dialog.accepted.connect(lambda: then(field.text().strip()))
+    field.setFocus()
+
+
+def confirm(parent: QWidget, title: str, question: str, accept: str, then: Callable[[], None]) -> None:
+    _open(parent, title, [_label(question)], accept).accepted.connect(then)
+
+
+def show_text(parent: QWidget, title: str, text: str) -> None:
+    _open(parent, title, [_label(text)], None)
+
+
+def show_lines(parent: QWidget, title: str, lines: Iterable[str]) -> None:
+    page = QPlainTextEdit()
+    page.setPlainText("\n".join(lines))
+    page.setReadOnly(True)
+    page.setTabStopDistance(150)
+    page.setMinimumSize(640, 440)
+    _open(parent, title, [page], None)
+
+
+def _label(text: str) -> QLabel:
+    label = QLabel()
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setText(text)
+    label.setWordWrap(True)
+    return label
+
+
+def _open(parent: QWidget, title: str, parts: list[QWidget], accept: str | None) -> QDialog:
+    dialog, buttons = QDialog(parent), QDialogButtonBox()
+    dialog.setWindowTitle(title)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setMinimumWidth(420)
+    if accept:
+        buttons.addButton(accept, _Role.AcceptRole).setDefault(True)
+    buttons.addButton("Cancel" if accept else "Close", _Role.RejectRole)
+    buttons.accepted.connect(dialog.accept)
+    buttons.rejected.connect(dialog.reject)
+    column = QVBoxLayout(dialog)
+    column.setSpacing(12)
+    for part in (*parts, buttons):
+        part.setFont(theme.font(14))
+        column.addWidget(part)
+    dialog.open()
+    return dialog

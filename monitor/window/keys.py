@@ -1,0 +1,71 @@
+"""Every key, defined once: the window obeys this table and lists it."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+from PySide6.QtCore import Qt
+
+if TYPE_CHECKING:
+    from .bedside import Bedside
+    from .window import Window
+
+K = Qt.Key
+
+
+class Binding(NamedTuple):
+    label: str
+    meaning: str
+    keys: tuple[Qt.Key, ...]
+    anywhere: "Callable[[Window], object] | None" = None
+    at_bed: "Callable[[Bedside, int], object] | None" = None
+    """It is told which of the keys was pressed."""
+
+
+BINDINGS = (
+    Binding("A", "Acknowledge the alarms of the bed in the strip", (K.Key_A,), lambda w: w.acknowledge()),
+    Binding("P", "Pause the sound for 2 minutes, or resume it", (K.Key_P,), lambda w: w.pause_sound()),
+    Binding("L", "List the alarms and events", (K.Key_L,), lambda w: w.list_alarms()),
+    Binding("M", "Mark an event", (K.Key_M,), lambda w: w.mark()),
+    Binding("B", "Set the baseline", (K.Key_B,), lambda w: w.set_baseline()),
+    Binding(
+        "1 to 6",
+        "Show 5 min, 30 min, 2 h, 8 h, 24 h or 7 d",
+        (K.Key_1, K.Key_2, K.Key_3, K.Key_4, K.Key_5, K.Key_6),
+        at_bed=lambda b, k: b.trend.choose_span(k),
+    ),
+    Binding(
+        "+ -",
+        "Zoom the trend",
+        (K.Key_Minus, K.Key_Plus, K.Key_Equal),
+        at_bed=lambda b, k: b.trend.zoom(0.5 if k else 2),
+    ),
+    Binding(
+        "Left Right",
+        "Move along the trend",
+        (K.Key_Left, K.Key_Right),
+        at_bed=lambda b, k: b.trend.pan(k / 2 - 0.25),
+    ),
+    Binding("N", "Back to now", (K.Key_N,), at_bed=lambda b, _: b.trend.follow()),
+    Binding(
+        "Up Down",
+        "Follow the previous or next lead",
+        (K.Key_Up, K.Key_Down),
+        at_bed=lambda b, k: b.step_lead(2 * k - 1),
+    ),
+    Binding("0", "Follow the mean of the leads", (K.Key_0,), at_bed=lambda b, _: b.choose(None)),
+    Binding(
+        "E", "Raw or detrended EEG", (K.Key_E,), at_bed=lambda b, _: b.eeg.choose_kind(b.eeg.kind == "raw")
+    ),
+    Binding(
+        ", .",
+        "Smaller or larger EEG",
+        (K.Key_Comma, K.Key_Period),
+        at_bed=lambda b, k: b.eeg.magnify(2 * k - 1),
+    ),
+    Binding("H", "The next head map", (K.Key_H,), at_bed=lambda b, _: b.head.next_map()),
+    Binding("D", "With one lead, the simple screen or every panel", (K.Key_D,), lambda w: w.toggle_details()),
+    Binding("S", "Save a PNG in the current folder", (K.Key_S,), lambda w: w.save_here()),
+    Binding("F", "Full screen", (K.Key_F, K.Key_F11), lambda w: w.toggle_full_screen()),
+    Binding("Esc", "Back to the ward", (K.Key_Escape,), lambda w: w.open_ward()),
+    Binding("?", "List the keys", (K.Key_Question, K.Key_F1), lambda w: w.list_keys()),
+)

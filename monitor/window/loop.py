@@ -1,0 +1,41 @@
+"""Qt's event loop, from opening the window to the screenshot at exit."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QEventLoop, QTimer
+from PySide6.QtWidgets import QApplication
+
+from ...stream.mqtt.subscriber import Subscriber
+from .window import Window
+
+
+def run(
+    subscriber: Subscriber, bed: str | None, should_stop: Callable[[], bool], screenshot: Path | None
+) -> None:
+    if not QApplication.instance():
+        QApplication(["entrowatch"]).setStyle("Fusion")
+    window, loop, watch = Window(subscriber, bed), QEventLoop(), QTimer()
+    errors: list[BaseException] = []
+
+    def fail(_: object, error: BaseException, __: object) -> None:
+        """Qt would print the error and go on, with old numbers that look live."""
+        errors.append(error)
+        loop.quit()
+
+    watch.timeout.connect(lambda: loop.quit() if errors or not window.isVisible() or should_stop() else None)
+    hook, sys.excepthook = sys.excepthook, fail
+    try:
+        window.show()
+        watch.start(100)
+        loop.exec()
+        if screenshot and not errors:
+            window.catch_up()
+            window.save(screenshot)
+    finally:
+        sys.excepthook = hook
+        watch.stop()
+        window.close()
+    if errors:
+        raise errors[0]

@@ -1,0 +1,104 @@
+"""The MSE curve and its two slopes, beside the baseline's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QPainter
+
+from ...stream.readings import defined
+from . import theme
+from .plot import Plot, notice, pen
+from .state import BedState
+from .trends import Array
+from .widgets import RIGHT, Card, Painted, round_step, steady_range, write
+
+_SCALES = np.arange(1.0, 21.0)
+_FITS = (slice(0, 5), slice(5, 20))
+_NOW, _THEN = pen(theme.MEASURES["sampen"], 2), pen(theme.MUTED, 1.3, style=Qt.PenStyle.DashLine)
+
+
+class Curves(Plot):
+    def __init__(self) -> None:
+        super().__init__(30, 8, top=6)
+        self.empty_text = ""
+        self.baseline, self.now = self.curve(_THEN), self.curve(_NOW)
+        self.fits = self.curve(pen(theme.TEXT, alpha=0.75))
+        self.item.getAxis("bottom").setTicks([[(scale, str(scale)) for scale in (1, 5, 10, 15, 20)]])
+        self.box.setXRange(0.5, 20.5, padding=0)
+
+    def annotate(self, painter: QPainter, area: QRectF) -> None:
+        if self.empty_text:
+            notice(painter, area, self.empty_text)
+
+
+class Slopes(Painted):
+    """A table that is the legend too."""
+
+    def draw(self, painter: QPainter, box: QRectF) -> None:
+        column = min(76, (box.width() - 80) / 2)
+        rows = (("", "Slope 1–5", "Slope 6–20"), ("now", *self.shown[0]), ("baseline", *self.shown[1]))
+        for k, (name, *cells) in enumerate(rows):
+            y, colour = 15 * k, theme.TEXT if k == 1 else theme.MUTED
+            if k:
+                painter.setPen(_NOW if k == 1 else _THEN)
+                painter.drawLine(QPointF(2, y + 8), QPointF(18, y + 8))
+            write(painter, QRectF(24, y, 60, 15), name, 12, colour)
+            for place, text in enumerate(cells):
+                cell = QRectF(box.right() - (2 - place) * column, y, column, 15)
+                write(painter, cell, text, 12 if k else 11, colour, RIGHT, bold=k == 1)
+
+
+class MseCard(Card):
+    def __init__(self, bed: BedState) -> None:
+        super().__init__("Multiscale entropy")
+        self._bed, self._drawn = bed, None
+        self._range: tuple[float, float] | None = None
+        self.curves, self.slopes = Curves(), Slopes()
+        self.slopes.setFixedHeight(46)
+        self.body.setSpacing(0)
+        self.body.addWidget(self.curves, 1)
+        self.body.addWidget(self.slopes)
+
+    def refresh(self) -> None:
+        bed, mse, curves = self._bed, self._bed.mse, self.curves
+        self.note.set("all leads" if len(bed.channels) > 1 else "")
+        if (key := (mse, bed.baseline.mse, bool(bed.current), curves.height())) == self._drawn:
+            return
+        self._drawn = key
+        now, then = _curve(mse.curve if mse else ()), _curve(bed.baseline.mse or ())
+        for curve, values in ((curves.now, now), (curves.baseline, then)):
+            _set(curve, _SCALES, values)
+        ends = np.array([[1, 5, np.nan], [6, 20, np.nan]])
+        heights = np.array([np.polyval(_fit(now, part), x) for part, x in zip(_FITS, ends, strict=True)])
+        _set(curves.fits, ends.ravel(), heights.ravel())
+        if len(known := np.r_[now, then][np.isfinite(np.r_[now, then])]):
+            self._range = steady_range(self._range, float(known.min()), float(known.max()), 0.5)
+        low, high = self._range or (0.0, 2.0)
+        step = round_step((high - low) / max(2.5, min(5, curves.height() / 32)))
+        ticks = np.arange(np.ceil(low / step), high / step + 0.01) * step
+        curves.item.getAxis("left").setTicks([[(tick, f"{tick + 0:.1f}") for tick in ticks]])
+        curves.box.setYRange(low, high, padding=0.02)
+        curves.empty_text = "" if np.isfinite(now).any() else "No curve yet" if bed.current else "No data"
+        curves.viewport().update()
+        slopes = (mse.slope1, mse.slope2) if mse else (None, None)
+        self.slopes.present(([*map(_signed, slopes)], [_signed(_fit(then, part)[0]) for part in _FITS]))
+
+
+def _set(curve: object, x: Array, y: Array) -> None:
+    known = np.isfinite(y)
+    onward = known & np.r_[known[1:], False]
+    curve.setData(x[known], y[known], connect=onward[known])  # pyright: ignore[reportAttributeAccessIssue]
+
+
+def _curve(values: Sequence[float | None]) -> Array:
+    curve = np.array([*values, *[None] * 20][:20], dtype=float)
+    return np.where(np.abs(curve) < 1000, curve, np.nan)
+
+
+def _fit(curve: Array, part: slice) -> Array:
+    return np.polyfit(_SCALES[part], curve[part], 1) if np.isfinite(curve[part]).all() else np.full(2, np.nan)
+
+
+def _signed(slope: float | None) -> str:
+    return f"{slope:+.3f}".replace("-", "−") if defined(slope) else "–"

@@ -1,0 +1,89 @@
+"""A measure's large number, with its change from the baseline."""
+
+from typing import NamedTuple
+
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPainter
+
+from . import theme, words
+from .state import BedState
+from .widgets import RIGHT, Painted, fitting, width_of, write
+
+
+class Shown(NamedTuple):
+    value: str
+    colour: str
+    scope: str
+    change: str = ""
+    remark: str = ""
+    remark_colour: str = theme.MUTED
+
+
+class LargeNumber(Painted):
+    def __init__(self, measure: str) -> None:
+        super().__init__()
+        self._measure = measure
+
+    def refresh(self, bed: BedState, lead: str | None) -> None:
+        figure, total = bed.figure(self._measure, lead), len(bed.channels)
+        value, warning = words.number(self._measure, figure.value), theme.TONES["warning"]
+        scope = lead or (bed.channels[0] if total == 1 else "")
+        if not scope and figure.leads:
+            scope = f"mean of {total}" if figure.leads == total else f"mean, {figure.leads} of {total}"
+        alarmed = any(
+            a.kind == "trend" and a.active and a.id.startswith(f"{self._measure}-") for a in bed.alarms
+        )
+        colour = theme.TONES["alarm"] if alarmed else theme.MEASURES[self._measure]
+        if not bed.current:
+            old = bed.age_text
+            shown = Shown(
+                value, theme.FAINT, scope, "", old or "no value yet", warning if old else theme.MUTED
+            )
+        elif figure.value is None:
+            verdict = words.judge(bed.lead(lead or next(iter(bed.channels), "")))
+            why = verdict.cause.lower() if scope or verdict.tone == "quiet" else "no usable lead"
+            shown = Shown(value, theme.FAINT, scope, "", why, theme.TONES[verdict.tone])
+        elif not figure.reliable:
+            starting = words.judge(bed.lead(lead or next(iter(bed.channels), ""))).tone == "quiet"
+            why = ("warming up", theme.MUTED) if starting else ("unreliable: poor signal", warning)
+            shown = Shown(f"({value})", theme.MUTED, scope, "", *why)
+        elif figure.change is None:
+            shown = Shown(value, colour, scope, "", "collecting a baseline")
+        else:
+            baseline = words.number(self._measure, figure.baseline)
+            shown = Shown(value, colour, scope, words.change(figure.change), f"baseline {baseline}")
+        self.present(shown)
+        self.setAccessibleName(f"{words.NAMES[self._measure]} {shown.value} {shown.change} {shown.remark}")
+
+    def draw(self, painter: QPainter, box: QRectF) -> None:
+        shown: Shown = self.shown
+        box = box.adjusted(10, 0, 0, 0)
+        large = fitting("0.000", box.width(), box.height() * 0.56, bold=True)
+        small = max(13, large * 0.17)
+        top = box.center().y() - (large + small * 4) / 2
+        line = QRectF(box.x(), top, box.width(), small * 1.8)
+        name, colour = words.NAMES[self._measure], theme.MEASURES[self._measure]
+        used = write(painter, line, name, small * 1.35, colour, bold=True)
+        write(painter, line.adjusted(used + 8, 0, 0, 0), shown.scope, small, theme.MUTED, RIGHT)
+        line = QRectF(box.x(), line.bottom(), box.width(), large)
+        write(
+            painter,
+            line,
+            shown.value,
+            fitting(shown.value, box.width(), large, True),
+            shown.colour,
+            bold=True,
+        )
+        line = QRectF(box.x(), line.bottom(), box.width(), small * 2.2)
+        if shown.change:
+            size = fitting(shown.change, box.width() - width_of(shown.remark, small) - 8, small * 1.9, True)
+            write(painter, line, shown.change, size, bold=True)
+            write(painter, line, shown.remark, small, shown.remark_colour, RIGHT)
+        else:
+            write(
+                painter,
+                line,
+                shown.remark,
+                fitting(shown.remark, box.width(), small * 1.25),
+                shown.remark_colour,
+            )

@@ -1,0 +1,231 @@
+"""What is known of one bed, and how far it can be trusted now."""
+
+import math
+from statistics import fmean
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from ...stream.causes import RELIABLE
+from ...stream.messages import Alarm, Alarms, Baseline, Config, Level, Message, Status, unix_time
+from ...stream.readings import ChannelReading, Multiscale, Reading, defined
+from . import words
+from .words import Tone
+
+STALE_S = 5.0
+SILENT_S = 7.0  # Three heartbeats missed.
+LOST_ANALYSER = "lost-analyser"
+
+
+class Condition(NamedTuple):
+    word: str
+    tone: Tone
+    detail: str = ""
+
+
+class Figure(NamedTuple):
+    """A measure of one lead, or its mean over the reliable leads, or failing those over the others."""
+
+    value: float | None = None
+    reliable: bool = False
+    leads: int = 0
+    baseline: float | None = None
+    change: float | None = None
+    """In percent, over the leads that have a baseline."""
+
+
+class BedState:
+    """Ages go by arrival on the window's own clock, as a bed's clock may be a file's."""
+
+    def __init__(self, name: str, now: float) -> None:
+        self.name, self.now = name, now
+        self.config: Config | None = None
+        self.status: Status | None = None
+        self.baseline = Baseline(None, {})
+        self.latest: Reading | None = None
+        self.revision = 0
+        """Goes up whenever a message changes what is shown."""
+        self._alarms: tuple[Alarm, ...] = ()
+        self._silenced: set[str] = set()
+        self._mse: Multiscale | None = None
+        self._connected_at: float | None = now
+        self._status_at = self._reading_at = self._mse_at = -math.inf
+        self._seq, self._seen_alive = -1, False
+
+    def tick(self, now: float, connected_at: float | None) -> None:
+        self.now, self._connected_at = now, connected_at
+        if self._silenced and self.reachable:
+            self._silenced.clear()
+
+    def take(self, message: Message) -> None:
+        if isinstance(message, Status):
+            self.status, self._status_at = message, self.now
+            self._seen_alive |= message.state != "offline"
+            return
+        if isinstance(message, Reading):
+            self._read(message)
+        elif isinstance(message, Config):
+            if not self.config or message.run != self.config.run:
+                self.latest, self._mse, self._seq = None, None, -1
+            self.config = message
+        elif isinstance(message, Alarms):
+            self._alarms = message.alarms
+        elif isinstance(message, Baseline):
+            self.baseline = message
+        else:
+            return
+        self.revision += 1
+
+    def _read(self, reading: Reading) -> None:
+        """Backlog and repeats are never current."""
+        if not self.config or reading.run != self.config.run or reading.seq <= self._seq:
+            return
+        self._seq = reading.seq
+        # Just after connecting, the first to come may be backlog, with no newer one yet to give it away.
+        settling = self.now - (self._connected_at or self.now) < self._fresh_s
+        behind_s = unix_time(self.status.time if self.status else None) - unix_time(reading.time)
+        if settling and self.config.origin != "replay" and behind_s > self.config.delay_s + self._fresh_s:
+            return
+        self.latest, self._reading_at = reading, self.now
+        if reading.mse:
+            self._mse, self._mse_at = reading.mse, self.now
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.config.channels if self.config else ()
+
+    def setting(self, name: str) -> float | None:
+        value = self.config.settings.get(name) if self.config else None
+        return float(value) if isinstance(value, int | float) and 0 <= value < 1e9 else None
+
+    def computes(self, measure: str) -> bool:
+        measures = self.config.settings.get("measures") if self.config else None
+        return not isinstance(measures, list | tuple) or measure in measures
+
+    @property
+    def hop_s(self) -> float:
+        return max(self.setting("hop_s") or 1.0, 0.05)
+
+    @property
+    def _fresh_s(self) -> float:
+        return max(STALE_S, self.hop_s + 2)
+
+    @property
+    def age_s(self) -> float:
+        """Of the latest reading; infinite before the first."""
+        return self.now - self._reading_at
+
+    @property
+    def ended(self) -> bool:
+        """The analyser signed off. Its last will, in contrast, has no time."""
+        return bool(self.status and self.status.state == "offline" and self.status.time)
+
+    @property
+    def lost(self) -> bool:
+        if self._connected_at is None or self.status is None or self.ended:
+            return False
+        return (
+            self.status.state == "offline" or self.now - max(self._status_at, self._connected_at) > SILENT_S
+        )
+
+    @property
+    def reachable(self) -> bool:
+        return self._connected_at is not None and self.status is not None and not (self.ended or self.lost)
+
+    @property
+    def flowing(self) -> bool:
+        """Whether nothing says that the signal has stopped. The last of a run stays until it is old."""
+        running = self.reachable and self.status is not None and self.status.state == "running"
+        return running or (self.ended and self._connected_at is not None)
+
+    @property
+    def current(self) -> Reading | None:
+        """The latest reading, while it may be shown as the present."""
+        return self.latest if self.flowing and self.age_s <= self._fresh_s else None
+
+    @property
+    def mse(self) -> Multiscale | None:
+        due_s = (self.setting("mse_every_s") or 5.0) + self._fresh_s
+        return self._mse if self.current and self.now - self._mse_at <= due_s else None
+
+    def lead(self, name: str) -> ChannelReading | None:
+        return reading.channels.get(name) if (reading := self.current) else None
+
+    @property
+    def condition(self) -> Condition:
+        if self._connected_at is None:
+            return Condition("No broker", "warning")
+        if self.status is None:
+            return Condition("Waiting", "quiet", "Nothing has been heard from this bed yet")
+        if self.ended:
+            return Condition("Ended", "quiet", self.status.detail)
+        if self.lost:
+            return Condition("Analyser lost", "warning")
+        if self.status.state == "stalled":
+            return Condition("No signal", "warning", self.status.detail)
+        if self.status.state == "waiting":
+            return Condition("Waiting for EEG", "warning" if self.latest else "quiet", self.status.detail)
+        if self.current and self.config:
+            return Condition("Live" if self.config.origin == "live" else "Running", "good")
+        return Condition("No readings", "warning") if self.latest else Condition("Starting", "quiet")
+
+    @property
+    def age_text(self) -> str:
+        return f"last value {words.duration(self.age_s)} ago" if math.isfinite(self.age_s) else ""
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        """The bed's own and the loss of its analyser, the most urgent first."""
+        alarms = list(self._alarms)
+        if self.lost:
+            alarms.insert(0, Alarm(LOST_ANALYSER, "technical", "The analyser is lost", ""))
+        elif self.ended and self._seen_alive and self.config and self.config.origin == "live":
+            alarms.insert(0, Alarm(LOST_ANALYSER, "technical", "The analyser has stopped", ""))
+        return sorted(
+            (replace(a, acknowledged=True) if a.id in self._silenced else a for a in alarms), key=rank
+        )
+
+    def silence(self) -> None:
+        """Acknowledge in this window alone, until the analyser is back to be told."""
+        self._silenced = {alarm.id for alarm in self.alarms}
+
+    def level(self, measure: str, lead: str | None) -> Level | None:
+        """The baseline of a lead, or with None the mean of all of them."""
+        known = self.baseline.channels
+        levels = [
+            known[n][measure] for n in ([lead] if lead else self.channels) if measure in known.get(n, ())
+        ]
+        levels = [level for level in levels if abs(level.mean) < 1e6 and 0 <= level.sd < 1e6]
+        return Level(fmean(v.mean for v in levels), fmean(v.sd for v in levels)) if levels else None
+
+    def values(self, field: str, lead: str | None) -> tuple[dict[str, float], bool]:
+        """A field by lead, of the reliable leads if there are any, and whether there are."""
+        leads = reading.channels if (reading := self.current) else {}
+        known = {
+            name: value
+            for name, one in leads.items()
+            if lead in (None, name) and defined(value := getattr(one, field)) and abs(value) < 1e12
+        }
+        reliable = {name: value for name, value in known.items() if leads[name].quality >= RELIABLE}
+        return reliable or known, bool(reliable)
+
+    def figure(self, field: str, lead: str | None = None) -> Figure:
+        values, reliable = self.values(field, lead)
+        if not values:
+            return Figure()
+        figure = Figure(fmean(values.values()), reliable, len(values))
+        levels = {name: level.mean for name in values if (level := self.level(field, name))}
+        if not levels or (baseline := fmean(levels.values())) < 1e-6:
+            return figure
+        return figure._replace(
+            baseline=baseline, change=100 * (fmean(values[n] for n in levels) / baseline - 1)
+        )
+
+
+def rank(alarm: Alarm) -> tuple[bool, bool]:
+    """Unacknowledged first, then trend before technical."""
+    return alarm.acknowledged, alarm.kind != "trend"
+
+
+def tone_of(alarm: Alarm) -> Tone:
+    return "alarm" if alarm.kind == "trend" else "warning"

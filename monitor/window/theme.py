@@ -1,0 +1,49 @@
+"""Colours and type. Hues are from Okabe and Ito's colour-blind safe set, and none carries a meaning alone."""
+
+from functools import lru_cache
+
+from PySide6.QtGui import QColor, QFont, QFontDatabase
+
+from .words import Tone
+
+BACKGROUND, CARD, RAISED, RULE = "#0a0e13", "#121820", "#1d2631", "#2b3644"
+TEXT, MUTED, FAINT = "#e9eef4", "#9aa8b8", "#5f6e80"
+MEASURES = {"sampen": "#56b4e9", "pe": "#e0a3cb"}
+TONES: dict[Tone, str] = {"good": "#2fc59b", "quiet": MUTED, "warning": "#f0d442", "alarm": "#ff6f3c"}
+GAP = 8
+_FAMILIES = ("Inter", "Segoe UI", "Helvetica Neue", "Roboto", "Liberation Sans", "Noto Sans")
+
+STYLE = f"""
+QWidget {{ color: {TEXT}; }}
+#window, #tiles, QScrollArea {{ background: {BACKGROUND}; border: none; }}
+#card {{ background: {CARD}; border-radius: 8px; }}
+QDialog, QToolTip {{ background: {CARD}; color: {TEXT}; }}
+QToolTip {{ border: 1px solid {RULE}; padding: 4px; }}
+QPushButton {{ background: {RAISED}; border: 1px solid {RULE}; border-radius: 6px; padding: 6px 12px; }}
+QPushButton:hover, QPushButton:default {{ border-color: {MUTED}; }}
+QPushButton:disabled {{ color: {FAINT}; }}
+#choice {{ background: none; border: none; color: {MUTED}; padding: 3px 7px; border-radius: 5px; }}
+#choice:hover {{ color: {TEXT}; }}
+#choice:checked {{ background: {RULE}; color: {TEXT}; }}
+QLineEdit, QPlainTextEdit {{ background: {BACKGROUND}; border: 1px solid {RULE}; padding: 6px; }}
+QScrollBar {{ background: none; width: 8px; }}
+QScrollBar::handle {{ background: {FAINT}; border-radius: 4px; min-height: 24px; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; }}
+"""
+
+
+@lru_cache(maxsize=256)
+def font(pixels: int, bold: bool = False) -> QFont:
+    installed = QFontDatabase.families()
+    result = QFont(next((family for family in _FAMILIES if family in installed), QFont().family()))
+    result.setPixelSize(max(pixels, 1))
+    result.setBold(bold)
+    result.setFeature(QFont.Tag("tnum"), 1)  # Digits of one width, so that numbers hold still.
+    return result
+
+
+def colour(name: str, alpha: float = 1.0) -> QColor:
+    result = QColor(name)
+    result.setAlphaF(alpha)
+    return result

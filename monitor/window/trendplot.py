@@ -1,0 +1,210 @@
+"""One measure over time: every lead faintly, and the chosen lead or the mean in colour."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QMouseEvent, QPainter, QWheelEvent
+
+from ...stream.messages import Event, Level
+from . import theme
+from .plot import Plot, notice, pen
+from .trends import Array, Flags, Points
+from .widgets import LEFT, fill, round_step, steady_range, width_of, write
+
+_LEAST_RANGE = {"sampen": 0.3, "pe": 0.04}
+_MOST_NAMED = 8
+_MOST_FAINT_POINTS = 12_000
+_EVENT_COLOURS = {"mark": theme.TEXT, "alarm": theme.TONES["warning"]}
+_DOTS, _DASHES = Qt.PenStyle.DotLine, Qt.PenStyle.DashLine
+
+
+class TrendPlot(Plot):
+    zoomed = Signal(float, float)
+    """By a factor, about a part of the width."""
+    dragged = Signal(float)
+    pointed = Signal(float)
+    """At a part of the width, or NaN on leaving."""
+    released = Signal()
+
+    def __init__(self, measure: str) -> None:
+        super().__init__(42, 44, pg.DateAxisItem(), top=6)
+        self.measure, colour = measure, theme.MEASURES[measure]
+        self.band = pg.LinearRegionItem(
+            orientation="horizontal",
+            movable=False,
+            brush=theme.colour(colour, 0.13),
+            pen=pen(colour, alpha=0),
+        )
+        self.box.addItem(self.band, ignoreBounds=True)
+        self.faint, self.faint_unreliable = (
+            self.curve(pen(theme.FAINT)),
+            self.curve(pen(theme.RULE, style=_DOTS)),
+        )
+        self.unreliable, self.line = self.curve(pen(theme.MUTED, style=_DOTS)), self.curve(pen(colour, 2.2))
+        self.marks: Sequence[tuple[float, Event]] = ()
+        self.limits: list[float] = []
+        self.cursor_at: tuple[float, float] | None = None
+        self.empty_text = ""
+        self.leading = True
+        """The upper plot names the events."""
+        self._range: tuple[float, float] | None = None
+        self._names: list[tuple[float, str, str]] = []
+        self._lone: list[tuple[float, float, bool]] = []
+        self._grip: float | None = None
+        self.setMouseTracking(True)
+
+    def show_clock(self, on: bool) -> None:
+        axis = self.item.getAxis("bottom")
+        axis.setStyle(showValues=on)
+        axis.setHeight(20 if on else 6)
+
+    def draw(self, points: Points, names: Sequence[str], lead: int | None, level: Level | None) -> None:
+        joined = points.joined()
+        values, reliable = points.line(self.measure, lead)
+        _stroke(self.line, self.unreliable, points.times, values[:, None], reliable[:, None], joined)
+        linked = joined & np.isfinite(values[:-1] + values[1:])
+        lone = np.isfinite(values) & ~(np.r_[False, linked] | np.r_[linked, False])[: len(values)]
+        self._lone = list(zip(points.times[lone], values[lone], reliable[lone], strict=True))
+        leads, trusted = points.leads(self.measure)
+        self._draw_leads(points.times, leads, trusted, joined)
+        self._names = []
+        if len(names) > 1 and len(values):
+            others = [(k, name) for k, name in enumerate(names) if k != lead and len(names) <= _MOST_NAMED]
+            ends = [(leads[-1, k], name, theme.MUTED) for k, name in others]
+            ends.append((values[-1], "mean" if lead is None else names[lead], theme.MEASURES[self.measure]))
+            self._names = sorted(((float(y), *rest) for y, *rest in ends if math.isfinite(y)), reverse=True)
+        seen = [*_extremes(values[reliable] if reliable.any() else values), *_extremes(values[-1:])]
+        seen += _extremes(leads[trusted])
+        self.band.setVisible(level is not None)
+        if level:
+            self.band.setRegion(band := (level.mean - 2 * level.sd, level.mean + 2 * level.sd))
+            seen += band
+        self._scale(seen)
+
+    def _draw_leads(self, times: Array, leads: Array, trusted: Flags, joined: Flags) -> None:
+        if leads.shape[1] < 2 or not len(times):
+            self.faint.clear()
+            self.faint_unreliable.clear()
+            return
+        kept = np.unique(np.r_[0 : len(times) : math.ceil(leads.size / _MOST_FAINT_POINTS), len(times) - 1])
+        unbroken = np.diff(np.r_[0, np.cumsum(~joined)][kept]) == 0
+        self.faint.setPen(pen(theme.FAINT, alpha=min(1, 2.4 / math.sqrt(leads.shape[1]))))
+        _stroke(self.faint, self.faint_unreliable, times[kept], leads[kept], trusted[kept], unbroken)
+
+    def _scale(self, seen: list[float]) -> None:
+        if seen:
+            self._range = steady_range(self._range, min(seen), max(seen), _LEAST_RANGE[self.measure])
+        low, high = self._range or (0.0, 2.0 if self.measure == "sampen" else 1.0)
+        step = round_step((high - low) / max(2.5, min(6, self.height() / 34)))
+        decimals = max(0, -math.floor(math.log10(step) + 1e-9))
+        ticks = np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1) * step
+        self.item.getAxis("left").setTicks([[(tick, f"{tick:.{decimals}f}") for tick in ticks if tick >= 0]])
+        self.box.setYRange(low, high, padding=0.02)
+
+    def annotate(self, painter: QPainter, area: QRectF) -> None:
+        self._name_lines(painter, area)
+        painter.setClipRect(area)
+        for limit in self.limits:
+            y = self.pixel(0, limit).y()
+            painter.setPen(pen(theme.TONES["alarm"], alpha=0.8, style=_DASHES))
+            painter.drawLine(QPointF(area.left(), y), QPointF(area.right(), y))
+        for time, value, reliable in self._lone:
+            at = self.pixel(time, float(value))
+            colour = theme.MEASURES[self.measure] if reliable else theme.MUTED
+            fill(painter, QRectF(at.x() - 1.5, at.y() - 1.5, 3, 3), colour, 1.5)
+        self._flag_events(painter, area)
+        if self.cursor_at:
+            time, value = self.cursor_at
+            x = self.pixel(time, 0).x()
+            painter.setPen(pen(theme.TEXT, alpha=0.7))
+            painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
+            if math.isfinite(value):
+                fill(painter, QRectF(x - 4, self.pixel(time, value).y() - 4, 8, 8), theme.TEXT, 4)
+        if self.empty_text:
+            notice(painter, area, self.empty_text)
+
+    def _name_lines(self, painter: QPainter, area: QRectF) -> None:
+        """Each name beside its line's end, moved as little as keeps them apart."""
+        if len(self._names) * 12 > area.height():
+            return
+        rows: list[float] = []
+        for value, _, _ in self._names:
+            rows.append(max(self.pixel(0, value).y(), rows[-1] + 12 if rows else area.top() + 4))
+        floor = area.bottom() - 4
+        for row, (_, name, colour) in zip(reversed(rows), reversed(self._names), strict=True):
+            write(painter, QRectF(area.right() + 4, min(row, floor) - 6, 40, 12), name, 11, colour)
+            floor = min(row, floor) - 12
+
+    def _flag_events(self, painter: QPainter, area: QRectF) -> None:
+        """Users' marks get a line and their text; the rest get a tick, and their text under the cursor."""
+        free, drawn = area.right(), set()
+        for time, event in reversed(self.marks):
+            x, marked = round(self.pixel(time, 0).x()) + 0.5, event.kind == "mark"
+            if (x, marked) in drawn:
+                continue
+            drawn.add((x, marked))
+            colour = _EVENT_COLOURS.get(event.kind, theme.MUTED)
+            if not marked:
+                if self.leading:
+                    fill(painter, QRectF(x - 1, area.bottom() - 7, 2, 7), colour, 0)
+                continue
+            painter.setPen(pen(colour, alpha=0.55, style=_DASHES))
+            painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
+            width = min(width_of(event.text, 12) + 10, 190)
+            left = x if x + width <= free else x - width
+            if self.leading and left + width <= free and left >= area.left():
+                fill(painter, QRectF(left, area.top(), width, 18), theme.RULE, 3)
+                write(painter, QRectF(left + 5, area.top(), width - 9, 18), event.text, 12, colour, LEFT)
+                free = left - 2
+
+    def _part(self, event: QMouseEvent | QWheelEvent) -> float:
+        return (event.position().x() - self.area().left()) / self.area().width()
+
+    def wheelEvent(self, ev: QWheelEvent) -> None:
+        self.zoomed.emit(0.8 ** (ev.angleDelta().y() / 120), min(max(self._part(ev), 0), 1))
+
+    def mousePressEvent(self, ev: QMouseEvent) -> None:
+        self._grip = self._part(ev)
+
+    def mouseReleaseEvent(self, ev: QMouseEvent) -> None:
+        self._grip = None
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self.released.emit()
+
+    def mouseMoveEvent(self, ev: QMouseEvent) -> None:
+        part = self._part(ev)
+        if self._grip is not None:
+            self.dragged.emit(self._grip - part)
+            self._grip = part
+        self.pointed.emit(part if 0 <= part <= 1 else math.nan)
+
+    def leaveEvent(self, ev: QEvent) -> None:
+        self.pointed.emit(math.nan)
+
+
+def _extremes(values: Array) -> list[float]:
+    values = values[np.isfinite(values)]
+    return [float(values.min()), float(values.max())] if len(values) else []
+
+
+def _stroke(
+    solid: pg.PlotCurveItem,
+    dotted: pg.PlotCurveItem,
+    times: Array,
+    values: Array,
+    reliable: Flags,
+    joined: Flags,
+) -> None:
+    """Draw (points, leads) as two curves, broken at gaps, at undefined values and between leads."""
+    known = np.isfinite(values)
+    linked, sound = np.zeros(values.shape, bool), np.zeros(values.shape, bool)
+    linked[:-1] = joined[:, None] & known[:-1] & known[1:]
+    sound[:-1] = reliable[:-1] & reliable[1:]
+    x, y = np.tile(times, values.shape[1]), values.T.ravel()
+    for curve, onward in ((solid, (linked & sound).T.ravel()), (dotted, (linked & ~sound).T.ravel())):
+        used = onward | np.roll(onward, 1)
+        curve.setData(x[used], y[used].astype(float), connect=onward[used], skipFiniteCheck=True)

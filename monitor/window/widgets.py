@@ -1,0 +1,181 @@
+"""The parts that panels are built from. All text is drawn with `write`, which never takes it for HTML."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from PySide6.QtCore import QRectF, QSize, Qt
+from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+
+from . import theme
+
+LEFT, CENTRE, RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignHCenter, Qt.AlignmentFlag.AlignRight
+
+
+def width_of(text: str, pixels: float, bold: bool = False) -> int:
+    return QFontMetrics(theme.font(round(pixels), bold)).horizontalAdvance(text) + 1
+
+
+def fitting(text: str, width: float, pixels: float, bold: bool = False) -> int:
+    """The largest size up to `pixels` at which the text fits."""
+    size = int(min(pixels, pixels * width / width_of(text, pixels, bold)))
+    while size > 1 and width_of(text, size, bold) > width:
+        size -= 1
+    return size
+
+
+def write(
+    painter: QPainter,
+    box: QRectF,
+    text: str,
+    pixels: float = 13,
+    colour: str = theme.TEXT,
+    align: Qt.AlignmentFlag = LEFT,
+    bold: bool = False,
+) -> int:
+    """One line, shortened with an ellipsis if it must be. Returns its width."""
+    painter.setFont(theme.font(round(pixels), bold))
+    painter.setPen(QColor(colour))
+    metrics = painter.fontMetrics()
+    text = " ".join(text.splitlines())
+    if metrics.horizontalAdvance(text) > box.width():
+        text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
+    painter.drawText(box, align | Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextDontClip, text)
+    return metrics.horizontalAdvance(text)
+
+
+def fill(painter: QPainter, box: QRectF, colour: str, radius: float = 4, alpha: float = 1.0) -> None:
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(theme.colour(colour, alpha))
+    painter.drawRoundedRect(box, radius, radius)
+
+
+def bar(painter: QPainter, box: QRectF, part: float, colour: str) -> None:
+    fill(painter, box, theme.RULE, box.height() / 2)
+    if part > 0:
+        done = QRectF(box.x(), box.y(), box.width() * min(part, 1), box.height())
+        fill(painter, done, colour, box.height() / 2)
+
+
+def round_step(least: float) -> float:
+    """The next of 1, 2, 5, 10, 20 and so on."""
+    unit = 10.0 ** math.floor(math.log10(least))
+    return next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= least * 0.999)
+
+
+def steady_range(
+    held: tuple[float, float] | None, low: float, high: float, least: float
+) -> tuple[float, float]:
+    """Round limits about the values. Those `held` stay for as long as they suit, so that a scale is calm."""
+    span = max(high - low, least)
+    if held and held[0] <= low and high <= held[1] and held[1] - held[0] <= 2.2 * span:
+        return held
+    step, middle = round_step(span / 10), (low + high) / 2
+    return math.floor((middle - 0.58 * span) / step) * step, math.ceil((middle + 0.58 * span) / step) * step
+
+
+class Painted(QWidget):
+    """Draws `shown`, and again only when that changes."""
+
+    shown: Any = None
+
+    def present(self, shown: Any) -> None:
+        if shown != self.shown:
+            self.shown = shown
+            self.update()
+
+    def draw(self, painter: QPainter, box: QRectF) -> None:
+        raise NotImplementedError
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.shown is not None:
+            with QPainter(self) as painter:
+                painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+                self.draw(painter, QRectF(self.rect()))
+
+
+class Text(Painted):
+    """A line that takes the room it needs, or with `stretch` the room that is left."""
+
+    def __init__(self, text: str = "", pixels: int = 13, bold: bool = False, stretch: bool = False) -> None:
+        super().__init__()
+        self._pixels, self._bold, self._padding = pixels, bold, 0
+        across = QSizePolicy.Policy.Ignored if stretch else QSizePolicy.Policy.Maximum
+        self.setSizePolicy(across, QSizePolicy.Policy.Fixed)
+        self.text = ""
+        self.set(text, theme.TEXT if bold else theme.MUTED)
+
+    def set(self, text: str, colour: str = theme.MUTED) -> None:
+        if text != self.text:
+            self.text = text
+            self.setAccessibleName(text)
+            if self.sizePolicy().horizontalPolicy() != QSizePolicy.Policy.Ignored:
+                self.updateGeometry()
+        self.present((text, colour))
+
+    def sizeHint(self) -> QSize:
+        width = width_of(self.text, self._pixels, self._bold) + self._padding
+        return QSize(width, self._pixels + 8 + self._padding // 4)
+
+    def draw(self, painter: QPainter, box: QRectF) -> None:
+        write(painter, box, self.text, self._pixels, self.shown[1], bold=self._bold)
+
+
+class Chip(Text):
+    """A state, as a word on its colour."""
+
+    def __init__(self) -> None:
+        super().__init__("", 14, bold=True)
+        self._padding = 22
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+
+    def draw(self, painter: QPainter, box: QRectF) -> None:
+        fill(painter, box, self.shown[1], box.height() / 2, 0.16)
+        write(painter, box, self.text, 14, self.shown[1], CENTRE, bold=True)
+
+
+def button(text: str, hint: str, action: Callable[[], object], flat: bool = False) -> QPushButton:
+    """It takes no focus, so that keys always reach the window."""
+    result = QPushButton(text)
+    result.setObjectName("choice" if flat else "")
+    result.setFont(theme.font(12 if flat else 13))
+    result.setToolTip(hint)
+    result.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    result.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+    result.clicked.connect(lambda: action())
+    return result
+
+
+class Choice(QWidget):
+    """Buttons of which at most one is down."""
+
+    def __init__(self, labels: Sequence[str], hint: str, choose: Callable[[int], None]) -> None:
+        super().__init__()
+        self.buttons = [button(text, hint, lambda k=k: choose(k), flat=True) for k, text in enumerate(labels)]
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(0)
+        for one in self.buttons:
+            one.setCheckable(True)
+            row.addWidget(one)
+
+    def mark(self, chosen: int | None) -> None:
+        for k, one in enumerate(self.buttons):
+            one.setChecked(k == chosen)
+
+
+class Card(QFrame):
+    """A panel with a title, a note beside it, and room for controls."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.title, self.note = Text(title, 14, bold=True), Text("", 12, stretch=True)
+        self.head, self.body = QHBoxLayout(), QVBoxLayout(self)
+        self.head.setSpacing(8)
+        self.head.addWidget(self.title)
+        self.head.addWidget(self.note, 1)
+        self.body.setContentsMargins(12, 8, 12, 8)
+        self.body.setSpacing(4)
+        self.body.addLayout(self.head)

@@ -1,0 +1,92 @@
+"""What the window says, in plain language."""
+
+import time
+from typing import Literal, NamedTuple
+
+from ...stream import causes
+from ...stream.causes import REASONS, RELIABLE, SHOWN, TOO_FEW_MATCHES
+from ...stream.readings import ChannelReading
+
+Tone = Literal["good", "quiet", "warning", "alarm"]
+NAMES = {"sampen": "SampEn", "pe": "PE"}
+DECIMALS = {"sampen": 2, "pe": 3}
+DASHES = "– – –"
+
+_CAUSES = {
+    REASONS[causes.WARMING_UP]: ("Warming up", "Values come in a few seconds."),
+    REASONS[causes.GAP]: ("Gap in the signal", "Keep the headset in range."),
+    REASONS[causes.MASKED]: ("Marked as unusable", "The source leaves this stretch out."),
+    REASONS[causes.MISSING]: ("Samples missing", "Check the headset's link and battery."),
+    REASONS[causes.ZEROS]: ("Packets lost", "Bring the receiver closer."),
+    REASONS[causes.NO_REFERENCE]: ("Reference unusable", "Check the reference electrode."),
+    REASONS[causes.FLAT]: ("Flat line", "Check the electrode and its cable."),
+    REASONS[causes.CLIPPED]: ("Out of range", "Press the electrode back on."),
+    REASONS[causes.POP]: ("Sudden jumps", "Reseat or moisten the electrode."),
+    REASONS[causes.MOVEMENT]: ("Movement or blinks", "It clears with keeping still."),
+    REASONS[causes.MUSCLE]: ("Muscle tension", "Relax the jaw and forehead."),
+    REASONS[causes.MAINS]: ("Mains hum", "Improve contact; move chargers away."),
+    TOO_FEW_MATCHES: ("Too little to measure", "Try a longer --window."),
+}
+_PASSING = {REASONS[cause] for cause in (causes.MOVEMENT, causes.MUSCLE, causes.POP, causes.WARMING_UP)}
+
+
+class Verdict(NamedTuple):
+    word: str
+    tone: Tone
+    cause: str = ""
+    advice: str = ""
+
+
+def judge(lead: ChannelReading | None) -> Verdict:
+    """An electrode's state. A blink in a reliable window is no fault, but a lead that just came off is."""
+    if lead is None:
+        return Verdict("No data", "quiet")
+    lasting = lead.fault if lead.fault not in _PASSING else None
+    why = lasting or lead.reason
+    if why is None and lead.quality >= RELIABLE:
+        return Verdict("Good", "good")
+    cause, advice = _CAUSES.get(why, (why or "Unreliable", ""))
+    if why == REASONS[causes.WARMING_UP]:
+        return Verdict("Starting", "quiet", cause, advice)
+    if not lead.fault and why != TOO_FEW_MATCHES:
+        advice = "Clean now; wait for it to pass."
+    word = "Check" if lead.quality >= RELIABLE else "Poor" if lead.quality >= SHOWN else "Unusable"
+    return Verdict(word, "warning", cause, advice)
+
+
+def duration(seconds: float) -> str:
+    """
+    >>> [duration(s) for s in (7, 125, 8040, 200000)]
+    ['7 s', '2 min', '2 h 14 min', '2 d 7 h']
+    """
+    minutes, seconds = divmod(int(max(seconds, 0)), 60)
+    hours, minutes = divmod(minutes, 60)
+    days, hours = divmod(hours, 24)
+    if days:
+        return f"{days} d {hours} h"
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min" if minutes else f"{seconds} s"
+
+
+def clock(unix: float, form: str = "%H:%M:%S") -> str:
+    """Local time, or nothing for a time that is none."""
+    try:
+        return time.strftime(form, time.localtime(unix))
+    except (ValueError, OverflowError, OSError):
+        return ""
+
+
+def number(measure: str, value: float | None) -> str:
+    return DASHES if value is None or value != value else f"{value:.{DECIMALS[measure]}f}"
+
+
+def change(percent: float) -> str:
+    """
+    >>> change(-12.34), change(0.04), change(3.0)
+    ('▼ 12%', '0.0%', '▲ 3.0%')
+    """
+    size = f"{abs(percent):.{0 if abs(percent) >= 9.95 else 1}f}%"
+    return size if size == "0.0%" else f"{'▲' if percent > 0 else '▼'} {size}"
+
+
+def count(how_many: int, noun: str) -> str:
+    return f"{how_many} {noun}{'s' * (how_many != 1)}"
