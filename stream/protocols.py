@@ -83,7 +83,8 @@ def _abasolo(epoch: Epoch, channels: Sequence[str], settings: Settings, threads:
     leads = epoch.samples[list(epoch.leads)]
     leads = sosfiltfilt(_band_pass(), leads, padtype="even", padlen=leads.shape[1] - 1)
     # The transform of the autocorrelation, which the paper takes, is the periodogram.
-    frequencies, spectra = np.fft.rfftfreq(leads.shape[1], 1 / 256), np.abs(np.fft.rfft(leads)) ** 2
+    spectra = np.abs(np.fft.rfft(leads)) ** 2
+    frequencies = np.linspace(0, 128, spectra.shape[1], dtype=np.float64)
     return [
         {"sampen": m.sample_entropy(x, 1, 0.25), "spectral_entropy": entropy_of_spectrum(frequencies, power)}
         for x, power in zip(leads, spectra, strict=True)

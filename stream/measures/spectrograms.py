@@ -75,7 +75,7 @@ def grid(n: int, fs: float, step_hz: float, top_hz: float, frame_s: float) -> tu
     if n < (needed := max(2 * frame, 16)):
         raise EntrowatchError(f"A spectrum over time needs at least {needed} samples, but there are {n}.")
     frequencies = step_hz * np.arange(1.0, int(top / step_hz + 1e-9) + 1)
-    return frequencies, (np.arange(n // frame) + 0.5) * frame / fs, frame
+    return frequencies, (np.arange(n // frame, dtype=np.float64) + 0.5) * frame / fs, frame
 
 
 def _centred(x: ArrayLike) -> Floats:
