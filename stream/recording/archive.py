@@ -58,6 +58,11 @@ class Archive:
         query = "SELECT message FROM events WHERE time BETWEEN ? AND ? ORDER BY time DESC, id DESC LIMIT ?"
         return list(self._decoded(Event, query, start, end, most))[::-1]
 
+    def spans(self) -> dict[str, tuple[int, float, float]]:
+        """For each run with readings: how many, and the times of the first and the last."""
+        rows = self._rows("SELECT run, count(*), min(time), max(time) FROM readings GROUP BY run")
+        return {run: (count, first, last) for run, count, first, last in rows}
+
     def latest_time(self) -> float | None:
         return next(self._rows("SELECT time FROM readings ORDER BY id DESC LIMIT 1"), (None,))[0]
 
