@@ -62,11 +62,12 @@ def analyze(
     return 1 if batch.failed else 0
 
 
-def batch_record(recipe: Recipe, batch: Batch) -> dict[str, Any]:
+def batch_record(recipe: Recipe, batch: Batch, means: bool = True) -> dict[str, Any]:
     """The parameters and version, and what became of each file."""
     files = [
         {"file": job.label, "understood": result.understood, "notes": result.notes, "rows": result.rows}
-        | ({"epochs": result.epochs, "means": with_lead_average(result)} if recipe.protocol else {})
+        | ({"epochs": result.epochs} if recipe.protocol else {})
+        | ({"means": with_lead_average(result)} if recipe.protocol and means else {})
         for job, result in batch.done.items()
     ]
     failed = [{"file": job.label, "error": error} for job, error in batch.failed.items()]

@@ -73,10 +73,14 @@ class Epochs:
         """The percentage of a lead's samples that were usable."""
         return int(100 * self._tally[lead, USABLE] // max(self._tally[lead].sum(), 1))
 
+    def main_fault(self, lead: int) -> str:
+        """What spoilt the most samples. With none spoilt, the breaks between runs did it."""
+        faults = self._tally[lead, 1:]
+        return str(REASONS[1 + faults.argmax()]) if faults.any() else "gap"
+
     def why_none(self, lead: int) -> str:
         """Why a lead has no epoch."""
-        faults = self._tally[lead, 1:]
-        cause = REASONS[1 + faults.argmax()] if faults.any() else "gap"
+        cause = self.main_fault(lead)
         longest_s = int(10 * self._longest[lead] / self._rate) / 10
         return f"no clean epoch: {cause}; the longest clean stretch is {longest_s:g} s"
 

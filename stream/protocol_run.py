@@ -107,9 +107,12 @@ class ProtocolRun:
         protocol, info, counts, notes = self._protocol, self._info, self._epochs.counts, []
         names = np.array(info.channels)
         if not counts.all():
+            lacking = np.flatnonzero(counts == 0).tolist()
+            where = ", ".join(names[lacking]) if counts.any() else "any lead"
+            causes = ", ".join(dict.fromkeys(map(self._epochs.main_fault, lacking)))
             notes.append(
-                f"No clean {protocol.epoch_s:g} s epoch on {', '.join(names[counts == 0])}. The reason "
-                "column says why; a higher --artefact-factor rejects less."
+                f"No clean {protocol.epoch_s:g} s epoch on {where} ({causes}). "
+                "A higher --artefact-factor rejects less."
             )
         for hz, shares in self._mains.items():
             if (strong := shares > _STRONG_MAINS**2 * counts).any():

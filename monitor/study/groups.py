@@ -1,0 +1,112 @@
+"""Two groups compared feature by feature."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+from statsmodels.stats.contingency_tables import Table2x2
+from statsmodels.stats.meta_analysis import effectsize_smd
+from statsmodels.stats.proportion import proportion_confint
+
+from ...stream.source import Floats
+from .correction import Row, correct
+from .people import Flags, People, mean_of, varies
+from .roc import Thresholds, Validation, area_interval
+
+FEWEST_IN_A_GROUP = 2
+FRANTZIDIS_GAP = 0.0625  # Between the groups' means of PE in log10.
+PE_TO_LOG10 = math.log10(120)
+_MOST_FOR_EXACT = 40  # People in all, as in SPSS, which Tsai 2015's p values follow.
+_LEADING = ("measure", "channel", "auc", "p", "p_holm", "p_fdr", "direction", "cv_auc")
+
+
+def difference(a: Floats, b: Floats) -> Row:
+    """Means, Mann-Whitney's test as `p`, Student's and Welch's t-tests, and Hedges's g of a less b."""
+    a, b = a[np.isfinite(a)], b[np.isfinite(b)]
+    row: Row = {"n_a": len(a), "n_b": len(b)}
+    if min(len(a), len(b)) < FEWEST_IN_A_GROUP:
+        return row
+    summary = a.mean(), a.std(ddof=1), len(a), b.mean(), b.std(ddof=1), len(b)
+    row |= {"mean_a": summary[0], "sd_a": summary[1], "mean_b": summary[3], "sd_b": summary[4]}
+    if varies(np.append(a, b)):
+        method = "exact" if len(a) + len(b) <= _MOST_FOR_EXACT else "asymptotic"
+        row["u"], row["p"] = stats.mannwhitneyu(a, b, method=method)
+    if varies(a) or varies(b):
+        row["t"], row["p_t"] = stats.ttest_ind_from_stats(*summary)
+        row["p_welch"] = stats.ttest_ind_from_stats(*summary, equal_var=False)[1]
+        row["hedges_g"] = effectsize_smd(*summary)[0]
+    return row
+
+
+def compare_features(people: People, first: Flags, validation: Validation) -> list[Row]:
+    """A row for each feature. The first group counts as positive."""
+    rule = Thresholds.fit(people.x, first)
+    right, cv_auc, cv_accuracy = (
+        rule.right(people.x, first),
+        mean_of(validation.auc),
+        mean_of(validation.accuracy),
+    )
+    rows = []
+    for k, (measure, channel) in enumerate(people.features):
+        x, known = people.x[:, k], np.isfinite(people.x[:, k])
+        a, b = x[first & known], x[~first & known]
+        row = {"measure": measure, "channel": channel, **difference(a, b)}
+        if "p" in row:
+            row |= {"auc": rule.auc[k], "direction": "higher" if rule.sign[k] > 0 else "lower"}
+            row["auc_low"], row["auc_high"] = area_interval(a * rule.sign[k], b * rule.sign[k])
+            row |= {"threshold": rule.threshold[k], "accuracy": right[known, k].mean()}
+            row |= {"cv_auc": cv_auc[k], "cv_accuracy": cv_accuracy[k]}
+            row |= at_threshold(right[first & known, k].sum(), len(a), right[~first & known, k].sum(), len(b))
+        rows.append(row)
+    correct(rows, "p", "p_holm", "holm", within=["measure"])
+    correct(rows, "p", "p_fdr", "fdr_bh")
+    correct(rows, "p_t", "p_t_bonferroni", "bonferroni", within=["measure"])
+    return [{column: row.get(column) for column in _LEADING} | row for row in rows]
+
+
+def at_threshold(found: float, n_a: int, cleared: float, n_b: int) -> Row:
+    """Sensitivity, specificity, predictive values and likelihood ratios, with 95% intervals."""
+    missed, false, row = n_a - found, n_b - cleared, {}
+    shares = {
+        "sensitivity": (found, n_a),
+        "specificity": (cleared, n_b),
+        "ppv": (found, found + false),
+        "npv": (cleared, cleared + missed),
+    }
+    for name, (count, total) in shares.items():
+        values = (
+            (count / total, *proportion_confint(count, total, method="wilson")) if total else [np.nan] * 3
+        )
+        row |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+    for name, (in_a, in_b) in {"lr_positive": (found, false), "lr_negative": (missed, cleared)}.items():
+        interval = np.nan, np.nan
+        if in_a and in_b:
+            interval = Table2x2(
+                [[in_a, n_a - in_a], [in_b, n_b - in_b]], shift_zeros=False
+            ).riskratio_confint()
+        ratio = (in_a / n_a) / (in_b / n_b) if in_b else np.nan
+        row |= dict(zip((name, f"{name}_low", f"{name}_high"), (ratio, *interval), strict=True))
+    return row
+
+
+def frantzidis_chosen(x: Floats, first: Flags) -> np.ndarray:
+    """The columns of normalised PE whose group means lie over 0.0625 apart in log10."""
+    return np.flatnonzero(np.abs(mean_of(x[first]) - mean_of(x[~first])) * PE_TO_LOG10 > FRANTZIDIS_GAP)
+
+
+def frantzidis_selection(people: People, first: Flags, columns: np.ndarray) -> list[Row]:
+    """The paper's Tables I and II, in log10. As there, Bonferroni's correction counts only those chosen."""
+    rows = []
+    for k in columns[frantzidis_chosen(people.x[:, columns], first)]:
+        x, (measure, channel) = people.x[:, k] * PE_TO_LOG10, people.features[k]
+        rows.append({"measure": measure, "channel": channel, **difference(x[first], x[~first])})
+    correct(rows, "p_t", "p_t_bonferroni", "bonferroni")
+    return rows
+
+
+def demographics(names: Sequence[str], values: Floats, first: Flags) -> list[Row]:
+    """Whether the groups already differ in the score or a covariate."""
+    return [
+        {"column": name, **difference(x[first], x[~first])} for name, x in zip(names, values.T, strict=True)
+    ]

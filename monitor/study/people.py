@@ -1,0 +1,107 @@
+"""From recordings to one row of features for each person, the only unit that the statistics see."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...stream.channels import modern_name
+from ...stream.protocols import SHARED_COLUMNS, Values
+from ...stream.source import Floats
+from ..analyze import ALL_LEADS
+from .cohort import Visit
+
+Feature = tuple[str, str]
+"""A measure and a channel."""
+Means = Mapping[str, Values]
+Flags = NDArray[np.bool_]
+
+_SAME_AS_ANOTHER = ("mse_1", "pe_6", "pe_log10_")  # sampen, pe, and each PE on another scale.
+
+
+@dataclass(frozen=True)
+class People:
+    """Arrays have a row for each person, with NaN where a value is missing."""
+
+    ids: list[str]
+    groups: NDArray[np.str_]
+    features: list[Feature]
+    x: Floats
+    score: Floats
+    covariates: Floats
+    x_change: Floats
+    """From the first visit with a score to the last."""
+    score_change: Floats
+
+    def only(self, chosen: Flags) -> "People":
+        ids = [person for person, kept in zip(self.ids, chosen, strict=True) if kept]
+        arrays = {name: value[chosen] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, ids=ids, **arrays)
+
+    @property
+    def measures(self) -> list[str]:
+        return list(dict.fromkeys(measure for measure, _ in self.features))
+
+    @property
+    def leads(self) -> list[str]:
+        return [lead for lead in dict.fromkeys(lead for _, lead in self.features) if lead != ALL_LEADS]
+
+
+def tested(columns: Sequence[str]) -> list[str]:
+    """The measures that are not another under a second name, which would be tested twice."""
+    twins = (*_SAME_AS_ANOTHER[:2], *SHARED_COLUMNS)
+    return [name for name in columns if name not in twins and not name.startswith(_SAME_AS_ANOTHER[2])]
+
+
+def one_name_a_site(means: Mapping[Path, Means]) -> dict[str, str]:
+    """Each lead's name in the study: where files say T3 and T7, whichever comes first."""
+    first: dict[str, str] = {}
+    return {lead: first.setdefault(modern_name(lead), lead) for leads in means.values() for lead in leads}
+
+
+def gather(visits: Sequence[Visit], means: Mapping[Path, Means], measures: Sequence[str]) -> People:
+    """A person's values are means over their visits, and a visit's are means over its recordings."""
+    names = one_name_a_site(means)
+    channels = sorted(dict.fromkeys(names.values()), key=lambda lead: lead == ALL_LEADS)
+    features = [(measure, channel) for measure in measures for channel in channels]
+
+    def row(path: Path) -> list[float]:
+        leads = {names[lead]: values for lead, values in means[path].items()}
+        return [leads.get(channel, {}).get(measure, np.nan) for measure, channel in features]
+
+    by_person: dict[str, list[Visit]] = {}
+    for visit in visits:
+        by_person.setdefault(visit.person, []).append(visit)
+    rows, changes = [], []
+    for own in by_person.values():
+        table = np.array(
+            [[v.score, *v.covariates, *mean_of(np.array([row(p) for p in v.paths]))] for v in own]
+        )
+        scored = table[np.isfinite(table[:, 0])]
+        rows.append(mean_of(table))
+        changes.append(scored[-1] - scored[0] if len(scored) > 1 else np.full(table.shape[1], np.nan))
+    values, change, first = np.array(rows), np.array(changes), 1 + len(visits[0].covariates)
+    known = np.flatnonzero(np.isfinite(values[:, first:]).any(axis=0))
+    return People(
+        ids=list(by_person),
+        groups=np.array([own[0].group for own in by_person.values()]),
+        features=[features[k] for k in known],
+        x=values[:, first:][:, known],
+        score=values[:, 0],
+        covariates=values[:, 1:first],
+        x_change=change[:, first:][:, known],
+        score_change=change[:, 0],
+    )
+
+
+def mean_of(rows: Floats) -> Floats:
+    """Each column's mean over its values, and NaN if it has none."""
+    counts = np.isfinite(rows).sum(axis=0)
+    return np.nansum(rows, axis=0) / np.where(counts, counts, np.nan)
+
+
+def varies(x: Floats) -> bool:
+    """By more than rounding."""
+    return len(x) > 1 and bool(np.ptp(x) > 1e-9 * np.abs(x).max())

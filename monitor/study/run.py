@@ -1,0 +1,155 @@
+"""The study's steps in order: analyse the files, gather the people, examine them, write it all."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...stream.errors import EntrowatchError
+from ...stream.protocols import SHARED_COLUMNS, protocol_named
+from ..analyze import batch_record, protect, protect_json, with_lead_average
+from ..atomic import replacing
+from ..batch import Batch, check_recipe, listed, run_batch, tidy
+from ..console import printable, say
+from ..job import Recipe
+from ..tables import safe_cell
+from .cohort import Cohort, LeftOut, by_reason
+from .correction import Row
+from .findings import examine
+from .groups import FEWEST_IN_A_GROUP
+from .people import Means, gather, one_name_a_site, tested
+from .summary import study_page
+
+_TABLES = ("features", "left_out", "groups", "demographics", "models", "logistic", "selection", "leads")
+_TABLES += ("correlations", "regression", "stepwise", "changes", "pca")
+
+
+def run_study(cohort: Cohort, out: Path, recipe: Recipe, jobs: int | None, scheduler: str | None) -> int:
+    protocol = protocol_named(recipe.protocol or "")
+    check_recipe(recipe)
+    paths = [path for visit in cohort.visits for path in visit.paths]
+    page, record = out / "study.html", out / "study.json"
+    protect([page, record, *(out / f"{name}.csv" for name in _TABLES)], [cohort.table, *paths])
+    protect_json(record)
+    _say_left_out(cohort.left_out)
+    _check_numbers(cohort)
+
+    batch = run_batch(paths, recipe, out / ".parts", jobs, scheduler)
+    batch.say_failures()
+    means: dict[Path, Means] = {job.path: with_lead_average(result) for job, result in batch.done.items()}
+    earlier, cohort = len(cohort.left_out), _with_results(cohort, batch, means)
+    _say_left_out([row for row in cohort.left_out[earlier:] if row.reason not in batch.failed.values()])
+    _check_numbers(cohort)
+    tidy(out / ".parts", batch.done)
+
+    measures = [name for name in protocol.columns(recipe.settings) if name not in SHARED_COLUMNS]
+    people = gather(cohort.visits, means, tested(measures))
+    say(f"Computing the statistics of {len(people.ids)} people and {len(people.features):,} features.")
+    found = examine(cohort, people, protocol.name)
+    found.notes[:0] = [*cohort.notes, *_rate_notes(batch)]
+    for note in found.notes:
+        say(printable(note))
+    html = study_page(cohort, people, found, recipe, batch.notes()).html()
+
+    left_out = sorted(cohort.left_out, key=lambda row: row.line)
+    found.tables["left_out"] = [
+        {"line": r.line, "participant_id": r.person, "reason": r.reason} for r in left_out
+    ]
+    written = ["features", *(name for name in _TABLES if found.tables.get(name))]
+    _write(out / "features.csv", _feature_rows(cohort, batch, means, measures))
+    for name in written[1:]:
+        _write(out / f"{name}.csv", _cells(found.tables[name]))
+    for name in set(_written_before(record)) - set(written):
+        (out / f"{name}.csv").unlink(missing_ok=True)
+    with replacing(page) as file:
+        file.write(html)
+    asked = {name: getattr(cohort, name) for name in ("group", "compare", "score", "covariates")}
+    with replacing(record) as file:
+        about = {"table": cohort.table.name, **asked, "tables": written, "notes": found.notes}
+        json.dump(batch_record(recipe, batch, means=False) | about, file, indent=1)
+    say(printable(f"Wrote {page} and {len(written)} tables beside it."))
+    return 1 if batch.failed else 0
+
+
+def _with_results(cohort: Cohort, batch: Batch, means: dict[Path, Means]) -> Cohort:
+    """Without the recordings that failed, have no clean epoch, or are copies of another."""
+    failures = {job.path: failure for job, failure in batch.failed.items()}
+    visits, left_out, lines = [], list(cohort.left_out), {}
+    for visit in cohort.visits:
+        kept = []
+        for path in map(Path.absolute, visit.paths):
+            if path in failures:
+                reason = failures[path]
+            elif not any(means[path].values()):
+                reason = f"{path.name} has no clean epoch"
+            elif (values := json.dumps(means[path])) in lines:
+                reason = f"{path.name} holds the same EEG as line {lines[values]}"
+            else:
+                lines[values] = visit.line
+                kept.append(path)
+                continue
+            left_out.append(LeftOut(visit.line, visit.person, reason))
+        if kept:
+            visits.append(replace(visit, paths=tuple(kept)))
+    return replace(cohort, visits=visits, left_out=left_out)
+
+
+def _check_numbers(cohort: Cohort) -> None:
+    if not cohort.visits:
+        raise EntrowatchError(f"No recording of {cohort.table.name} is left to study. See the reasons above.")
+    for name in cohort.compare or ():
+        if (n := len({visit.person for visit in cohort.visits if visit.group == name})) < FEWEST_IN_A_GROUP:
+            raise EntrowatchError(
+                f"Group {name} has {n} {'person' if n == 1 else 'people'} with a usable recording, and a "
+                f"comparison needs {FEWEST_IN_A_GROUP}. One person's recordings count once."
+            )
+
+
+def _say_left_out(rows: Sequence[LeftOut]) -> None:
+    for reason, names in by_reason(rows).items():
+        say(printable(f"Left out, {reason}: {listed(names, 100)}."))
+
+
+def _rate_notes(batch: Batch) -> list[str]:
+    rates = [f"{rate} Hz" for rate in sorted({round(result.fs) for result in batch.done.values()})]
+    note = f"The recordings differ in rate ({listed(rates)}). That alone can set groups apart."
+    return [note] * (len(rates) > 1)
+
+
+def _feature_rows(
+    cohort: Cohort, batch: Batch, means: dict[Path, Means], measures: list[str]
+) -> Iterable[list[Any]]:
+    """A row for each recording and channel."""
+    jobs, names = {job.path: job for job in batch.done}, one_name_a_site(means)
+    yield ["participant_id", "file", "group", "score", *cohort.covariates, "channel", "epochs", *measures]
+    for visit in cohort.visits:
+        for path in visit.paths:
+            who = [visit.person, jobs[path].label, visit.group, visit.score, *visit.covariates]
+            for lead, values in means[path].items():
+                epochs = batch.done[jobs[path]].epochs.get(lead)
+                yield [*who, names[lead], epochs, *(values.get(measure) for measure in measures)]
+
+
+def _cells(rows: list[Row]) -> Iterable[list[Any]]:
+    columns = list(dict.fromkeys(column for row in sorted(rows, key=len, reverse=True) for column in row))
+    yield columns
+    yield from ([row.get(column) for column in columns] for row in rows)
+
+
+def _write(path: Path, rows: Iterable[list[Any]]) -> None:
+    def cell(value: Any) -> str:  # By significant digits, or a small p would be 0.
+        return f"{value:.7g}" if isinstance(value, float) and math.isfinite(value) else safe_cell(value)
+
+    with replacing(path) as file:
+        csv.writer(file, lineterminator="\n").writerows(map(cell, row) for row in rows)
+
+
+def _written_before(record: Path) -> list[str]:
+    """The tables of the last study in this folder, which must not pass for this one's."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return [name for name in _TABLES if name in json.loads(record.read_bytes())["tables"]]
+    return []

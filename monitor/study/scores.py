@@ -1,0 +1,137 @@
+"""Features against a score: correlations, regression lead by lead, change against change, and PCA."""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from sklearn.decomposition import PCA
+from statsmodels.regression.linear_model import OLS
+
+from ...stream.source import Floats
+from ..analyze import ALL_LEADS
+from .correction import Row, correct
+from .models import REMOVE_P, standardised, well_covered
+from .people import People, varies
+
+FEWEST_PAIRS = 4
+_MOST_FOR_EXACT = 7  # Up to here Spearman's p comes from every permutation; the t approximation is too small.
+
+
+def correlations(people: People, sample: str) -> list[Row]:
+    """Pearson's and Spearman's, and Pearson's with the covariates held fixed."""
+    rows = []
+    for (measure, channel), x in zip(people.features, people.x.T, strict=True):
+        row: Row = {"sample": sample, "measure": measure, "channel": channel}
+        both = _complete(x, people.score)
+        row["n"] = len(both)
+        if _can_correlate(both):
+            pearson: Any = stats.pearsonr(*both.T)
+            row |= {"r": pearson.statistic, "p": pearson.pvalue}
+            row["r_low"], row["r_high"] = pearson.confidence_interval()
+            row["rho"], row["p_rho"] = _spearman(both)
+        if people.covariates.size and (fit := _fit(_complete(people.score, x, people.covariates))):
+            t = fit.tvalues[1]
+            row |= {"n_partial": int(fit.nobs), "r_partial": t / np.hypot(t, fit.df_resid**0.5)}
+            row["p_partial"] = fit.pvalues[1]
+        rows.append(row)
+    correct(rows, "p", "p_holm", "holm", within=["measure"])
+    correct(rows, "p", "p_fdr", "fdr_bh")
+    if people.covariates.size:
+        correct(rows, "p_partial", "p_partial_fdr", "fdr_bh")
+    return rows
+
+
+def backward_regressions(people: People, covariates: Sequence[str], sample: str) -> list[Row]:
+    """The dissertation's: the score on one feature and the covariates, less each term with p > 0.10."""
+    rows = []
+    for (measure, channel), x in zip(people.features, people.x.T, strict=True):
+        data, names = _complete(people.score, x, people.covariates), ["", *covariates]
+        if not (fit := _fit(data)):
+            continue
+        row = {"sample": sample, "measure": measure, "channel": channel, "n": len(data)}
+        terms = [k for k in range(len(names)) if varies(data[:, k + 1])]
+        while fit:
+            if terms[0] == 0:  # Its last values in the model are the ones reported.
+                row |= {"beta": fit.params[1], "p": fit.pvalues[1]}
+            worst = int(np.argmax(fit.pvalues[1:]))
+            if not fit.pvalues[1 + worst] > REMOVE_P:
+                break
+            del terms[worst]
+            fit = _fit(data[:, [0, *(k + 1 for k in terms)]]) if terms else None
+        row |= {"kept": "yes" if 0 in terms else "no", "r2": fit.rsquared if fit else 0.0}
+        rows.append(row | {"covariates_kept": "; ".join(names[k] for k in terms if k)})
+    correct(rows, "p", "p_fdr", "fdr_bh")
+    return rows
+
+
+def changes(people: People) -> list[Row]:
+    """Spearman's correlation of each feature's change with the score's. A person gives one change."""
+    rows = []
+    for (measure, channel), x in zip(people.features, people.x_change.T, strict=True):
+        if _can_correlate(both := _complete(x, people.score_change)):
+            rho, p = _spearman(both)
+            rows.append({"measure": measure, "channel": channel, "n": len(both), "rho": rho, "p": p})
+    correct(rows, "p", "p_holm", "holm", within=["measure"])
+    correct(rows, "p", "p_fdr", "fdr_bh")
+    return rows
+
+
+def components(people: People, sample: str) -> list[Row]:
+    """PCA of each measure over the leads, standardised, among the people who have them all."""
+    rows, covered = [], well_covered(people.x)
+    for measure in people.measures:
+        own = [name == measure and lead != ALL_LEADS for name, lead in people.features]
+        x = people.x[:, covered & own]
+        whole = np.isfinite(x).all(axis=1)
+        z = standardised(x[whole], x[whole])
+        if z.shape[1] < 2 or len(z) < FEWEST_PAIRS or not z.any():
+            continue
+        pca: Any = PCA(svd_solver="full").fit(z)
+        shares = pca.explained_variance_ratio_
+        row = {"sample": sample, "measure": measure, "n": len(z), "leads": z.shape[1]}
+        row |= {"first_share": shares[0], "second_share": shares[1]}
+        row["components_over_1"] = int((shares * z.shape[1] > 1).sum())
+        first = z @ pca.components_[0] * (1 if pca.components_[0].sum() >= 0 else -1)
+        if _can_correlate(both := _complete(first, people.score[whole])):
+            row["first_r"], row["first_p"] = stats.pearsonr(*both.T)
+        rows.append(row)
+    return rows
+
+
+def _complete(*columns: Floats) -> Floats:
+    table = np.column_stack(columns)
+    return table[np.isfinite(table).all(axis=1)]
+
+
+def _can_correlate(pairs: Floats) -> bool:
+    return len(pairs) >= FEWEST_PAIRS and varies(pairs[:, 0]) and varies(pairs[:, 1])
+
+
+def _spearman(pairs: Floats) -> tuple[float, float]:
+    rho, p = np.asarray(stats.spearmanr(*pairs.T))
+    if len(pairs) <= _MOST_FOR_EXACT:
+        ranks = np.asarray(stats.zscore(stats.rankdata(pairs, axis=0)))
+        sizes = np.abs(ranks[:, 0][_orders(len(pairs))] @ ranks[:, 1]) / len(pairs)
+        p = np.mean(sizes >= abs(rho) - 1e-12)
+    return float(rho), float(p)
+
+
+@cache
+def _orders(n: int) -> np.ndarray:
+    return np.array(list(permutations(range(n))))
+
+
+def _fit(data: Floats) -> Any:
+    """Least squares of the first column on the others that vary, all standardised; or None if undefined."""
+    if not _can_correlate(data):
+        return None
+    z = standardised(data, data)
+    z = z[:, z.any(axis=0)]
+    design = np.column_stack([np.ones(len(z)), z[:, 1:]])
+    if len(z) < design.shape[1] + 2 or np.linalg.matrix_rank(z[:, 1:], rtol=1e-8) < z.shape[1] - 1:
+        return None
+    fit = OLS(z[:, 0], design).fit()
+    return fit if fit.ssr > 1e-20 else None
