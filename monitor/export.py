@@ -54,7 +54,8 @@ def _write_tables(archive: Archive, out: Path) -> None:
         events_file.flush()
         json.dump([spans.get(c.run, {}) | msgspec.to_builtins(c) for c in configs], runs_file, indent=2)
     say(
-        f"Wrote {count} readings to {out}, their events to {events_path.name} and parameters to {runs_path.name}."
+        f"Wrote {count} readings to {out}, their events to {events_path.name} and parameters to "
+        f"{runs_path.name}."
     )
     if any(config.settings != configs[0].settings for config in configs):
         say(f"The runs' parameters differ, so not all rows may be comparable: see {runs_path.name}.")

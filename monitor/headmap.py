@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _FEWEST_FOR_A_SURFACE = 8
 _LEAST_AREA = 1.2  # Of the electrodes' hull; that of the 10-20 system is 1.9.
 _MOST_NAMES = 24
+_SCALP = 1.05  # Beyond this radius lie the ears, which take no part in a surface.
 
 
 def placed(names: Iterable[str]) -> list[str]:
@@ -56,31 +57,28 @@ def head_map(
     points = np.array([position(name) for name in leads]).reshape(-1, 2)
     levels = np.array([values[name] for name in leads], dtype=float)
     known = np.isfinite(levels)
-    surface = _covers_the_head(points[known])
+    on_surface = known & (np.hypot(*points.T) < _SCALP)
+    on_surface &= (surface := _covers_the_head(points[on_surface]))
     if surface:
-        _surface(axes, points[known], levels[known], scale)
-        axes.scatter(*points[known].T, s=3, color="black", linewidths=0, zorder=4)
-    else:
-        _discs(axes, points[known], levels[known], scale)
+        _surface(axes, points[on_surface], levels[on_surface], scale)
+        axes.scatter(*points[on_surface].T, s=3, color="black", linewidths=0, zorder=4)
+    _discs(axes, points[known & ~on_surface], levels[known & ~on_surface], scale, 0.07 if surface else 0.15)
     _outline(axes)
     axes.scatter(*points[~known].T, s=22, marker="x", color="black", linewidths=1, zorder=4)
     rings = points[[name in ringed for name in leads]]
     axes.scatter(*rings.T, s=36, facecolors="white", edgecolors="black", linewidths=1.2, zorder=5)
-    if names and len(leads) <= _MOST_NAMES:
-        for name, (x, y), level in zip(leads, points, levels, strict=True):
-            dark = (
-                surface
-                and math.isfinite(level)
-                and np.dot(scale.to_rgba(level)[:3], (0.3, 0.59, 0.11)) < 0.45
-            )
+    if names and 0 < len(leads) <= _MOST_NAMES:
+        dark = on_surface & (scale.to_rgba(levels)[:, :3] @ (0.3, 0.59, 0.11) < 0.45)
+        for name, (x, y), white in zip(leads, points, dark, strict=True):
+            outer = math.hypot(x, y) > 0.95  # Its name would lie across the outline.
             axes.text(
-                x,
-                y - (0.06 if surface else 0.17),
+                x + math.copysign(0.1, x) * outer * (abs(x) > 0.5),
+                y - (0.19 if outer or not surface else 0.07),
                 name[:12],
                 ha="center",
                 va="top",
                 fontsize=6 if surface else 7,
-                color="white" if dark else "black",
+                color="white" if white and not outer else "black",
                 zorder=6,
             )
     axes.set(xlim=(-1.3, 1.3), ylim=(-1.25, 1.2), aspect="equal", title=title)
@@ -120,11 +118,13 @@ def _surface(axes: "Axes", points: np.ndarray, levels: np.ndarray, scale: "Scala
         line.remove()
 
 
-def _discs(axes: "Axes", points: np.ndarray, levels: np.ndarray, scale: "ScalarMappable") -> None:
+def _discs(
+    axes: "Axes", points: np.ndarray, levels: np.ndarray, scale: "ScalarMappable", most: float
+) -> None:
     from matplotlib.patches import Circle
 
     apart = np.linalg.norm(points[:, None] - points, axis=2)
-    radius = float(np.clip(apart[apart > 0].min(initial=1) / 2, 0.06, 0.15))
+    radius = float(np.clip(apart[apart > 0].min(initial=1) / 2, 0.06, most))
     for (x, y), colour in zip(points, scale.to_rgba(levels), strict=True):
         axes.add_patch(Circle((x, y), radius, facecolor=colour, edgecolor="black", linewidth=0.5, zorder=3))
 

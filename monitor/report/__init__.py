@@ -1,1 +1,22 @@
-"""One person's recordings as a page."""
+"""One person, over one or several recordings, as a page."""
+
+from pathlib import Path
+
+from ...stream.hints import Hints
+from ...stream.settings import Settings
+
+__all__ = ["report"]
+
+
+def report(
+    paths: list[Path],
+    out: Path,
+    settings: Settings,
+    hints: Hints,
+    hypnogram: Path | None = None,
+    timezone: str | None = None,
+) -> None:
+    """Write the page. Each path is a visit: an EEG file, or a recording folder with its stored readings."""
+    from .compose import compose
+
+    compose(paths, out, settings, hints, hypnogram, timezone)

@@ -30,7 +30,7 @@ MARKS = [
 
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
-    """Two runs: one with lost samples, a gap and a part of a second, and one with other leads and measures."""
+    """Two runs: one with lost samples, a gap and a part of a second, and one with other leads."""
     folder, x = tmp_path_factory.mktemp("export") / "home", eeg_like(40.25, channels=2)
     x[0, 2560:2600] = np.nan
     readings = record(folder, x, ["O1", "O2"], start=MIDNIGHT + 0.25, marks=MARKS, gap=(20.5, 10))

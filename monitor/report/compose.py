@@ -1,0 +1,154 @@
+"""Reads the recordings, and puts the report's sections in order."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ...devices.files import open_file
+from ...stream.errors import EntrowatchError
+from ...stream.hints import Hints
+from ...stream.options import options_of
+from ...stream.recording.archive import Archive
+from ...stream.settings import Settings
+from ..atomic import replacing
+from ..console import say
+from ..page import Page
+from . import complexity, overview
+from .clock import Clock
+from .closeups import HHT, Closeups, closeups
+from .days import days
+from .from_file import from_file
+from .from_folder import from_folder
+from .hilbert import hilbert
+from .hypnogram import Hypnogram, from_annotations, lay_on, read_scoring
+from .marks import marks
+from .progress import Progress
+from .recording import Recording, flag_value
+from .sheet import Sheet, counted
+from .stages import stages
+from .trends import trends
+from .visits import visits
+
+
+def compose(
+    paths: list[Path],
+    out: Path,
+    settings: Settings,
+    hints: Hints,
+    hypnogram: Path | None,
+    timezone: str | None,
+) -> None:
+    """Whatever can be refused is refused before the long work begins."""
+    clock = Clock(timezone)
+    _check(paths, out, hypnogram)
+    scoring = hypnogram and read_scoring(hypnogram)
+    files = [None if path.is_dir() else open_file(path, hints) for path in paths]
+    with replacing(out) as written, Progress() as progress:
+        recordings = [
+            from_file(file, settings, clock, progress)
+            if file
+            else from_folder(path, settings, hints, clock, progress)
+            for path, file in zip(paths, files, strict=True)
+        ]
+        if all(recording.dated for recording in recordings):
+            recordings.sort(key=lambda recording: recording.series.start)
+        every, staged, found = {}, {}, {}
+        for k, recording in enumerate(recordings, 1):
+            label, (annotated, others) = f"Visit {k}", from_annotations(recording)
+            every[label] = replace(recording, happenings=others)
+            staged[label] = lay_on(scoring, recording, clock) if scoring else annotated
+            found[label] = closeups(recording, progress)
+        progress.begin("Drawing", len(every))
+        written.write(_page(every, staged, found, clock, progress).html())
+    say(f"Wrote {out}.")
+
+
+def _check(paths: list[Path], out: Path, hypnogram: Path | None) -> None:
+    if not paths:
+        raise EntrowatchError("Name at least one EEG file or recording folder.")
+    if hypnogram and len(paths) > 1:
+        raise EntrowatchError(
+            f"--hypnogram fits one recording, but {len(paths)} are given. Report on that one alone."
+        )
+    resolved = [path.resolve() for path in paths]
+    if twice := next((path for path in paths if resolved.count(path.resolve()) > 1), None):
+        raise EntrowatchError(f"{twice} is given twice. Name each visit once.")
+    for path in filter(Path.is_dir, paths):
+        with Archive(path):
+            pass
+    if out.is_file() and out.stat().st_size:
+        with out.open("rb") as file:
+            a_page = file.read(15).lower() == b"<!doctype html>" or out.resolve().suffix.lower() in (
+                ".html",
+                ".htm",
+            )
+        if not a_page or any(path and path.exists() and out.samefile(path) for path in (*paths, hypnogram)):
+            raise EntrowatchError(f"{out} exists and is not a report. Give --out a name that ends in .html.")
+
+
+def _page(
+    every: dict[str, Recording],
+    staged: dict[str, Hypnogram | None],
+    found: dict[str, Closeups],
+    clock: Clock,
+    progress: Progress,
+) -> Page:
+    several = len(every) > 1
+    page = Page(
+        "EEG complexity report", counted(len(every), "visit") if several else next(iter(every.values())).name
+    )
+    sheet = Sheet(page, clock)
+    if several:
+        visits(sheet, every, found)
+    for label, recording in every.items():
+        if several:
+            with sheet.visit(label, recording.name):
+                _recording(sheet, recording, staged[label], found[label])
+        else:
+            page.section("Summary")
+            _recording(sheet, recording, staged[label], found[label])
+        progress.advance()
+    if sheet.omissions:
+        page.section("What is left out, and why")
+        page.bullets(sheet.omissions)
+    _parameters(page, every)
+    return page
+
+
+def _recording(sheet: Sheet, recording: Recording, hypnogram: Hypnogram | None, found: Closeups) -> None:
+    overview.summary(sheet, recording)
+    trends(sheet, recording, hypnogram)
+    overview.leads(sheet, recording)
+    days(sheet, recording)
+    stages(sheet, recording, hypnogram)
+    marks(sheet, recording)
+    complexity.curves(sheet, recording, found)
+    complexity.bands(sheet, recording)
+    hilbert(sheet, recording, found)
+
+
+def _parameters(page: Page, every: dict[str, Recording]) -> None:
+    page.section("Parameters and limits")
+    page.paragraph(
+        "Sample entropy (SampEn), permutation entropy (PE) and multiscale entropy (MSE) are lower for a "
+        "more regular signal. They change with sleep, open or closed eyes, medication, muscle activity, "
+        "the reference and the equipment. They have no normal range, so compare a person only with their "
+        "own recordings, made alike."
+    )
+    if any(recording.series.live("slope2") for recording in every.values()):
+        page.paragraph(complexity.THRESHOLD)
+    alike: dict[Settings, list[str]] = {}
+    for label, recording in every.items():
+        alike.setdefault(recording.settings, []).append(label)
+    for settings, labels in alike.items():
+        if len(alike) > 1:
+            page.subsection(", ".join(labels))
+        values = (
+            (option.flag, flag_value(getattr(settings, item.name))) for item, option in options_of(Settings)
+        )
+        page.facts((f"--{flag}", value.replace(",", ", ")) for flag, value in values)
+    page.paragraph(
+        "Times above are in seconds, rates in Hz and amplitudes in µV. Clean epochs come from the whole of "
+        "a short recording, and from the cleanest stretch of each third of a long one, whatever the "
+        f"person's state then. EEMD averages {HHT.fixed['ensemble']} copies with noise of "
+        f"{HHT.fixed['noise']} SD, at {HHT.rate:g} Hz."
+    )

@@ -1,0 +1,169 @@
+"""Days of recording: the profile over 24 hours, and day against night."""
+
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...stream.source import Floats
+from ..page import COLOURS, GREY, number
+from .clock import Clock
+from .intervals import Estimate, Track, across, level
+from .recording import Recording
+from .sheet import ALL_LEADS, DECIMALS, INTERVALS, LABELS, Sheet, focus, legend, trended, with_interval
+
+_MORNING_H, _EVENING_H = 7, 22
+_LEAST_HOURS = 12  # Of the 24, for a profile.
+_LEAST_OF_AN_HOUR_S = 300.0
+_LEAST_OF_A_HALF_S = 3600.0
+_HOURS = {
+    "xlim": (0, 24),
+    "xticks": range(0, 25, 6),
+    "xticklabels": ["00:00", "06:00", "12:00", "18:00", "24:00"],
+}
+
+
+class DayAndNight(NamedTuple):
+    day: float
+    night: float
+    change: Estimate
+    pairs: int
+    """The days behind the interval, or 0 if it comes from the variation within them."""
+
+
+def is_night(wall: Floats) -> NDArray[np.bool_]:
+    hour = wall % 86400 / 3600
+    return (hour < _MORNING_H) | (hour >= _EVENING_H)
+
+
+def hourly(track: Track, clock: Clock) -> tuple[NDArray[np.int64], Floats]:
+    """The days, counted from 1970, and the means of their 24 hours; NaN for an hour with too little."""
+    wall = clock.wall(track.ends - track.window_s / 2)
+    numbers, day = np.unique(wall // 86400, return_inverse=True)
+    cells = 24 * day + (wall % 86400 // 3600).astype(int)
+    return numbers.astype(np.int64), _means(track, cells, 24 * len(numbers), _LEAST_OF_AN_HOUR_S).reshape(
+        -1, 24
+    )
+
+
+def day_and_night(track: Track, clock: Clock) -> DayAndNight | None:
+    """Each day is paired with the night after it. With three pairs, the interval is over the pairs."""
+    wall = clock.wall(track.ends - track.window_s / 2)
+    night = is_night(wall)
+    if min(track.steps_s[night].sum(), track.steps_s[~night].sum()) < _LEAST_OF_A_HALF_S:
+        return None
+    numbers, day = np.unique((wall - _MORNING_H * 3600) // 86400, return_inverse=True)
+    pairs = _means(track, 2 * day + night, 2 * len(numbers), _LEAST_OF_A_HALF_S).reshape(-1, 2)
+    pairs = pairs[np.isfinite(pairs).all(axis=1)]
+    if len(pairs) >= 3:
+        return DayAndNight(
+            pairs[:, 0].mean(), pairs[:, 1].mean(), across(pairs[:, 1] - pairs[:, 0]), len(pairs)
+        )
+    by_day, by_night = level(track.where(~night)), level(track.where(night))
+    return DayAndNight(by_day.value, by_night.value, by_night.minus(by_day), 0)
+
+
+def _means(track: Track, cells: NDArray[np.int64], count: int, least_s: float) -> Floats:
+    seconds = np.bincount(cells, track.steps_s, count)
+    return np.bincount(cells, track.steps_s * track.values, count) / np.where(
+        seconds >= least_s, seconds, np.nan
+    )
+
+
+def days(sheet: Sheet, recording: Recording) -> None:
+    series, measures, what = (
+        recording.series,
+        trended(recording.series),
+        "The 24-hour profile and day against night",
+    )
+    if not measures:
+        return
+    if not recording.dated:
+        sheet.leave_out(what, "the recording has no time of day")
+        return
+    whole = series.track(measures[0], series.live())
+    hours = int(np.isfinite(hourly(whole, sheet.clock)[1]).any(axis=0).sum())
+    needs = [f"a profile needs reliable readings in {_LEAST_HOURS} of the 24 hours"] * (hours < _LEAST_HOURS)
+    both = day_and_night(whole, sheet.clock) is not None
+    needs += ["a comparison needs an hour of reliable readings by day and one by night"] * (not both)
+    if len(needs) == 2:
+        sheet.leave_out(what, ", and ".join(needs))
+        return
+    if needs:
+        sheet.leave_out("The 24-hour profile" if both else "Day against night", needs[0])
+    sheet.heading("Around the clock")
+    if hours >= _LEAST_HOURS:
+        _profile(sheet, recording, measures)
+        _calendar(sheet, whole, LABELS[measures[0]] + ", mean of leads" * (len(series.live()) > 1))
+    if both:
+        _table(sheet, recording, measures)
+
+
+def _profile(sheet: Sheet, recording: Recording, measures: list[str]) -> None:
+    series, lines, drawn, x = recording.series, focus(recording.series), {}, np.arange(24) + 0.5
+    caption = (
+        f"The mean of each hour of the day, in {sheet.clock.name}, with the night shaded. The band is a 95% "
+        "interval across days, for hours seen on three days or more."
+        + " Thin lines are single days."
+        * (len(lines) == 1)
+    )
+    with sheet.page.figure(caption, 2.6) as figure:
+        for axes, measure in zip(figure.subplots(1, len(measures), squeeze=False)[0], measures, strict=True):
+            for (label, leads), colour in zip(lines.items(), COLOURS, strict=False):
+                table = hourly(series.track(measure, leads), sheet.clock)[1]
+                mean, margin = np.array([(e.value, e.margin) for e in map(across, table.T)]).T
+                if len(lines) == 1 and len(table):
+                    axes.plot(x, table.T, color=GREY, linewidth=0.4, alpha=0.5)
+                axes.fill_between(x, mean - margin, mean + margin, color=colour, alpha=0.2, linewidth=0)
+                drawn[label] = axes.plot(x, mean, color=colour, marker="o", markersize=2.5, linewidth=1.5)[0]
+            for start, end in ((0, _MORNING_H), (_EVENING_H, 24)):
+                axes.axvspan(start, end, color="#eceef3", linewidth=0, zorder=0)
+            axes.set(title=LABELS[measure], **_HOURS)
+        if len(series.leads) > 1:
+            legend(figure, drawn)
+
+
+def _calendar(sheet: Sheet, track: Track, label: str) -> None:
+    numbers, table = hourly(track, sheet.clock)
+    seen = np.isfinite(table).any(axis=1)
+    numbers, table = numbers[seen], table[seen]
+    if len(table) < 3:
+        return
+    caption = "Each hour of each day with readings. An hour with under 5 reliable minutes is blank."
+    with sheet.page.figure(caption, 0.6 + min(0.2 * len(table), 5)) as figure:
+        axes, every = figure.subplots(), -(-len(table) // 31)
+        image = axes.imshow(
+            table, aspect="auto", extent=(0, 24, len(table) - 0.5, -0.5), interpolation="nearest"
+        )
+        names = [f"{date(1970, 1, 1) + timedelta(days=int(n)):%a %d %b}" for n in numbers[::every]]
+        axes.set_yticks(range(0, len(table), every), names)
+        axes.set(**_HOURS)
+        figure.colorbar(image, label=label, pad=0.02, aspect=14)
+
+
+def _table(sheet: Sheet, recording: Recording, measures: list[str]) -> None:
+    series, rows, bases = recording.series, [], set()
+    live = series.live()
+    groups = ([(ALL_LEADS, live)] if len(live) > 1 else []) + [(lead, [lead]) for lead in live]
+    for label, leads in groups:
+        row, pairs = [label], []
+        for measure in measures:
+            if found := day_and_night(series.track(measure, leads), sheet.clock):
+                row += [number(value, DECIMALS[measure]) for value in (found.day, found.night)]
+                row.append(with_interval(found.change, measure, signed=True))
+                pairs.append(found.pairs)
+            else:
+                row += [number(None)] * 3
+        bases |= {bool(count) for count in pairs}
+        rows.append([*row, min(pairs, default=0) or None])
+    caption = f"Day is {_MORNING_H:02}:00 to {_EVENING_H}:00. "
+    caption += "Each day is paired with the night after it, and the 95% interval is across those days. " * (
+        True in bases
+    )
+    caption += (
+        f"With under three whole days, the difference describes these hours only, not a habit. {INTERVALS}"
+    ) * (False in bases)
+    columns = [f"{LABELS[m]}, {part}" for m in measures for part in ("day", "night", "night − day")]
+    width = len(columns) + 1 + (True in bases)
+    sheet.page.table(["Lead", *columns, "Days"][:width], [row[:width] for row in rows], caption)

@@ -1,0 +1,122 @@
+"""A recording folder, from its stored readings. Its raw EEG is read only for the excerpts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from ...stream.channels import pick_channels
+from ...stream.errors import EntrowatchError
+from ...stream.hints import Hints
+from ...stream.messages import Config, unix_time
+from ...stream.recording.archive import Archive, RawFile
+from ...stream.recording.bdf import Written
+from ...stream.settings import Settings
+from .clock import Clock, lasting
+from .progress import Progress
+from .recording import Excerpt, Happening, Method, Recording, Stretch, cut
+from .series import Collector
+
+Spans = dict[str, tuple[int, float, float]]
+_OVERLAP_S = 5.0
+_MOST_NOTES = 8
+
+
+def from_folder(folder: Path, asked: Settings, hints: Hints, clock: Clock, progress: Progress) -> Recording:
+    name = folder.resolve().name
+    with Archive(folder) as archive:
+        spans, files = archive.spans(), archive.files()
+        configs = [config for config in archive.configs() if config.run in spans]
+        if not configs:
+            raise EntrowatchError(f"{folder} holds no readings yet. Let it record for longer.")
+        runs, notes = _comparable(configs, spans, clock)
+        leads = tuple(dict.fromkeys(lead for config in runs for lead in config.channels))
+        if hints.channels:
+            leads = tuple(leads[k] for k in pick_channels(leads, wanted=hints.channels).indices)
+        method = _method(max(runs, key=lambda config: _length_s(config, spans)))
+        collector = Collector(leads, method.settings.window_s, sum(spans[config.run][0] for config in runs))
+        for config in runs:
+            collector.accept(config.run, _method(config).settings)
+        progress.begin(f"Reading {name}", sum(span[0] for span in spans.values()))
+        for k, reading in enumerate(archive.readings(), 1):
+            collector.add(reading)
+            if k % 1000 == 0:
+                progress.advance(1000)
+        dropped = spans.keys() - {config.run for config in runs}
+        happenings = [
+            Happening(unix_time(e.time), e.kind, e.text) for e in archive.events() if e.run not in dropped
+        ]
+    if (series := collector.series()) is None:
+        raise EntrowatchError(f"{folder} lost its readings while they were being read. Try again.")
+    if any(set(leads) - set(config.channels) for config in runs):
+        notes.append("Not every run has every lead. A lead counts as a gap where it is absent.")
+    if asked != Settings() and asked != method.settings:
+        notes.append(
+            "The stored readings are used, so the analysis flags have no effect here: see the parameters "
+            "below."
+        )
+
+    def excerpts(stretches: Sequence[Stretch]) -> Iterator[Excerpt]:
+        return (_excerpt(runs[stretch.run], files, leads, stretch) for stretch in stretches)
+
+    rates = tuple(sorted({config.fs for config in runs}))
+    return Recording(
+        name, "recording folder", rates, True, method.settings, series, happenings, notes, excerpts
+    )
+
+
+def _method(config: Config) -> Method:
+    known = {
+        item.name: config.settings[item.name] for item in fields(Settings) if item.name in config.settings
+    }
+    return Method(Settings(**known), config.fs, config.channels)
+
+
+def _length_s(config: Config, spans: Spans) -> float:
+    return spans[config.run][0] * config.settings["hop_s"]
+
+
+def _comparable(configs: list[Config], spans: Spans, clock: Clock) -> tuple[list[Config], list[str]]:
+    """The runs of the method that has most readings' time, each moment once; and notes on the others."""
+    groups: list[tuple[Method, list[Config]]] = []
+    for config in configs:
+        method = _method(config)
+        if alike := next((group for first, group in groups if not first.differences(method)), None):
+            alike.append(config)
+        else:
+            groups.append((method, [config]))
+    groups.sort(key=lambda group: -sum(_length_s(config, spans) for config in group[1]))
+
+    def left_out(group: list[Config], why: str) -> str:
+        length = lasting(sum(_length_s(config, spans) for config in group))
+        return f"Left out: {length} from {clock.moment(spans[group[0].run][1])}, {why}."
+
+    (main, candidates), kept = groups[0], []
+    notes = [left_out(group, f"analysed with {'; '.join(m.differences(main))}") for m, group in groups[1:]]
+    for config in sorted(candidates, key=lambda config: -_length_s(config, spans)):
+        _, first, last = spans[config.run]
+        if any(min(last, spans[c.run][2]) - max(first, spans[c.run][1]) > _OVERLAP_S for c in kept):
+            notes.append(left_out([config], "whose times another run also covers"))
+        else:
+            kept.append(config)
+    if (more := len(notes) - _MOST_NOTES) > 1:
+        notes[_MOST_NOTES:] = [f"{more} more runs or groups of runs are left out for such reasons."]
+    return sorted(kept, key=lambda config: spans[config.run][1]), notes
+
+
+def _excerpt(config: Config, files: list[RawFile], leads: Sequence[str], stretch: Stretch) -> Excerpt:
+    first, last, pieces = round(stretch.start_s * config.fs), round(stretch.end_s * config.fs), []
+    for file in files:
+        if file.run == config.run and file.position < last and file.position + file.samples > first:
+            position = file.position
+            try:
+                for x in Written(file.path).pieces(min(file.samples, last - position)):
+                    pieces += [(position, x)] * (position + x.shape[1] > first)
+                    position += x.shape[1]
+            except (OSError, ValueError):
+                continue  # Lost EEG gives no epoch, and the page says that.
+    samples = cut(pieces, len(config.channels), first, last)
+    absent = np.full(samples.shape[1], np.nan)
+    rows = [samples[config.channels.index(lead)] if lead in config.channels else absent for lead in leads]
+    return Excerpt(config.fs, np.array(rows))

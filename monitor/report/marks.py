@@ -1,0 +1,167 @@
+"""Before against after each marked event, such as a dose."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ..page import COLOURS, GREY, number
+from .clock import lasting
+from .intervals import LEAST_WINDOWS, Estimate, Track, across, level
+from .recording import Recording
+from .sheet import (
+    DECIMALS,
+    INTERVALS,
+    LABELS,
+    Sheet,
+    counted,
+    focus,
+    legend,
+    listed,
+    short,
+    trended,
+    with_interval,
+)
+
+_REACH_S = 3600.0
+_MOST_DRAWN = 30
+
+
+class Sides(NamedTuple):
+    """A mark, and the stretch that it is judged on: as far as the next mark each way, and an hour at most."""
+
+    number: int
+    text: str
+    start: float
+    time: float
+    end: float
+
+    def of(self, track: Track) -> tuple[Track, Track]:
+        return track.within(self.start, self.time), track.within(self.time, self.end)
+
+    def judged(self, track: Track) -> bool:
+        return min(side.covered_s() for side in self.of(track)) >= LEAST_WINDOWS * track.window_s
+
+    def change(self, track: Track) -> Estimate:
+        before, after = self.of(track)
+        return level(after).minus(level(before)) if self.judged(track) else Estimate()
+
+
+def sides_of(recording: Recording) -> list[Sides]:
+    """Marks too close together to be told apart, such as two drugs at one dose, don't limit each other."""
+    marks = [item for item in recording.happenings if item.kind == "mark"]
+    times, near_s, found = (
+        [-math.inf, *(mark.time for mark in marks), math.inf],
+        recording.series.window_s,
+        [],
+    )
+    for k, (time, _, text) in enumerate(marks, 1):
+        previous, following = (
+            times[bisect_left(times, time - near_s) - 1],
+            times[bisect_right(times, time + near_s)],
+        )
+        found.append(Sides(k, text, max(previous, time - _REACH_S), time, min(following, time + _REACH_S)))
+    return found
+
+
+def marks(sheet: Sheet, recording: Recording) -> None:
+    series, measures, lines = recording.series, trended(recording.series), focus(recording.series)
+    if not measures or not (every := sides_of(recording)):
+        return
+    tracks = {
+        (label, measure): series.track(measure, leads)
+        for label, leads in lines.items()
+        for measure in measures
+    }
+    judged = [sides for sides in every if any(map(sides.judged, tracks.values()))]
+    if skipped := [str(sides.number) for sides in sorted(set(every) - set(judged))]:
+        which = "every mark" if not judged else f"mark{'s' * (len(skipped) > 1)} {listed(skipped)}"
+        needed = lasting(LEAST_WINDOWS * series.window_s)
+        sheet.leave_out(
+            f"Before against after for {which}",
+            f"each side needs {needed} of reliable EEG, clear of other marks",
+        )
+    if not judged:
+        return
+    changes = {key: [sides.change(track) for sides in judged] for key, track in tracks.items()}
+    sheet.heading("Before and after each mark")
+    sheet.page.paragraph(
+        "Each side is up to an hour, and stops at the next mark. Windows that span the mark are not used. "
+        "A change does not show that the event caused it: falling asleep, waking and moving all change the "
+        "entropy, and a daily dose keeps step with them."
+    )
+    if len(judged) <= _MOST_DRAWN:
+        _figure(sheet, judged, changes, list(lines), measures)
+    _repeats(sheet, judged, changes, list(lines), measures)
+    rows, several = [], len(series.leads) > 1
+    for k, sides in enumerate(judged):
+        for label in lines:
+            used = " / ".join(lasting(side.covered_s()) for side in sides.of(tracks[label, measures[0]]))
+            row = [f"{sides.number}. {short(sides.text, 60)}", *[label] * several, used]
+            for measure in measures:
+                before = sides.of(tracks[label, measure])[0].mean()
+                row += [
+                    number(before, DECIMALS[measure]),
+                    with_interval(changes[label, measure][k], measure, True),
+                ]
+            rows.append(row)
+    columns = [f"{LABELS[measure]} {part}" for measure in measures for part in ("before", "change")]
+    sheet.page.table(
+        ["Mark", *["Lead"] * several, "EEG before / after", *columns],
+        rows,
+        f"After minus before. {INTERVALS} They are not corrected for the number of marks.",
+    )
+
+
+Changes = dict[tuple[str, str], list[Estimate]]
+
+
+def _figure(
+    sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]
+) -> None:
+    height = 0.85 + min(len(judged) * (0.1 + 0.08 * len(labels)), 7)
+    with sheet.page.figure("After minus before, with 95% intervals.", max(height, 1.3)) as figure:
+        panels, drawn = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0], {}
+        for axes, measure in zip(panels, measures, strict=True):
+            for place, (label, colour) in enumerate(zip(labels, COLOURS, strict=False)):
+                values, margins = np.array([(e.value, e.margin) for e in changes[label, measure]]).T
+                y = np.arange(len(judged)) + (place - (len(labels) - 1) / 2) * 0.7 / len(labels)
+                axes.hlines(y, values - margins, values + margins, color=colour, linewidth=1)
+                drawn[label] = axes.plot(values, y, "o", color=colour, markersize=3.5)[0]
+            axes.axvline(0, color=GREY, linewidth=0.7)
+            axes.set_title(f"Change in {LABELS[measure]}")
+            axes.locator_params(axis="x", nbins=5)
+        panels[0].set_yticks(
+            range(len(judged)), [f"{sides.number}. {short(sides.text, 26)}" for sides in judged]
+        )
+        panels[0].set_ylim(len(judged) - 0.5, -0.5)
+        if len(labels) > 1:
+            legend(figure, drawn)
+
+
+def _repeats(
+    sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]
+) -> None:
+    """Occasions that share EEG would not be independent, so of those only the first counts."""
+    alike: dict[str, list[int]] = defaultdict(list)
+    for k, sides in enumerate(judged):
+        earlier = alike[" ".join(sides.text.casefold().split())]
+        if not earlier or judged[earlier[-1]].end <= sides.start:
+            earlier.append(k)
+    rows = []
+    for occasions in alike.values():
+        for label in labels:
+            each = [[changes[label, measure][k].value for k in occasions] for measure in measures]
+            if (count := int(np.isfinite(each[0]).sum())) >= 3:
+                pooled = [
+                    with_interval(across(values), m, True) for values, m in zip(each, measures, strict=True)
+                ]
+                rows.append([short(judged[occasions[0]].text, 60), label, counted(count, "time"), *pooled])
+    if rows:
+        sheet.page.table(
+            ["Mark", "Lead", "Counted", *(f"{LABELS[measure]} change" for measure in measures)],
+            rows,
+            "Marks that recur: the mean change, with a 95% interval across the occasions that share no EEG.",
+        )

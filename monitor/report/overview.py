@@ -1,0 +1,138 @@
+"""What was recorded, how much of it is usable, and each lead's mean values."""
+
+import math
+
+import numpy as np
+
+from ...stream.causes import GAP, REASONS, RELIABLE, USABLE
+from ..headmap import placed
+from ..page import BLUE_TO_RED, UNDEFINED
+from .clock import lasting
+from .intervals import LEAST_WINDOWS, level
+from .recording import Recording
+from .series import Series
+from .sheet import INTERVALS, LABELS, Sheet, listed, mappable, scaled_map, trended, with_interval
+
+
+def summary(sheet: Sheet, recording: Recording) -> None:
+    series, page, live = recording.series, sheet.page, recording.series.live()
+    usable_s, recorded_s = float(np.mean(_usable_s(series))), series.recorded_s()
+    facts = [("Source", f"{recording.format}, {listed([f'{fs:g}' for fs in recording.rates])} Hz")]
+    if recording.dated:
+        facts += [("Start", sheet.clock.moment(series.start)), ("End", sheet.clock.moment(series.end))]
+        facts += [("Time zone", sheet.clock.describe(series.start))]
+    facts += [("Recorded", lasting(recorded_s))]
+    if (gaps_s := series.end - series.start - recorded_s) > max(2, 0.001 * recorded_s):
+        facts += [("Gaps", lasting(gaps_s))]
+    facts += [
+        (
+            "Usable" + ", mean of leads" * (len(series.leads) > 1),
+            f"{lasting(usable_s)} ({usable_s / max(recorded_s, 1e-9):.0%})",
+        ),
+        ("Leads with reliable readings", f"{len(live)} of {len(series.leads)}"),
+    ]
+    for measure in trended(series):
+        label = LABELS[measure] + ", mean of leads" * (len(live) > 1)
+        facts += [(label, with_interval(level(series.track(measure, live)), measure))]
+    page.facts(facts)
+    notes = list(recording.notes)
+    if series.thinned:
+        notes.append(f"To bound memory, one reading in every {lasting(series.steps_s.max())} is used.")
+    if len(recording.rates) > 1:
+        notes.append("The runs were recorded at different rates, which can itself change the entropy.")
+    if (lowest := recording.rates[0]) < 0.9 * (recording.settings.resample_hz or 0):
+        notes.append(
+            f"At {lowest:g} Hz the EEG holds nothing above {lowest / 2:g} Hz, so its entropy is not "
+            "comparable with that of a faster recording, even after resampling."
+        )
+    page.bullets(notes)
+    if not live:
+        page.note(f"No reading is reliable, so no entropy is given: {_why_unreliable(recording)}.")
+    elif dead := [lead for lead in series.leads if lead not in live]:
+        faults = [f"{lead} ({_main_fault(series, series.leads.index(lead))})" for lead in dead]
+        sheet.leave_out(f"The values of {listed(faults)}", "no reading there is reliable")
+
+
+def leads(sheet: Sheet, recording: Recording) -> None:
+    series, measures, rows = recording.series, trended(recording.series), []
+    sheet.heading("Quality and level by lead")
+    _maps(sheet, series)
+    intervals = False
+    for k, (lead, usable_s) in enumerate(zip(series.leads, _usable_s(series), strict=True)):
+        present = series.faults[:, k] != GAP
+        full = present & (series.seconds >= series.window_s)
+        quality = (
+            f"{np.average(series.quality[full, k], weights=series.steps_s[full]):.0f}%"
+            if full.any()
+            else UNDEFINED
+        )
+        levels = {measure: level(series.track(measure, [lead])) for measure in measures}
+        intervals |= any(math.isfinite(found.margin) for found in levels.values())
+        values = [with_interval(found, measure) for measure, found in levels.items()]
+        rows.append([lead, _main_fault(series, k), lasting(usable_s), quality, *values])
+    sheet.page.table(
+        ["Lead", "Main fault", "Usable", "Quality", *(LABELS[measure] for measure in measures)],
+        rows,
+        "Usable time counts the seconds that are mostly free of artefact, and quality is the usable share "
+        "of a window, on average. "
+        + f"Values are means over the reliable readings: a quality of {RELIABLE}% or more. " * bool(measures)
+        + INTERVALS * intervals,
+    )
+    if measures and not intervals:
+        sheet.leave_out("Intervals", too_little(series))
+
+
+def too_little(series: Series) -> str:
+    return f"an interval needs {lasting(LEAST_WINDOWS * series.window_s)} of reliable EEG"
+
+
+def _maps(sheet: Sheet, series: Series) -> None:
+    maps = {measure: series.by_lead(measure) for measure in trended(series)}
+    maps = {measure: values for measure, values in maps.items() if mappable(values)}
+    if not maps:
+        if series.live():
+            sheet.leave_out("Head maps", "they need two reliable leads at known places on the head")
+        return
+    if unplaced := [lead for lead in series.leads if lead not in placed(series.leads)]:
+        sheet.leave_out(
+            f"From the maps, {listed(unplaced)}", "a place on the head is known only for 10-05 names"
+        )
+    share = 100 * _usable_s(series) / series.recorded_s()
+    caption = "Each lead's mean, seen from above with the nose up."
+    caption += " A cross is a lead with no reliable reading." * (len(series.live()) < len(series.leads))
+    patchy = bool(share.min() < 95)
+    count = len(maps) + patchy
+    with sheet.page.figure(caption, 2.7, min(2.6 * count, 7.2)) as figure:
+        panels = iter(figure.subplots(1, count, squeeze=False)[0])
+        for measure, values in maps.items():
+            if measure == "sampen":
+                scaled_map(next(panels), exponential(values), "exp(SampEn)", cmap=BLUE_TO_RED)
+            else:
+                scaled_map(next(panels), values, LABELS[measure])
+        if patchy:
+            shares = dict(zip(series.leads, share.tolist(), strict=True))
+            scaled_map(next(panels), shares, "Usable time, %", limits=(0, 100), cmap="Greens")
+
+
+def exponential(values: dict[str, float]) -> dict[str, float]:
+    return {lead: math.exp(value) for lead, value in values.items()}
+
+
+def _usable_s(series: Series) -> np.ndarray:
+    return np.array([series.steps_s[faults == USABLE].sum() for faults in series.faults.T])
+
+
+def _main_fault(series: Series, lead: int) -> str:
+    seconds = np.bincount(series.faults[:, lead], series.steps_s, len(REASONS))
+    seconds[USABLE] = 0
+    if seconds.any():
+        return f"{REASONS[seconds.argmax()]}, {lasting(seconds.max())}"
+    return "none" if series.leads[lead] in series.live() else "too little usable EEG"
+
+
+def _why_unreliable(recording: Recording) -> str:
+    series = recording.series
+    needed = f"a reliable reading needs {series.window_s * RELIABLE / 100:g} s of usable EEG"
+    if series.recorded_s() <= series.window_s * RELIABLE / 100 + 1:
+        return f"{needed}, and there are {lasting(series.recorded_s())}. Record more, or shorten --window"
+    return f"{needed} within a window, and no lead ever had that. The table names the faults"

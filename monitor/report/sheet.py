@@ -1,0 +1,104 @@
+"""The page as the sections see it, and the wording and figure parts that they share."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ..console import printable
+from ..headmap import colour_limits, head_map, placed
+from ..page import UNDEFINED, Page, number
+from .clock import Clock
+from .intervals import Estimate
+from .recording import Recording
+from .series import Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+LABELS = {"sampen": "SampEn", "pe": "PE", "slope1": "Slope 1", "slope2": "Slope 2"}
+DECIMALS = {"sampen": 3, "pe": 4, "slope1": 3, "slope2": 4}
+ALL_LEADS = "Mean of leads"
+FEW_LEADS = 4
+INTERVALS = "The 95% intervals allow for overlapping, correlated windows."
+
+
+class Sheet:
+    def __init__(self, page: Page, clock: Clock) -> None:
+        self.page, self.clock = page, clock
+        self.omissions: list[str] = []
+        self._visit = ""
+
+    @contextmanager
+    def visit(self, label: str, name: str) -> Iterator[None]:
+        """Within the block, headings and omissions belong to this visit."""
+        self.page.section(f"{label}: {name}", new_page=True)
+        self._visit = f"{label}: "
+        yield
+        self._visit = ""
+
+    def heading(self, title: str) -> None:
+        (self.page.subsection if self._visit else self.page.section)(title)
+
+    def leave_out(self, what: str, why: str) -> None:
+        self.omissions.append(f"{self._visit}{what}, because {why}.")
+
+    def when(self, recording: Recording, time: float) -> str:
+        if recording.dated:
+            return self.clock.moment(time)
+        minutes, seconds = divmod(max(round(time - recording.series.start), 0), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def trended(series: Series) -> list[str]:
+    """Those of SampEn and PE that have a reliable reading."""
+    return [measure for measure in ("sampen", "pe") if series.live(measure)]
+
+
+def focus(series: Series) -> dict[str, list[str]]:
+    """What gets a line or a row: each lead if there are few, else their mean."""
+    live = series.live()
+    return {lead: [lead] for lead in live} if len(live) <= FEW_LEADS else {ALL_LEADS: live}
+
+
+def with_interval(estimate: Estimate, measure: str, signed: bool = False) -> str:
+    """As in `+0.120 (0.050 to 0.190)`."""
+    value, margin, decimals = estimate.value, estimate.margin, DECIMALS[measure]
+    if not math.isfinite(value):
+        return UNDEFINED
+    interval = f" ({number(value - margin, decimals)} to {number(value + margin, decimals)})"
+    return number(value, decimals, signed) + interval * math.isfinite(margin)
+
+
+def short(text: str, most: int = 20) -> str:
+    return printable(text if len(text) <= most else f"{text[: most - 1]}…")
+
+
+def listed(names: Sequence[str], most: int = 10) -> str:
+    names = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else list(names)
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n} {noun}{'s' * (n != 1)}"
+
+
+def mappable(values: Mapping[str, float]) -> bool:
+    """Whether a map would show more than the table does."""
+    return sum(math.isfinite(values[lead]) for lead in placed(values)) >= 2
+
+
+def scaled_map(axes: "Axes", values: Mapping[str, float], title: str, unit: str = "", **how: Any) -> None:
+    """A map with a colour bar of its own below it."""
+    how.setdefault("limits", colour_limits(values))
+    scale = head_map(axes, values, title=title, **how)
+    bar = axes.figure.colorbar(
+        scale, cax=axes.inset_axes((0.15, -0.03, 0.7, 0.045)), orientation="horizontal", label=unit
+    )
+    bar.ax.locator_params(nbins=4)
+
+
+def legend(figure: "Figure", entries: Mapping[str, Any]) -> None:
+    labels = [short(label, 28) for label in entries]
+    figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=min(len(labels), 6))
