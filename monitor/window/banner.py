@@ -19,7 +19,7 @@ def describe(alarm: Alarm) -> str:
         alarm.suspended and alarm.active
     )
     notes += ["acknowledged"] * alarm.acknowledged
-    return f"{alarm.text} ({', '.join(notes)})" if notes else alarm.text
+    return f"{alarm.text}  ·  {', '.join(notes)}" if notes else alarm.text
 
 
 class Banner(Painted):

@@ -41,7 +41,7 @@ class Header(QWidget):
         self.clock.set(time.strftime(" %H:%M:%S"), theme.TEXT)
         self.name.set(bed.name if bed else "Ward", theme.TEXT)
         origins = {ORIGINS.get(one.config.origin, "") for one in ([bed] if bed else beds) if one.config}
-        self.origin.set(origin := origins.pop() if len(origins) == 1 else "", "#c3b1ff")
+        self.origin.set(origin := origins.pop() if len(origins) == 1 else "", theme.ORIGIN)
         self.origin.setVisible(bool(origin))
         if bed:
             word, tone, _ = bed.condition
@@ -91,7 +91,7 @@ class Footer(QWidget):
             unknown = "ended" if bed.ended else "not known"
             state = status.state if status else unknown
             self.stream.set(f"Stream: {state}", theme.MUTED if state in ("running", "ended") else warning)
-            text = status.recording if status else unknown
+            text = status.recording if status else "off" if bed.ended else unknown
             if status and status.recording != "off":
                 text += f", {words.duration(status.recorded_s)}" + ", disk nearly full" * status.disk_low
             amiss = status and (status.recording == "stopped" or status.disk_low)

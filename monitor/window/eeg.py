@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QPainterPath, QWheelEvent
-from PySide6.QtWidgets import QGraphicsItem, QGraphicsPathItem, QHBoxLayout, QScrollBar
+from PySide6.QtWidgets import QGraphicsPathItem, QHBoxLayout, QScrollBar
 
 from ...stream.messages import Waveform
 from . import theme, words
@@ -27,17 +27,16 @@ class Lanes(Plot):
     """The axes stand still and the traces slide, so that a frame without new samples only moves a picture."""
 
     def __init__(self, clicked: Callable[[int], None], turned: Callable[[QWheelEvent], None]) -> None:
-        super().__init__(44, 0, top=0)
+        super().__init__(44, 8, top=0)
         self._clicked, self._turned = clicked, turned
         self.names: list[tuple[str, str]] = []
         self.scale_uv, self.span_s = 100, 0
-        self.empty_text = ("", theme.MUTED)
+        self.empty_text: tuple[str, str] = ("", theme.MUTED)
         self.shade = QGraphicsPathItem()
         self.shade.setPen(Qt.PenStyle.NoPen)
         self.shade.setBrush(theme.colour(theme.TONES["warning"], 0.17))
         self.box.addItem(self.shade, ignoreBounds=True)
         self.traces, self.chosen = self.curve(pen(_TRACE)), self.curve(pen(theme.MEASURES["sampen"]))
-        self.traces.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
         self.item.getAxis("left").setTicks([[]])
 
     def lay_out(self, names: list[tuple[str, str]], span_s: int) -> None:
@@ -68,7 +67,7 @@ class Lanes(Plot):
             return
         # A bar of at most about 40 pixels, in the corner below the traces' newest end.
         part = next((part for part in (1, 0.5, 0.2) if part * lane <= 44), 0.1)
-        foot = QPointF(area.right() - 2, area.bottom() + 17)
+        foot = QPointF(area.right() + 6, area.bottom() + 17)
         painter.setPen(pen(theme.TEXT, 2))
         painter.drawLine(foot, foot - QPointF(0, part * lane))
         write(
@@ -93,7 +92,7 @@ class EegCard(Card):
         super().__init__("EEG")
         self._bed, self.kind = bed, "raw"
         self._traces: dict[str, Trace] = {}
-        self._arrived = dict.fromkeys(KINDS, -math.inf)
+        self._arrived: dict[str, float] = dict.fromkeys(KINDS, -math.inf)
         self._lead: str | None = None
         self._leads = slice(0, 0)
         self._head_s, self._end_s, self._moved_at, self._scaled_at = 0.0, -math.inf, bed.now, -math.inf
@@ -216,9 +215,11 @@ class EegCard(Card):
         sizes = [
             np.percentile(np.abs(row[ok]), 90) for row, ok in zip(samples, known, strict=True) if ok.any()
         ]
-        wanted = float(np.median(sizes)) * (3 if len(samples) > 8 else 5)
-        if not 0.3 * self.lanes.scale_uv <= wanted <= 1.3 * self.lanes.scale_uv:
-            self.lanes.scale_uv = next((scale for scale in SCALES_UV if scale >= wanted), SCALES_UV[-1])
+        wanted = float(np.median(sizes)) * (5 if 1 < len(samples) <= 8 else 3)
+        if not 0.35 * self.lanes.scale_uv <= wanted <= 1.4 * self.lanes.scale_uv:
+            self.lanes.scale_uv = next(
+                (scale for scale in SCALES_UV if 1.15 * scale >= wanted), SCALES_UV[-1]
+            )
 
     def _unusable(self) -> QPainterPath:
         path = QPainterPath()

@@ -51,7 +51,9 @@ class Electrodes(Painted):
         lines = []
         for name, quality, verdict in leads:
             if name == chosen and quality is not None:
-                lines.append((f"{name}: {quality}% usable. {_sentence(verdict)}", theme.TEXT))
+                lines.append(
+                    (f"{name}: {quality}% usable. {_sentence(verdict) * bool(verdict.cause)}", theme.TEXT)
+                )
             elif verdict.tone == "warning":
                 faults.setdefault(verdict._replace(word=""), []).append(name)
         for verdict, names in sorted(faults.items(), key=lambda item: -len(item[1])):

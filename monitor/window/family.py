@@ -19,7 +19,7 @@ class Answers(Painted):
         for k, (question, answer, colour, remark) in enumerate(self.shown):
             card = QRectF(k * (width + theme.GAP), 0, width, height)
             fill(painter, card, theme.CARD, 8)
-            x, room, small = card.x() + 20, width - 40, max(14, height * 0.115)
+            x, room, small = card.x() + 12, width - 24, max(14, height * 0.115)
             write(painter, QRectF(x, height * 0.08, room, height * 0.18), question, small, bold=True)
             size = fitting(answer, room, height * 0.38, bold=True)
             write(painter, QRectF(x, height * 0.27, room, height * 0.44), answer, size, colour, bold=True)

@@ -17,7 +17,7 @@ from . import theme
 from .plot import notice, pen
 from .state import BedState
 from .trends import Array
-from .widgets import CENTRE, Card, Choice, Painted, steady_range, write
+from .widgets import CENTRE, Card, Choice, Painted, steady_range, width_of, write
 
 MAPS = (("exp(SampEn)", "sampen", 0.6), ("SampEn", "sampen", 0.2), ("PE", "pe", 0.03))
 """Each map's name, its measure, and the least range of its colours."""
@@ -37,7 +37,7 @@ def _spread(places: tuple[Position, ...]) -> tuple[Array, Array]:
     """Each pixel's weights on the electrodes, and its opacity."""
     axis = (np.arange(_GRID) + 0.5) / _GRID * 2 - 1
     pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 2)
-    spline = RBFInterpolator(places, np.eye(len(places)), kernel="multiquadric", epsilon=4, smoothing=1e-4)
+    spline = RBFInterpolator(places, np.eye(len(places)), kernel="multiquadric", epsilon=10, smoothing=1e-4)
     nearest = cdist(pixels, np.array(places)).min(axis=1)
     return spline(pixels).astype(np.float32), ((_REACH - nearest) / 0.05).clip(0, 1)
 
@@ -84,7 +84,7 @@ class Head(Painted):
             )
             painter.restore()
         painter.strokePath(head, pen(theme.MUTED, 1.6))
-        for name in self.places:
+        for name in self.places if values else ():
             self._electrode(painter, name, shades.get(name), name == chosen, radius)
         if values:
             self._colour_bar(
@@ -108,9 +108,10 @@ class Head(Painted):
         size = radius * (0.16 if few else 0.02 if self.has_surface else 0.3 / math.sqrt(len(self.places)))
         if shade is None:  # A cross, as it has no reliable value.
             arm = max(3, size * 0.4)
-            painter.setPen(pen(theme.TONES["warning"] if self.shown[0] else theme.FAINT, 1.5))
-            for slant in (arm, -arm):
-                painter.drawLine(at + QPointF(arm, slant), at - QPointF(arm, slant))
+            for stroke in (pen(theme.BACKGROUND, 4), pen(theme.TONES["warning"], 1.5)):
+                painter.setPen(stroke)
+                for slant in (arm, -arm):
+                    painter.drawLine(at + QPointF(arm, slant), at - QPointF(arm, slant))
         else:
             painter.setPen(pen(theme.TEXT if not self.has_surface else theme.BACKGROUND, alpha=0.6))
             painter.setBrush(QColor(theme.TEXT) if self.has_surface else _colour(shade))
@@ -119,10 +120,10 @@ class Head(Painted):
             painter.setPen(pen(theme.TEXT, 2))
             painter.setBrush(Qt.BrushStyle.NoBrush)
             painter.drawEllipse(at, size + 4, size + 4)
-        if len(self.places) <= 8 and self.shown[0]:
+        if len(self.places) <= 8:  # Towards the middle of the head.
             x, y = self.places[name]
-            inward = QPointF(-x, y) / math.hypot(x, y) if x or y else QPointF(0, 1)
-            label = at + QPointF(inward.x() * (size + 17), inward.y() * (size + 10))
+            beside = QPointF(-math.copysign(size + 5 + width_of(name, 11) / 2, x), 0)
+            label = at + (beside if abs(x) > abs(y) else QPointF(0, math.copysign(size + 10, y)))
             write(painter, QRectF(label.x() - 30, label.y() - 7, 60, 14), name, 11, theme.TEXT, CENTRE)
 
     def _colour_bar(self, painter: QPainter, strip: QRectF) -> None:
@@ -131,7 +132,7 @@ class Head(Painted):
         for stop in range(17):
             gradient.setColorAt(stop / 16, _colour(stop / 16))
         painter.fillRect(strip, gradient)
-        decimals = 1 if high - low > 2 else 2 if high - low > 0.15 else 3
+        decimals = 1 if high - low > 1.9 else 2 if high - low > 0.15 else 3
         for part in (0, 0.5, 1):
             line = QRectF(strip.right() + 4, strip.bottom() - part * strip.height() - 7, 34, 14)
             write(painter, line, f"{low + part * (high - low):.{decimals}f}", 11, theme.MUTED)

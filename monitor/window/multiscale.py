@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter
 
@@ -11,7 +12,7 @@ from . import theme
 from .plot import Plot, notice, pen
 from .state import BedState
 from .trends import Array
-from .widgets import RIGHT, Card, Painted, round_step, steady_range, write
+from .widgets import RIGHT, Card, Painted, steady_range, write
 
 _SCALES = np.arange(1.0, 21.0)
 _FITS = (slice(0, 5), slice(5, 20))
@@ -20,12 +21,12 @@ _NOW, _THEN = pen(theme.MEASURES["sampen"], 2), pen(theme.MUTED, 1.3, style=Qt.P
 
 class Curves(Plot):
     def __init__(self) -> None:
-        super().__init__(30, 8, top=6)
+        super().__init__(32, 0, top=2)
         self.empty_text = ""
         self.baseline, self.now = self.curve(_THEN), self.curve(_NOW)
         self.fits = self.curve(pen(theme.TEXT, alpha=0.75))
         self.item.getAxis("bottom").setTicks([[(scale, str(scale)) for scale in (1, 5, 10, 15, 20)]])
-        self.box.setXRange(0.5, 20.5, padding=0)
+        self.box.setXRange(0.2, 21.2, padding=0)
 
     def annotate(self, painter: QPainter, area: QRectF) -> None:
         if self.empty_text:
@@ -62,7 +63,7 @@ class MseCard(Card):
 
     def refresh(self) -> None:
         bed, mse, curves = self._bed, self._bed.mse, self.curves
-        self.note.set("all leads" if len(bed.channels) > 1 else "")
+        self.note.set("by scale, all leads" if len(bed.channels) > 1 and self.width() > 270 else "by scale")
         if (key := (mse, bed.baseline.mse, bool(bed.current), curves.height())) == self._drawn:
             return
         self._drawn = key
@@ -74,21 +75,17 @@ class MseCard(Card):
         _set(curves.fits, ends.ravel(), heights.ravel())
         if len(known := np.r_[now, then][np.isfinite(np.r_[now, then])]):
             self._range = steady_range(self._range, float(known.min()), float(known.max()), 0.5)
-        low, high = self._range or (0.0, 2.0)
-        step = round_step((high - low) / max(2.5, min(5, curves.height() / 32)))
-        ticks = np.arange(np.ceil(low / step), high / step + 0.01) * step
-        curves.item.getAxis("left").setTicks([[(tick, f"{tick + 0:.1f}") for tick in ticks]])
-        curves.box.setYRange(low, high, padding=0.02)
+        curves.scale(*self._range or (0.0, 2.0))
         curves.empty_text = "" if np.isfinite(now).any() else "No curve yet" if bed.current else "No data"
         curves.viewport().update()
         slopes = (mse.slope1, mse.slope2) if mse else (None, None)
         self.slopes.present(([*map(_signed, slopes)], [_signed(_fit(then, part)[0]) for part in _FITS]))
 
 
-def _set(curve: object, x: Array, y: Array) -> None:
+def _set(curve: pg.PlotCurveItem, x: Array, y: Array) -> None:
     known = np.isfinite(y)
     onward = known & np.r_[known[1:], False]
-    curve.setData(x[known], y[known], connect=onward[known])  # pyright: ignore[reportAttributeAccessIssue]
+    curve.setData(x[known], y[known], connect=onward[known])
 
 
 def _curve(values: Sequence[float | None]) -> Array:

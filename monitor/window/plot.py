@@ -1,13 +1,15 @@
 """A pyqtgraph plot in the window's style, with a layer on top for plain text."""
 
+import math
 from typing import Any
 
+import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QPainter, QPen
 
 from . import theme
-from .widgets import CENTRE, fill, width_of, write
+from .widgets import CENTRE, fill, round_step, width_of, write
 
 
 def pen(colour: str, width: float = 1, alpha: float = 1, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
@@ -16,12 +18,20 @@ def pen(colour: str, width: float = 1, alpha: float = 1, style: Qt.PenStyle = Qt
     return result
 
 
+def restyle(curve: pg.PlotCurveItem, stroke: QPen) -> None:
+    """Qt strokes a long, wide path very slowly, so a wide line is drawn piece by piece."""
+    curve.setPen(stroke)
+    curve.setSegmentedLineMode(
+        "on" if stroke.widthF() > 1 and stroke.style() == Qt.PenStyle.SolidLine else "off"
+    )
+
+
 class Plot(pg.GraphicsView):
     """pyqtgraph's own labels are HTML and its mouse moves both axes, so subclasses do these themselves."""
 
-    def __init__(self, left: int, right: int, bottom: pg.AxisItem | None = None, top: int = 4) -> None:
+    def __init__(self, left: int, right: int, top: int) -> None:
         super().__init__(background=theme.CARD)
-        self.item: Any = pg.PlotItem(axisItems={"bottom": bottom} if bottom else None, enableMenu=False)
+        self.item: Any = pg.PlotItem(enableMenu=False)
         self.box: Any = self.item.getViewBox()
         self.setCentralItem(self.item)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -44,11 +54,21 @@ class Plot(pg.GraphicsView):
         self.item.getAxis("bottom").setHeight(20)
 
     def curve(self, stroke: QPen) -> Any:
-        curve = pg.PlotCurveItem(pen=stroke, antialias=True)
-        if stroke.widthF() > 1 and stroke.style() == Qt.PenStyle.SolidLine:
-            curve.setSegmentedLineMode("on")  # Qt strokes a long, wide path very slowly.
+        """It is kept as a picture, so that moving it or drawing over it costs little."""
+        curve = pg.PlotCurveItem(antialias=True)
+        curve.setCacheMode(curve.CacheMode.DeviceCoordinateCache)
+        restyle(curve, stroke)
         self.box.addItem(curve, ignoreBounds=True)
         return curve
+
+    def scale(self, low: float, high: float) -> None:
+        """The vertical range, with a margin that keeps the outermost labels whole."""
+        height = max(self.area().height(), 50)
+        step = round_step((high - low) / min(height / 22, 7))
+        decimals = max(0, -math.floor(math.log10(step) + 1e-9))
+        ticks = np.arange(max(math.ceil(low / step - 1e-6), 0), math.floor(high / step + 1e-6) + 1) * step
+        self.item.getAxis("left").setTicks([[(tick, f"{tick:.{decimals}f}") for tick in ticks]])
+        self.box.setYRange(low, high, padding=9 / (height - 18))
 
     def area(self) -> QRectF:
         return self.box.sceneBoundingRect()

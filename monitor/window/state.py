@@ -43,6 +43,8 @@ class BedState:
         self.status: Status | None = None
         self.baseline = Baseline(None, {})
         self.latest: Reading | None = None
+        self.rewinds = 0
+        """Counts the new runs that began before the last one ended, as when a file is replayed again."""
         self.revision = 0
         """Goes up whenever a message changes what is shown."""
         self._alarms: tuple[Alarm, ...] = ()
@@ -50,7 +52,7 @@ class BedState:
         self._mse: Multiscale | None = None
         self._connected_at: float | None = now
         self._status_at = self._reading_at = self._mse_at = -math.inf
-        self._seq, self._seen_alive = -1, False
+        self._seq, self._seen_alive, self._last_time = -1, False, -math.inf
 
     def tick(self, now: float, connected_at: float | None) -> None:
         self.now, self._connected_at = now, connected_at
@@ -86,7 +88,9 @@ class BedState:
         behind_s = unix_time(self.status.time if self.status else None) - unix_time(reading.time)
         if settling and self.config.origin != "replay" and behind_s > self.config.delay_s + self._fresh_s:
             return
-        self.latest, self._reading_at = reading, self.now
+        time = unix_time(reading.time)
+        self.rewinds += self.latest is None and time < self._last_time - 10
+        self.latest, self._reading_at, self._last_time = reading, self.now, time
         if reading.mse:
             self._mse, self._mse_at = reading.mse, self.now
 
@@ -189,14 +193,9 @@ class BedState:
         """Acknowledge in this window alone, until the analyser is back to be told."""
         self._silenced = {alarm.id for alarm in self.alarms}
 
-    def level(self, measure: str, lead: str | None) -> Level | None:
-        """The baseline of a lead, or with None the mean of all of them."""
-        known = self.baseline.channels
-        levels = [
-            known[n][measure] for n in ([lead] if lead else self.channels) if measure in known.get(n, ())
-        ]
-        levels = [level for level in levels if abs(level.mean) < 1e6 and 0 <= level.sd < 1e6]
-        return Level(fmean(v.mean for v in levels), fmean(v.sd for v in levels)) if levels else None
+    def level(self, measure: str, lead: str) -> Level | None:
+        level = self.baseline.channels.get(lead, {}).get(measure)
+        return level if level and abs(level.mean) <= 1000 and 0 <= level.sd <= 1000 else None
 
     def values(self, field: str, lead: str | None) -> tuple[dict[str, float], bool]:
         """A field by lead, of the reliable leads if there are any, and whether there are."""
@@ -213,18 +212,18 @@ class BedState:
         values, reliable = self.values(field, lead)
         if not values:
             return Figure()
-        figure = Figure(fmean(values.values()), reliable, len(values))
+        figure = Figure(sum(values.values()) / len(values), reliable, len(values))
         levels = {name: level.mean for name in values if (level := self.level(field, name))}
         if not levels or (baseline := fmean(levels.values())) < 1e-6:
             return figure
         return figure._replace(
-            baseline=baseline, change=100 * (fmean(values[n] for n in levels) / baseline - 1)
+            baseline=baseline, change=100 * (fmean([values[n] for n in levels]) / baseline - 1)
         )
 
 
-def rank(alarm: Alarm) -> tuple[bool, bool]:
-    """Unacknowledged first, then trend before technical."""
-    return alarm.acknowledged, alarm.kind != "trend"
+def rank(alarm: Alarm) -> tuple[bool, bool, bool]:
+    """Unacknowledged first, then those whose cause lasts, then trend before technical."""
+    return alarm.acknowledged, not alarm.active, alarm.kind != "trend"
 
 
 def tone_of(alarm: Alarm) -> Tone:

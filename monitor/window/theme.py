@@ -10,6 +10,7 @@ BACKGROUND, CARD, RAISED, RULE = "#0a0e13", "#121820", "#1d2631", "#2b3644"
 TEXT, MUTED, FAINT = "#e9eef4", "#9aa8b8", "#5f6e80"
 MEASURES = {"sampen": "#56b4e9", "pe": "#e0a3cb"}
 TONES: dict[Tone, str] = {"good": "#2fc59b", "quiet": MUTED, "warning": "#f0d442", "alarm": "#ff6f3c"}
+ORIGIN = "#c3b1ff"  # The label on replayed or simulated data.
 GAP = 8
 _FAMILIES = ("Inter", "Segoe UI", "Helvetica Neue", "Roboto", "Liberation Sans", "Noto Sans")
 
@@ -26,10 +27,10 @@ QPushButton:disabled {{ color: {FAINT}; }}
 #choice:hover {{ color: {TEXT}; }}
 #choice:checked {{ background: {RULE}; color: {TEXT}; }}
 QLineEdit, QPlainTextEdit {{ background: {BACKGROUND}; border: 1px solid {RULE}; padding: 6px; }}
-QScrollBar {{ background: none; width: 8px; }}
-QScrollBar::handle {{ background: {FAINT}; border-radius: 4px; min-height: 24px; }}
-QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
-QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; }}
+QScrollBar:vertical {{ background: {RAISED}; border: none; border-radius: 4px; width: 8px; margin: 0; }}
+QScrollBar::handle:vertical {{ background: {FAINT}; border-radius: 4px; min-height: 24px; }}
+QScrollBar::add-page:vertical, QScrollBar::sub-page:vertical {{ background: transparent; }}
+QScrollBar::add-line:vertical, QScrollBar::sub-line:vertical {{ border: none; height: 0; }}
 """
 
 
@@ -43,6 +44,7 @@ def font(pixels: int, bold: bool = False) -> QFont:
     return result
 
 
+@lru_cache(maxsize=256)
 def colour(name: str, alpha: float = 1.0) -> QColor:
     result = QColor(name)
     result.setAlphaF(alpha)

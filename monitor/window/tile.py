@@ -1,14 +1,16 @@
 """One bed of the ward: its numbers, a sparkline, its quality and its alarm."""
 
+import textwrap
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QTransform
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPainterPath, QTransform
 
-from ...stream.messages import History, Message, unix_time
+from ...stream.causes import RELIABLE
+from ...stream.messages import History, Message
 from ...stream.readings import Reading
 from . import theme, words
 from .plot import pen
@@ -18,6 +20,14 @@ from .widgets import RIGHT, Painted, bar, fill, fitting, width_of, write
 
 SPARK_S, SPARK_POINTS = 600.0, 120
 ORIGINS = {"replay": "REPLAY", "simulated": "SIMULATED"}
+
+
+class Spark(NamedTuple):
+    path: QPainterPath | None = None
+    """In seconds before its end, and the measure's own values."""
+    span_s: float = 0
+    low: float = 0
+    high: float = 0
 
 
 class Shown(NamedTuple):
@@ -31,15 +41,17 @@ class Shown(NamedTuple):
     urgent: bool
     """An alarm that nobody has acknowledged."""
     alarmed: bool
-    spark: tuple[int, bool]
+    spark: Spark
+    baseline: float | None
 
 
 class Tile(Painted):
     def __init__(self, bed: BedState, open_bed: Callable[[str], None]) -> None:
         super().__init__()
         self.bed, self._open = bed, open_bed
-        self.trends, self._run = self._no_trends(), None
+        self.trends, self._rewinds = self._no_trends(), bed.rewinds
         self._seen = None
+        self._traced: tuple[object, Spark] = (None, Spark())
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
 
@@ -47,13 +59,9 @@ class Tile(Painted):
         return Trends(self.bed.channels, max(SPARK_S / SPARK_POINTS, self.bed.hop_s), 0, SPARK_POINTS + 8)
 
     def take(self, message: Message) -> None:
-        if self.trends.channels != self.bed.channels:
-            self.trends = self._no_trends()
+        if (self.trends.channels, self._rewinds) != (self.bed.channels, self.bed.rewinds):
+            self.trends, self._rewinds = self._no_trends(), self.bed.rewinds
         if isinstance(message, Reading):
-            if message is self.bed.latest and message.run != self._run:
-                if self._run and unix_time(message.time) < self.trends.newest - 10:
-                    self.trends = self._no_trends()
-                self._run = message.run
             self.trends.add(message)
         elif isinstance(message, History) and len(message.times) <= SPARK_POINTS:
             self.trends.merge(message)
@@ -65,9 +73,16 @@ class Tile(Painted):
         if (seen := (bed.revision, self.trends.revision, alarms, condition, age, recording)) == self._seen:
             return
         self._seen = seen
-        numbers = []
-        for measure in filter(bed.computes, words.NAMES):
-            figure = bed.figure(measure)
+        numbers, figures = (
+            [],
+            {measure: bed.figure(measure) for measure in words.NAMES if bed.computes(measure)},
+        )
+        if (drawn := (self.trends, self.trends.revision)) != self._traced[0]:
+            self._traced = (
+                drawn,
+                self._trace(next(iter(figures))) if figures and self.trends.revision else Spark(),
+            )
+        for measure, figure in figures.items():
             value, colour = words.number(measure, figure.value), theme.MEASURES[measure]
             if figure.reliable:
                 numbers.append(
@@ -78,9 +93,13 @@ class Tile(Painted):
         leads = list(reading.channels.values()) if (reading := bed.current) else []
         quality = sum(min(max(lead.quality, 0), 100) for lead in leads) // len(leads) if leads else None
         good = sum(words.judge(lead).tone == "good" for lead in leads)
-        foot, tone = condition.word + "  ·  recording" * (recording == "on" and bool(leads)), condition.tone
+        foot, tone = (
+            "Recording" if recording == "on" and condition.tone == "good" else condition.word,
+            condition.tone,
+        )
         if alarms:
-            foot, tone = alarms[0].text + f"  +{len(alarms) - 1}" * (len(alarms) > 1), tone_of(alarms[0])
+            foot, tone = alarms[0].text + ", now passed" * (not alarms[0].active), tone_of(alarms[0])
+            foot += f" +{len(alarms) - 1}" * (len(alarms) > 1)
         self.present(
             Shown(
                 tuple(numbers),
@@ -91,7 +110,8 @@ class Tile(Painted):
                 theme.TONES[tone],
                 bool(alarms) and not alarms[0].acknowledged,
                 bool(alarms),
-                (self.trends.revision, bool(leads)),
+                self._traced[1],
+                next((figure.baseline for figure in figures.values()), None),
             )
         )
         self.setAccessibleName(f"{bed.name}: {foot}")
@@ -101,81 +121,87 @@ class Tile(Painted):
         unit = min(box.height() / 118, box.width() / 152, 3.2)
         small, margin = min(11 * unit**0.5, 18), 7 * unit
         fill(painter, box, theme.CARD, 8)
-        foot = QRectF(0, box.bottom() - small * 2, box.width(), small * 2)
-        if shown.alarmed:
-            fill(painter, foot, shown.colour, 8, 1 if shown.urgent else 0.16)
-            if shown.urgent:
-                fill(painter, foot.adjusted(0, 0, 0, -small), shown.colour, 0)
-        if shown.urgent or self.hasFocus():
-            painter.setPen(pen(theme.TEXT if self.hasFocus() else shown.colour, 2))
-            painter.setBrush(Qt.BrushStyle.NoBrush)
-            painter.drawRoundedRect(box.adjusted(1, 1, -1, -1), 7, 7)
-        inner, ink = (
-            box.adjusted(margin, margin * 0.6, -margin, 0),
-            theme.BACKGROUND if shown.urgent else shown.colour,
-        )
-        size = max(10, fitting(shown.foot, inner.width(), small, shown.alarmed))
-        write(painter, foot.adjusted(margin, 0, -margin, 0), shown.foot, size, ink, bold=shown.alarmed)
+        inner = box.adjusted(margin, margin * 0.6, -margin, 0)
         line = QRectF(inner.x(), inner.y(), inner.width(), 16 * unit**0.8)
         origin = shown.origin if unit > 1.3 or shown.origin != "SIMULATED" else "SIM"
-        used = write(painter, line, origin, small * 0.85, theme.MUTED, RIGHT, bold=True)
+        used = write(painter, line, origin, small * 0.85, theme.ORIGIN, RIGHT, bold=True)
         write(painter, line.adjusted(0, 0, -used - 4, 0), self.bed.name, 13 * unit**0.7, bold=True)
         top = self._numbers(
             painter, QRectF(inner.x(), line.bottom() + 2 * unit, inner.width(), 0), unit, small
         )
-        line = QRectF(inner.x(), foot.top() - small * 1.25 - 1, inner.width(), small * 1.25)
-        used = write(painter, line, shown.leads, small * 0.92, theme.MUTED, RIGHT)
-        if shown.quality is not None:
-            strip = QRectF(line.x(), line.center().y() - small / 7, line.width() - used - 8, small / 3.5)
-            bar(
-                painter, strip, shown.quality / 100, theme.TONES["good" if shown.quality >= 50 else "warning"]
-            )
-        self._spark(painter, QRectF(inner.x(), top + 2 * unit, inner.width(), line.top() - top - 4 * unit))
+        bottom = self._foot(painter, box, margin, small) - 2 * unit - small / 3.5
+        quality = shown.quality or 0
+        colour = theme.TONES["good" if quality >= RELIABLE else "warning"]
+        bar(painter, QRectF(inner.x(), bottom, inner.width(), small / 3.5), quality / 100, colour)
+        self._spark(painter, QRectF(inner.x(), top + 4 * unit, inner.width(), bottom - top - 8 * unit))
+        if shown.urgent or self.hasFocus():
+            painter.setPen(pen(theme.TEXT if self.hasFocus() else shown.colour, 2))
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            painter.drawRoundedRect(box.adjusted(1, 1, -1, -1), 7, 7)
+
+    def _foot(self, painter: QPainter, box: QRectF, margin: float, small: float) -> float:
+        """The state or the alarm, on two lines if it must be. Returns how far up it reaches."""
+        shown: Shown = self.shown
+        width, lines, size = box.width() - 2 * margin, [shown.foot], small
+        if width_of(shown.foot, small, shown.alarmed) > width:
+            lines = textwrap.wrap(shown.foot, len(shown.foot) // 2 + 6, max_lines=2, placeholder="…") or [""]
+            size = max(9, min(fitting(text, width, small * 0.92, shown.alarmed) for text in lines))
+        foot = box.adjusted(0, box.height() - small * (1.8 if len(lines) == 1 else 2.5), 0, 0)
+        if shown.alarmed:
+            fill(painter, foot, shown.colour, 8, 1 if shown.urgent else 0.16)
+        if shown.urgent:
+            fill(painter, foot.adjusted(0, 0, 0, -small), shown.colour, 0)
+        ink, used = theme.BACKGROUND if shown.urgent else shown.colour, 0
+        for k, text in enumerate(lines):
+            line = QRectF(margin, foot.center().y() + (k - len(lines) / 2) * size * 1.15, width, size * 1.15)
+            used = write(painter, line, text, size, ink, bold=shown.alarmed)
+        if len(lines) == 1 and used + width_of(shown.leads, small) + 6 <= width:
+            ink = theme.BACKGROUND if shown.urgent else theme.MUTED
+            write(painter, foot.adjusted(0, 0, -margin, 0), shown.leads, small, ink, RIGHT)
+        return foot.top()
 
     def _numbers(self, painter: QPainter, box: QRectF, unit: float, small: float) -> float:
         """Returns how far down they reach."""
-        width = box.width() / 2
-        large = fitting("0.000", width - 2, 25 * unit, bold=True)
+        large = fitting("0.000", box.width() * 0.44, 25 * unit, bold=True)
         for k, (measure, value, colour, change) in enumerate(self.shown.numbers):
-            line = QRectF(box.x() + k * width, box.y(), width, large)
-            write(painter, line, value, fitting(value, width - 2, large, True), colour, bold=True)
-            line = QRectF(line.x(), line.bottom(), width, small * 1.2)
-            name = words.NAMES[measure]
-            if width_of(f"{name}  {change}", small) > width - 4:
-                name = "SE" if measure == "sampen" and change else name
-            used = write(painter, line, name, small * 0.92, theme.MUTED)
-            write(painter, line.adjusted(used + small * 0.4, 0, 0, 0), change, small * 0.92, bold=unit > 1.3)
+            line = QRectF(
+                box.x() + k * box.width() * 0.56, box.y(), box.width() * (0.44 if k else 0.54), large
+            )
+            write(painter, line, value, fitting(value, line.width(), large, True), colour, bold=True)
+            line = QRectF(line.x(), line.bottom(), line.width() + 4, small * 1.2)
+            used = write(painter, line, words.NAMES[measure], small * 0.92, theme.MUTED)
+            change = change if unit > 1.3 else change.replace(" ", "")
+            write(painter, line.adjusted(used + small * 0.25, 0, 0, 0), change, small * 0.92, bold=unit > 1.3)
         return box.y() + large + small * 1.2
 
-    def _spark(self, painter: QPainter, box: QRectF) -> None:
-        if not self.shown.numbers or not np.isfinite(end := self.trends.newest):
-            return
-        measure = self.shown.numbers[0][0]
+    def _trace(self, measure: str) -> Spark:
+        end = self.trends.newest
         points = self.trends.between(end - SPARK_S, end, SPARK_POINTS)
         points = points.pick(points.times >= end - SPARK_S)
         values, reliable = points.line(measure, None)
-        if reliable.sum() < 2:
+        onward = np.r_[points.joined() & reliable[:-1] & reliable[1:], False][: len(values)]
+        if not onward.any():
+            return Spark()
+        times, values = points.times[reliable] - points.times[-1], values[reliable]
+        path = pg.arrayToQPath(times, values, onward[reliable])  # pyright: ignore[reportArgumentType]
+        return Spark(path, max(-float(times[0]), 60.0), float(values.min()), float(values.max()))
+
+    def _spark(self, painter: QPainter, box: QRectF) -> None:
+        shown: Shown = self.shown
+        spark, baseline = shown.spark, shown.baseline
+        if spark.path is None or not shown.numbers:
             return
-        level = self.bed.level(measure, None)
-        seen = [
-            float(values[reliable].min()),
-            float(values[reliable].max()),
-            *([level.mean] if level else []),
-        ]
-        middle, span = (
-            (min(seen) + max(seen)) / 2,
-            max(max(seen) - min(seen), 0.2 if measure == "sampen" else 0.03),
-        )
-        shown_s = max(end - float(points.times[0]), 60.0)
-        place = QTransform(box.width() / shown_s, 0, 0, -box.height() / span, box.right(), box.center().y())
-        if level:
+        measure = shown.numbers[0][0]
+        low, high = min(spark.low, baseline or spark.low), max(spark.high, baseline or spark.high)
+        up = box.height() / max(high - low, 0.3 if measure == "sampen" else 0.04)
+        zero = box.center().y() + up * (low + high) / 2
+        if baseline:
+            y = round(zero - up * baseline) + 0.5
             painter.setPen(pen(theme.FAINT, style=Qt.PenStyle.DashLine))
-            y = box.center().y() - (level.mean - middle) * box.height() / span
-            painter.drawLine(int(box.left()), int(y), int(box.right()), int(y))
-        onward = np.r_[points.joined() & reliable[:-1] & reliable[1:], False]
-        path = pg.arrayToQPath(points.times[reliable] - end, values[reliable] - middle, onward[reliable])  # pyright: ignore[reportArgumentType]
-        colour = theme.MEASURES[measure] if self.shown.spark[1] else theme.FAINT
-        painter.strokePath(place.map(path), pen(colour, 2 if box.height() > 40 else 1))
+            painter.drawLine(QPointF(box.left(), y), QPointF(box.right(), y))
+        place = QTransform(box.width() / spark.span_s, 0, 0, -up, box.right(), zero)
+        colour = theme.FAINT if shown.quality is None else theme.MEASURES[measure]
+        painter.strokePath(place.map(spark.path), pen(colour, 2 if box.height() > 40 else 1))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton and self.rect().contains(event.position().toPoint()):

@@ -18,7 +18,7 @@ from .trends import Trends
 from .widgets import Card, Choice, button
 
 SPANS = {"5 min": 300.0, "30 min": 1800.0, "2 h": 7200.0, "8 h": 28800.0, "24 h": 86400.0, "7 d": 604800.0}
-_SHORTEST_S, _LONGEST_S = 60.0, 604800.0
+_SHORTEST_S, _FIRST_S, _LONGEST_S = 60.0, 300.0, 604800.0
 _MOST_EVENTS = 1000
 _POINTS = 800
 _ASK_AGAIN_S = 10.0
@@ -30,11 +30,11 @@ class TrendCard(Card):
         self._bed, self._ask = bed, ask
         self.trends = Trends((), 1.0, _LONGEST_S)
         self.events: dict[tuple[str, int], tuple[float, Event]] = {}
-        self.span_s = SPANS["5 min"]
+        self.span_s, self._growing = _FIRST_S, True
         self.until: float | None = None
         """The end of the stretch, or None to follow the present."""
         self._lead: str | None = None
-        self._run, self._drawn, self._pointer = None, None, math.nan
+        self._rewinds, self._drawn, self._pointer = bed.rewinds, None, math.nan
         self._points = self.trends.between(0, 1, 1)
         self._asked: str | None = None
         self._ask_at, self._changed_at = -math.inf, -math.inf
@@ -76,14 +76,11 @@ class TrendCard(Card):
         self._ask_at = self._bed.now + after_s
 
     def take(self, message: Message) -> None:
+        if self._rewinds != self._bed.rewinds:
+            self.trends, self.events = Trends(self._bed.channels, self._bed.hop_s, _LONGEST_S), {}
+            self._rewinds, self.until = self._bed.rewinds, None
+            self.want_history()
         if isinstance(message, Reading):
-            if message is self._bed.latest and message.run != self._run:
-                if (
-                    self._run and unix_time(message.time) < self.trends.newest - 10
-                ):  # Another file, or a replay.
-                    self.trends, self.events = Trends(self._bed.channels, self._bed.hop_s, _LONGEST_S), {}
-                    self.follow()
-                self._run = message.run
             self.trends.add(message)
         elif isinstance(message, History):
             self.trends.merge(message)
@@ -128,7 +125,7 @@ class TrendCard(Card):
         self._look(self.span_s, self.stretch()[1] + part * self.span_s)
 
     def _look(self, span_s: float, until: float | None) -> None:
-        self.span_s, self._drawn, self._asked = span_s, None, None
+        self.span_s, self._growing, self._drawn, self._asked = span_s, False, None, None
         present = self._present()
         self.until = None if until is None or until >= present else max(until, present - 366 * 86400)
         self.want_history(0.2)
@@ -141,7 +138,8 @@ class TrendCard(Card):
             number.refresh(bed, lead)
         if bed.now >= self._ask_at and bed.reachable and bed.config:
             until = None if self.until is None else min(max(self.until, -1e11), 1e11)
-            self._asked, self._ask_at = self._ask(self.span_s, _POINTS, until), bed.now + _ASK_AGAIN_S
+            span_s = _FIRST_S if self._growing else self.span_s
+            self._asked, self._ask_at = self._ask(span_s, _POINTS, until), bed.now + _ASK_AGAIN_S
         # A long span moves by less than a pixel in many seconds.
         if (
             changed
@@ -151,17 +149,21 @@ class TrendCard(Card):
             self.draw()
 
     def draw(self) -> None:
+        if self._growing:  # Until the user chooses, a young trend fills the plot, a minute at a time.
+            minutes = math.ceil(max(self._present() - self.trends.oldest, _SHORTEST_S) / 60)
+            self.span_s = min(60.0 * minutes, _FIRST_S)
         bed, (start, end) = self._bed, self.stretch()
-        key = (self.trends.revision, start, end, self._lead, bed.baseline.time)
+        key = (self.trends.revision, start, end, self._lead, bed.baseline)
         if key == self._drawn:
             return
         self._drawn, self._changed_at = key, bed.now
-        self._points = self.trends.between(start, end, _POINTS)
+        self._points = self.trends.between(start, end, min(max(self.width() * 2 // 3, 400), _POINTS))
         marks = sorted((pair for pair in self.events.values() if start <= pair[0] <= end), key=lambda p: p[0])
         for measure, plot in self.plots.items():
-            plot.box.setXRange(start, end, padding=0)
+            plot.span(start, end)
             plot.marks = marks
-            plot.draw(self._points, self.trends.channels, self._column(), bed.level(measure, self._lead))
+            levels = [bed.level(measure, name) for name in self.trends.channels]
+            plot.draw(self._points, self.trends.channels, self._column(), levels)
             empty = not np.isfinite(self._points.leads(measure)[0]).any()
             plot.empty_text = ("No values in this stretch" if self.until else "No values yet") * empty
         self.spans.mark(next((k for k, span in enumerate(SPANS.values()) if span == self.span_s), None))
@@ -201,5 +203,5 @@ class TrendCard(Card):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         for number in self.numbers.values():
-            number.setFixedWidth(int(max(190, min(self.width() * 0.27, self.height() * 0.75))))
+            number.setFixedWidth(int(max(190, min(self.width() * 0.27, self.height() * 0.66))))
         self._drawn = None

@@ -1,22 +1,25 @@
 """One measure over time: every lead faintly, and the chosen lead or the mean in colour."""
 
 import math
+import time
 from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QMouseEvent, QPainter, QWheelEvent
+from PySide6.QtGui import QMouseEvent, QPainter, QPainterPath, QWheelEvent
+from PySide6.QtWidgets import QGraphicsPathItem
 
 from ...stream.messages import Event, Level
-from . import theme
-from .plot import Plot, notice, pen
-from .trends import Array, Flags, Points
-from .widgets import LEFT, fill, round_step, steady_range, width_of, write
+from . import theme, words
+from .plot import Plot, notice, pen, restyle
+from .trends import Array, Flags, Points, mean_of
+from .widgets import LEFT, fill, steady_range, width_of, write
 
 _LEAST_RANGE = {"sampen": 0.3, "pe": 0.04}
 _MOST_NAMED = 8
-_MOST_FAINT_POINTS = 12_000
+_TICKS_S = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800)
+_MOST_FAINT_POINTS = 6000
 _EVENT_COLOURS = {"mark": theme.TEXT, "alarm": theme.TONES["warning"]}
 _DOTS, _DASHES = Qt.PenStyle.DotLine, Qt.PenStyle.DashLine
 
@@ -30,18 +33,15 @@ class TrendPlot(Plot):
     released = Signal()
 
     def __init__(self, measure: str) -> None:
-        super().__init__(42, 44, pg.DateAxisItem(), top=6)
+        super().__init__(38, 44, top=2)
         self.measure, colour = measure, theme.MEASURES[measure]
-        self.band = pg.LinearRegionItem(
-            orientation="horizontal",
-            movable=False,
-            brush=theme.colour(colour, 0.13),
-            pen=pen(colour, alpha=0),
-        )
+        self.band = QGraphicsPathItem()
+        self.band.setPen(Qt.PenStyle.NoPen)
+        self.band.setBrush(theme.colour(colour, 0.17))
         self.box.addItem(self.band, ignoreBounds=True)
         self.faint, self.faint_unreliable = (
             self.curve(pen(theme.FAINT)),
-            self.curve(pen(theme.RULE, style=_DOTS)),
+            self.curve(pen(theme.FAINT, alpha=0.6, style=_DOTS)),
         )
         self.unreliable, self.line = self.curve(pen(theme.MUTED, style=_DOTS)), self.curve(pen(colour, 2.2))
         self.marks: Sequence[tuple[float, Event]] = ()
@@ -61,11 +61,29 @@ class TrendPlot(Plot):
         axis.setStyle(showValues=on)
         axis.setHeight(20 if on else 6)
 
-    def draw(self, points: Points, names: Sequence[str], lead: int | None, level: Level | None) -> None:
+    def span(self, start: float, end: float) -> None:
+        """Ticks fall on round local times, and midnight is given by its date."""
+        pixel_s = (end - start) / max(self.area().width(), 100)
+        step = next((s for s in _TICKS_S if s / pixel_s >= (85 if s < 60 else 62)), _TICKS_S[-1])
+        offset = time.localtime(end).tm_gmtoff if words.clock(end) else 0
+        first = math.ceil((start + 26 * pixel_s + offset) / step) * step - offset
+        ticks = []
+        for at in range(first, int(end - (26 if step < 60 else 18) * pixel_s), step):
+            form = "%H:%M:%S" if step < 60 else "%H:%M" if (at + offset) % 86400 else "%d %b"
+            ticks.append((at, words.clock(at + 7200 * (form == "%d %b"), form)))  # Past any change of clocks.
+        self.item.getAxis("bottom").setTicks([ticks])
+        self.box.setXRange(start, end, padding=0)
+
+    def draw(
+        self, points: Points, names: Sequence[str], lead: int | None, levels: Sequence[Level | None]
+    ) -> None:
         joined = points.joined()
-        values, reliable = points.line(self.measure, lead)
-        _stroke(self.line, self.unreliable, points.times, values[:, None], reliable[:, None], joined)
-        linked = joined & np.isfinite(values[:-1] + values[1:])
+        (values, reliable), (used, _) = points.line(self.measure, lead), points.members(self.measure, lead)
+        # A step of the mean is no change in the EEG when many leads have just come or gone.
+        alike = (used[:-1] != used[1:]).sum(axis=1) <= 0.2 * used[1:].sum(axis=1)
+        sound = reliable[:-1] & reliable[1:] & alike
+        _stroke(self.line, self.unreliable, points.times, values[:, None], sound[:, None], joined)
+        linked = joined & np.isfinite(values[:-1] + values[1:]) & (sound | ~reliable[:-1] | ~reliable[1:])
         lone = np.isfinite(values) & ~(np.r_[False, linked] | np.r_[linked, False])[: len(values)]
         self._lone = list(zip(points.times[lone], values[lone], reliable[lone], strict=True))
         leads, trusted = points.leads(self.measure)
@@ -75,34 +93,51 @@ class TrendPlot(Plot):
             others = [(k, name) for k, name in enumerate(names) if k != lead and len(names) <= _MOST_NAMED]
             ends = [(leads[-1, k], name, theme.MUTED) for k, name in others]
             ends.append((values[-1], "mean" if lead is None else names[lead], theme.MEASURES[self.measure]))
-            self._names = sorted(((float(y), *rest) for y, *rest in ends if math.isfinite(y)), reverse=True)
+            self._names = sorted(
+                ((float(y), name, ink) for y, name, ink in ends if math.isfinite(y)), reverse=True
+            )
         seen = [*_extremes(values[reliable] if reliable.any() else values), *_extremes(values[-1:])]
         seen += _extremes(leads[trusted])
-        self.band.setVisible(level is not None)
-        if level:
-            self.band.setRegion(band := (level.mean - 2 * level.sd, level.mean + 2 * level.sd))
-            seen += band
-        self._scale(seen)
+        seen += self._draw_band(points.times, used & reliable[:, None], lead, levels)
+        if seen:
+            self._range = steady_range(self._range, min(seen), max(seen), _LEAST_RANGE[self.measure])
+        low, high = self._range or (0.0, 2.0 if self.measure == "sampen" else 1.0)
+        self.scale(low, high)
+        # A line that mostly runs up and down is clearer thin, and far quicker to draw.
+        travel = float(np.nansum(np.abs(np.diff(values)))) / (high - low) * self.area().height()
+        restyle(self.line, pen(theme.MEASURES[self.measure], 2.2 if travel < 6 * self.area().width() else 1))
+
+    def _draw_band(
+        self, times: Array, used: Flags, lead: int | None, levels: Sequence[Level | None]
+    ) -> list[float]:
+        """The baseline of the very leads that make the line at each moment. Returns its extremes."""
+        edges = np.array([(v.mean - 2 * v.sd, v.mean + 2 * v.sd) if v else (np.nan, np.nan) for v in levels])
+        known = np.array([bool(level) and lead in (None, k) for k, level in enumerate(levels)], bool)
+        self.band.setVisible(bool(known.any()))
+        if not known.any():
+            self.band.setPath(QPainterPath())
+            return []
+        kept = np.any(used & known, axis=1)
+        times, used = (times[kept], used[kept] & known) if kept.any() else (np.zeros(1), known[None])
+        changes = np.r_[True, np.any(used[1:] != used[:-1], axis=1)]
+        start, end = self.box.viewRange()[0]
+        x = np.repeat(np.r_[start, times[changes][1:], end], 2)[1:-1]
+        low, high = (np.repeat(mean_of(edge, used[changes]), 2) for edge in edges.T)
+        self.band.setPath(pg.arrayToQPath(np.r_[x, x[::-1]], np.r_[low, high[::-1]]))
+        return [float(low.min()), float(high.max())]
 
     def _draw_leads(self, times: Array, leads: Array, trusted: Flags, joined: Flags) -> None:
         if leads.shape[1] < 2 or not len(times):
             self.faint.clear()
             self.faint_unreliable.clear()
             return
-        kept = np.unique(np.r_[0 : len(times) : math.ceil(leads.size / _MOST_FAINT_POINTS), len(times) - 1])
+        start, end = self.box.viewRange()[0]
+        grid_s = (end - start) * leads.shape[1] / _MOST_FAINT_POINTS  # By time, so that the lines hold still.
+        kept = np.union1d(np.unique(times // grid_s, return_index=True)[1], [len(times) - 1])
         unbroken = np.diff(np.r_[0, np.cumsum(~joined)][kept]) == 0
         self.faint.setPen(pen(theme.FAINT, alpha=min(1, 2.4 / math.sqrt(leads.shape[1]))))
-        _stroke(self.faint, self.faint_unreliable, times[kept], leads[kept], trusted[kept], unbroken)
-
-    def _scale(self, seen: list[float]) -> None:
-        if seen:
-            self._range = steady_range(self._range, min(seen), max(seen), _LEAST_RANGE[self.measure])
-        low, high = self._range or (0.0, 2.0 if self.measure == "sampen" else 1.0)
-        step = round_step((high - low) / max(2.5, min(6, self.height() / 34)))
-        decimals = max(0, -math.floor(math.log10(step) + 1e-9))
-        ticks = np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1) * step
-        self.item.getAxis("left").setTicks([[(tick, f"{tick:.{decimals}f}") for tick in ticks if tick >= 0]])
-        self.box.setYRange(low, high, padding=0.02)
+        sound = trusted[kept[:-1]] & trusted[kept[1:]]
+        _stroke(self.faint, self.faint_unreliable, times[kept], leads[kept], sound, unbroken)
 
     def annotate(self, painter: QPainter, area: QRectF) -> None:
         self._name_lines(painter, area)
@@ -111,18 +146,18 @@ class TrendPlot(Plot):
             y = self.pixel(0, limit).y()
             painter.setPen(pen(theme.TONES["alarm"], alpha=0.8, style=_DASHES))
             painter.drawLine(QPointF(area.left(), y), QPointF(area.right(), y))
-        for time, value, reliable in self._lone:
-            at = self.pixel(time, float(value))
+        for when, value, reliable in self._lone:
+            at = self.pixel(when, float(value))
             colour = theme.MEASURES[self.measure] if reliable else theme.MUTED
             fill(painter, QRectF(at.x() - 1.5, at.y() - 1.5, 3, 3), colour, 1.5)
         self._flag_events(painter, area)
         if self.cursor_at:
-            time, value = self.cursor_at
-            x = self.pixel(time, 0).x()
+            when, value = self.cursor_at
+            x = self.pixel(when, 0).x()
             painter.setPen(pen(theme.TEXT, alpha=0.7))
             painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
             if math.isfinite(value):
-                fill(painter, QRectF(x - 4, self.pixel(time, value).y() - 4, 8, 8), theme.TEXT, 4)
+                fill(painter, QRectF(x - 4, self.pixel(when, value).y() - 4, 8, 8), theme.TEXT, 4)
         if self.empty_text:
             notice(painter, area, self.empty_text)
 
@@ -141,8 +176,8 @@ class TrendPlot(Plot):
     def _flag_events(self, painter: QPainter, area: QRectF) -> None:
         """Users' marks get a line and their text; the rest get a tick, and their text under the cursor."""
         free, drawn = area.right(), set()
-        for time, event in reversed(self.marks):
-            x, marked = round(self.pixel(time, 0).x()) + 0.5, event.kind == "mark"
+        for when, event in reversed(self.marks):
+            x, marked = round(self.pixel(when, 0).x()) + 0.5, event.kind == "mark"
             if (x, marked) in drawn:
                 continue
             drawn.add((x, marked))
@@ -192,18 +227,12 @@ def _extremes(values: Array) -> list[float]:
 
 
 def _stroke(
-    solid: pg.PlotCurveItem,
-    dotted: pg.PlotCurveItem,
-    times: Array,
-    values: Array,
-    reliable: Flags,
-    joined: Flags,
+    solid: pg.PlotCurveItem, dotted: pg.PlotCurveItem, times: Array, values: Array, firm: Flags, joined: Flags
 ) -> None:
-    """Draw (points, leads) as two curves, broken at gaps, at undefined values and between leads."""
+    """Draw (points, leads), solid over the steps that are `firm`, and broken at gaps and undefined values."""
     known = np.isfinite(values)
     linked, sound = np.zeros(values.shape, bool), np.zeros(values.shape, bool)
-    linked[:-1] = joined[:, None] & known[:-1] & known[1:]
-    sound[:-1] = reliable[:-1] & reliable[1:]
+    linked[:-1], sound[:-1] = joined[:, None] & known[:-1] & known[1:], firm
     x, y = np.tile(times, values.shape[1]), values.T.ravel()
     for curve, onward in ((solid, (linked & sound).T.ravel()), (dotted, (linked & ~sound).T.ravel())):
         used = onward | np.roll(onward, 1)

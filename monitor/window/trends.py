@@ -38,15 +38,17 @@ class Points(NamedTuple):
         values = self.values[:, ROWS[measure]]
         return values, (self.values[:, _QUALITY] >= RELIABLE) & np.isfinite(values)
 
-    def line(self, measure: str, lead: int | None) -> tuple[Array, Flags]:
-        """One lead, or the mean as the large numbers take it."""
+    def members(self, measure: str, lead: int | None) -> tuple[Flags, Flags]:
+        """Which leads make each point of the line, as for the large numbers, and if they are reliable."""
         values, reliable = self.leads(measure)
-        if lead is not None:
-            return values[:, lead], reliable[:, lead]
-        trusted = np.any(reliable, axis=1)
-        used = np.where(trusted[:, None], reliable, np.isfinite(values))
-        with np.errstate(invalid="ignore"):
-            return np.where(used, values, 0).sum(axis=1) / used.sum(axis=1), trusted
+        wanted = np.arange(values.shape[1]) == lead if lead is not None else np.True_
+        trusted = np.any(reliable & wanted, axis=1)
+        return np.where(trusted[:, None], reliable, np.isfinite(values)) & wanted, trusted
+
+    def line(self, measure: str, lead: int | None) -> tuple[Array, Flags]:
+        """One lead or the mean, and where it is reliable."""
+        used, trusted = self.members(measure, lead)
+        return mean_of(self.leads(measure)[0], used), trusted
 
 
 class _Ring:
@@ -55,14 +57,15 @@ class _Ring:
     def __init__(self, step_s: float, slots: int, n_channels: int) -> None:
         self.step_s, self.reach_s = step_s, step_s * slots
         self._times = np.full(slots, -1e18)
-        self._values = np.zeros((slots, 3, n_channels), np.float32)
+        self._values = np.full((slots, 3, n_channels), np.nan, np.float32)
 
-    def add(self, time: float, values: Array) -> None:
+    def add(self, time: float, values: Array) -> bool:
         step = time // self.step_s
         slot = int(step) % len(self._times)
-        held = self._times[slot]
-        if (step, -time) > (held // self.step_s, -held):
+        held = float(self._times[slot])
+        if kept := (step, -time) > (held // self.step_s, -held):
             self._times[slot], self._values[slot] = time, values
+        return kept
 
     def points(self, start: float, end: float) -> Points:
         inside = np.flatnonzero((self._times >= start) & (self._times <= end))
@@ -75,7 +78,7 @@ class Trends:
 
     def __init__(self, channels: tuple[str, ...], step_s: float, reach_s: float, slots: int = _SLOTS) -> None:
         self.channels, self.step_s = channels, step_s
-        self.newest = -math.inf
+        self.oldest, self.newest = math.inf, -math.inf
         self.revision = 0
         self._rings = [_Ring(step_s, slots, len(channels))]
         while self._rings[-1].reach_s < reach_s:
@@ -88,10 +91,8 @@ class Trends:
         leads = (reading.channels.get(name) for name in self.channels)
         rows = [(lead.sampen, lead.pe, lead.quality) if lead else (None, None, 0) for lead in leads]
         values = _plausible(np.array(rows, dtype=float).reshape(-1, 3).T)
-        for ring in self._rings:
-            ring.add(time, values)
-        self.newest = max(self.newest, time)
-        self.revision += 1
+        self.revision += sum(ring.add(time, values) for ring in self._rings)
+        self.oldest, self.newest = min(self.oldest, time), max(self.newest, time)
 
     def merge(self, history: History) -> None:
         times, values = np.array(history.times), np.full((len(history.times), 3, len(self.channels)), np.nan)
@@ -103,6 +104,7 @@ class Trends:
         answer = answer.pick(order[np.abs(times[order]) < 2e11])
         if len(answer.times):
             self._answers.appendleft(answer)
+            self.oldest = min(self.oldest, float(answer.times[0]))
             self.newest = max(self.newest, float(answer.times[-1]))
             self.revision += 1
 
@@ -119,6 +121,12 @@ class Trends:
             merged = _filled(merged, layer)
         firsts = np.unique(merged.times // grid_s, return_index=True)[1]
         return merged._replace(steps=np.maximum(merged.steps, grid_s)).pick(firsts)
+
+
+def mean_of(values: Array, used: Flags) -> Array:
+    """For each row, over the leads used; NaN with none."""
+    with np.errstate(invalid="ignore"):
+        return np.where(used, values, 0).sum(axis=1) / used.sum(axis=1)
 
 
 def _plausible(values: Array) -> Array:

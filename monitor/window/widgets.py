@@ -2,17 +2,24 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from PySide6.QtCore import QRectF, QSize, Qt
-from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
+from PySide6.QtGui import QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 from . import theme
 
-LEFT, CENTRE, RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignHCenter, Qt.AlignmentFlag.AlignRight
+_LINE = (
+    Qt.AlignmentFlag.AlignVCenter.value | Qt.TextFlag.TextDontClip.value | Qt.TextFlag.TextSingleLine.value
+)
+LEFT = _LINE | Qt.AlignmentFlag.AlignLeft.value
+CENTRE = _LINE | Qt.AlignmentFlag.AlignHCenter.value
+RIGHT = _LINE | Qt.AlignmentFlag.AlignRight.value
 
 
+@lru_cache(maxsize=2048)
 def width_of(text: str, pixels: float, bold: bool = False) -> int:
     return QFontMetrics(theme.font(round(pixels), bold)).horizontalAdvance(text) + 1
 
@@ -31,18 +38,16 @@ def write(
     text: str,
     pixels: float = 13,
     colour: str = theme.TEXT,
-    align: Qt.AlignmentFlag = LEFT,
+    align: int = LEFT,
     bold: bool = False,
 ) -> int:
     """One line, shortened with an ellipsis if it must be. Returns its width."""
     painter.setFont(theme.font(round(pixels), bold))
-    painter.setPen(QColor(colour))
-    metrics = painter.fontMetrics()
-    text = " ".join(text.splitlines())
-    if metrics.horizontalAdvance(text) > box.width():
-        text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
-    painter.drawText(box, align | Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextDontClip, text)
-    return metrics.horizontalAdvance(text)
+    painter.setPen(theme.colour(colour))
+    if (width := width_of(text, pixels, bold)) > box.width() + 1:
+        text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
+    painter.drawText(box, align, text)
+    return min(width, int(box.width()))
 
 
 def fill(painter: QPainter, box: QRectF, colour: str, radius: float = 4, alpha: float = 1.0) -> None:
@@ -72,7 +77,7 @@ def steady_range(
     if held and held[0] <= low and high <= held[1] and held[1] - held[0] <= 2.2 * span:
         return held
     step, middle = round_step(span / 10), (low + high) / 2
-    return math.floor((middle - 0.58 * span) / step) * step, math.ceil((middle + 0.58 * span) / step) * step
+    return math.floor((middle - 0.52 * span) / step) * step, math.ceil((middle + 0.52 * span) / step) * step
 
 
 class Painted(QWidget):

@@ -59,6 +59,8 @@ class Window(QWidget):
         self.setStyleSheet(theme.STYLE)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.setFocus()
+        column.setSizeConstraint(QVBoxLayout.SizeConstraint.SetNoConstraint)
+        self.setMinimumSize(1100, 620)
         self.resize(1280, 720)
         if self.ward:
             self._pages.addWidget(self.ward)
@@ -70,7 +72,7 @@ class Window(QWidget):
         self.timer.start(FRAME_MS)
 
     def frame(self) -> None:
-        self.beds.poll(self._clock(), self._heard)
+        self.beds.poll(self._clock(), self.hear)
         if self.beds.now - self._refreshed_at >= _REFRESH_S:
             self.refresh()
         if self.bedside:
@@ -78,7 +80,7 @@ class Window(QWidget):
 
     def catch_up(self) -> None:
         """Show everything that has come, without waiting for its turn."""
-        self.beds.poll(self._clock(), self._heard)
+        self.beds.poll(self._clock(), self.hear)
         for _ in range(2):  # The second time, panels have their sizes.
             self.refresh()
             QApplication.sendPostedEvents()
@@ -86,7 +88,7 @@ class Window(QWidget):
             self.bedside.trend.draw()
             self.bedside.eeg.advance(at_once=True)
 
-    def _heard(self, bed: BedState, message: Message) -> None:
+    def hear(self, bed: BedState, message: Message) -> None:
         if self.ward:
             if bed.name not in self.ward.tiles:
                 self.ward.add(bed)
