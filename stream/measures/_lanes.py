@@ -126,6 +126,17 @@ _offer(operator.le, _comparison("<="))
 _offer(operator.lt, _comparison("<"))
 
 
+@_intrinsic
+def unpack(_: Any, bits: Any) -> Any:
+    """The lowest 32 bits as a vector of 16-bit zeros and ones."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = builder.bitcast(builder.trunc(args[0], _I32), ir.VectorType(ir.IntType(1), 32))
+        return builder.zext(flags, context.get_value_type(signature.return_type))
+
+    return Vector(types.uint16)(types.int64), emit
+
+
 def _bit_count(name: str, *flags: Any) -> Any:
     @_intrinsic
     def operation(_: Any, bits: Any) -> Any:

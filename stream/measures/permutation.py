@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..source import Floats
 from ._checks import as_signal, whole
-from ._lanes import kernel
+from ._lanes import kernel, load, store, unpack
 
 Counts = NDArray[np.int64]
 
@@ -40,43 +40,43 @@ def permutation_entropy_by_lag(
     signal, order = as_signal(x, mask), whole("order", order, 2, 7)
     steps = np.array([min(whole("lag", lag, 1), len(signal) + 1) for lag in lags], dtype=np.int64)
     kinds = math.factorial(order)
-    return _by_lag(signal, order, steps, kinds) / (math.log(kinds) if normalize else 1)
+    entropies = np.array([_entropy(counts) for counts in _patterns(signal, order, steps, kinds)])
+    return entropies / (math.log(kinds) if normalize else 1) if _varies(signal) else entropies * np.nan
 
 
 @kernel
-def _by_lag(x: Floats, order: int, lags: Counts, kinds: int) -> Floats:
-    result = np.full(len(lags), np.nan)
-    if _varies(x):
-        for k in range(len(lags)):
-            counts = np.zeros(kinds + 1, np.int64)
-            _tally(x, order, lags[k], counts, 1)
-            result[k] = _entropy(counts[:-1])
-    return result
-
-
-@kernel
-def _tally(x: Floats, order: int, lag: int, counts: Counts, weight: int) -> None:
-    """Add each pattern of x to `counts`, whose last place takes the unusable ones.
+def _patterns(x: Floats, order: int, lags: Counts, kinds: int) -> Counts:
+    """How often each pattern occurs, a row for each lag.
 
     A pattern's number has a digit for each sample: how many later samples are smaller. Sample i's digit in
-    base `base` is its digit in the base before plus one comparison, so each base is one vectorised pass.
+    one base is its digit in the base before plus one comparison, so each base is one pass over vectors.
     """
-    n = len(x) - (order - 1) * lag
-    if n <= 0:
-        return
-    unusable = np.int32(len(counts) - 1)
-    digits, codes = np.zeros(len(x), np.int32), np.zeros(n, np.int32)
-    worth = np.int32(1)
-    for base in range(1, order + 1):
-        later = x[(base - 1) * lag :]
-        for i in range(len(later)):
-            digits[i] += later[i] < x[i]
-        own, sample = digits[(order - base) * lag :], x[(order - base) * lag :]
-        for i in range(n):
-            codes[i] += np.int32(own[i] * worth) if sample[i] == sample[i] else unusable
-        worth = np.int32(worth * max(base, 1))
+    n, unusable = len(x), np.uint16(kinds)
+    padded, penalty = np.zeros(n + 32), np.zeros(n + 32, np.uint16)
     for i in range(n):
-        counts[np.uintp(min(codes[i], unusable))] += weight
+        padded[i], penalty[i] = x[i], 0 if x[i] == x[i] else kinds
+    counts = np.zeros((len(lags), kinds), np.int64)
+    for row in range(len(lags)):
+        digits, codes, worth = np.zeros(n + 32, np.uint16), penalty.copy(), 1
+        for base in range(2, order + 1):  # A pattern's number gathers at its last sample.
+            reach = (base - 1) * lags[row]
+            for i in range(0, n - reach, 32):
+                smaller = 0
+                for k in range(0, 32, 8):
+                    smaller |= (load(padded, i + reach + k) < load(padded, i + k)) << k
+                digit = load(digits, i) + unpack(smaller)
+                store(digits, i, digit)
+                store(codes, i + reach, load(codes, i + reach) + digit * worth + load(penalty, i))
+            worth *= base
+        numbers = codes[(order - 1) * lags[row] : n]
+        for i in range(len(numbers)):  # Four tallies for each pattern, so that a run of one doesn't stall.
+            numbers[i] = 4 * min(numbers[i], unusable) + (i & 3)
+        tallies = np.zeros(4 * kinds + 4, np.uint32)
+        for i in range(len(numbers)):
+            tallies[numbers[i]] += 1
+        for k in range(4 * kinds):
+            counts[row, k >> 2] += tallies[k]
+    return counts
 
 
 @kernel
@@ -105,12 +105,11 @@ class SlidingPE:
     """Normalised PE of a window: patterns that came are added, and those that left subtracted."""
 
     def __init__(self, order: int, lag: int) -> None:
-        self._order, self._lag = order, lag
-        self._counts = np.zeros(math.factorial(order) + 1, np.int64)
+        self._span, self._counts = (order - 1) * lag, np.zeros(math.factorial(order), np.int64)
+        self._shape = order, np.array([lag], np.int64), len(self._counts)
 
     def slide(self, x: Floats, hop: int) -> float:
         """Move from window x[:-hop], which starts out all NaN, to x[hop:]. A pattern must fit in it."""
-        span = (self._order - 1) * self._lag
-        _tally(x[-hop - span :], self._order, self._lag, self._counts, 1)
-        _tally(x[: hop + span], self._order, self._lag, self._counts, -1)
-        return _entropy(self._counts[:-1]) / math.log(len(self._counts) - 1) if _varies(x[hop:]) else math.nan
+        self._counts += _patterns(x[-hop - self._span :], *self._shape)[0]
+        self._counts -= _patterns(x[: hop + self._span], *self._shape)[0]
+        return _entropy(self._counts) / math.log(len(self._counts)) if _varies(x[hop:]) else math.nan
