@@ -126,6 +126,7 @@ class Bed:
     def set_state(self, state: State, detail: str = "") -> None:
         was, self.state, self._detail = self.state, state, detail
         if was == "running" and state in ("stalled", "waiting"):
+            self._route(self._pipeline.release() if self._pipeline else [])
             self._event("link", "The signal stopped")
             self.no_signal()
             if self._recorder:

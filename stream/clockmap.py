@@ -9,6 +9,7 @@ from .source import Floats
 
 _KEEP_S = 660.0
 _KEEP_KNOTS = 1000
+_EXACT_DRIFT_S = 0.005
 _GAIN = 0.2
 _SLEW = 0.1
 _LONGEST_EASED_S = 600.0
@@ -53,6 +54,9 @@ class ClockMap:
         if self._exact:
             if not self._knots and len(known := lags[~np.isnan(lags)]):
                 self._knots.append((0, float(known[0]), 0.0))
+            # A recording folder's stamps carry the device's drift, far too slowly to look like a gap.
+            if self._knots and len(lags) and abs(lags[-1] - self._knots[-1][1]) > _EXACT_DRIFT_S:
+                self._knots.append((self._position, float(lags[-1]), self._knots[-1][2]))
             return
         lags = np.concatenate([self._open, lags])
         whole = len(lags) // self._block * self._block

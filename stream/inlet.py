@@ -157,7 +157,7 @@ class _Link:
         ring.wait(math.ceil(_SAMPLE_S * fs), 2 * _SAMPLE_S)
         samples, stamps = ring.peek(math.ceil(_RECHECK_S * fs))
         self._clock.learn(stamps, self.acquisition.correction_s)
-        return find_scale(samples, self._units, self._given, self._title)
+        return find_scale(samples, self._units, self._given, self._title, fs)
 
     def _recheck(self, samples: Floats) -> None:
         """A stream that began silent or flat has its unit checked when it comes to life."""
@@ -165,7 +165,9 @@ class _Link:
             return
         self._unchecked.append(samples)
         if sum(part.shape[1] for part in self._unchecked) >= _SAMPLE_S * self.info.fs:
-            self._scale = find_scale(np.hstack(self._unchecked), self._units, self._given, self._title)
+            self._scale = find_scale(
+                np.hstack(self._unchecked), self._units, self._given, self._title, self.info.fs
+            )
             self._unchecked.clear()
 
     def _placed(self, marker: Marker, companion: bool) -> Marker:

@@ -65,9 +65,13 @@ class Pipeline:
             self._begin()
         return outputs + self._route(self._timeline.push(chunk))
 
+    def release(self) -> list[Output]:
+        """When the samples stop: what the timeline holds back. More may be pushed later."""
+        return self._route(self._timeline.finish())
+
     def finish(self) -> list[Output]:
-        """Whatever is still held back."""
-        return self._route(self._timeline.finish()) + self._stamped(self.analyzer.finish())
+        """At the end: that, and the readings that the delay holds back."""
+        return self.release() + self._stamped(self.analyzer.finish())
 
     def time_at(self, seconds: float) -> float | None:
         """The Unix time of a recent position, if that can be known."""

@@ -68,7 +68,7 @@ class Publisher(Link):
         with self._lock:
             (self._backlog if old else self._current).append(parcel)
             self._bytes += len(parcel.payload)
-            if not self.connected and self._backlog_from:
+            if not self.connected and self.tried.is_set():
                 self._shelve()
             while self._bytes > self._queue_bytes and (self._backlog or self._current):
                 oldest = (self._backlog or self._current).popleft()
@@ -131,8 +131,8 @@ class Publisher(Link):
         await client.subscribe([(topics.topic(self.bed, leaf), 1) for leaf in ("commands", "status")])
         with self._lock:
             self._changed = dict(self._retained)
-            self._shelve()
-            outage = self._backlog_from or self.tried.is_set()
+            if outage := self.tried.is_set():
+                self._shelve()
             self._backlog_from = time.monotonic() + (_BACKLOG_WAIT_S if outage else 0)
             self._online()
         while True:

@@ -14,9 +14,9 @@ import numpy as np
 
 from ..source import Floats
 
-FULL_SCALE = 8388576  # In counts. It divides by 32, so the ranges are whole microvolts and zero is exact.
+FULL_SCALE = 8388096  # In counts. It divides by 512, so the ranges are whole microvolts and zero is exact.
 MISSING = -FULL_SCALE
-STEPS_UV = tuple(2.0**k for k in range(-5, 1))
+STEPS_UV = tuple(2.0**k for k in range(-9, 1))  # Ranges from ±16 mV to ±8.4 V.
 _NOTE_BYTES = 150
 _TEXT_BYTES = 100
 _COUNT_AT = 236

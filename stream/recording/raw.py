@@ -81,7 +81,8 @@ class RawFiles:
 
     def _write(self, n: int, real: int | None = None) -> None:
         records, real = self._held[:, :n], n if real is None else real
-        self._steps_uv = np.maximum(self._steps_uv, steps_for(records))
+        if not self._file or (steps_for(records) > self._steps_uv).any():
+            self._steps_uv = np.maximum(self._steps_uv, steps_for(2 * records))  # With room to drift.
         full = self._file and self._file.records >= self._most_records and real
         if self._file and (full or (self._steps_uv > self._file.steps_uv).any()):
             self._end_file()

@@ -1,0 +1,21 @@
+"""Writes mqtt.schema.json from the messages' definitions: python docs/schema.py"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from entrowatch.stream.mqtt.topics import KINDS
+
+
+def schema() -> dict[str, Any]:
+    by_topic, parts = msgspec.json.schema_components(list(KINDS.values()))
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "description": "The messages under entrowatch/v1/<bed>/. A topic's schema is at #/$defs/<topic>.",
+        "$defs": dict(zip(KINDS, by_topic, strict=True)) | parts,
+    }
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("mqtt.schema.json").write_text(json.dumps(schema(), indent=1) + "\n")

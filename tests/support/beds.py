@@ -1,0 +1,43 @@
+"""A real Bed, fed by hand and with no broker to talk to."""
+
+from contextlib import contextmanager
+
+import numpy as np
+from entrowatch.stream import Settings
+from entrowatch.stream.bed import Bed
+from entrowatch.stream.limits import Limits
+from entrowatch.stream.mqtt.address import Broker
+from entrowatch.stream.mqtt.publisher import Publisher
+from entrowatch.stream.recording.recorder import Recorder
+from entrowatch.stream.source import Chunk, SourceInfo
+
+START = 1_772_331_247.25
+
+
+class Feed:
+    def __init__(self, bed, recorder, heard, fs, start):
+        self.bed, self.recorder, self.heard, self.fs, self.stamp = bed, recorder, heard, fs, start
+
+    def push(self, x, gap_s=0.0, size=100, markers=()):
+        stamps = self.stamp + gap_s + np.arange(x.shape[1]) / self.fs
+        self.stamp += gap_s + x.shape[1] / self.fs
+        for k in range(0, x.shape[1], size):
+            self.bed.take(Chunk(x[:, k : k + size], stamps[k : k + size], markers if k == 0 else ()))
+            self.bed.tend()
+
+    def of(self, kind):
+        return [message for message in self.heard if isinstance(message, kind)]
+
+
+@contextmanager
+def fed_bed(folder=None, channels=("O1",), fs=256, start=START, limits=None, settings=None, **recording):
+    heard, recorder = [], Recorder(folder, **recording) if folder else None
+    settings = settings or Settings(measures=("sampen", "pe"))
+    bed = Bed(settings, limits or Limits(), Publisher(Broker(), "test"), recorder, heard.append)
+    bed.connect(SourceInfo("A Person's headset", "test", fs, tuple(channels), exact=True))
+    try:
+        yield Feed(bed, recorder, heard, fs, start)
+    finally:
+        bed.finish()
+        if recorder:
+            recorder.close()
