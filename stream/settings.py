@@ -38,7 +38,7 @@ class Settings:
         4.0, "artefact-factor", "An artefact is this many times the lead's usual size.", low=1.5, off=True
     )
     swing_uv: float = option(
-        80.0, "swing", "A swing under this many µV in 0.5 s is never an artefact.", low=0
+        50.0, "swing", "A swing under this many µV in 0.5 s is never an artefact.", low=0
     )
     ceiling_uv: float = option(800.0, "ceiling", "A swing over this many µV in 0.5 s always is.", low=1)
     muscle_uv: float = option(5.0, "muscle", "Fast activity under this many µV rms is never muscle.", low=0)

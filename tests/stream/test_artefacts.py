@@ -5,9 +5,8 @@ import pytest
 from entrowatch.devices.files import open_file
 from entrowatch.stream.causes import REASONS
 from scipy.signal import butter, sosfilt
-from support.signals import analyse, eeg_like, resting, sleep
+from support.signals import DIRT, T, analyse, eeg_like, resting, sine, sleep
 
-T = np.arange(179 * 256) / 256
 O1 = 14
 
 
@@ -16,25 +15,7 @@ def clean(recordings):
     return analyse(resting(recordings))
 
 
-def sine(size, hz):
-    return size * np.sin(2 * np.pi * hz * T)
-
-
-@pytest.mark.parametrize(
-    ("spoil", "most"),
-    [
-        pytest.param(lambda x: x + sine(150, 0.15) + 2 * T, 0.03, id="drift"),
-        pytest.param(lambda x: x + 350 * np.exp(-0.5 * ((T % 13 - 6) / 0.08) ** 2), 0.05, id="blinks"),
-        pytest.param(lambda x: x + sine(30, 50.05), 0.05, id="50 Hz"),
-        pytest.param(lambda x: x + sine(30, 60) + sine(10, 120), 0.05, id="60 Hz and its harmonic"),
-        pytest.param(
-            lambda x: np.where(np.random.default_rng(0).random(x.shape) < 0.02, np.nan, x), 0.05, id="NaN"
-        ),
-        pytest.param(lambda x: np.where(T * 256 % 600 < 12, 0, x + 800 + sine(30, 50)), 0.05, id="zeros"),
-        pytest.param(lambda x: x + 600 * (T // 1 % 40 == 35), 0.05, id="a second of 600 µV"),
-        pytest.param(lambda x: x + 1e5, 1e-4, id="100 mV of offset"),
-    ],
-)
+@pytest.mark.parametrize(("spoil", "most"), DIRT.values(), ids=DIRT)
 def test_dirt_on_a_clean_lead_hardly_moves_sampen(recordings, spoil, most):
     result = analyse(spoil(resting(recordings)))
     moved = np.abs(result.sampen - clean(recordings).sampen)[:, 29:]
@@ -151,3 +132,9 @@ def test_only_the_mains_chosen_is_notched(mains, left):
     ).cleaned
     sizes = np.abs(np.fft.rfft(cleaned[0, 2560:5120])) / 1280
     assert sizes[[500, 600, 101]] == pytest.approx([*left, 20], abs=0.2)
+
+
+def test_a_run_of_small_real_blinks_does_not_pass_for_a_fall_in_entropy(recordings):
+    x = np.hstack([chunk.samples for chunk in open_file(recordings / "muse/muselsl-a.csv").chunks()])
+    sampen = analyse(x).sampen[[0, 3]]
+    assert np.abs(sampen[:, 90:] - sampen[:, 80:81]).max() < 0.1

@@ -38,6 +38,29 @@ def resting(recordings, fs=256):
     return (leads if fs == 500 else resample_poly(leads, fs, 500, axis=1))[:, : 179 * fs]
 
 
+T = np.arange(179 * 256) / 256  # The times of those leads.
+
+
+def sine(size, hz):
+    return size * np.sin(2 * np.pi * hz * T)
+
+
+# What can be done to them, and the most that it may move SampEn.
+DIRT = {
+    "150 µV of drift at 0.15 Hz, and a ramp": (lambda x: x + sine(150, 0.15) + 2 * T, 0.03),
+    "Blinks of 350 µV every 13 s": (lambda x: x + 350 * np.exp(-0.5 * ((T % 13 - 6) / 0.08) ** 2), 0.05),
+    "30 µV at 50.05 Hz": (lambda x: x + sine(30, 50.05), 0.05),
+    "30 µV at 60 Hz and 10 µV at 120 Hz": (lambda x: x + sine(30, 60) + sine(10, 120), 0.05),
+    "2% NaN": (lambda x: np.where(np.random.default_rng(0).random(x.shape) < 0.02, np.nan, x), 0.05),
+    "Runs of 12 zeros, on an offset and mains": (
+        lambda x: np.where(T * 256 % 600 < 12, 0, x + 800 + sine(30, 50)),
+        0.05,
+    ),
+    "A second of 600 µV every 40 s": (lambda x: x + 600 * (T // 1 % 40 == 35), 0.05),
+    "100 mV of offset": (lambda x: x + 1e5, 1e-4),
+}
+
+
 def sleep(recordings):
     """The sleep lead at 100 Hz, and the stage of each second: 1 is N3 and 4 is REM."""
     x = np.loadtxt(recordings / "sleep/single-lead-100hz.csv")
