@@ -1,7 +1,7 @@
 """Arguments of the public measures, checked once at the edge."""
 
 import math
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import EntrowatchError
 from ..source import Floats
+
+_WHOLE = (int, np.integer)
 
 
 def as_signal(x: ArrayLike, mask: ArrayLike | None = None) -> Floats:
@@ -32,7 +34,7 @@ def as_signal(x: ArrayLike, mask: ArrayLike | None = None) -> Floats:
 
 
 def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or not low <= int(value) <= high:
+    if not isinstance(value, _WHOLE) or isinstance(value, bool) or not low <= int(value) <= high:
         span = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
         raise EntrowatchError(f"{name} must be a whole number {span}, not {value!r}.")
     return int(value)

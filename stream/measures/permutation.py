@@ -40,7 +40,7 @@ def permutation_entropy_by_lag(
     signal, order = as_signal(x, mask), whole("order", order, 2, 7)
     steps = np.array([min(whole("lag", lag, 1), len(signal) + 1) for lag in lags], dtype=np.int64)
     kinds = math.factorial(order)
-    entropies = np.array([_entropy(counts) for counts in _patterns(signal, order, steps, kinds)])
+    entropies = _entropies(_patterns(signal, order, steps, kinds))
     return entropies / (math.log(kinds) if normalize else 1) if _varies(signal) else entropies * np.nan
 
 
@@ -80,15 +80,16 @@ def _patterns(x: Floats, order: int, lags: Counts, kinds: int) -> Counts:
 
 
 @kernel
-def _entropy(counts: Counts) -> float:
-    total = counts.sum()
-    if total < max(2, len(counts) / 5):
-        return np.nan
-    entropy = 0.0
-    for count in counts:
-        if count:
-            entropy -= count / total * np.log(count / total)
-    return entropy
+def _entropies(counts: Counts) -> Floats:
+    """Of each row."""
+    result = np.empty(len(counts))
+    for row in range(len(counts)):
+        total, entropy = counts[row].sum(), 0.0
+        for count in counts[row]:
+            if count:
+                entropy -= count / total * np.log(count / total)
+        result[row] = entropy if total >= max(2, counts.shape[1] / 5) else np.nan
+    return result
 
 
 @kernel
@@ -105,11 +106,12 @@ class SlidingPE:
     """Normalised PE of a window: patterns that came are added, and those that left subtracted."""
 
     def __init__(self, order: int, lag: int) -> None:
-        self._span, self._counts = (order - 1) * lag, np.zeros(math.factorial(order), np.int64)
-        self._shape = order, np.array([lag], np.int64), len(self._counts)
+        kinds = math.factorial(order)
+        self._span, self._counts = (order - 1) * lag, np.zeros((1, kinds), np.int64)
+        self._shape, self._most = (order, np.array([lag], np.int64), kinds), math.log(kinds)
 
     def slide(self, x: Floats, hop: int) -> float:
         """Move from window x[:-hop], which starts out all NaN, to x[hop:]. A pattern must fit in it."""
-        self._counts += _patterns(x[-hop - self._span :], *self._shape)[0]
-        self._counts -= _patterns(x[: hop + self._span], *self._shape)[0]
-        return _entropy(self._counts) / math.log(len(self._counts)) if _varies(x[hop:]) else math.nan
+        self._counts += _patterns(x[-hop - self._span :], *self._shape)
+        self._counts -= _patterns(x[: hop + self._span], *self._shape)
+        return float(_entropies(self._counts)[0]) / self._most if _varies(x[hop:]) else math.nan
