@@ -158,7 +158,7 @@ def _load_brainflow() -> Any:
     except (ImportError, OSError) as error:
         raise EntrowatchError(
             f"Headsets need BrainFlow, which could not be loaded ({error}). "
-            "Install it with: pip install 'entrowatch[headsets]'"
+            "Install the extra entrowatch[headsets]: in a checkout, pip install '.[headsets]'"
         ) from error
     return brainflow
 

@@ -11,7 +11,7 @@ from .readings import Reading
 from .source import Origin
 
 State = Literal["waiting", "running", "stalled", "offline"]
-EventKind = Literal["mark", "gap", "clock", "link", "recording", "alarm", "baseline"]
+EventKind = Literal["mark", "gap", "clock", "link", "alarm", "baseline"]
 MAX_TEXT = 500
 DECIMALS = 6
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
