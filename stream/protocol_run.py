@@ -144,6 +144,8 @@ def check_span(protocol: Protocol, span: Span) -> None:
 def parameters(protocol: Protocol, settings: Settings) -> dict[str, Any]:
     """Everything that the values depend on, and nothing else."""
     heeded = {name: value for name, value in asdict(settings).items() if not _overruled(protocol, name)}
+    if "measures" in heeded:
+        heeded["measures"] = tuple(name for name in settings.measures if name in protocol.groups)
     return {
         "resample_hz": protocol.rate,
         "epoch_s": protocol.epoch_s,
@@ -159,7 +161,8 @@ def ignored_flags(protocol: Protocol, settings: Settings) -> list[str]:
     return [
         f"--{declared.flag}"
         for item, declared in options_of(settings)
-        if getattr(settings, item.name) not in (item.default, used.get(item.name, item.default))
+        if _overruled(protocol, item.name)
+        and getattr(settings, item.name) not in (item.default, used.get(item.name, item.default))
     ]
 
 

@@ -198,8 +198,8 @@ def _check_groups(name: str, visits: list[Visit]) -> None:
         if (earlier := first.setdefault(visit.person, visit)).group != visit.group:
             raise EntrowatchError(
                 f"{name}: {visit.person} is in {earlier.group} on line {earlier.line} and in {visit.group} "
-                f"on line {visit.line}, but groups must hold different people. For change within a person, use "
-                "--score without --group."
+                f"on line {visit.line}, but groups must hold different people. For change within a person, "
+                "use --score without --group."
             )
 
 

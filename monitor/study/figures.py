@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAPS_IN_A_ROW = 4
+_LEAST_REACH = {"hedges_g": 1.0, "r": 0.6}  # So that a weak effect is never drawn in strong colours.
 
 
 def short(label: str) -> str:
@@ -28,7 +29,8 @@ def short(label: str) -> str:
 def maps(figure: "Figure", rows: Mapping[str, Sequence[Row]], value: str, p: str, label: str) -> None:
     """A head for each set of rows, on one scale about zero, with rings where `p` is under 0.05."""
     levels = {name: {row["channel"]: row.get(value, math.nan) for row in own} for name, own in rows.items()}
-    limits = colour_limits(*levels.values(), symmetric=True)
+    reach = max(colour_limits(*levels.values(), symmetric=True)[1], _LEAST_REACH[value])
+    limits = -reach, reach
     columns = min(len(rows), MAPS_IN_A_ROW)
     axes = figure.subplots(math.ceil(len(rows) / columns), columns, squeeze=False).ravel()
     scales = [

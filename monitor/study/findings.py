@@ -76,7 +76,7 @@ def _groups(
     smaller = min(first.sum(), (~first).sum())
     if smaller < FEWEST_FOR_FOLDS:
         found.notes.append(f"Cross-validation needs {FEWEST_FOR_FOLDS} people in each group.")
-    if smaller > models.PEOPLE_A_TERM + 1:
+    if smaller >= models.FEWEST_FOR_LOGISTIC:
         x, names = _candidates(cohort, people, usable)
         chosen, figures = models.judge_logistic(models.forward_logistic, x, first)
         terms = [names[k] for k in chosen]
@@ -86,7 +86,7 @@ def _groups(
         tables["logistic"] = models.odds_ratios(terms, x[:, chosen], first)
     else:
         found.notes.append(
-            f"Forward logistic regression needs {models.PEOPLE_A_TERM + 2} people in each group."
+            f"Forward logistic regression needs {models.FEWEST_FOR_LOGISTIC} people in each group."
         )
     if protocol == "frantzidis":
         among = np.flatnonzero(usable & [channel != ALL_LEADS for _, channel in people.features])
@@ -113,7 +113,7 @@ def _scores(found: Findings, leads: dict[str, Row], cohort: Cohort, samples: dic
             scores.backward_regressions(people, cohort.covariates, name)
         )
         usable = models.well_covered(people.x)
-        if len(people.ids) >= 3 * models.PEOPLE_A_TERM and usable.any():
+        if len(people.ids) >= models.FEWEST_FOR_LINEAR and usable.any():
             x, names = _candidates(cohort, people, usable)
             chosen, figures = models.judge_linear(models.stepwise_linear, x, people.score)
             terms = "; ".join(names[k] for k in chosen)
@@ -123,7 +123,7 @@ def _scores(found: Findings, leads: dict[str, Row], cohort: Cohort, samples: dic
                 chosen, figures = models.judge_linear(models.best_correlated, people.x[:, own], people.score)
                 row |= {"score_measure": people.features[own[chosen[0]]][0], **figures}
     if "correlations" in tables and "stepwise" not in tables:
-        found.notes.append(f"Stepwise regression over all features needs {3 * models.PEOPLE_A_TERM} people.")
+        found.notes.append(f"Stepwise regression over all features needs {models.FEWEST_FOR_LINEAR} people.")
     tables["changes"] = scores.changes(samples[EVERYBODY])
     if not tables["changes"]:
         followed = int(np.isfinite(samples[EVERYBODY].score_change).sum())

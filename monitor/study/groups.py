@@ -18,7 +18,7 @@ FEWEST_IN_A_GROUP = 2
 FRANTZIDIS_GAP = 0.0625  # Between the groups' means of PE in log10.
 PE_TO_LOG10 = math.log10(120)
 _MOST_FOR_EXACT = 40  # People in all, as in SPSS, which Tsai 2015's p values follow.
-_LEADING = ("measure", "channel", "auc", "p", "p_holm", "p_fdr", "direction", "cv_auc")
+_LEADING = ("measure", "channel", "auc", "p", "p_bonferroni", "p_fdr", "direction", "cv_auc")
 
 
 def difference(a: Floats, b: Floats) -> Row:
@@ -59,7 +59,7 @@ def compare_features(people: People, first: Flags, validation: Validation) -> li
             row |= {"cv_auc": cv_auc[k], "cv_accuracy": cv_accuracy[k]}
             row |= at_threshold(right[first & known, k].sum(), len(a), right[~first & known, k].sum(), len(b))
         rows.append(row)
-    correct(rows, "p", "p_holm", "holm", within=["measure"])
+    correct(rows, "p", "p_bonferroni", "bonferroni", within=["measure"])
     correct(rows, "p", "p_fdr", "fdr_bh")
     correct(rows, "p_t", "p_t_bonferroni", "bonferroni", within=["measure"])
     return [{column: row.get(column) for column in _LEADING} | row for row in rows]

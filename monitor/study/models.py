@@ -18,7 +18,8 @@ from .people import Flags, mean_of
 from .roc import FOLDS, REPEATS, area, folds
 
 ENTER_P, REMOVE_P = 0.05, 0.10
-PEOPLE_A_TERM = 5
+PEOPLE_A_TERM = 10
+FEWEST_FOR_LOGISTIC, FEWEST_FOR_LINEAR = 5, 10
 _MOST_TERMS = 5
 _LEAST_PRESENT = 0.8
 
@@ -41,7 +42,7 @@ def standardised(x: Floats, like: Floats) -> Floats:
 def forward_logistic(x: Floats, first: np.ndarray) -> list[int]:
     """Add the feature with the best score test while p < 0.05, as far as the smaller group bears."""
     z, chosen = standardised(x, x), []
-    while len(chosen) < min(_MOST_TERMS, min(first.sum(), (~first).sum()) // PEOPLE_A_TERM):
+    while len(chosen) < _most_terms(min(first.sum(), (~first).sum())):
         statistic = score_tests(z[:, chosen], z, first)
         if chi2.sf(statistic.max(), 1) >= ENTER_P:
             break
@@ -62,7 +63,7 @@ def stepwise_linear(x: Floats, score: np.ndarray) -> list[int]:
     """Enter the best feature at p < 0.05 and drop any whose p has risen over 0.10, until neither happens."""
     z, chosen = standardised(x, x), []
     for _ in range(2 * _MOST_TERMS):
-        if len(chosen) >= min(_MOST_TERMS, len(score) // (2 * PEOPLE_A_TERM)):
+        if len(chosen) >= _most_terms(len(score)):
             break
         design = _with_constant(z[:, chosen])
         new, left = _beyond(design, z), _beyond(design, score)
@@ -136,6 +137,10 @@ def _log_odds(train: Floats, first: Flags, test: Floats, strength: float = 1.0) 
         return np.full(len(test), np.log(first.sum() / (~first).sum()))
     model = LogisticRegression(C=strength, tol=1e-6, max_iter=2000).fit(train, first)
     return np.asarray(model.decision_function(test))
+
+
+def _most_terms(people: int) -> int:
+    return min(max(people // PEOPLE_A_TERM, 1), _MOST_TERMS)
 
 
 def _with_constant(x: Floats) -> Floats:

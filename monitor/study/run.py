@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from ...stream.errors import EntrowatchError
 from ...stream.protocols import SHARED_COLUMNS, protocol_named
 from ..analyze import batch_record, protect, protect_json, with_lead_average
@@ -49,7 +51,8 @@ def run_study(cohort: Cohort, out: Path, recipe: Recipe, jobs: int | None, sched
     measures = [name for name in protocol.columns(recipe.settings) if name not in SHARED_COLUMNS]
     people = gather(cohort.visits, means, tested(measures))
     say(f"Computing the statistics of {len(people.ids)} people and {len(people.features):,} features.")
-    found = examine(cohort, people, protocol.name)
+    with threadpool_limits(1):  # On thousands of small fits, more threads only wait for each other.
+        found = examine(cohort, people, protocol.name)
     found.notes[:0] = [*cohort.notes, *_rate_notes(batch)]
     for note in found.notes:
         say(printable(note))
@@ -85,9 +88,9 @@ def _with_results(cohort: Cohort, batch: Batch, means: dict[Path, Means]) -> Coh
             if path in failures:
                 reason = failures[path]
             elif not any(means[path].values()):
-                reason = f"{path.name} has no clean epoch"
+                reason = "no clean epoch" + f" in {path.name}" * (len(visit.paths) > 1)
             elif (values := json.dumps(means[path])) in lines:
-                reason = f"{path.name} holds the same EEG as line {lines[values]}"
+                reason = f"the same EEG as line {lines[values]}"
             else:
                 lines[values] = visit.line
                 kept.append(path)

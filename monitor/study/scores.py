@@ -37,7 +37,7 @@ def correlations(people: People, sample: str) -> list[Row]:
             row |= {"n_partial": int(fit.nobs), "r_partial": t / np.hypot(t, fit.df_resid**0.5)}
             row["p_partial"] = fit.pvalues[1]
         rows.append(row)
-    correct(rows, "p", "p_holm", "holm", within=["measure"])
+    correct(rows, "p", "p_bonferroni", "bonferroni", within=["measure"])
     correct(rows, "p", "p_fdr", "fdr_bh")
     if people.covariates.size:
         correct(rows, "p_partial", "p_partial_fdr", "fdr_bh")
@@ -74,7 +74,7 @@ def changes(people: People) -> list[Row]:
         if _can_correlate(both := _complete(x, people.score_change)):
             rho, p = _spearman(both)
             rows.append({"measure": measure, "channel": channel, "n": len(both), "rho": rho, "p": p})
-    correct(rows, "p", "p_holm", "holm", within=["measure"])
+    correct(rows, "p", "p_bonferroni", "bonferroni", within=["measure"])
     correct(rows, "p", "p_fdr", "fdr_bh")
     return rows
 

@@ -1,21 +1,21 @@
 """The study's page: the main results of the tables, and how far to trust them."""
 
 import math
-from collections.abc import Sequence
 
 from ...stream.protocols import LAGS, SCALES
 from ..analyze import ALL_LEADS
 from ..batch import listed
 from ..headmap import placed
 from ..job import Recipe
-from ..page import UNDEFINED, Page, number
+from ..page import Page, number
 from . import figures
 from .cohort import Cohort, by_reason
 from .correction import Row
-from .findings import EVERYBODY, Findings, title
+from .findings import EVERYBODY, Findings
 from .groups import FRANTZIDIS_GAP
 from .people import People
 from .roc import FOLDS, REPEATS
+from .wording import by_p, interval, mean_and_sd, name_of, p_value, setting, tally, with_interval
 
 _SHOWN = 10
 _MAIN_MEASURES = ("sampen", "slope1", "slope2", "alpha_theta", "spectral_entropy", "pe_4", "pe", "pe_8")
@@ -58,7 +58,7 @@ def study_page(cohort: Cohort, people: People, found: Findings, recipe: Recipe, 
     page.paragraph(
         f"The steps follow {record['paper'].rstrip('.?')}. A value is the mean over a lead's clean epochs."
     )
-    page.facts((name, _setting(value)) for name, value in record["parameters"].items())
+    page.facts((name, setting(value)) for name, value in record["parameters"].items())
     if warnings:
         page.subsection("Notes on the recordings")
         page.bullets(warnings[:30] + ["The rest are in study.json."] * (len(warnings) > 30))
@@ -70,14 +70,17 @@ def _cohort(page: Page, cohort: Cohort, people: People, found: Findings) -> None
     sizes = [(f"Group {name}", int((people.groups == name).sum())) for name in cohort.compare or ()]
     recordings = sum(len(visit.paths) for visit in cohort.visits)
     page.facts(
-        [("People", len(people.ids)), *sizes, ("Recordings", recordings), ("Leads", len(people.leads))]
+        [*(sizes or [("People", len(people.ids))]), ("Recordings", recordings), ("Leads", len(people.leads))]
     )
     if recordings > len(people.ids):
         page.paragraph("A person's recordings are averaged, so that each person counts once.")
     if cohort.compare and (rows := found.tables["demographics"]):
         page.table(
             ["", *cohort.compare, "Mann-Whitney p"],
-            [[row["column"], _mean(row, "a"), _mean(row, "b"), _p(row.get("p"))] for row in rows],
+            [
+                [row["column"], mean_and_sd(row, "a"), mean_and_sd(row, "b"), p_value(row.get("p"))]
+                for row in rows
+            ],
             "Mean ± SD. A difference here can explain one in the EEG.",
         )
     page.bullets(
@@ -89,10 +92,10 @@ def _cohort(page: Page, cohort: Cohort, people: People, found: Findings) -> None
 
 def _groups(page: Page, pair: tuple[str, str], people: People, found: Findings) -> None:
     page.section(f"{pair[0]} against {pair[1]}")
-    if not (rows := _by_p(found.tables["groups"])):
+    if not (rows := by_p(found.tables["groups"])):
         page.note("No feature has values for two people in each group.")
         return
-    page.paragraph(_tally(rows, "differ by Mann-Whitney's test"))
+    page.paragraph(tally(rows, "differ by Mann-Whitney's test"))
     _maps(
         page,
         people,
@@ -113,13 +116,13 @@ def _groups(page: Page, pair: tuple[str, str], people: People, found: Findings) 
         ["Feature", *pair, "g", "p", "FDR p", "AUC (95%)", "CV AUC"],
         [
             [
-                _name(r),
-                _mean(r, "a"),
-                _mean(r, "b"),
+                name_of(r),
+                mean_and_sd(r, "a"),
+                mean_and_sd(r, "b"),
                 number(r.get("hedges_g"), 2),
-                _p(r["p"]),
-                _p(r["p_fdr"]),
-                _ranged(r, "auc"),
+                p_value(r["p"]),
+                p_value(r["p_fdr"]),
+                with_interval(r, "auc"),
                 number(r["cv_auc"], 2),
             ]
             for r in rows[:_SHOWN]
@@ -127,7 +130,7 @@ def _groups(page: Page, pair: tuple[str, str], people: People, found: Findings) 
         "The smallest p values. Picked from many, these rows flatter even the cross-validated (CV) AUC.",
     )
     top = rows[0]
-    with page.figure(f"{_name(top)}: each person, the threshold, and the ROC curve.", 2.7) as figure:
+    with page.figure(f"{name_of(top)}: each person, the threshold, and the ROC curve.", 2.7) as figure:
         figures.separation(figure, people, pair, top)
     labelled = {"Sensitivity": "sensitivity", "Specificity": "specificity", "PPV": "ppv", "NPV": "npv"}
     labelled |= {"LR+": "lr_positive", "LR−": "lr_negative"}
@@ -135,7 +138,7 @@ def _groups(page: Page, pair: tuple[str, str], people: People, found: Findings) 
         [
             ("Threshold", f"{top['threshold']:.4g}".replace("-", "−")),
             ("Accuracy", f"{number(top['accuracy'], 2)}; CV {number(top['cv_accuracy'], 2)}"),
-            *((label, _ranged(top, column)) for label, column in labelled.items()),
+            *((label, with_interval(top, column)) for label, column in labelled.items()),
         ]
     )
     page.paragraph(
@@ -165,7 +168,7 @@ def _models(page: Page, found: Findings) -> None:
         page.table(
             ["Term", "Odds ratio", "95% interval", "p"],
             [
-                [r["term"], r["odds_ratio"], _interval(r.get("low"), r.get("high")), _p(r.get("p"))]
+                [r["term"], r["odds_ratio"], interval(r.get("low"), r.get("high")), p_value(r.get("p"))]
                 for r in rows
             ],
             "The logistic model, for a rise of one SD. Its intervals and p take no account of the selection. "
@@ -184,20 +187,27 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
     page.section(f"Features against {score}")
     for sample in dict.fromkeys(row["sample"] for row in table):
         own = [row for row in table if row["sample"] == sample]
-        if not (rows := _by_p(own)):
+        if not (rows := by_p(own)):
             continue
         if pair:
             page.subsection("Both groups together" if sample == EVERYBODY else f"Within {sample}")
         pooled = " A difference between the groups alone can cause this." * (
             bool(pair) and sample == EVERYBODY
         )
-        page.paragraph(_tally(rows, f"correlate with {score} by Pearson's test") + pooled)
+        page.paragraph(tally(rows, f"correlate with {score} by Pearson's test") + pooled)
         _maps(page, people, own, "r", "Pearson's r", f"Correlation with {score}.")
         partial = ["Partial r"] * bool(cohort.covariates)
         page.table(
             ["Feature", "People", "r (95%)", "p", "FDR p", "Spearman", *partial],
             [
-                [_name(r), r["n"], _ranged(r, "r"), _p(r["p"]), _p(r["p_fdr"]), number(r["rho"], 2)]
+                [
+                    name_of(r),
+                    r["n"],
+                    with_interval(r, "r"),
+                    p_value(r["p"]),
+                    p_value(r["p_fdr"]),
+                    number(r["rho"], 2),
+                ]
                 + [number(r.get("r_partial"), 2)] * len(partial)
                 for r in rows[: _SHOWN // 2]
             ],
@@ -216,13 +226,13 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
             ],
             "The terms are chosen anew in each fold. A CV R² below 0 is worse than guessing the mean.",
         )
-    if rows := _by_p(found.tables.get("changes", [])):
+    if rows := by_p(found.tables.get("changes", [])):
         page.subsection("Change against change")
-        page.paragraph(_tally(rows, f"change with {score} from first visit to last, by Spearman's test"))
+        page.paragraph(tally(rows, f"change with {score} from first visit to last, by Spearman's test"))
         page.table(
             ["Feature", "People", "Spearman", "p", "FDR p"],
             [
-                [_name(r), r["n"], number(r["rho"], 2), _p(r["p"]), _p(r["p_fdr"])]
+                [name_of(r), r["n"], number(r["rho"], 2), p_value(r["p"]), p_value(r["p_fdr"])]
                 for r in rows[: _SHOWN // 2]
             ],
         )
@@ -253,50 +263,7 @@ def _maps(page: Page, people: People, rows: list[Row], value: str, label: str, c
     main = [measure for measure in _MAIN_MEASURES if measure in people.measures] or people.measures[:4]
     if len(placed(people.leads)) > 1:
         height_in = 2.0 * math.ceil(len(main) / figures.MAPS_IN_A_ROW)
-        caption += " A ring marks p under 0.05 after Holm's correction over the leads."
+        caption += " A ring marks p under 0.05 after Bonferroni's correction over the leads."
         with page.figure(caption, height_in, min(7.2, 1.2 + 2 * len(main))) as figure:
             by_measure = {measure: [row for row in rows if row["measure"] == measure] for measure in main}
-            figures.maps(figure, by_measure, value, "p_holm", label)
-
-
-def _by_p(rows: Sequence[Row]) -> list[Row]:
-    return sorted((row for row in rows if row.get("p") is not None), key=lambda row: row["p"])
-
-
-def _tally(rows: Sequence[Row], verb: str) -> str:
-    raw, corrected = (sum(row[column] < 0.05 for row in rows) for column in ("p", "p_fdr"))
-    return (
-        f"Of {len(rows):,} features, {raw:,} {verb} at p < 0.05, where chance gives about "
-        f"{0.05 * len(rows):.0f}. {corrected:,} remain at a false discovery rate (FDR) of 5%."
-    )
-
-
-def _name(row: Row) -> str:
-    return title((row["measure"], row["channel"]))
-
-
-def _mean(row: Row, group: str) -> str:
-    if (mean := row.get(f"mean_{group}")) is None:
-        return UNDEFINED
-    decimals = 1 if abs(mean) >= 10 else 3
-    return f"{number(mean, decimals)} ± {number(row[f'sd_{group}'], decimals)}"
-
-
-def _p(p: float | None) -> str:
-    return "< 0.001" if p is not None and p < 0.001 else number(p)
-
-
-def _interval(low: float | None, high: float | None) -> str:
-    return f"{number(low, 2)} to {number(high, 2)}" if low is not None and math.isfinite(low) else UNDEFINED
-
-
-def _ranged(row: Row, column: str) -> str:
-    interval = _interval(row[f"{column}_low"], row[f"{column}_high"])
-    return number(row[column], 2) + f" ({interval})" * (interval != UNDEFINED)
-
-
-def _setting(value: object) -> str:
-    if isinstance(value, tuple):
-        items = [_setting(item) for item in value]
-        return ", ".join(items if len(items) < 8 else [*items[:2], "…", items[-1]])
-    return "off" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+            figures.maps(figure, by_measure, value, "p_bonferroni", label)
