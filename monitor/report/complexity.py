@@ -117,7 +117,7 @@ def curves(sheet: Sheet, recording: Recording, found: Closeups) -> None:
 
 
 def _family(
-    axes: "Axes", x: Floats, each: Mapping[str, Floats], colours: dict[str, str]
+    axes: "Axes", x: Floats, each: Mapping[str, Floats], colours: Mapping[str, str]
 ) -> dict[str, object]:
     drawn = {}
     for lead, curve in each.items():

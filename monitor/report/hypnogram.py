@@ -4,6 +4,7 @@ import csv
 import math
 import re
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
@@ -129,7 +130,10 @@ def _from_table(path: Path, data: bytes) -> Scoring:
     ]
     if not table:
         return Scoring(path.name, [], "")
-    head, single = [cell.lower() for cell in table[0][1]], len(table[-1][1]) == 1
+    head, single = (
+        [cell.lower() for cell in table[0][1]],
+        all(len(cells) == 1 for _, cells in table[1:] or table),
+    )
     if single:
         titled = stage_named(head[0]) is None and math.isnan(_number(head[0]))
     else:
@@ -196,7 +200,7 @@ def _start(text: str) -> float | datetime | time | None:
         return seconds
     with suppress(ValueError):
         if re.match(r"\d\d?:", text):
-            return time.fromisoformat(text if text[2] == ":" else f"0{text}")
+            return time.fromisoformat(text if text[1] != ":" else f"0{text}")
         if 1900 < (moment := datetime.fromisoformat(text)).year < 3000:
             return moment
     return None
@@ -238,10 +242,12 @@ def from_annotations(recording: Recording) -> tuple[Hypnogram | None, list[Happe
         return None, recording.happenings
     bouts = [(item.time, None, stage) for item, stage in named if stage is not None]
     found = _joined(bouts, recording, "The stages are from the recording's annotations.")
-    return found if len(found.stages) else None, [item for item, stage in named if stage is None]
+    if not len(found.stages):
+        return None, recording.happenings
+    return found, [item for item, stage in named if stage is None]
 
 
-def _joined(rows: list[tuple[float, float | None, int]], recording: Recording, origin: str) -> Hypnogram:
+def _joined(rows: Sequence[tuple[float, float | None, int]], recording: Recording, origin: str) -> Hypnogram:
     """A stage with no stated length lasts until the next row, or the end of the recording."""
     rows, series, bouts = sorted(rows, key=lambda row: row[0]), recording.series, []
     for k, (start, length_s, stage) in enumerate(rows):

@@ -40,7 +40,7 @@ def summary(sheet: Sheet, recording: Recording) -> None:
         notes.append(f"To bound memory, one reading in every {lasting(series.steps_s.max())} is used.")
     if len(recording.rates) > 1:
         notes.append("The runs were recorded at different rates, which can itself change the entropy.")
-    if (lowest := recording.rates[0]) < 0.9 * (recording.settings.resample_hz or 0):
+    if (lowest := min(recording.rates)) < 0.9 * (recording.settings.resample_hz or 0):
         notes.append(
             f"At {lowest:g} Hz the EEG holds nothing above {lowest / 2:g} Hz, so its entropy is not "
             "comparable with that of a faster recording, even after resampling."
@@ -50,7 +50,7 @@ def summary(sheet: Sheet, recording: Recording) -> None:
         page.note(f"No reading is reliable, so no entropy is given: {_why_unreliable(recording)}.")
     elif dead := [lead for lead in series.leads if lead not in live]:
         faults = [f"{lead} ({_main_fault(series, series.leads.index(lead))})" for lead in dead]
-        sheet.leave_out(f"The values of {listed(faults)}", "no reading there is reliable")
+        page.note(f"No reading is reliable at {listed(faults)}, so no entropy is given there.")
 
 
 def leads(sheet: Sheet, recording: Recording) -> None:
@@ -127,7 +127,7 @@ def _main_fault(series: Series, lead: int) -> str:
     seconds[USABLE] = 0
     if seconds.any():
         return f"{REASONS[seconds.argmax()]}, {lasting(seconds.max())}"
-    return "none" if series.leads[lead] in series.live() else "too little usable EEG"
+    return "none" if (series.quality[:, lead] >= RELIABLE).any() else "too little EEG"
 
 
 def _why_unreliable(recording: Recording) -> str:

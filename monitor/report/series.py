@@ -62,7 +62,7 @@ class Series:
     def live(self, measure: str | None = None) -> list[str]:
         """The leads with a reliable reading, of a measure if one is named."""
         found = self.quality >= RELIABLE if measure is None else np.isfinite(self.values[measure])
-        return [lead for lead, any_ in zip(self.leads, found.any(axis=0), strict=True) if any_]
+        return [self.leads[k] for k in np.flatnonzero(found.any(axis=0))]
 
     def by_lead(self, measure: str) -> dict[str, float]:
         return {lead: self.track(measure, [lead]).mean() for lead in self.leads}

@@ -82,19 +82,16 @@ def main():
             build(folder)
         with Archive(folder) as archive:
             counts, firsts, lasts = zip(*archive.spans().values(), strict=True)
+            days = (max(lasts) - min(firsts)) / 86400
             leads = {lead for config in archive.configs() for lead in config.channels}
-        print(
-            f"{sum(counts)} readings of {len(leads)} lead(s), over {(max(lasts) - min(firsts)) / 86400:.2f} days"
-        )
+        print(f"{sum(counts)} readings of {len(leads)} lead(s), over {days:.2f} days")
         print(f"{platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}", flush=True)
         runs = [measure(folder, out) for _ in range(REPEATS)]
         for wall_s, cpu_s, megabytes in runs:
             print(f"{wall_s:.1f} s ({cpu_s:.1f} s of CPU), peak {megabytes:.0f} MB")
         median_s = np.median([run[0] for run in runs])
         verdict = "met" if median_s < TARGET_S else "missed"
-        print(
-            f"Median {median_s:.1f} s: the target of {TARGET_S} s is {verdict}. Page: {out.stat().st_size / 1e6:.1f} MB"
-        )
+        print(f"Median {median_s:.1f} s: the target of {TARGET_S} s is {verdict}.")
 
 
 if __name__ == "__main__":
