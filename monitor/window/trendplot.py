@@ -105,7 +105,7 @@ class TrendPlot(Plot):
         self.scale(low, high)
         # A line that mostly runs up and down is clearer thin, and far quicker to draw.
         travel = float(np.nansum(np.abs(np.diff(values)))) / (high - low) * self.area().height()
-        restyle(self.line, pen(theme.MEASURES[self.measure], 2.2 if travel < 6 * self.area().width() else 1))
+        restyle(self.line, pen(theme.MEASURES[self.measure], 2.2 if travel < 12 * self.area().width() else 1))
 
     def _draw_band(
         self, times: Array, used: Flags, lead: int | None, levels: Sequence[Level | None]
