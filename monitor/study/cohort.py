@@ -11,7 +11,7 @@ from pathlib import Path
 from ...stream.errors import EntrowatchError
 from ..batch import listed
 from .locate import entity, files_by_person, identity, named_file, of_visit
-from .sheet import Sheet, is_missing, read_sheet
+from .sheet import Sheet, encoding_notes, is_missing, read_sheet
 
 _FILE = ("file", "filename", "filepath", "path")
 _PERSON = ("participant_id", "participant", "subject_id", "subject", "person_id", "person", "patient_id")
@@ -73,6 +73,7 @@ def read_cohort(
     scores = sheet.numbers(scoring) if scoring is not None else [math.nan] * len(sheet.rows)
     adjusted = {name: values for k in adjusting for name, values in _covariates(sheet, k).items()}
     people, notes = _people(sheet)
+    notes += encoding_notes(table)
     paths, reasons = _files(table, sheet, people)
     if not any(paths):
         raise EntrowatchError(

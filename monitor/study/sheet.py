@@ -11,7 +11,7 @@ from unicodedata import normalize
 
 from ...devices.files.cells import is_number, plain
 from ...devices.files.eegfile import naming_faults
-from ...devices.files.text import line_blocks
+from ...devices.files.text import decode, line_blocks
 from ...stream.errors import EntrowatchError
 from ..batch import listed
 
@@ -106,6 +106,15 @@ def read_sheet(path: Path, landmarks: Sequence[str]) -> Sheet:
         f"{path.name} has no `file` or `participant_id` column. Give it a header with one of the two, and "
         "separate the columns by commas, semicolons or tabs."
     )
+
+
+def encoding_notes(path: Path) -> list[str]:
+    """A file that does not mark its code page is read as Windows-1252, which the user should know."""
+    with naming_faults(path):
+        data = path.read_bytes()
+    if b"\0" in data or decode(data) == data.decode(errors="replace"):
+        return []
+    return [f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."]
 
 
 def _is_title(splits: dict[str, list[str]], later: list[str], wanted: set[str]) -> bool:

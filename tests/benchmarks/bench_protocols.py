@@ -5,14 +5,10 @@ ENTROWATCH_RECORDINGS=... python tests/benchmarks/bench_protocols.py
 Times are processor time, without imports and compiling on either side.
 """
 
-import os
-
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
-    os.environ[variable] = "1"
-
 import contextlib
 import csv
 import io
+import os
 import subprocess
 import sys
 import tempfile
@@ -29,6 +25,7 @@ from entrowatch.stream.hints import Hints
 from entrowatch.stream.measures import eemd
 from PyEMD import EEMD, EMD
 from scipy.signal import resample_poly, welch
+from threadpoolctl import threadpool_limits
 
 ENSEMBLE = 20
 
@@ -85,9 +82,8 @@ def protocol(path):
     theirs, peers = timed(lambda: plain_tsai(path))
     # The script also measures the epochs that we reject, and is not charged for those.
     show(f"tsai on {path.name}", ours, theirs * min(len(values) / len(peers), 1), "PyEMD + antropy", 30)
-    print(
-        f"  {len(values)} epochs against {len(peers)}; mean SampEn {np.mean(values):.3f} against {np.mean(peers):.3f}"
-    )
+    means = f"{np.mean(values):.3f} against {np.mean(peers):.3f}"
+    print(f"  {len(values)} epochs against {len(peers)}; mean SampEn {means}")
 
 
 def peak_mb(*arguments):
@@ -124,6 +120,7 @@ def memory(path):
 if __name__ == "__main__":
     recordings = Path(os.environ.get("ENTROWATCH_RECORDINGS") or sys.exit("Set ENTROWATCH_RECORDINGS."))
     rest = recordings / "clinical/rest-19ch.edf"
+    threadpool_limits(1)
     ensemble(rest)
     protocol(rest)
     protocol(recordings / "cohort/sub-001.edf")

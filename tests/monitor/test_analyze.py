@@ -70,7 +70,7 @@ def test_the_table_holds_the_analyzers_readings_and_its_parameters_lie_beside_it
         42,
     )
     assert "2.edf: EDF, 256 Hz, µV, 2 channels: O1, O2." in capsys.readouterr().err
-    assert sorted(os.listdir(tmp_path / "new")) == ["out.csv", "out.json"]
+    assert sorted(path.name for path in (tmp_path / "new").iterdir()) == ["out.csv", "out.json"]
 
 
 def test_a_span_gives_the_same_rows_as_the_whole(tmp_path):
@@ -167,7 +167,7 @@ def test_resuming_redoes_only_what_has_changed(files, tmp_path, capsys):
     made_up_edf(tmp_path, 30, name="1.edf")
     assert resumed() == "2" and len(rows(tmp_path / "out.csv")) == 2 * (2 + 6 + 4)
     assert resumed(settings=Settings(reference="average")) == "0"
-    assert len(os.listdir(tmp_path / ".out.csv.parts")) == 6
+    assert len(list(tmp_path.glob(".out.csv.parts/*"))) == 6
 
 
 def test_names_stay_text_and_shared_ones_are_told_apart(tmp_path, capsys):

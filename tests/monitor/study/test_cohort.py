@@ -46,6 +46,7 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, text):
         ("sub-01", "Zoë", "sub-01.edf"),
         ("sub-02", "C", "sub-02.edf"),
     ]
+    assert any("Windows-1252" in note for note in found.notes) == (text == TABLE.encode("cp1252"))
     assert found.visits[0].score == 16.5 and math.isnan(found.visits[1].score)
     assert [(row.person, row.reason) for row in found.left_out] == [("sub-03", "no file")]
 
@@ -112,7 +113,8 @@ def test_a_bids_tree_is_searched_by_session_and_task(tmp_path):
 
 def test_a_file_column_is_relative_to_the_table_and_a_file_counts_once(tmp_path):
     files = ["eeg/sub-7_a.edf", "eeg/sub-7_b.edf"]
-    text = "file,date\neeg\\sub-7_a.edf,2026-02-01\neeg/sub-7_b.edf,2025-12-31\n./eeg/sub-7_b.edf,2026-03-01\nb.edf,\n"
+    text = "file,date\neeg\\sub-7_a.edf,2026-02-01\neeg/sub-7_b.edf,2025-12-31\n"
+    text += "./eeg/sub-7_b.edf,2026-03-01\nb.edf,\n"
     visits, reasons = located(tmp_path, text, files)
     assert visits == [("sub-7", files[1]), ("sub-7", files[0])]
     assert reasons == ["the same file as line 3", "no file at b.edf"]

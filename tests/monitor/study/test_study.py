@@ -25,7 +25,7 @@ def write_edf(path, seed, slowness, seconds=21):
 
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):
-    """Twelve people with two visits each. The first six are slower, and everybody's score follows their O1."""
+    """Twelve people with two visits each. The first six are slower, and a score follows O1."""
     folder, lines = tmp_path_factory.mktemp("cohort"), ["participant_id;visit;Group;Score;Age;file"]
     for person in range(12):
         for visit in (2, 1):
