@@ -26,7 +26,8 @@ WIDTH_IN = 7.2
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _NUMERIC = re.compile(
-    rf"[<>≤≥]? ?[-+−]?\.?\d[-+−\d.,e%()\[\] ±]*(to [-+−\d.)\]]+)?((s|min|h|d|Hz)( \d+ \w+)?|of \d+)?|{UNDEFINED}|"
+    rf"[<>≤≥]? ?[-+−]?\.?\d[-+−\d.,e%()\[\] ±]*(to [-+−\d.)\]]+)?((s|min|h|d|Hz)( \d+ \w+)?|of \d+)?"
+    f"|{UNDEFINED}|"
 )
 _STYLE = {
     "text.parse_math": False,

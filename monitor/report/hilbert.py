@@ -127,7 +127,7 @@ def _alpha(sheet: Sheet, recording: Recording, found: Closeups) -> None:
         sheet.leave_out("The alpha mode's correlation with O1", why)
     if mappable(power):
         both = mappable(correlation)
-        with sheet.page.figure(source, 2.7, 5.2 if both else 2.8) as figure:
+        with sheet.page.figure(source, 2.8, 2.35 * (1 + both)) as figure:
             panels = figure.subplots(1, 1 + both, squeeze=False)[0]
             scaled_map(panels[0], power, "Alpha mode's power, µV²")
             if both:

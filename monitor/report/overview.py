@@ -102,7 +102,7 @@ def _maps(sheet: Sheet, series: Series) -> None:
     caption += " A cross is a lead with no reliable reading." * (len(series.live()) < len(series.leads))
     patchy = bool(share.min() < 95)
     count = len(maps) + patchy
-    with sheet.page.figure(caption, 2.7, min(2.6 * count, 7.2)) as figure:
+    with sheet.page.figure(caption, 2.8, 2.35 * count) as figure:
         panels = iter(figure.subplots(1, count, squeeze=False)[0])
         for measure, values in maps.items():
             if measure == "sampen":

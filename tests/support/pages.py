@@ -8,7 +8,7 @@ _WITH_TEXT = ("h1", "h2", "h3", "p", "li", "dt", "dd", "th", "td", "caption", "f
 
 
 class ReadPage(HTMLParser):
-    """`texts` holds each element's text by tag, `tables` rows of cells, and `figures` each figure's labels."""
+    """`texts` holds the text by tag, `tables` rows of cells, and `figures` each figure's labels."""
 
     def __init__(self, html):
         super().__init__()

@@ -33,7 +33,7 @@ def read(folder):
 
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
-    """In Taipei SampEn is 1.5 by day and 1.0 by night, and 0.2 higher for two hours after each noon's dose."""
+    """In Taipei SampEn is 1.5 by day and 1.0 by night, and 0.2 higher for 2 h after each noon's dose."""
     folder, rng = tmp_path_factory.mktemp("days"), np.random.default_rng(0)
     seconds = np.arange(60.0, 4 * DAY + 1, 60)
     hour = (seconds - 30) / 3600 % 24

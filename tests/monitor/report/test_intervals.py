@@ -1,4 +1,4 @@
-"""Coverage by simulation: each reading is the mean of a source over its 30 s window, and the true mean is 0."""
+"""Coverage by simulation: each reading is a source's mean over a 30 s window, and the true mean is 0."""
 
 import math
 

@@ -66,7 +66,7 @@ def one(tmp_path_factory):
     )
     samples = np.array([signal.data for signal in edfio.read_edf(path).signals])
     return page_of(path, settings=Settings(), timezone="America/New_York"), analyse(
-        samples, measures=MEASURES
+        samples[:1], channels=["O1"], measures=MEASURES
     )
 
 
