@@ -1,5 +1,6 @@
 """Runs sessions beside a window or a table, and stops them all together."""
 
+import importlib
 import os
 import signal
 import threading
@@ -79,6 +80,8 @@ class Screen:
                 raise EntrowatchError(f"--screenshot needs the window. {reason}")
             self.windowed = False
             say(f"{reason.rstrip('.')}. Showing the readings here instead.")
+        if self.windowed:  # Now, as importing Qt while other threads run can crash the interpreter.
+            importlib.import_module(".loop", window.__name__)
 
     def listen(self, bed: str, message: Message) -> None:
         """The terminal hears sessions directly, so that it works while the broker is away."""

@@ -1,33 +1,38 @@
 """Compiles the kernels, or loads them from the cache, before any sample has to wait for that."""
 
 import logging
-import threading
 from dataclasses import replace
 
 import numpy as np
+from numba.core import event
 
 from .analyzer import Analyzer
 from .measures import _matches
 from .settings import Settings
 
+_SMALL = {"window_s": 4, "hop_s": 1, "mse_every_s": 1, "resample_hz": 256, "pe_lag": 1, "pe_order": 3}
+
+
+class _Notice(event.Listener):
+    """numba signals a compilation only when its cache has missed."""
+
+    given = False
+
+    def on_start(self, event: object) -> None:
+        if not self.given:
+            self.given = True
+            logging.getLogger("entrowatch").warning(
+                "Compiling the kernels, for up to half a minute, this once."
+            )
+
+    def on_end(self, event: object) -> None:
+        pass
+
 
 def warm_up(settings: Settings) -> None:
-    note = "Compiling the kernels. This takes about half a minute, and only the first time."
-    timer = threading.Timer(3, logging.getLogger("entrowatch").warning, [note])
-    timer.start()
-    try:
+    with event.install_listener("numba:compile", _Notice()):
         noise = np.random.default_rng(0).normal(0, 20, (1, 2000))
-        small = replace(
-            settings,
-            window_s=4,
-            hop_s=1,
-            mse_every_s=1,
-            resample_hz=256,
-            reference=None,
-            pe_lag=1,
-            pe_order=3,
-        )
-        Analyzer(250, ["lead"], settings=small).push(noise)
+        Analyzer(250, ["lead"], settings=replace(settings, reference=None, **_SMALL)).push(noise)
         if (
             "sampen" in settings.measures
         ):  # Which of these a window needs depends on its length and its signal.
@@ -35,5 +40,3 @@ def warm_up(settings: Settings) -> None:
             _matches.change(x, order, 2, 1, 1.0, 1.0)
             if settings.window_s * (settings.resample_hz or 2048) >= 2**16:
                 _matches.count(np.pad(x, (0, 2**16), constant_values=np.nan), order, 2, 1.0)
-    finally:
-        timer.cancel()

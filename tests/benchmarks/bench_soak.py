@@ -23,7 +23,7 @@ from support.brokers import Mosquitto, eventually
 from support.commands import PROGRAM
 from support.signals import resting
 
-LONGEST_S = 3600
+LONGEST_S = 7200
 
 
 def faulty_hour(path, leads):
