@@ -31,7 +31,7 @@ class Spark(NamedTuple):
 
 
 class Shown(NamedTuple):
-    numbers: tuple[tuple[str, str, str, str], ...]
+    numbers: tuple[tuple[str, str, str, float | None], ...]
     """Each measure, its value, its colour and its change."""
     origin: str
     quality: int | None
@@ -85,11 +85,9 @@ class Tile(Painted):
         for measure, figure in figures.items():
             value, colour = words.number(measure, figure.value), theme.MEASURES[measure]
             if figure.reliable:
-                numbers.append(
-                    (measure, value, colour, "" if figure.change is None else words.change(figure.change))
-                )
+                numbers.append((measure, value, colour, figure.change))
             else:
-                numbers.append((measure, f"({value})" if figure.leads else value, theme.FAINT, ""))
+                numbers.append((measure, f"({value})" if figure.leads else value, theme.FAINT, None))
         leads = list(reading.channels.values()) if (reading := bed.current) else []
         quality = sum(min(max(lead.quality, 0), 100) for lead in leads) // len(leads) if leads else None
         good = sum(words.judge(lead).tone == "good" for lead in leads)
@@ -163,14 +161,14 @@ class Tile(Painted):
     def _numbers(self, painter: QPainter, box: QRectF, unit: float, small: float) -> float:
         """Returns how far down they reach."""
         large = fitting("0.000", box.width() * 0.44, 25 * unit, bold=True)
-        for k, (measure, value, colour, change) in enumerate(self.shown.numbers):
+        for k, (measure, value, colour, percent) in enumerate(self.shown.numbers):
             line = QRectF(
                 box.x() + k * box.width() * 0.56, box.y(), box.width() * (0.44 if k else 0.54), large
             )
             write(painter, line, value, fitting(value, line.width(), large, True), colour, bold=True)
             line = QRectF(line.x(), line.bottom(), line.width() + 4, small * 1.2)
             used = write(painter, line, words.NAMES[measure], small * 0.92, theme.MUTED)
-            change = change if unit > 1.3 else change.replace(" ", "")
+            change = "" if percent is None else words.change(percent, brief=unit <= 1.3)
             write(painter, line.adjusted(used + small * 0.25, 0, 0, 0), change, small * 0.92, bold=unit > 1.3)
         return box.y() + large + small * 1.2
 

@@ -79,13 +79,14 @@ def number(measure: str, value: float | None) -> str:
     return DASHES if value is None or value != value else f"{value:.{DECIMALS[measure]}f}"
 
 
-def change(percent: float) -> str:
+def change(percent: float, brief: bool = False) -> str:
     """
-    >>> change(-12.34), change(0.04), change(3.0)
-    ('▼ 12%', '0.0%', '▲ 3.0%')
+    >>> change(-12.34), change(0.04), change(3.0), change(3.4, brief=True)
+    ('▼ 12%', '0.0%', '▲ 3.0%', '▲3%')
     """
-    size = f"{abs(percent):.{0 if abs(percent) >= 9.95 else 1}f}%"
-    return size if size == "0.0%" else f"{'▲' if percent > 0 else '▼'} {size}"
+    size = f"{abs(percent):.{0 if brief or abs(percent) >= 9.95 else 1}f}"
+    arrow = ("▲" if percent > 0 else "▼") + " " * (not brief)
+    return f"{arrow * bool(float(size))}{size}%"
 
 
 def count(how_many: int, noun: str) -> str:
