@@ -75,7 +75,7 @@ class MseCard(Card):
         _set(curves.fits, ends.ravel(), heights.ravel())
         if len(known := np.r_[now, then][np.isfinite(np.r_[now, then])]):
             self._range = steady_range(self._range, float(known.min()), float(known.max()), 0.5)
-        curves.scale(*self._range or (0.0, 2.0))
+        curves.show_range(*self._range or (0.0, 2.0))
         curves.empty_text = "" if np.isfinite(now).any() else "No curve yet" if bed.current else "No data"
         curves.viewport().update()
         slopes = (mse.slope1, mse.slope2) if mse else (None, None)

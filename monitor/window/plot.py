@@ -61,7 +61,7 @@ class Plot(pg.GraphicsView):
         self.box.addItem(curve, ignoreBounds=True)
         return curve
 
-    def scale(self, low: float, high: float) -> None:
+    def show_range(self, low: float, high: float) -> None:
         """The vertical range, with a margin that keeps the outermost labels whole."""
         height = max(self.area().height(), 50)
         step = round_step((high - low) / min(height / 22, 7))

@@ -102,7 +102,7 @@ class TrendPlot(Plot):
         if seen:
             self._range = steady_range(self._range, min(seen), max(seen), _LEAST_RANGE[self.measure])
         low, high = self._range or (0.0, 2.0 if self.measure == "sampen" else 1.0)
-        self.scale(low, high)
+        self.show_range(low, high)
         # A line that mostly runs up and down is clearer thin, and far quicker to draw.
         travel = float(np.nansum(np.abs(np.diff(values)))) / (high - low) * self.area().height()
         restyle(self.line, pen(theme.MEASURES[self.measure], 2.2 if travel < 12 * self.area().width() else 1))

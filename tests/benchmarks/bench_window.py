@@ -85,9 +85,10 @@ class Script:
         return History(request.id, step_s, [self.began + k for k in seconds], trends, [])
 
 
-def serve(script, broker, beds, stop):
+def serve(script, broker, beds, ready, stop):
     with ExitStack() as stack:
         stack.enter_context(EmbeddedBroker(broker))
+        ready.set()
         publishers = [stack.enter_context(Publisher(broker, f"bed-{k + 1}")) for k in range(beds)]
         for publisher in publishers:
             for message in script.opening():
@@ -111,15 +112,17 @@ def window_on(script, beds):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         broker = Broker(listen=f"127.0.0.1:{probe.getsockname()[1]}")
     context = multiprocessing.get_context("spawn")
-    stop = context.Event()
-    server = context.Process(target=serve, args=(script, broker, beds, stop))
+    ready, stop = context.Event(), context.Event()
+    server = context.Process(target=serve, args=(script, broker, beds, ready, stop))
     server.start()
     bed = "bed-1" if beds == 1 else None
     try:
+        assert ready.wait(90), "the broker did not start"
         with Subscriber(broker, bed) as subscriber:
             window = Window(subscriber, bed)
             window.show()
-            while sum(bool(one.current) for one in window.beds.by_name.values()) < beds and server.is_alive():
+            while sum(bool(one.current) for one in window.beds.by_name.values()) < beds:
+                assert server.is_alive(), "the beds stopped"
                 wait(0.2)
             yield window
             window.close()
