@@ -118,19 +118,16 @@ def _judge(causes: Causes, fs: float, frames: Floats, limits: Floats) -> int:
     )
     # A spell of flat signal must not become the norm, or the EEG that follows it would look like an artefact.
     most_swing = min(max(swing_uv, factor * _usual(frames[_SWING], 2 * flat_uv)), ceiling_uv)
-    most_step = max(swing_uv, 1.5 * factor * _usual(frames[_STEP], 4 * flat_uv))
+    most_step = min(max(swing_uv, 1.5 * factor * _usual(frames[_STEP], 4 * flat_uv)), ceiling_uv / 4)
     most_fast = min(max(muscle_uv, 0.75 * factor * _usual(frames[_FAST], flat_uv / 2)), ceiling_uv / 8)
     margin, marked = int(_MARGIN_S * fs), 0
     for back in range(_JUDGED, 0, -1):
         k, reach = _REMEMBERED - back, 0
         if frames[_HUM, k] > max(hum_uv, _HUM_OVER_EEG * frames[_RMS, k]):
             cause = MAINS
-        elif (
-            frames[_STEP, k] > max(most_step, frames[_SWING, k] / 2)
-            and frames[_STEP, k] > 8 * frames[_FAST, k]
-        ):
-            cause = POP
-        elif frames[_FAST, k] > most_fast or frames[_STEP, k] > most_step:
+        elif frames[_STEP, k] > max(most_step, frames[_SWING, k] / 2, 8 * frames[_FAST, k]):
+            cause = POP  # One edge, rather than a slope or a burst of edges.
+        elif frames[_FAST, k] > most_fast or frames[_STEP, k] > max(most_step, frames[_SWING, k] / 2):
             cause = MUSCLE
         elif frames[_SWING, k] > most_swing:
             cause, reach = MOVEMENT, 1

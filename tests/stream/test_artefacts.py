@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from entrowatch.devices.files import open_file
 from entrowatch.stream.causes import REASONS
+from entrowatch.stream.hints import Hints
 from scipy.signal import butter, sosfilt
 from support.signals import DIRT, T, analyse, eeg_like, resting, sine, sleep
 
@@ -138,3 +139,11 @@ def test_a_run_of_small_real_blinks_does_not_pass_for_a_fall_in_entropy(recordin
     x = np.hstack([chunk.samples for chunk in open_file(recordings / "muse/muselsl-a.csv").chunks()])
     sampen = analyse(x).sampen[[0, 3]]
     assert np.abs(sampen[:, 90:] - sampen[:, 80:81]).max() < 0.1
+
+
+def test_a_real_electrode_that_pops_all_the_time_is_null_and_its_neighbours_are_not(recordings):
+    recording = open_file(recordings / "clinical/eyes-open-64ch.edf", Hints(channels=("FT8", "FC6", "C4")))
+    result = analyse(np.hstack([chunk.samples for chunk in recording.chunks()]), 160, recording.info.channels)
+    leads = result.readings[45].channels
+    assert np.isnan(leads["FT8"].sampen) and leads["FT8"].reason == "pop"
+    assert leads["FC6"].reason is leads["C4"].reason is None
