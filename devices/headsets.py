@@ -54,9 +54,7 @@ class Headset:
         fs = float(hints.fs or about["sampling_rate"])
         unit = "µV" if self._factor == 1 else f"counts of {self._factor:g} µV"
         origin = _ORIGINS.get(self._id, "live")
-        self._info = SourceInfo(
-            about["name"], "BrainFlow", fs, picked.names, unit, picked.left_out, origin=origin
-        )
+        self._info = SourceInfo(about["name"], "BrainFlow", fs, picked.names, unit, picked.left_out, origin=origin)
         self._opening: Future[Any] | None = None
         self._board: Any = None
         self._heard = 0.0
@@ -91,9 +89,7 @@ class Headset:
                 # BrainFlow reports neither a broken link nor the end of a file. Both show only as silence.
                 if time.monotonic() > self._heard + _LOST_S:
                     self.close()
-                    raise (
-                        SourceEnded if self._id == PLAYBACK else SourceLost(f"{self._name} has gone silent.")
-                    )
+                    raise (SourceEnded if self._id == PLAYBACK else SourceLost(f"{self._name} has gone silent."))
                 if time.monotonic() > until:
                     return None
                 time.sleep(_POLL_S)
@@ -180,30 +176,20 @@ def _address_field(name: str, number: int, address: str | None) -> str:
         if field == "serial_port":
             raise EntrowatchError(f"The headset {name} needs a serial port. {_PORT_ADVICE}")
         if field == "file":
-            raise EntrowatchError(
-                "The playback board needs a file saved by BrainFlow. Give it with --address."
-            )
+            raise EntrowatchError("The playback board needs a file saved by BrainFlow. Give it with --address.")
         return field
     if field == "serial_port" and not re.match(r"COM\d|\\\\", address, re.I) and not Path(address).exists():
         raise EntrowatchError(f"There is no serial port {address!r}. {_PORT_ADVICE}")
     if field:
         return field
-    return (
-        "serial_port"
-        if _PORT.fullmatch(address)
-        else "mac_address"
-        if _MAC.fullmatch(address)
-        else "serial_number"
-    )
+    return "serial_port" if _PORT.fullmatch(address) else "mac_address" if _MAC.fullmatch(address) else "serial_number"
 
 
 def _recorded_board(flow: Any, name: str, path: Path) -> int:
     """The board that made a file: the one in `playback:BOARD`, or the only one that fits its columns."""
     try:
         with path.open() as file:
-            rows = np.array(
-                [line.split("\t") for line in islice(iter(lambda: file.readline(1 << 16), ""), 500)], float
-            )
+            rows = np.array([line.split("\t") for line in islice(iter(lambda: file.readline(1 << 16), ""), 500)], float)
     except OSError as error:
         raise EntrowatchError(f"{path} cannot be read: {error.strerror}. Check --address.") from None
     except ValueError:

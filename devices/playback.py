@@ -29,9 +29,7 @@ class Playback:
     is dated so that they end now.
     """
 
-    def __init__(
-        self, recording: Recording, speed: float = 1.0, loop: bool = False, head_start_s: float = 0.0
-    ) -> None:
+    def __init__(self, recording: Recording, speed: float = 1.0, loop: bool = False, head_start_s: float = 0.0) -> None:
         if not speed > 0:
             raise EntrowatchError(f"--speed must be above 0, not {speed:g}. Real time is 1.")
         self._recording = recording

@@ -68,9 +68,7 @@ def labels(paths: Sequence[Path]) -> list[str]:
     return [name if counts[name] == 1 else str(path) for name, path in zip(names, paths, strict=True)]
 
 
-def run_batch(
-    paths: Sequence[Path], recipe: Recipe, folder: Path, cores: int | None, scheduler: str | None
-) -> Batch:
+def run_batch(paths: Sequence[Path], recipe: Recipe, folder: Path, cores: int | None, scheduler: str | None) -> Batch:
     """Leave each file's part in `folder`."""
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)

@@ -60,18 +60,14 @@ def write_bids(archive: Archive, out: Path, subject: str) -> None:
     try:
         adding = _is_dataset(out, subject)
         root.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix=".entrowatch-", dir=root if root.exists() else root.parent
-        ) as scratch:
+        with tempfile.TemporaryDirectory(prefix=".entrowatch-", dir=root if root.exists() else root.parent) as scratch:
             staged = Path(scratch, "bids")
             staged.mkdir()
             for name in _PARTICIPANTS:
                 if (root / name).is_file():
                     shutil.copyfile(root / name, staged / name)
             by_file, console = _events_by_file(files, configs, events), Console(stderr=True)
-            shown = track(
-                files, "Exporting", console=console, transient=True, disable=not console.is_terminal
-            )
+            shown = track(files, "Exporting", console=console, transient=True, disable=not console.is_terminal)
             with warnings.catch_warnings(), mne.use_log_level("error"):
                 warnings.simplefilter("ignore")
                 mne_bids.make_dataset_description(path=staged, name="entrowatch recording")
@@ -98,9 +94,7 @@ def _whole_files(archive: Archive) -> list[RawFile]:
         if found and (file.samples or not file.closed):
             files.append(file)
     if not files:
-        raise EntrowatchError(
-            f"{archive.folder} holds no EEG. For its readings, give an --out ending in .csv."
-        )
+        raise EntrowatchError(f"{archive.folder} holds no EEG. For its readings, give an --out ending in .csv.")
     return sorted(files, key=lambda file: file.start)
 
 
@@ -117,9 +111,7 @@ def _is_dataset(out: Path, subject: str) -> bool:
     return True
 
 
-def _events_by_file(
-    files: list[RawFile], configs: dict[str, Config], events: list[Event]
-) -> dict[int, list[_Span]]:
+def _events_by_file(files: list[RawFile], configs: dict[str, Config], events: list[Event]) -> dict[int, list[_Span]]:
     """By position within a run, which no step of the clock upsets; else by time."""
     by_file, by_run = defaultdict(list), defaultdict(list)
     for k, file in enumerate(files):
@@ -136,15 +128,11 @@ def _events_by_file(
             k, onset_s = (k, 0.0) if k < len(files) else (k - 1, np.inf)
         text = printable(event.text).strip()
         plain = event.kind == "mark" and safe_cell(text) == text and not _MISTAKABLE.match(text)
-        by_file[k].append(
-            _Span(max(onset_s, 0.0), 0.0, text if plain else f"{event.kind}: {text}", event.time)
-        )
+        by_file[k].append(_Span(max(onset_s, 0.0), 0.0, text if plain else f"{event.kind}: {text}", event.time))
     return by_file
 
 
-def _write_run(
-    file: RawFile, config: Config, events: list[_Span], path: mne_bids.BIDSPath, copy: Path
-) -> None:
+def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bids.BIDSPath, copy: Path) -> None:
     shutil.copyfile(file.path, copy)  # The original may be growing, or end within a record.
     written = Written(copy)
     written.repair()

@@ -30,13 +30,9 @@ def _write_tables(archive: Archive, out: Path) -> None:
     for path in (out, events_path, runs_path):
         target = path.resolve()
         if target.parent == archive.folder.resolve() and target.suffix.lower() not in (".csv", ".json"):
-            raise EntrowatchError(
-                f"{path} leads to {target.name}, a part of the recording. Choose another --out."
-            )
+            raise EntrowatchError(f"{path} leads to {target.name}, a part of the recording. Choose another --out.")
     configs, events, name = archive.configs(), archive.events(), archive.folder.resolve().name
-    measures = tuple(
-        m for m in MEASURES if any(m in config.settings.get("measures", ()) for config in configs)
-    )
+    measures = tuple(m for m in MEASURES if any(m in config.settings.get("measures", ()) for config in configs))
     spans: dict[str | None, dict[str, str | None]] = {}
     count = 0
     with replacing(out) as file, replacing(events_path) as events_file, replacing(runs_path) as runs_file:
@@ -53,9 +49,6 @@ def _write_tables(archive: Archive, out: Path) -> None:
         writer.writerows([e.time, e.seconds, safe_cell(e.run), e.kind, safe_cell(e.text)] for e in events)
         events_file.flush()
         json.dump([spans.get(c.run, {}) | msgspec.to_builtins(c) for c in configs], runs_file, indent=2)
-    say(
-        f"Wrote {count} readings to {out}, their events to {events_path.name} and parameters to "
-        f"{runs_path.name}."
-    )
+    say(f"Wrote {count} readings to {out}, their events to {events_path.name} and parameters to {runs_path.name}.")
     if any(config.settings != configs[0].settings for config in configs):
         say(f"The runs' parameters differ, so not all rows may be comparable: see {runs_path.name}.")

@@ -90,10 +90,7 @@ def _covers_the_head(points: np.ndarray) -> bool:
     from scipy.spatial import ConvexHull
 
     distinct = np.unique(points, axis=0)
-    return (
-        len(distinct) >= _FEWEST_FOR_A_SURFACE
-        and ConvexHull(distinct, qhull_options="QJ").volume >= _LEAST_AREA
-    )
+    return len(distinct) >= _FEWEST_FOR_A_SURFACE and ConvexHull(distinct, qhull_options="QJ").volume >= _LEAST_AREA
 
 
 def _surface(axes: "Axes", points: np.ndarray, levels: np.ndarray, scale: "ScalarMappable") -> None:
@@ -118,9 +115,7 @@ def _surface(axes: "Axes", points: np.ndarray, levels: np.ndarray, scale: "Scala
         line.remove()
 
 
-def _discs(
-    axes: "Axes", points: np.ndarray, levels: np.ndarray, scale: "ScalarMappable", most: float
-) -> None:
+def _discs(axes: "Axes", points: np.ndarray, levels: np.ndarray, scale: "ScalarMappable", most: float) -> None:
     from matplotlib.patches import Circle
 
     apart = np.linalg.norm(points[:, None] - points, axis=2)

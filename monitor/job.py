@@ -86,9 +86,7 @@ class Job:
     @classmethod
     def of(cls, path: Path, label: str, recipe: Recipe, folder: Path) -> "Job":
         key = json.dumps([label, recipe.record(), [_state(member) for member in members(path)]])
-        return cls(
-            path.absolute(), label, recipe, folder.absolute() / hashlib.sha256(key.encode()).hexdigest()[:32]
-        )
+        return cls(path.absolute(), label, recipe, folder.absolute() / hashlib.sha256(key.encode()).hexdigest()[:32])
 
     @property
     def rows_path(self) -> Path:
@@ -129,9 +127,7 @@ def run(
         opened(recording.info.describe())
         chunks = _reporting(recording.info, recording.chunks(), job.recipe.span, advanced)
         with gzip.open(scratch, "wt", 1, "utf-8", "replace", "") as file:
-            result = (_epoch_rows if job.recipe.protocol else _reading_rows)(
-                job, recording.info, chunks, file, threads
-            )
+            result = (_epoch_rows if job.recipe.protocol else _reading_rows)(job, recording.info, chunks, file, threads)
         saved = {"digest": _digest(scratch), "result": asdict(result)}
         scratch.replace(job.rows_path)
         scratch.write_text(json.dumps(saved))
@@ -148,9 +144,7 @@ def run(
     return None
 
 
-def _reading_rows(
-    job: Job, info: SourceInfo, chunks: Iterator[Chunk], file: TextIO, threads: int | None
-) -> Result:
+def _reading_rows(job: Job, info: SourceInfo, chunks: Iterator[Chunk], file: TextIO, threads: int | None) -> Result:
     settings, span = job.recipe.settings, job.recipe.span
     table, rows, length_s, valued = ReadingTable(file, settings.measures, header=False), 0, 0.0, False
     for one_run in runs(info, chunks):
@@ -176,19 +170,14 @@ def _reading_rows(
     return Result(info.describe(), [] if valued else [note], rows, info.fs, {}, {})
 
 
-def _epoch_rows(
-    job: Job, info: SourceInfo, chunks: Iterator[Chunk], file: TextIO, threads: int | None
-) -> Result:
+def _epoch_rows(job: Job, info: SourceInfo, chunks: Iterator[Chunk], file: TextIO, threads: int | None) -> Result:
     recipe, writer, rows = job.recipe, csv.writer(file, lineterminator="\n"), 0
-    work = ProtocolRun(
-        protocol_named(recipe.protocol or ""), info, chunks, recipe.settings, recipe.span, threads
-    )
+    work = ProtocolRun(protocol_named(recipe.protocol or ""), info, chunks, recipe.settings, recipe.span, threads)
     columns = recipe.columns()
     for row in work:
         cells = {**vars(row), **row.values, "file": job.label}
         writer.writerow(
-            repr(round(row.seconds, 6)) if column == "seconds" else safe_cell(cells.get(column))
-            for column in columns
+            repr(round(row.seconds, 6)) if column == "seconds" else safe_cell(cells.get(column)) for column in columns
         )
         rows += 1
     return Result(info.describe(), work.notes(), rows, info.fs, work.counts(), work.means())

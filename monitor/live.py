@@ -73,15 +73,17 @@ class Screen:
         self._heard: deque[tuple[str, Message]] = deque(maxlen=5000)
         if self.screenshot and not self.screenshot.parent.is_dir():
             raise EntrowatchError(f"Can't save --screenshot {self.screenshot}: that folder does not exist.")
-        if self.screenshot and (not self.windowed or window.unavailable()):
+        reason = window.unavailable() if self.windowed else None
+        if self.screenshot and (reason or not self.windowed):
             os.environ["QT_QPA_PLATFORM"], self.windowed = "offscreen", True  # A picture needs no display.
-        if self.windowed and (reason := window.unavailable()):
-            if self.screenshot:
-                raise EntrowatchError(f"--screenshot needs the window. {reason}")
+        elif reason:
             self.windowed = False
             say(f"{reason.rstrip('.')}. Showing the readings here instead.")
         if self.windowed:  # Now, as importing Qt while other threads run can crash the interpreter.
-            importlib.import_module(".loop", window.__name__)
+            try:
+                importlib.import_module(".loop", window.__name__)
+            except ImportError as error:
+                raise EntrowatchError(f"Qt can't be loaded: {error}. Install that, or use --headless.") from None
 
     def listen(self, bed: str, message: Message) -> None:
         """The terminal hears sessions directly, so that it works while the broker is away."""

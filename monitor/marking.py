@@ -18,32 +18,20 @@ def add_mark(broker: Broker, bed: str | None, text: str) -> tuple[str, Event]:
         subscriber.follow_waveforms(())
         subscriber.tried.wait(8)
         if not subscriber.connected:
-            raise EntrowatchError(
-                f"The mark was not made. {subscriber.problem} Is `entrowatch watch` running?"
-            )
+            raise EntrowatchError(f"The mark was not made. {subscriber.problem} Is `entrowatch watch` running?")
         if bed is None:
             beds = sorted(
-                {
-                    name
-                    for name, m in _heard(subscriber, 1.0)
-                    if isinstance(m, Status) and m.state != "offline"
-                }
+                {name for name, m in _heard(subscriber, 1.0) if isinstance(m, Status) and m.state != "offline"}
             )
             if len(beds) != 1:
-                found = (
-                    f"these beds are running: {', '.join(beds)}. Choose with --bed"
-                    if beds
-                    else "no bed is running"
-                )
+                found = f"these beds are running: {', '.join(beds)}. Choose with --bed" if beds else "no bed is running"
                 raise EntrowatchError(f"The mark was not made: on {broker}, {found}.")
             bed = beds[0]
         subscriber.send(bed, AddMark(text))
         for name, message in _heard(subscriber, 8.0):
             if name == bed and isinstance(message, Event) and (message.kind, message.text) == ("mark", text):
                 return bed, message
-    raise EntrowatchError(
-        f"Bed {bed!r} did not confirm the mark. Check --bed, and that `entrowatch watch` runs."
-    )
+    raise EntrowatchError(f"Bed {bed!r} did not confirm the mark. Check --bed, and that `entrowatch watch` runs.")
 
 
 def _heard(subscriber: Subscriber, seconds: float) -> Iterator[tuple[str, Message]]:

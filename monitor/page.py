@@ -124,9 +124,7 @@ class Page:
             yield figure
             _plain_log_ticks(figure)
             drawn = io.StringIO()
-            figure.savefig(
-                drawn, format="svg", dpi=200, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-            )
+            figure.savefig(drawn, format="svg", dpi=200, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         svg = _UNPRINTABLE.sub(" ", drawn.getvalue())
         data = base64.b64encode(svg[svg.index("<svg") :].encode()).decode()
         self._add("figure", caption=caption, data=data, percent=round(100 * min(1, width_in / WIDTH_IN)))

@@ -141,7 +141,9 @@ class Session:
         self._ever_connected |= publisher.connected
         problem = publisher.problem
         if rivals := publisher.rivals(self._bed.runs):
-            problem = f"Another entrowatch publishes as bed {publisher.bed!r} on {publisher.broker}. Give each its own --bed."
+            problem = (
+                f"Another entrowatch publishes as bed {publisher.bed!r} on {publisher.broker}. Give each its own --bed."
+            )
             if time.monotonic() - self._began < _NEWCOMER_S and any(rivals.values()):
                 raise EntrowatchError(problem)
         if bool(problem) != bool(self._problem):

@@ -123,9 +123,7 @@ class _Bed:
                     f"{lead.quality}%",
                     lead.reason or lead.fault or "",
                 ]
-                row = (
-                    Text(printable(cell)) for cell in [channel, *(cells if current else ["-", "-", "-", ""])]
-                )
+                row = (Text(printable(cell)) for cell in [channel, *(cells if current else ["-", "-", "-", ""])])
                 table.add_row(*row, style="" if lead.quality >= RELIABLE else "dim")
             parts.append(table)
         return Group(*parts, Text())
@@ -140,9 +138,7 @@ def _table(poll: Poll, should_stop: Callable[[], bool], problem: Callable[[], st
             for name, message in poll():
                 beds.setdefault(name, _Bed()).take(message)
             footer = Text(
-                printable(
-                    f"{problem() or 'No bed is publishing yet.' * (not beds)} Research use only.".strip()
-                ),
+                printable(f"{problem() or 'No bed is publishing yet.' * (not beds)} Research use only.".strip()),
                 "dim",
             )
             live.update(Group(*(beds[name].render(name) for name in sorted(beds)), footer), refresh=True)

@@ -86,9 +86,7 @@ def on_cluster(jobs: Sequence[Job], address: str, say: Callable[[str], None]) ->
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
-        raise EntrowatchError(
-            "--scheduler needs Dask. Install entrowatch with its extra `cluster`."
-        ) from None
+        raise EntrowatchError("--scheduler needs Dask. Install entrowatch with its extra `cluster`.") from None
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

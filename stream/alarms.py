@@ -91,9 +91,7 @@ class AlarmBoard:
         key = alarm.id
         out_s = self._timers[key] = 0.0 if well_inside else self._timers.get(key, 0.0) + outside * self._hop_s
         if standing := self._alarms.get(key):
-            self._alarms[key] = standing = replace(
-                standing, suspended=False, active=standing.active or outside
-            )
+            self._alarms[key] = standing = replace(standing, suspended=False, active=standing.active or outside)
             if well_inside:
                 self._pass(standing)
         elif outside and out_s >= self._limits.alarm_after_s:

@@ -72,13 +72,9 @@ class Analyzer:
         if not self.channels or len(set(self.channels)) < len(self.channels):
             raise EntrowatchError(f"channels must be one or more different names, not {list(self.channels)}.")
         if not _RATES_HZ[0] <= self.fs <= _RATES_HZ[1]:
-            raise EntrowatchError(
-                f"The rate must be from {_RATES_HZ[0]} to {_RATES_HZ[1]} Hz, not {self.fs:g} Hz."
-            )
+            raise EntrowatchError(f"The rate must be from {_RATES_HZ[0]} to {_RATES_HZ[1]} Hz, not {self.fs:g} Hz.")
         s = self.settings
-        needed = (
-            (s.pe_order - 1) * s.pe_lag + max(2, math.factorial(s.pe_order) // 5) if "pe" in s.measures else 0
-        )
+        needed = (s.pe_order - 1) * s.pe_lag + max(2, math.factorial(s.pe_order) // 5) if "pe" in s.measures else 0
         if size < (needed := max(needed, s.m + 2)):
             raise EntrowatchError(
                 f"--window {s.window_s:g} holds {size} samples, but these measures need {needed}."
@@ -100,9 +96,7 @@ class Analyzer:
         except (TypeError, ValueError) as error:
             raise EntrowatchError(f"Samples must be an array of numbers: {error}.") from None
         if x.ndim != 2 or len(x) != len(self.channels):
-            raise EntrowatchError(
-                f"Samples must have shape ({len(self.channels)} channels, n), not {x.shape}."
-            )
+            raise EntrowatchError(f"Samples must have shape ({len(self.channels)} channels, n), not {x.shape}.")
         causes = np.zeros(x.shape, np.uint8)
         if mask is not None:
             if np.shape(mask) not in (x.shape, x.shape[1:]):
@@ -160,10 +154,7 @@ class Analyzer:
         readings = []
         while True:
             seconds = round((self._hops + 1) * self.settings.hop_s, 6)
-            if (
-                seconds > self._end_s + 1e-6
-                or edge(seconds + self.settings.delay_s, self.fs) > self._cleaner.received
-            ):
+            if seconds > self._end_s + 1e-6 or edge(seconds + self.settings.delay_s, self.fs) > self._cleaner.received:
                 return readings
             readings.append(self._read(seconds))
 

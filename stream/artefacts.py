@@ -10,9 +10,7 @@ from .source import Floats
 
 _FRAMES_A_SECOND = 4
 _REMEMBERED = 120 * _FRAMES_A_SECOND  # Artefacts count too, so a change that lasts a minute becomes the norm.
-_JUDGED = (
-    3 * _FRAMES_A_SECOND
-)  # Frames are judged until they are final: the first ones have no past to go by.
+_JUDGED = 3 * _FRAMES_A_SECOND  # Frames are judged until they are final: the first ones have no past to go by.
 _MARGIN_S = 0.125
 _HUM_OVER_EEG = 10.0
 _LOW, _HIGH, _SWING, _STEP, _FAST, _RMS, _HUM = range(7)
@@ -59,9 +57,7 @@ def _describe(raw: Floats, y: Floats, causes: Causes, fs: float, frames: Floats)
         start, stop = _edge(len(y), fs, back), _edge(len(y), fs, back - 1)
         for quarter in range(4):  # Swings are between means of 1/16 s, which alpha and noise hardly move.
             n_before, total_before = n, total
-            for i in range(
-                start + (stop - start) * quarter // 4, start + (stop - start) * (quarter + 1) // 4
-            ):
+            for i in range(start + (stop - start) * quarter // 4, start + (stop - start) * (quarter + 1) // 4):
                 if USABLE < causes[i] <= CLIPPED:
                     continue
                 origin = origin if n else y[i]

@@ -19,9 +19,7 @@ class BaselineKeeper:
         self._needed = max(2, round(baseline_s / settings.hop_s))
         self._fewest = min(self._needed, max(2, round(_FEWEST_S / settings.hop_s)))
         self._recent: dict[str, deque[tuple[float | None, ...]]] = {}
-        self._curves: deque[tuple[float | None, ...]] = deque(
-            maxlen=max(1, round(baseline_s / settings.mse_every_s))
-        )
+        self._curves: deque[tuple[float | None, ...]] = deque(maxlen=max(1, round(baseline_s / settings.mse_every_s)))
 
     def add(self, reading: Reading) -> bool:
         """True if the baseline changed."""

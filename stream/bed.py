@@ -73,9 +73,7 @@ class Bed:
         self._fingerprint = {name: getattr(settings, name) for name in _COMPARABLE}
         kept = recorder and recorder.recall("baseline")
         baseline = (
-            msgspec.convert(kept["baseline"], Baseline)
-            if kept and kept["settings"] == self._fingerprint
-            else None
+            msgspec.convert(kept["baseline"], Baseline) if kept and kept["settings"] == self._fingerprint else None
         )
         self._keeper = BaselineKeeper(settings, limits.baseline_s, baseline)
         latched = msgspec.convert((recorder and recorder.recall("alarms")) or [], list[Alarm])
@@ -102,9 +100,7 @@ class Bed:
             self._opening.append(("gap", f"Recording restarted; the EEG before ends at {iso_time(last)}"))
         run, rate = self.runs[-1], self._settings.resample_hz or info.fs
         waveforms = self._waveforms = Waveforms(run, info.fs, rate, self._publisher.publish)
-        pipeline = Pipeline(
-            info, self._settings, run=run, started=time.time(), on_cleaned=waveforms.detrended
-        )
+        pipeline = Pipeline(info, self._settings, run=run, started=time.time(), on_cleaned=waveforms.detrended)
         parameters = asdict(self._settings) | asdict(self._limits)
         config = Config(
             run, VERSION, info.name, info.origin, info.fs, info.channels, self._settings.delay_s, parameters
@@ -146,9 +142,7 @@ class Bed:
             recorder.tend()
             text = f"Recording stopped: {recorder.problem}. It resumes by itself when it can"
             self._board.technical("recording-stopped", bool(recorder.problem), text, self._now())
-            self._board.technical(
-                "disk-low", recorder.disk_low, "The recording's disk is nearly full", self._now()
-            )
+            self._board.technical("disk-low", recorder.disk_low, "The recording's disk is nearly full", self._now())
         self._route([])
         self.send_backlog()
 
@@ -191,8 +185,7 @@ class Bed:
     def _now(self) -> str:
         """On the signal's clock while it runs, as a replay's is not the wall's."""
         return iso_time(
-            (self.state == "running" and self._pipeline and self._pipeline.time_at(self.seconds))
-            or time.time()
+            (self.state == "running" and self._pipeline and self._pipeline.time_at(self.seconds)) or time.time()
         )
 
     def _event(self, kind: EventKind, text: str, seconds: float | None = None) -> None:
@@ -246,9 +239,7 @@ class Bed:
 
     def _heartbeat(self) -> None:
         recorder, publisher = self._recorder, self._publisher
-        recording = (
-            "off" if not recorder or self.state == "offline" else "stopped" if recorder.problem else "on"
-        )
+        recording = "off" if not recorder or self.state == "offline" else "stopped" if recorder.problem else "on"
         key, now = (self.state, self._detail, recording, self.runs[-1]), time.monotonic()
         if key != self._status_key or now - self._status_at >= _HEARTBEAT_S:
             self._status_key, self._status_at = key, now

@@ -6,9 +6,7 @@ from numpy.typing import NDArray
 Causes = NDArray[np.uint8]
 
 # Up to CLIPPED there is no value worth looking at; the later ones are judged from the values.
-USABLE, WARMING_UP, GAP, MASKED, MISSING, ZEROS, NO_REFERENCE, FLAT, CLIPPED, POP, MOVEMENT, MUSCLE, MAINS = (
-    range(13)
-)
+USABLE, WARMING_UP, GAP, MASKED, MISSING, ZEROS, NO_REFERENCE, FLAT, CLIPPED, POP, MOVEMENT, MUSCLE, MAINS = range(13)
 
 REASONS = (
     None,

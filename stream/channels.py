@@ -28,9 +28,7 @@ _SITES = {
 _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 _PREFIX = re.compile(r"^(?:(?:eeg|raw|pol)[\s._:-]*)+", re.IGNORECASE)
-_COMMON_REFERENCE = re.compile(
-    r"[\s_:-]+(?:ref\d?|le|ar|av|avg|ave|average|car|cm|org|g2|gnd|raw|eeg)$", re.IGNORECASE
-)
+_COMMON_REFERENCE = re.compile(r"[\s_:-]+(?:ref\d?|le|ar|av|avg|ave|average|car|cm|org|g2|gnd|raw|eeg)$", re.IGNORECASE)
 
 # Words that mark another signal, or bookkeeping. A stem also matches the start of a longer word.
 _OTHER_STEMS = (
@@ -129,8 +127,7 @@ def pick_channels(
         )
     if len(indices) > MAX_CHANNELS:
         raise EntrowatchError(
-            f"There are {len(indices)} EEG channels, and the limit is {MAX_CHANNELS}. "
-            "Choose some with --channels."
+            f"There are {len(indices)} EEG channels, and the limit is {MAX_CHANNELS}. Choose some with --channels."
         )
     used = set(indices)
     return Picked(

@@ -108,10 +108,7 @@ class ClockMap:
         """Pin the line at the present, and move what lies ahead."""
         here = (self._position, *self._at(self._position))
         cut = bisect_right(self._knots, (self._position, math.inf))
-        moved = [
-            (at + length, floor + floor_by, eased + eased_by)
-            for at, floor, eased in [here, *self._knots[cut:]]
-        ]
+        moved = [(at + length, floor + floor_by, eased + eased_by) for at, floor, eased in [here, *self._knots[cut:]]]
         self._knots[cut:] = [here, *moved]
 
     def _at(self, position: float) -> tuple[float, float]:

@@ -37,11 +37,7 @@ class StreamedDetrend:
         """The final values of context[start:middle]. The next call makes context[middle:stop] final."""
         x = self._detrend(context)
         earlier, self._earlier = self._earlier, x[middle:stop]
-        return (
-            _fade(earlier, x[start:middle])
-            if self._blends and len(earlier) == middle - start
-            else x[start:middle]
-        )
+        return _fade(earlier, x[start:middle]) if self._blends and len(earlier) == middle - start else x[start:middle]
 
 
 @kernel

@@ -33,10 +33,7 @@ class StreamRecord:
 
     def describe(self) -> str:
         rate = f"{self.fs:g} Hz" if self.fs else "irregular"
-        return (
-            f"{self.name!r} (type {self.type!r}, {self.channel_count} ch, {rate}, "
-            f"source id {self.source_id!r})"
-        )
+        return f"{self.name!r} (type {self.type!r}, {self.channel_count} ch, {rate}, source id {self.source_id!r})"
 
 
 def list_streams(lan: bool = False) -> list[StreamRecord]:
@@ -55,14 +52,10 @@ def records(infos: Iterable[Any]) -> dict[StreamRecord, Any]:
         name, kind, count, source_id = info.name(), info.type(), info.channel_count(), info.source_id()
         numeric = info.channel_format() != _STRING_FORMAT and count > 0
         # OpenBCI GUI types its spectra as EEG.
-        spectrum = _SPECTRUM.search(name) or (
-            count == _OPENBCI_FFT_BINS and _OPENBCI.search(name + source_id)
-        )
+        spectrum = _SPECTRUM.search(name) or (count == _OPENBCI_FFT_BINS and _OPENBCI.search(name + source_id))
         is_eeg = numeric and kind.strip().lower() in ("eeg", "exg") and not spectrum
         rate = info.nominal_srate()
-        found[
-            StreamRecord(name, kind, rate, count, source_id, info.hostname(), is_eeg, numeric, info.uid())
-        ] = info
+        found[StreamRecord(name, kind, rate, count, source_id, info.hostname(), is_eeg, numeric, info.uid())] = info
     return dict(sorted(found.items(), key=lambda item: (item[0].name, item[0].source_id, item[0].type)))
 
 

@@ -87,9 +87,7 @@ class Epochs:
     def _run(self, chunks: Iterable[Chunk]) -> Generator[Epoch, None, float]:
         """One run's epochs. Returns its length in seconds."""
         blocks: list[tuple[float, Floats, Causes]] = []
-        pipeline = SpanPipeline(
-            self._info, self._settings, self._span, 1, lambda *block: blocks.append(block)
-        )
+        pipeline = SpanPipeline(self._info, self._settings, self._span, 1, lambda *block: blocks.append(block))
         self._recent = np.full((len(self.counts), self._size + edge(1, self._rate) + 1), np.nan)
         self._starts, self._taken = np.full(len(self.counts), self._first), self._first
         for _ in pipeline.through(chunks):
@@ -105,9 +103,7 @@ class Epochs:
             self.end_s, self.end_time = end_s, pipeline.time_at(end_s)
         return pipeline.position / self._info.fs
 
-    def _take(
-        self, position: int, x: Floats, causes: Causes
-    ) -> Iterator[tuple[int, tuple[int, ...], Floats]]:
+    def _take(self, position: int, x: Floats, causes: Causes) -> Iterator[tuple[int, tuple[int, ...], Floats]]:
         """Up to a second of samples, which can complete one epoch of each lead at most."""
         n, recent = x.shape[1], self._recent
         if position > self._taken:  # The depths of a gap are passed over.

@@ -16,9 +16,7 @@ from .messages import AskHistory, Event, History, Trend, unix_time
 from .readings import Reading
 from .recording.archive import Archive
 
-Point = tuple[
-    float, tuple[str, ...], NDArray[np.float32]
-]  # Time, channels, and their SampEn, PE and quality.
+Point = tuple[float, tuple[str, ...], NDArray[np.float32]]  # Time, channels, and their SampEn, PE and quality.
 _STEPS_S = (0.0, 10.0, 60.0, 420.0)  # Each keeps 1500 points, so the last reaches back 7 days.
 _POINTS_KEPT = 1500
 _MOST_VALUES = 40_000  # Points times channels in one answer, which keeps it under the size limit.
@@ -71,8 +69,7 @@ class Historian:
             with Archive(self._folder) as archive:
                 end = request.until if request.until is not None else archive.latest_time() or 0.0
                 found = [
-                    _point(r, tuple(r.channels))
-                    for r in archive.thinned(end - request.span_s, end, self._fine(step_s))
+                    _point(r, tuple(r.channels)) for r in archive.thinned(end - request.span_s, end, self._fine(step_s))
                 ]
                 events = archive.events(end - request.span_s, request.until or math.inf, _MOST_EVENTS)
         else:
@@ -82,12 +79,8 @@ class Historian:
             reaching = [k for k, tier in enumerate(tiers) if len(tier) < _POINTS_KEPT or tier[0][0] <= start]
             level = min(reaching, default=len(tiers) - 1)
             step_s = max(step_s, _STEPS_S[level])
-            found = _thinned(
-                (point for point in tiers[level] if start <= point[0] <= end), self._fine(step_s)
-            )
-            events = [
-                e for e in list(self._events) if start <= unix_time(e.time) <= (request.until or math.inf)
-            ]
+            found = _thinned((point for point in tiers[level] if start <= point[0] <= end), self._fine(step_s))
+            events = [e for e in list(self._events) if start <= unix_time(e.time) <= (request.until or math.inf)]
         return _history(request.id, step_s, found[-points:], events[-_MOST_EVENTS:])
 
     def _fine(self, step_s: float) -> float:
@@ -118,9 +111,7 @@ def _history(key: str, step_s: float, points: list[Point], events: list[Event]) 
             for name in set(channels) & set(names):
                 table[names.index(name), :, k] = values[channels.index(name)]
     trends = {
-        name: Trend(
-            sampen.round(4).tolist(), pe.round(4).tolist(), np.nan_to_num(quality).astype(int).tolist()
-        )
+        name: Trend(sampen.round(4).tolist(), pe.round(4).tolist(), np.nan_to_num(quality).astype(int).tolist())
         for name, (sampen, pe, quality) in zip(names, table, strict=True)
     }
     return History(key, step_s, [point[0] for point in points], trends, events)

@@ -165,9 +165,7 @@ class _Link:
             return
         self._unchecked.append(samples)
         if sum(part.shape[1] for part in self._unchecked) >= _SAMPLE_S * self.info.fs:
-            self._scale = find_scale(
-                np.hstack(self._unchecked), self._units, self._given, self._title, self.info.fs
-            )
+            self._scale = find_scale(np.hstack(self._unchecked), self._units, self._given, self._title, self.info.fs)
             self._unchecked.clear()
 
     def _placed(self, marker: Marker, companion: bool) -> Marker:

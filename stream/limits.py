@@ -8,15 +8,9 @@ from .options import check, option
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    baseline_s: float = option(
-        180.0, "baseline", "Seconds of reliable signal that make a baseline.", low=2, high=86400
-    )
-    sampen_low: float | None = option(
-        None, "sampen-low", "Alarm when SampEn stays below this.", low=0, high=10
-    )
-    sampen_high: float | None = option(
-        None, "sampen-high", "Alarm when SampEn stays above this.", low=0, high=10
-    )
+    baseline_s: float = option(180.0, "baseline", "Seconds of reliable signal that make a baseline.", low=2, high=86400)
+    sampen_low: float | None = option(None, "sampen-low", "Alarm when SampEn stays below this.", low=0, high=10)
+    sampen_high: float | None = option(None, "sampen-high", "Alarm when SampEn stays above this.", low=0, high=10)
     sampen_change: float | None = option(
         None,
         "sampen-change",
@@ -30,9 +24,7 @@ class Limits:
     pe_change: float | None = option(
         None, "pe-change", "Alarm when PE stays this far from baseline.", low=0.1, high=100, metavar="PERCENT"
     )
-    alarm_after_s: float = option(
-        120.0, "alarm-after", "Seconds that a trend must stay out.", low=0, high=86400
-    )
+    alarm_after_s: float = option(120.0, "alarm-after", "Seconds that a trend must stay out.", low=0, high=86400)
 
     def __post_init__(self) -> None:
         check(self)

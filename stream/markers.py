@@ -46,9 +46,7 @@ class MarkerInlets:
                 # A numeric stream with a rate sends zeros between its events.
                 if stream.numeric and stream.fs and not row.any():
                     continue
-                words = [
-                    f"{value:.15g}" if stream.numeric else value.decode(errors="replace") for value in row
-                ]
+                words = [f"{value:.15g}" if stream.numeric else value.decode(errors="replace") for value in row]
                 if text := " ".join(words).strip()[:_LONGEST_TEXT]:
                     found.append((Marker(float(stamp), text), own))
         return found

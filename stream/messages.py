@@ -128,9 +128,7 @@ class History(Struct, frozen=True):
     events: list[Event]
 
     def __post_init__(self) -> None:
-        if any(
-            len(v) != len(self.times) for t in self.channels.values() for v in (t.sampen, t.pe, t.quality)
-        ):
+        if any(len(v) != len(self.times) for t in self.channels.values() for v in (t.sampen, t.pe, t.quality)):
             raise ValueError("a trend's length differs from that of the times")
 
 

@@ -49,18 +49,12 @@ class Option:
 
     def _number(self, value: Any) -> float:
         try:
-            number = (
-                float(value) if isinstance(value, Real | str) and not isinstance(value, bool) else math.nan
-            )
+            number = float(value) if isinstance(value, Real | str) and not isinstance(value, bool) else math.nan
         except (ValueError, OverflowError):
             number = math.nan
         whole = self.kind is int
-        if not self.low <= number <= self.high or (
-            whole and not (isinstance(value, Integral) or number.is_integer())
-        ):
-            span = (
-                f"from {self.low:g} to {self.high:g}" if self.high < math.inf else f"of {self.low:g} or more"
-            )
+        if not self.low <= number <= self.high or (whole and not (isinstance(value, Integral) or number.is_integer())):
+            span = f"from {self.low:g} to {self.high:g}" if self.high < math.inf else f"of {self.low:g} or more"
             raise self._refusal(value, f"a {'whole ' * whole}number {span}{', or off' * self.off}")
         return int(number) if whole else number
 

@@ -75,11 +75,7 @@ class Pipeline:
 
     def time_at(self, seconds: float) -> float | None:
         """The Unix time of a recent position, if that can be known."""
-        return (
-            None
-            if self._shift is None or not self.position
-            else self._timeline.stamp_at(seconds) + self._shift
-        )
+        return None if self._shift is None or not self.position else self._timeline.stamp_at(seconds) + self._shift
 
     def _route(self, items: list[Item]) -> list[Output]:
         outputs: list[Output] = []
@@ -92,9 +88,7 @@ class Pipeline:
                 ]
                 outputs += self._stamped(self.analyzer.gap(item.n_samples))
             elif isinstance(item, ClockStep):
-                outputs.append(
-                    Note(item.seconds, "clock", f"The source's clock stepped by {item.step_s:+.1f} s")
-                )
+                outputs.append(Note(item.seconds, "clock", f"The source's clock stepped by {item.step_s:+.1f} s"))
             elif isinstance(item, Mark):
                 outputs.append(Note(item.seconds, "mark", item.text))
             else:

@@ -75,17 +75,13 @@ class ProtocolRun:
                 yield Row(time, epoch.seconds, channels[lead], 100, self._reason(values), number, values)
         time = None if epochs.end_time is None else iso_time(epochs.end_time)
         for lead in np.flatnonzero(epochs.counts == 0).tolist():
-            yield Row(
-                time, epochs.end_s, channels[lead], epochs.quality(lead), epochs.why_none(lead), None, {}
-            )
+            yield Row(time, epochs.end_s, channels[lead], epochs.quality(lead), epochs.why_none(lead), None, {})
 
     def _reason(self, values: Values) -> str | None:
         undefined = {column for column, value in values.items() if value != value} - set(SHARED_COLUMNS)
         if undefined == {"alpha_correlation"}:
             return "O1 is not clean here" if "O1" in self._info.channels else None
-        return (
-            (TOO_FEW_MATCHES if self._protocol.name != "hht" else "no power in a band") if undefined else None
-        )
+        return (TOO_FEW_MATCHES if self._protocol.name != "hht" else "no power in a band") if undefined else None
 
     def counts(self) -> dict[str, int]:
         """Each lead's number of epochs."""
@@ -111,14 +107,11 @@ class ProtocolRun:
             where = ", ".join(names[lacking]) if counts.any() else "any lead"
             causes = ", ".join(dict.fromkeys(map(self._epochs.main_fault, lacking)))
             notes.append(
-                f"No clean {protocol.epoch_s:g} s epoch on {where} ({causes}). "
-                "A higher --artefact-factor rejects less."
+                f"No clean {protocol.epoch_s:g} s epoch on {where} ({causes}). A higher --artefact-factor rejects less."
             )
         for hz, shares in self._mains.items():
             if (strong := shares > _STRONG_MAINS**2 * counts).any():
-                effect = (
-                    "its band-pass only weakens it" if "band_hz" in protocol.fixed else "it shifts the values"
-                )
+                effect = "its band-pass only weakens it" if "band_hz" in protocol.fixed else "it shifts the values"
                 notes.append(
                     f"Mains at {hz} Hz is strong on {', '.join(names[strong])}. The papers' protocols have "
                     f"no notch, and {effect}. Filter the recording first, or analyze without --protocol."

@@ -98,9 +98,7 @@ def _band_pass() -> Floats:
     return np.asarray(butter(4, (0.5, 40), "bandpass", fs=256, output="sos"))
 
 
-def _frantzidis(
-    epoch: Epoch, channels: Sequence[str], settings: Settings, threads: int | None
-) -> list[Values]:
+def _frantzidis(epoch: Epoch, channels: Sequence[str], settings: Settings, threads: int | None) -> list[Values]:
     rows = []
     for lead in epoch.leads:
         pe = m.permutation_entropy_by_lag(epoch.samples[lead], LAGS, 5)

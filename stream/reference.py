@@ -36,17 +36,13 @@ class Reference:
         recent = causes[:, -redone:]
         recent[lacking & (recent == USABLE)] = NO_REFERENCE
         if len(x) == 1:
-            recent[self._members] = np.where(
-                recent[self._members] == USABLE, NO_REFERENCE, recent[self._members]
-            )
+            recent[self._members] = np.where(recent[self._members] == USABLE, NO_REFERENCE, recent[self._members])
         return raw - self._signal
 
 
 def _members(reference: str, channels: Sequence[str]) -> list[int]:
     def find(*names: str) -> list[int]:
-        return [
-            i for name in names for i, have in enumerate(channels) if same_site(standard_name(have), name)
-        ]
+        return [i for name in names for i, have in enumerate(channels) if same_site(standard_name(have), name)]
 
     have = f"The channels in use are {', '.join(channels)}"
     if len(channels) < 2:

@@ -23,12 +23,8 @@ class Settings:
     detrend: str = option(
         "emd", "detrend", "How to remove the trend.", str, choices=("emd", "highpass", "polynomial", "none")
     )
-    emd: str = option(
-        "native", "emd", "The EMD; pyemd is the slow reference.", str, choices=("native", "pyemd")
-    )
-    cutoff_hz: float = option(
-        1.0, "cutoff", "EMD modes slower than this many Hz are trend.", low=0.25, high=8
-    )
+    emd: str = option("native", "emd", "The EMD; pyemd is the slow reference.", str, choices=("native", "pyemd"))
+    cutoff_hz: float = option(1.0, "cutoff", "EMD modes slower than this many Hz are trend.", low=0.25, high=8)
     m: int = option(2, "sampen-m", "SampEn's template length.", int, low=1, high=64)
     r: float = option(0.15, "sampen-r", "SampEn's tolerance, as a fraction of the SD.", low=0.001, high=2)
     pe_order: int = option(5, "pe-order", "Samples in an ordinal pattern.", int, low=2, high=7)
@@ -37,9 +33,7 @@ class Settings:
     artefact_factor: float | None = option(
         4.0, "artefact-factor", "An artefact is this many times the lead's usual size.", low=1.5, off=True
     )
-    swing_uv: float = option(
-        50.0, "swing", "A swing under this many µV in 0.5 s is never an artefact.", low=0
-    )
+    swing_uv: float = option(50.0, "swing", "A swing under this many µV in 0.5 s is never an artefact.", low=0)
     ceiling_uv: float = option(800.0, "ceiling", "A swing over this many µV in 0.5 s always is.", low=1)
     muscle_uv: float = option(5.0, "muscle", "Fast activity under this many µV rms is never muscle.", low=0)
     hum_uv: float = option(300.0, "hum", "Mains under this many µV rms is never overwhelming.", low=0)

@@ -35,9 +35,7 @@ class SourceInfo:
     def describe(self) -> str:
         """What was understood, for the user to check."""
         count = f"{len(self.channels)} channel{'s' * (len(self.channels) != 1)}"
-        text = (
-            f"{self.name}: {self.format}, {self.fs:g} Hz, {self.unit}, {count}: {', '.join(self.channels)}."
-        )
+        text = f"{self.name}: {self.format}, {self.fs:g} Hz, {self.unit}, {count}: {', '.join(self.channels)}."
         if self.left_out:
             text += f" Left out: {', '.join(self.left_out)}."
         return " ".join([text, *self.notes])

@@ -141,8 +141,7 @@ def _infer(samples: Floats, spreads: Floats, stated: str, source: str) -> Scale:
     whole = bool(np.all(values == np.round(values)))
     if whole and (size > _HIGHEST or np.median(np.abs(values)) > 1e6):
         raise EntrowatchError(
-            f"{source} seems to hold ADC counts: {lack}, and its values are whole numbers too large for µV. "
-            + _FIX
+            f"{source} seems to hold ADC counts: {lack}, and its values are whole numbers too large for µV. " + _FIX
         )
     # Dead and floating leads may outnumber the good ones, so one lead of the usual size speaks for µV.
     if _LOWEST <= size <= 10 * _HIGHEST or np.any((live >= 2) & (live <= _HIGHEST)):

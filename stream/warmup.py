@@ -21,9 +21,7 @@ class _Notice(event.Listener):
     def on_start(self, event: object) -> None:
         if not self.given:
             self.given = True
-            logging.getLogger("entrowatch").warning(
-                "Compiling the kernels, for up to half a minute, this once."
-            )
+            logging.getLogger("entrowatch").warning("Compiling the kernels, for up to half a minute, this once.")
 
     def on_end(self, event: object) -> None:
         pass
@@ -33,9 +31,7 @@ def warm_up(settings: Settings) -> None:
     with event.install_listener("numba:compile", _Notice()):
         noise = np.random.default_rng(0).normal(0, 20, (1, 2000))
         Analyzer(250, ["lead"], settings=replace(settings, reference=None, **_SMALL)).push(noise)
-        if (
-            "sampen" in settings.measures
-        ):  # Which of these a window needs depends on its length and its signal.
+        if "sampen" in settings.measures:  # Which of these a window needs depends on its length and its signal.
             x, order = noise[0, :64], noise[0, :64].argsort()
             _matches.change(x, order, 2, 1, 1.0, 1.0)
             if settings.window_s * (settings.resample_hz or 2048) >= 2**16:

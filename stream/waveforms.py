@@ -39,9 +39,7 @@ class Waveforms:
         second = int(time.monotonic())
         self._second, self._count = second, (self._count if second == self._second else 0) + 1
         if self._count <= _MOST_A_SECOND and samples.size <= _MOST_VALUES:
-            self._publish(
-                Waveform(self._run, "detrended", seconds, self._rate, len(samples), _packed(samples))
-            )
+            self._publish(Waveform(self._run, "detrended", seconds, self._rate, len(samples), _packed(samples)))
 
 
 def _packed(samples: Floats) -> bytes:

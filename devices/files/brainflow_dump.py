@@ -70,9 +70,7 @@ def find_board(layout: Layout, columns: list[Column], hints: Hints) -> Board | N
     if not unix or layout.title or not (as_written or layout.six_decimals):
         return None
     step = mean_step(unix[0].values)
-    boards = [
-        board for board in BOARDS.values() if board.time == unix[0].index and _fits(board, columns, step)
-    ]
+    boards = [board for board in BOARDS.values() if board.time == unix[0].index and _fits(board, columns, step)]
     return boards[0] if len(boards) == 1 else None
 
 

@@ -22,9 +22,7 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
 }
 _DATE = re.compile(DATE)
-_MISSING = re.compile(
-    r"(?i)|[-+]?(?:nan|inf|infinity)|n/?a|null|none|[-?.]|--|#.*[!?A]|ampsat|short|err(?:or)?"
-)
+_MISSING = re.compile(r"(?i)|[-+]?(?:nan|inf|infinity)|n/?a|null|none|[-?.]|--|#.*[!?A]|ampsat|short|err(?:or)?")
 _DASHES = str.maketrans("−–", "--")
 _WITH_UNIT = re.compile(r"(.*\d) ?(\D{1,3})")
 
@@ -72,10 +70,7 @@ def split(line: str, delimiter: str) -> list[str]:
         if delimiter == SPACES:
             return [cell.strip('"').strip() for cell in re.findall(r'"[^"]*"|\S+', line)]
         with suppress(csv.Error):
-            return [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=delimiter[0], skipinitialspace=True))
-            ]
+            return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter[0], skipinitialspace=True))]
     return line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
 
 

@@ -14,18 +14,14 @@ from .layout import Layout
 from .rows import Rows
 from .times import MOMENT
 
-Role = Literal[
-    "signal", "time", "clock", "date", "counter", "marker", "valid", "invalid", "channel name", "other"
-]
+Role = Literal["signal", "time", "clock", "date", "counter", "marker", "valid", "invalid", "channel name", "other"]
 """`time` is a number and `clock` a written time. `valid` and `invalid` flag samples."""
 
 _TIME = re.compile(
     r"time|stamp|zeit|temps|tiempo|tempo|tijd|elapsed"
     r"|^(?:t|ts|s|ms|secs?|m?seconds?|milli\w*|micros|unix\w*)(?:$|[ _(\[])"
 )
-_INDEX = re.compile(
-    r"index|count|^(?:samples?|n|no|nr|idx|row|seq\w*|#)(?:$|[ _.]?(?:id|n[or]|num\w*|#))|^unnamed"
-)
+_INDEX = re.compile(r"index|count|^(?:samples?|n|no|nr|idx|row|seq\w*|#)(?:$|[ _.]?(?:id|n[or]|num\w*|#))|^unnamed")
 _MARKER = re.compile(r"mark|event|trig|stim|annot|comment|elements|^(?:label|note)s?$")
 _NAMES_CHANNEL = re.compile(r"(?:ch|channel|electrode|lead|sensor)[ _]?(?:name|id|label|position)?")
 _CHANNEL = re.compile(r"(?:eeg|exg|raw|ch|chan|channel|lead|electrode|[a-h])[\W_]*\d+|.*(?:eeg|exg).*")
@@ -137,9 +133,7 @@ def _number_role(label: str, values: Floats) -> Role:
 
 def _settle_nameless(columns: list[Column]) -> list[Column]:
     """A nameless column far smaller than the rest is motion. If all are quiet, they may be dead leads."""
-    signals = [
-        column for column in columns if column.role == "signal" and not names_other_signal(column.label)
-    ]
+    signals = [column for column in columns if column.role == "signal" and not names_other_signal(column.label)]
     roles: dict[int, Role] = {}
     if not signals:
         quiet = [column for column in columns if column.role == "other" and np.isfinite(column.values).any()]
@@ -147,9 +141,7 @@ def _settle_nameless(columns: list[Column]) -> list[Column]:
     named = any(column.label for column in signals)
     sizes = {column.index: _size(column.values) for column in signals if not column.label}
     usual = float(np.quantile(list(sizes.values()), 0.75, method="higher")) if sizes else 0.0
-    roles |= {
-        index: "other" for index, size in sizes.items() if named or size < min(usual / 50, 0.3) * (usual > 1)
-    }
+    roles |= {index: "other" for index, size in sizes.items() if named or size < min(usual / 50, 0.3) * (usual > 1)}
     return [Column(c.index, c.label, c.unit, roles.get(c.index, c.role), c.values) for c in columns]
 
 

@@ -210,13 +210,9 @@ def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, str]:
     return list(kept.values()), Picked((), tuple(kept), (*picked.left_out, *others)), note
 
 
-def _chunks(
-    path: Path, header: _Header, signals: list[_Signal], records: int, start: float
-) -> Iterator[Chunk]:
+def _chunks(path: Path, header: _Header, signals: list[_Signal], records: int, start: float) -> Iterator[Chunk]:
     notes = [signal for signal in header.signals if signal.holds_annotations]
-    triggers = {
-        signal: 0.0 for signal in header.signals if signal.label.lower() in _TRIGGERS and signal.count
-    }
+    triggers = {signal: 0.0 for signal in header.signals if signal.label.lower() in _TRIGGERS and signal.count}
     clock = _RecordClock(header.record_s, header.record_s / signals[0].count, header.format.endswith("+D"))
     step = max(1, _READ_BYTES // header.record_bytes)
     with path.open("rb") as file:
@@ -234,18 +230,13 @@ def _chunks(
                 markers += found
 
             def stamps(signal: _Signal, onsets: Floats = onsets) -> Floats:
-                return (
-                    start
-                    + (onsets[:, None] + np.arange(signal.count) * header.record_s / signal.count).ravel()
-                )
+                return start + (onsets[:, None] + np.arange(signal.count) * header.record_s / signal.count).ravel()
 
             for signal, before in triggers.items():
                 digital = _digital(block[:, signal.span], header.sample_bytes)
                 # BioSemi keeps the amplifier's state above the 16 trigger bits.
                 codes = (
-                    digital & 0xFFFF
-                    if header.sample_bytes == 3
-                    else np.round(digital * signal.gain + signal.offset)
+                    digital & 0xFFFF if header.sample_bytes == 3 else np.round(digital * signal.gain + signal.offset)
                 )
                 codes = np.nan_to_num(codes.astype(np.float64))
                 before = before if first else codes[0]

@@ -47,9 +47,7 @@ def identify(layout: Layout, columns: list[Column], hints: Hints) -> Export:
             else replace(c, label="Marker" * (c.index == board.time + 1), role=roles.get(c.index, "other"))
             for c in columns
         ]
-        note = (
-            "The electrode names are BrainFlow's defaults for this board." if is_site(board.names[0]) else ""
-        )
+        note = "The electrode names are BrainFlow's defaults for this board." if is_site(board.names[0]) else ""
         return Export(f"BrainFlow dump ({board.title})", columns, board.fs, "µV", notes=(note,))
     _refuse_long_form(columns)
     muse = labels[:5] == ["timestamps", "tp9", "af7", "af8", "tp10"]
@@ -124,9 +122,7 @@ def _openbci(columns: list[Column], title: str) -> list[Column]:
             label = column.label if is_site(column.label) else f"Ch{leads.index(column.index) + 1}"
             column = replace(column, label=label, role="signal")
         elif column.index == 0:
-            column = replace(
-                column, label="Sample Index", role="counter" if column.role == "counter" else "other"
-            )
+            column = replace(column, label="Sample Index", role="counter" if column.role == "counter" else "other")
         elif column.role in ("signal", "counter") or (
             column.role == "time" and not np.nanmax(column.values, initial=0) > 1e8
         ):
@@ -138,9 +134,7 @@ def _openbci(columns: list[Column], title: str) -> list[Column]:
 def _mind_monitor(columns: list[Column]) -> Export:
     raw = [column.index for column in columns if column.label.lower().startswith("raw_")]
     if not raw:
-        raise EntrowatchError(
-            "It has band powers but no RAW_ columns. Use the file as Mind Monitor wrote it."
-        )
+        raise EntrowatchError("It has band powers but no RAW_ columns. Use the file as Mind Monitor wrote it.")
     roles: list[Role] = [
         "signal" if c.index in raw else c.role if c.index == 0 or c.role in ("clock", "marker") else "other"
         for c in columns

@@ -34,16 +34,10 @@ def open_folder(folder: Path, hints: Hints) -> EegFile:
         notes.append(f"Runs at {' and '.join(others)} Hz are left out; choose them with --fs.")
     files = [entry for entry in files if configs[entry[0].run].fs == fs]
     names = tuple(dict.fromkeys(name for file, _, _ in files for name in configs[file.run].channels))
-    channels = (
-        tuple(names[k] for k in pick_channels(names, wanted=hints.channels).indices)
-        if hints.channels
-        else names
-    )
+    channels = tuple(names[k] for k in pick_channels(names, wanted=hints.channels).indices) if hints.channels else names
 
     def pieces() -> Iterator[Chunk]:
-        waiting = sorted(
-            (Marker(unix_time(event.time), event.text) for event in marks), key=lambda m: m.stamp
-        )
+        waiting = sorted((Marker(unix_time(event.time), event.text) for event in marks), key=lambda m: m.stamp)
         with naming_faults(folder):
             for chunk in _joined(files, configs, channels):
                 due = tuple(marker for marker in waiting if marker.stamp <= chunk.stamps[-1])
@@ -99,8 +93,6 @@ def _joined(
         rows = [config.channels.index(name) if name in config.channels else None for name in channels]
         run, position = file.run, file.position + n
         for samples in written.pieces(n):
-            chosen = np.array(
-                [np.full(samples.shape[1], np.nan) if row is None else samples[row] for row in rows]
-            )
+            chosen = np.array([np.full(samples.shape[1], np.nan) if row is None else samples[row] for row in rows])
             yield Chunk(chosen, stamp + step * np.arange(samples.shape[1]), (), restart)
             stamp, restart = stamp + step * samples.shape[1], False

@@ -81,9 +81,7 @@ def _coverage(lines: list[str], delimiter: str) -> int:
         return -1
     # 512,498,530 is three cells, and 1,2 3,4 two, unless another delimiter is plain to see.
     lone = delimiter in (SPACES, ", ") and len(cells) < 1.5 * len(lines)
-    values = (
-        cell for cell in cells if is_value(cell) and not (lone and cell.count(",") + cell.count(".") > 1)
-    )
+    values = (cell for cell in cells if is_value(cell) and not (lone and cell.count(",") + cell.count(".") > 1))
     return sum(len(cell.replace(" ", "")) for cell in values)
 
 
@@ -121,8 +119,7 @@ def _notation(delimiter: str, columns: list[list[str]]) -> Notation:
     cells = [cell for cell in cells if is_number(cell) or is_grouped(cell, ".") or is_grouped(cell, ",")]
     # A cell is evidence for a decimal mark if it can't be read with the other: 0,5 or 1.234,5 but not 1,234.
     evidence = {
-        mark: sum(mark in cell and not is_grouped(cell, other) for cell in cells)
-        for mark, other in (".,", ",.")
+        mark: sum(mark in cell and not is_grouped(cell, other) for cell in cells) for mark, other in (".,", ",.")
     }
     commas = [cell for cell in cells if "," in cell]
     if commas and not any(evidence.values()) and not any(cell.count(",") > 1 for cell in commas):
@@ -194,9 +191,7 @@ def _heading(
         if 2 * sum(map(is_value, words)) >= len(words) and not _counts_columns(cells):
             continue
         # Rows of types or rates may stand between the electrodes' names and the data.
-        if not any(map(is_site, words)) and any(
-            _has_sites(line, delimiter, least) for line in above[:index][-3:]
-        ):
+        if not any(map(is_site, words)) and any(_has_sites(line, delimiter, least) for line in above[:index][-3:]):
             continue
         comment = above[index].lstrip().startswith(("#", "%"))
         if len(cells) >= least and 2 * len(words) >= sum(at < least for at in valued):

@@ -61,9 +61,7 @@ def open_with_mne(path: Path, format_name: str, hints: Hints) -> EegFile:
         kinds = raw.get_channel_types()
     fs = float(raw.info["sfreq"])
     check_rate(fs)
-    picked = pick_channels(
-        raw.ch_names, ["eeg" if "eeg" in kind else kind for kind in kinds], wanted=hints.channels
-    )
+    picked = pick_channels(raw.ch_names, ["eeg" if "eeg" in kind else kind for kind in kinds], wanted=hints.channels)
     triggers = [index for index, kind in enumerate(kinds) if kind == "stim"][:1]
     # MNE gives volts. --unit speaks of the numbers as the format keeps them.
     unit, per_volt = ("V", 1.0) if format_name == "FIF" else ("µV", 1e6)
@@ -154,9 +152,7 @@ def _annotations(raw: Any, start: float, fs: float) -> tuple[list[Marker], list[
     """The markers, and the ranges of samples that are splices or were never recorded."""
     markers, holes = [], []
     annotations = raw.annotations
-    for onset, duration, text in zip(
-        annotations.onset, annotations.duration, annotations.description, strict=True
-    ):
+    for onset, duration, text in zip(annotations.onset, annotations.duration, annotations.description, strict=True):
         seconds, text = float(onset - raw.first_time), str(text)
         if not np.isfinite(seconds + duration):
             continue

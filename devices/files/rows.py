@@ -37,8 +37,7 @@ class Rows:
             cells = (split(line, delimiter) or [""] for line in lines)
             # A lone "" is how CSV writes a missing value in a table of one column.
             lines = [
-                "nan" if line == '""' else _OWN_DELIMITER.join(row)
-                for line, row in zip(lines, cells, strict=True)
+                "nan" if line == '""' else _OWN_DELIMITER.join(row) for line, row in zip(lines, cells, strict=True)
             ]
             delimiter = _OWN_DELIMITER
         self._delimiter = delimiter
@@ -65,9 +64,7 @@ class Rows:
         if not notation.grouped:
             with suppress(ValueError):
                 return self._load(self._with_points, columns, np.float64)
-        return np.array(
-            [notation.numbers(cells.tolist()) for cells in self._load(self._lines, columns, object)]
-        )
+        return np.array([notation.numbers(cells.tolist()) for cells in self._load(self._lines, columns, object)])
 
     def refuse_unreadable(self, column: int, values: Floats) -> None:
         """A stray bad cell is a missing value, but many mean that the notation is misunderstood."""

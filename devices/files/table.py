@@ -88,9 +88,7 @@ def _head(path: Path) -> tuple[list[str], bool, bool]:
 
 def _own_name(wanted: str, layout: Layout, export: Export) -> str:
     """Let --channels use a name from the file's heading, where the column has been given another."""
-    names = {
-        label.casefold(): column.name for label, column in zip(layout.labels, export.columns, strict=True)
-    }
+    names = {label.casefold(): column.name for label, column in zip(layout.labels, export.columns, strict=True)}
     taken = any(column.name.casefold() == wanted.casefold() for column in export.columns)
     return wanted if taken else names.get(wanted.casefold(), wanted)
 

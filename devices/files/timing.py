@@ -54,14 +54,10 @@ def find_timing(export: Export, times: Times | None, counts: Floats | None, give
         raise EntrowatchError(f"It {reason}. Give the sampling rate with --fs.")
     if times is None:
         return Timing(known_fs, count=count)
-    return Timing(
-        given_fs or known_fs, count=count, notes=(f"The column {times.column.name!r} is not used for time.",)
-    )
+    return Timing(given_fs or known_fs, count=count, notes=(f"The column {times.column.name!r} is not used for time.",))
 
 
-def _stamped(
-    export: Export, times: Times, stamps: Floats, unit_s: float, given_fs: float | None
-) -> Timing | None:
+def _stamped(export: Export, times: Times, stamps: Floats, unit_s: float, given_fs: float | None) -> Timing | None:
     """None if the stamps contradict the stated rate, and the user has settled it."""
     finite = stamps[np.isfinite(stamps)]
     measured = 1 / mean_step(stamps)
@@ -102,9 +98,7 @@ def _stamped(
     shift_s = local_shift(start) if times.local and dated else 0.0
     steps = np.diff(stamps) * fs
     on_grid = lie_on_grid(steps[steps < fs])
-    return Timing(
-        fs, unit_s, shift_s, dated, times.column.role == "clock", burst_s, on_grid, notes=tuple(notes)
-    )
+    return Timing(fs, unit_s, shift_s, dated, times.column.role == "clock", burst_s, on_grid, notes=tuple(notes))
 
 
 def _with_room_for(lost: Floats, values: Floats) -> Floats:
@@ -128,9 +122,7 @@ def _steady_step(values: Floats) -> float:
 def _stated_unit(column: Column) -> float | None:
     if column.role == "clock":
         return 1.0
-    words = re.findall(
-        r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", f"{column.label} {column.unit}").lower()
-    )
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", f"{column.label} {column.unit}").lower())
     return next((SECONDS_IN[word] for word in reversed(words) if word in SECONDS_IN), None)
 
 
@@ -140,9 +132,7 @@ def _time_unit(column: Column, values: Floats, step: float, fs: float | None, to
     start = float(np.nanmedian(values))
     stated = _stated_unit(column)
     # A device's milliseconds since it started may reach the size of Unix seconds, but rarely a recent one.
-    sure = stated or next(
-        (unit for unit in units if is_unix_time(start * unit) and 1.2e9 < start * unit < 2.3e9), None
-    )
+    sure = stated or next((unit for unit in units if is_unix_time(start * unit) and 1.2e9 < start * unit < 2.3e9), None)
     if sure and 1 / (step * sure) < MIN_FS:
         pace = f"{1 / (step * sure):.2g} rows a second"
         if abs(step * sure - 1) < 0.1:

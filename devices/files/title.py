@@ -13,9 +13,7 @@ _RATE = re.compile(
     rf"\s*(?:[(\[](k?hz)[)\]])?{_GLUE}(?:eeg_?)?{_NUMBER}{_GLUE}(k?hz)?"
 )
 _INTERVAL = re.compile(rf"sampl\w*[ _]?(?:interval|period)\s*(?:[(\[](\w+)[)\]])?{_GLUE}{_NUMBER}\s*(\w*)")
-_UNIT = re.compile(
-    rf"(?:\bunits?\b|\beinheit\b|\b(?:data|values|amplitudes?) in\b){_GLUE}[(\[]?([^\s,;\"')\]]+)"
-)
+_UNIT = re.compile(rf"(?:\bunits?\b|\beinheit\b|\b(?:data|values|amplitudes?) in\b){_GLUE}[(\[]?([^\s,;\"')\]]+)")
 SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
@@ -29,9 +27,7 @@ def stated_rate(title: Sequence[str]) -> float | None:
     """The rate in lines such as `Sampling Rate: 256 Hz` or `SamplingInterval[ms]=2`."""
     for line in title:
         line = line.lower()
-        if (match := _RATE.search(line)) and not re.search(
-            r"(?:heart|pulse|baud|frame)\W*$", line[: match.start()]
-        ):
+        if (match := _RATE.search(line)) and not re.search(r"(?:heart|pulse|baud|frame)\W*$", line[: match.start()]):
             # No EEG is sampled at 1 Hz, so 1,000 Hz is a thousand.
             thousands = "khz" in (match[1], match[3]) or re.fullmatch(r"[1-9][.,]\d{3}", match[2])
             return round(_number(match[2]) * (1000 if thousands else 1), 6)

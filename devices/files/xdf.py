@@ -55,9 +55,7 @@ def _line(times: Floats, offsets: Floats) -> tuple[float, float, float, float]:
     half = len(times) // 2
     spans = times[len(times) - half :] - times[:half]
     slope = (
-        float(np.median((offsets[len(times) - half :] - offsets[:half]) / spans))
-        if half > 2 and spans.all()
-        else 0.0
+        float(np.median((offsets[len(times) - half :] - offsets[:half]) / spans)) if half > 2 and spans.all() else 0.0
     )
     return times[0], times[-1], float(np.median(offsets - slope * (times - times[0]))), slope
 
@@ -134,11 +132,7 @@ def _choose(contents: _Contents, wanted: str | None) -> int:
     )
     if not listed:
         raise EntrowatchError("It holds no streams. Check that the recording was saved in full.")
-    fault = (
-        "several EEG streams"
-        if fitting
-        else f"no {'EEG' if wanted is None else repr(wanted)} stream with samples"
-    )
+    fault = "several EEG streams" if fitting else f"no {'EEG' if wanted is None else repr(wanted)} stream with samples"
     raise EntrowatchError(f"It has {fault}. Choose one by name or number with --stream. {listed}.")
 
 

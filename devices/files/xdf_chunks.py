@@ -80,15 +80,9 @@ def read_stream(file: BinaryIO, place: Place) -> Stream:
     channels = info.findall("desc/channels/channel") or info.findall("desc/channel")
     if len(channels) != count:
         channels = [ElementTree.Element("channel")] * count
-    labels = tuple(
-        (channel.findtext("label") or channel.findtext("name", "")).strip() for channel in channels
-    )
-    types, units = (
-        tuple(channel.findtext(key, "").strip() for channel in channels) for key in ("type", "unit")
-    )
-    return Stream(
-        info.findtext("name", "").strip(), info.findtext("type", "").strip(), fs, dtype, labels, types, units
-    )
+    labels = tuple((channel.findtext("label") or channel.findtext("name", "")).strip() for channel in channels)
+    types, units = (tuple(channel.findtext(key, "").strip() for channel in channels) for key in ("type", "unit"))
+    return Stream(info.findtext("name", "").strip(), info.findtext("type", "").strip(), fs, dtype, labels, types, units)
 
 
 def read_offset(file: BinaryIO, place: Place) -> tuple[float, float]:
@@ -157,8 +151,7 @@ def damaged(at: int) -> EntrowatchError:
 def _content(file: BinaryIO, place: Place) -> bytes:
     if place.size > MAX_CHUNK_BYTES:
         raise EntrowatchError(
-            f"It has a chunk of {place.size >> 20} MB, and the limit is {MAX_CHUNK_BYTES >> 20} MB. "
-            "Convert it to EDF."
+            f"It has a chunk of {place.size >> 20} MB, and the limit is {MAX_CHUNK_BYTES >> 20} MB. Convert it to EDF."
         )
     file.seek(place.at)
     return file.read(place.size)

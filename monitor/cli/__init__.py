@@ -30,9 +30,7 @@ def _root(
 
 
 def main() -> None:
-    app = typer.Typer(
-        callback=_root, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
-    )
+    app = typer.Typer(callback=_root, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     commands = (demo, watch, view, replay, headset, streams, analyze, mark, export, report, study)
     named = [command for command in commands if [command.__name__] == sys.argv[1:2]]
     for command in named or commands:

@@ -57,9 +57,7 @@ def with_settings(*without: str) -> Callable[[Callable[..., Any]], Callable[...,
             arguments |= {name: group(**given[name]) for name, group in groups.items()}
             return command(**arguments, **({"given": given} if "given" in parameters else {}))
 
-        own = [
-            p.replace(kind=p.KEYWORD_ONLY) for name, p in parameters.items() if name not in {*groups, "given"}
-        ]
+        own = [p.replace(kind=p.KEYWORD_ONLY) for name, p in parameters.items() if name not in {*groups, "given"}]
         flags = [
             _flag(f"{name}__{item.name}", option, item.default, _PANELS[groups[name]])
             for name, item, option in declared
@@ -80,13 +78,7 @@ def with_settings(*without: str) -> Callable[[Callable[..., Any]], Callable[...,
 
 def _flag(name: str, option: Option, default: Any = None, panel: str = "Options") -> inspect.Parameter:
     """Values come as text, so that one parser checks flags, config files and Python alike."""
-    shown = (
-        ",".join(default)
-        if isinstance(default, tuple)
-        else f"{default:g}"
-        if type(default) is float
-        else default
-    )
+    shown = ",".join(default) if isinstance(default, tuple) else f"{default:g}" if type(default) is float else default
     metavar = "LIST" if option.kind is tuple else "NAME" if option.kind is str else "N" + "|off" * option.off
     text = option.help
     if option.choices and option.kind is str:
@@ -122,19 +114,13 @@ def read_config(path: Path) -> dict[str, Any]:
         for key, value in entry.items() if isinstance(entry, dict) else [(outer, entry)]:
             flag = key.replace("_", "-")
             if flag == "password":
-                raise EntrowatchError(
-                    f"{path} must not hold the password. Use password-file or {PASSWORD_VARIABLE}."
-                )
+                raise EntrowatchError(f"{path} must not hold the password. Use password-file or {PASSWORD_VARIABLE}.")
             if flag not in known:
-                close = "".join(
-                    f" Did you mean {name!r}?" for name in difflib.get_close_matches(flag, known, 1)
-                )
+                close = "".join(f" Did you mean {name!r}?" for name in difflib.get_close_matches(flag, known, 1))
                 raise EntrowatchError(f"{path}: there is no setting {key!r}.{close}")
             try:
                 known[flag].parse(value)
             except EntrowatchError as error:
                 raise EntrowatchError(f"{path}: {str(error).removeprefix('--')}") from None
-            values[flag] = (
-                str(path.parent / Path(str(value)).expanduser()) if known[flag].metavar in _PATHS else value
-            )
+            values[flag] = str(path.parent / Path(str(value)).expanduser()) if known[flag].metavar in _PATHS else value
     return values

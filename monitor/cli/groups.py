@@ -69,9 +69,7 @@ class Pace:
 
 @dataclass(frozen=True)
 class Device:
-    address: str | None = option(
-        None, "address", "The headset's serial port, MAC address or serial number.", str
-    )
+    address: str | None = option(None, "address", "The headset's serial port, MAC address or serial number.", str)
 
     def __post_init__(self) -> None:
         check(self)
@@ -79,9 +77,7 @@ class Device:
 
 @dataclass(frozen=True)
 class Outputs:
-    record: str | None = option(
-        None, "record", "Record the EEG and readings to this folder.", str, metavar="DIR"
-    )
+    record: str | None = option(None, "record", "Record the EEG and readings to this folder.", str, metavar="DIR")
     keep_days: float | None = option(
         None,
         "keep-days",
@@ -102,9 +98,7 @@ class Outputs:
 
 @dataclass(frozen=True)
 class Workers:
-    jobs: int | None = option(
-        None, "jobs", "Files at a time. Default: one for each core.", int, low=1, high=1024
-    )
+    jobs: int | None = option(None, "jobs", "Files at a time. Default: one for each core.", int, low=1, high=1024)
     scheduler: str | None = option(None, "scheduler", "Run on this Dask cluster.", str, metavar="ADDRESS")
 
     def __post_init__(self) -> None:

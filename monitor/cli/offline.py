@@ -21,9 +21,7 @@ Paths = Annotated[list[Path], typer.Argument(help="EEG files or recording folder
 @with_settings("stream")
 def analyze(
     paths: Paths,
-    out: Annotated[
-        Path, typer.Option(metavar="CSV", help="The table. Its parameters go in a JSON file beside it.")
-    ],
+    out: Annotated[Path, typer.Option(metavar="CSV", help="The table. Its parameters go in a JSON file beside it.")],
     workers: Workers,
     hints: Hints,
     settings: Settings,
@@ -54,16 +52,12 @@ def _as_recorded(paths: list[Path], given: dict[str, Any]) -> Settings | None:
 
     with Archive(paths[0]) as archive:
         recorded = configs[-1].settings if (configs := archive.configs()) else {}
-    return Settings(
-        **{item.name: recorded[item.name] for item in fields(Settings) if item.name in recorded} | given
-    )
+    return Settings(**{item.name: recorded[item.name] for item in fields(Settings) if item.name in recorded} | given)
 
 
 def export(
     folder: Annotated[Path, typer.Argument(help="A folder made by `watch --record`.")],
-    out: Annotated[
-        Path, typer.Option(metavar="PATH", help="A path ending in .csv, or a folder for BIDS-EEG.")
-    ],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="A path ending in .csv, or a folder for BIDS-EEG.")],
     subject: Annotated[str, typer.Option(metavar="LABEL", help="The BIDS subject label.")] = "01",
 ) -> None:
     """A recording folder as CSV or BIDS-EEG."""
@@ -99,12 +93,8 @@ def study(
     protocol: Annotated[str, typer.Option(metavar="NAME", help=_PROTOCOL_HELP)] = "tsai",
     group: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of groups.")] = None,
     compare: Annotated[str | None, typer.Option(metavar="A,B", help="The two groups to compare.")] = None,
-    score: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="A score to correlate, such as MMSE.")
-    ] = None,
-    covariates: Annotated[
-        str, typer.Option(metavar="COLUMNS", help="Columns to adjust for, such as Age.")
-    ] = "",
+    score: Annotated[str | None, typer.Option(metavar="COLUMN", help="A score to correlate, such as MMSE.")] = None,
+    covariates: Annotated[str, typer.Option(metavar="COLUMNS", help="Columns to adjust for, such as Age.")] = "",
 ) -> None:
     """A cohort's statistics."""
     listed = Option("", "", tuple).parse

@@ -33,12 +33,8 @@ def replay(
     from ...devices.playback import Playback
 
     if pace.factor > 1000:
-        raise EntrowatchError(
-            f"--speed can be at most 1000 over LSL, not {pace.speed}. Use `watch FILE` to go faster."
-        )
-    _offer(
-        Playback(open_file(file, hints), pace.factor, pace.loop), name or file.stem, network, lifetime, True
-    )
+        raise EntrowatchError(f"--speed can be at most 1000 over LSL, not {pace.speed}. Use `watch FILE` to go faster.")
+    _offer(Playback(open_file(file, hints), pace.factor, pace.loop), name or file.stem, network, lifetime, True)
 
 
 @with_settings("stream", "headset")
@@ -95,6 +91,4 @@ def streams(network: Network) -> None:
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print(
-            printable("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))).rstrip()
-        )
+        print(printable("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))).rstrip())

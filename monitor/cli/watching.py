@@ -50,9 +50,7 @@ def watch(
         from ...devices.playback import Playback
 
         if outputs.record and file.resolve() == Path(outputs.record).resolve():
-            raise EntrowatchError(
-                f"{file} can't be recorded into itself. Choose another folder for --record."
-            )
+            raise EntrowatchError(f"{file} can't be recorded into itself. Choose another folder for --record.")
         source = Playback(open_file(file, hints), pace.factor, pace.loop)
     elif hints.headset:
         from ...devices.headsets import Headset
@@ -96,9 +94,7 @@ def demo(
     sources, outlets = {}, []
     for k, name in enumerate(names):
         stream = f"Simulated EEG {os.getpid()}-{k + 1}"
-        signal = Playback(
-            simulate(montage(leads), seed=k), pace.factor, head_start_s=_DEMO_HEAD_START_S + 13 * (k % 6)
-        )
+        signal = Playback(simulate(montage(leads), seed=k), pace.factor, head_start_s=_DEMO_HEAD_START_S + 13 * (k % 6))
         outlets.append(partial(offer, signal, stream, say=lambda _: None))
         sources[name] = Inlet(Hints(stream=stream))
     _monitor(sources, outlets, False, display, lifetime, outputs, broker, settings, limits)
@@ -111,9 +107,7 @@ def view(place: Place, display: Display, lifetime: Lifetime, broker: Broker) -> 
 
 
 @with_settings()
-def mark(
-    text: Annotated[str, typer.Argument(help='Such as "donepezil 5 mg".')], place: Place, broker: Broker
-) -> None:
+def mark(text: Annotated[str, typer.Argument(help='Such as "donepezil 5 mg".')], place: Place, broker: Broker) -> None:
     """Note an event, such as a dose, on a bed's timeline."""
     from ..marking import add_mark
 
@@ -158,10 +152,7 @@ def _monitor(
             listen=screen.listen,
         )
         jobs = [
-            stack.enter_context(start(source, name, settings, limits, broker)).run
-            for name, source in sources.items()
+            stack.enter_context(start(source, name, settings, limits, broker)).run for name, source in sources.items()
         ]
         warm_up(settings)
-        screen.show(
-            broker, next(iter(sources)) if len(sources) == 1 else None, jobs + other_jobs, lifetime.duration_s
-        )
+        screen.show(broker, next(iter(sources)) if len(sources) == 1 else None, jobs + other_jobs, lifetime.duration_s)

@@ -71,9 +71,7 @@ def closeups(recording: Recording, progress: Progress) -> Closeups:
     if not _enough(len(curves[PE.epoch_s]), series) and len(curves[SHORT_EPOCH_S]) > len(curves[PE.epoch_s]):
         found.pe_epoch_s = SHORT_EPOCH_S
     found.pe = curves[found.pe_epoch_s]
-    full, short = (
-        max((len(e.leads) for e, _ in candidates[s]), default=0) for s in (HHT.epoch_s, SHORT_EPOCH_S)
-    )
+    full, short = (max((len(e.leads) for e, _ in candidates[s]), default=0) for s in (HHT.epoch_s, SHORT_EPOCH_S))
     if not _enough(full, series) and short > full:
         found.hht_epoch_s = SHORT_EPOCH_S
     _decompose(found, candidates[found.hht_epoch_s], recording, progress)
@@ -93,9 +91,7 @@ def _cleanest(series: Series) -> list[tuple[Stretch, float]]:
     else:
         reliable = np.flatnonzero((series.quality >= RELIABLE).any(axis=1))
         total, spans, free = np.cumsum(np.append(0, quality * series.steps_s)), [], 0
-        run_starts = np.maximum.accumulate(
-            np.where(np.diff(series.runs, prepend=-1), np.arange(len(quality)), 0)
-        )
+        run_starts = np.maximum.accumulate(np.where(np.diff(series.runs, prepend=-1), np.arange(len(quality)), 0))
         for lasts in np.array_split(reliable, _STRETCHES):
             firsts = np.searchsorted(series.ends, series.ends[lasts] - _STRETCH_S, "right")
             firsts = np.maximum(np.maximum(firsts, run_starts[lasts]), free)
@@ -125,10 +121,7 @@ def _epochs(
     if min(n / fs, span.end_s) - span.start_s < epoch_s:
         return
     info, step = SourceInfo("", "excerpt", fs, series.leads, dated=False, exact=True), round(10 * fs)
-    chunks = (
-        Chunk(excerpt.samples[:, k : k + step], np.arange(k, min(k + step, n)) / fs)
-        for k in range(0, n, step)
-    )
+    chunks = (Chunk(excerpt.samples[:, k : k + step], np.arange(k, min(k + step, n)) / fs) for k in range(0, n, step))
     try:
         yield from Epochs(info, chunks, settings, rate, epoch_s, span)
     except EntrowatchError:  # The reference lead is not among those chosen, or the excerpt is just too short.
@@ -144,9 +137,7 @@ def _merit(epoch: Epoch, series: Series) -> tuple[bool, int]:
     return any(series.leads[k] == "O1" for k in epoch.leads), len(epoch.leads)
 
 
-def _decompose(
-    found: Closeups, epochs: list[tuple[Epoch, float]], recording: Recording, progress: Progress
-) -> None:
+def _decompose(found: Closeups, epochs: list[tuple[Epoch, float]], recording: Recording, progress: Progress) -> None:
     series = recording.series
     if not epochs:
         return

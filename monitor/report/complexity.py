@@ -50,9 +50,7 @@ _LOUD_HUM = 0.1
 
 def mse_curves(recording: Recording) -> dict[str, Floats]:
     series = recording.series
-    return {
-        lead: curve for lead, curve in zip(series.leads, series.mse, strict=True) if np.isfinite(curve).any()
-    }
+    return {lead: curve for lead, curve in zip(series.leads, series.mse, strict=True) if np.isfinite(curve).any()}
 
 
 def pe_curves(recording: Recording, found: Closeups) -> dict[str, Floats]:
@@ -67,11 +65,7 @@ def why_no_epoch(recording: Recording) -> str:
 def curves(sheet: Sheet, recording: Recording, found: Closeups) -> None:
     series, mse, pe = recording.series, mse_curves(recording), pe_curves(recording, found)
     if not mse:
-        why = (
-            "no reliable reading has one"
-            if "mse" in recording.settings.measures
-            else "--measures excluded it"
-        )
+        why = "no reliable reading has one" if "mse" in recording.settings.measures else "--measures excluded it"
         sheet.leave_out("The MSE curve", why)
     if not pe:
         sheet.leave_out("PE by lag", why_no_epoch(recording))
@@ -80,9 +74,7 @@ def curves(sheet: Sheet, recording: Recording, found: Closeups) -> None:
     sheet.heading("Entropy across time scales")
     caption, drawn = [], {}
     if mse:
-        caption.append(
-            "MSE is the mean over the reliable readings. Dashes are the slopes fitted to the mean curve."
-        )
+        caption.append("MSE is the mean over the reliable readings. Dashes are the slopes fitted to the mean curve.")
     if pe:
         counts = sorted({len(found.pe[lead]) for lead in pe})
         how_many = f"{counts[0]} to " * (len(counts) > 1) + counted(counts[-1], "clean epoch")
@@ -116,9 +108,7 @@ def curves(sheet: Sheet, recording: Recording, found: Closeups) -> None:
         _slopes(sheet, recording)
 
 
-def _family(
-    axes: "Axes", x: Floats, each: Mapping[str, Floats], colours: Mapping[str, str]
-) -> dict[str, object]:
+def _family(axes: "Axes", x: Floats, each: Mapping[str, Floats], colours: Mapping[str, str]) -> dict[str, object]:
     drawn = {}
     for lead, curve in each.items():
         if colours:
@@ -160,11 +150,7 @@ def bands(sheet: Sheet, recording: Recording) -> None:
     powers = np.array([series.means[band] for band in BANDS]).T
     known = np.flatnonzero(powers.sum(axis=1) > 0)
     if not len(known):
-        why = (
-            "no reliable reading has them"
-            if "bands" in recording.settings.measures
-            else "--measures excluded them"
-        )
+        why = "no reliable reading has them" if "bands" in recording.settings.measures else "--measures excluded them"
         sheet.leave_out("Band powers", why)
         return
     sheet.heading("Band powers")
@@ -177,24 +163,16 @@ def bands(sheet: Sheet, recording: Recording) -> None:
             for axes, values, title in zip(figure.subplots(1, len(BANDS)), maps, titles, strict=True):
                 scaled_map(axes, values, title, names=False)
     elif len(known) <= 24:
-        with sheet.page.figure(
-            "Each band's share of the four bands' power.", 0.85 + 0.24 * len(known)
-        ) as figure:
+        with sheet.page.figure("Each band's share of the four bands' power.", 0.85 + 0.24 * len(known)) as figure:
             axes, left = figure.subplots(), np.cumsum(shares[known], axis=1) - shares[known]
-            bars = [
-                axes.barh(range(len(known)), shares[known, k], 0.7, left=left[:, k])
-                for k in range(len(BANDS))
-            ]
+            bars = [axes.barh(range(len(known)), shares[known, k], 0.7, left=left[:, k]) for k in range(len(BANDS))]
             axes.set_yticks(range(len(known)), [short(series.leads[k]) for k in known])
             axes.set(xlim=(0, 100), ylim=(len(known) - 0.5, -0.5), xlabel="Percent")
             legend(figure, dict(zip(titles, bars, strict=True)))
     entropy = series.means["spectral_entropy"]
     rows = [
         [series.leads[k]]
-        + [
-            f"{number(p, 1 if p >= 1 else 3)} ({share:.0f}%)"
-            for p, share in zip(powers[k], shares[k], strict=True)
-        ]
+        + [f"{number(p, 1 if p >= 1 else 3)} ({share:.0f}%)" for p, share in zip(powers[k], shares[k], strict=True)]
         + [number(powers[k, 2] / powers[k, 1] if powers[k, 1] else None, 2), number(entropy[k])]
         for k in known
     ]

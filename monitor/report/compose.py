@@ -44,9 +44,7 @@ def compose(
     files = [None if path.is_dir() else open_file(path, hints) for path in paths]
     with replacing(out) as written, Progress() as progress:
         recordings = [
-            from_file(file, settings, clock, progress)
-            if file
-            else from_folder(path, settings, hints, clock, progress)
+            from_file(file, settings, clock, progress) if file else from_folder(path, settings, hints, clock, progress)
             for path, file in zip(paths, files, strict=True)
         ]
         if all(recording.dated for recording in recordings):
@@ -66,9 +64,7 @@ def _check(paths: list[Path], out: Path, hypnogram: Path | None) -> None:
     if not paths:
         raise EntrowatchError("Name at least one EEG file or recording folder.")
     if hypnogram and len(paths) > 1:
-        raise EntrowatchError(
-            f"--hypnogram fits one recording, but {len(paths)} are given. Report on that one alone."
-        )
+        raise EntrowatchError(f"--hypnogram fits one recording, but {len(paths)} are given. Report on that one alone.")
     resolved = [path.resolve() for path in paths]
     if twice := next((path for path in paths if resolved.count(path.resolve()) > 1), None):
         raise EntrowatchError(f"{twice} is given twice. Name each visit once.")
@@ -93,9 +89,7 @@ def _page(
     progress: Progress,
 ) -> Page:
     several = len(every) > 1
-    page = Page(
-        "EEG complexity report", counted(len(every), "visit") if several else next(iter(every.values())).name
-    )
+    page = Page("EEG complexity report", counted(len(every), "visit") if several else next(iter(every.values())).name)
     sheet = Sheet(page, clock)
     if several:
         visits(sheet, every, found)
@@ -142,9 +136,7 @@ def _parameters(page: Page, every: dict[str, Recording]) -> None:
     for settings, labels in alike.items():
         if len(alike) > 1:
             page.subsection(", ".join(labels))
-        values = (
-            (option.flag, flag_value(getattr(settings, item.name))) for item, option in options_of(Settings)
-        )
+        values = ((option.flag, flag_value(getattr(settings, item.name))) for item, option in options_of(Settings))
         page.facts((f"--{flag}", value.replace(",", ", ")) for flag, value in values)
     page.paragraph(
         "Times above are in seconds, rates in Hz and amplitudes in µV. Clean epochs come from the whole of "

@@ -42,9 +42,7 @@ def hourly(track: Track, clock: Clock) -> tuple[NDArray[np.int64], Floats]:
     wall = clock.wall(track.ends - track.window_s / 2)
     numbers, day = np.unique(wall // 86400, return_inverse=True)
     cells = 24 * day + (wall % 86400 // 3600).astype(int)
-    return numbers.astype(np.int64), _means(track, cells, 24 * len(numbers), _LEAST_OF_AN_HOUR_S).reshape(
-        -1, 24
-    )
+    return numbers.astype(np.int64), _means(track, cells, 24 * len(numbers), _LEAST_OF_AN_HOUR_S).reshape(-1, 24)
 
 
 def day_and_night(track: Track, clock: Clock) -> DayAndNight | None:
@@ -57,18 +55,14 @@ def day_and_night(track: Track, clock: Clock) -> DayAndNight | None:
     pairs = _means(track, 2 * day + night, 2 * len(numbers), _LEAST_OF_A_HALF_S).reshape(-1, 2)
     pairs = pairs[np.isfinite(pairs).all(axis=1)]
     if len(pairs) >= 3:
-        return DayAndNight(
-            pairs[:, 0].mean(), pairs[:, 1].mean(), across(pairs[:, 1] - pairs[:, 0]), len(pairs)
-        )
+        return DayAndNight(pairs[:, 0].mean(), pairs[:, 1].mean(), across(pairs[:, 1] - pairs[:, 0]), len(pairs))
     by_day, by_night = level(track.where(~night)), level(track.where(night))
     return DayAndNight(by_day.value, by_night.value, by_night.minus(by_day), 0)
 
 
 def _means(track: Track, cells: NDArray[np.int64], count: int, least_s: float) -> Floats:
     seconds = np.bincount(cells, track.steps_s, count)
-    return np.bincount(cells, track.steps_s * track.values, count) / np.where(
-        seconds >= least_s, seconds, np.nan
-    )
+    return np.bincount(cells, track.steps_s * track.values, count) / np.where(seconds >= least_s, seconds, np.nan)
 
 
 def days(sheet: Sheet, recording: Recording) -> None:
@@ -133,9 +127,7 @@ def _calendar(sheet: Sheet, track: Track, label: str) -> None:
     caption = "Each hour of each day with readings. An hour with under 5 reliable minutes is blank."
     with sheet.page.figure(caption, 0.6 + min(0.2 * len(table), 5)) as figure:
         axes, every = figure.subplots(), -(-len(table) // 31)
-        image = axes.imshow(
-            table, aspect="auto", extent=(0, 24, len(table) - 0.5, -0.5), interpolation="nearest"
-        )
+        image = axes.imshow(table, aspect="auto", extent=(0, 24, len(table) - 0.5, -0.5), interpolation="nearest")
         names = [f"{date(1970, 1, 1) + timedelta(days=int(n)):%a %d %b}" for n in numbers[::every]]
         axes.set_yticks(range(0, len(table), every), names)
         axes.set(**_HOURS)
@@ -161,9 +153,9 @@ def _table(sheet: Sheet, recording: Recording, measures: list[str]) -> None:
     caption += "Each day is paired with the night after it, and the 95% interval is across those days. " * (
         True in bases
     )
-    caption += (
-        f"With under three whole days, the difference describes these hours only, not a habit. {INTERVALS}"
-    ) * (False in bases)
+    caption += (f"With under three whole days, the difference describes these hours only, not a habit. {INTERVALS}") * (
+        False in bases
+    )
     columns = [f"{LABELS[m]}, {part}" for m in measures for part in ("day", "night", "night − day")]
     width = len(columns) + 1 + (True in bases)
     sheet.page.table(["Lead", *columns, "Days"][:width], [row[:width] for row in rows], caption)

@@ -30,9 +30,7 @@ def from_file(file: EegFile, settings: Settings, clock: Clock, progress: Progres
                 collector.add(output)
             elif isinstance(output, Note):
                 time = pipeline.time_at(output.seconds)
-                happenings.append(
-                    Happening(output.seconds if time is None else time, output.kind, output.text)
-                )
+                happenings.append(Happening(output.seconds if time is None else time, output.kind, output.text))
 
     progress.begin(f"Analysing {info.name}", info.duration_s)
     for chunk in file.chunks():

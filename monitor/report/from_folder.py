@@ -44,32 +44,25 @@ def from_folder(folder: Path, asked: Settings, hints: Hints, clock: Clock, progr
             if k % 1000 == 0:
                 progress.advance(1000)
         dropped = spans.keys() - {config.run for config in runs}
-        happenings = [
-            Happening(unix_time(e.time), e.kind, e.text) for e in archive.events() if e.run not in dropped
-        ]
+        happenings = [Happening(unix_time(e.time), e.kind, e.text) for e in archive.events() if e.run not in dropped]
     if (series := collector.series()) is None:
         raise EntrowatchError(f"{folder} lost its readings while they were being read. Try again.")
     if any(set(leads) - set(config.channels) for config in runs):
         notes.append("Not every run has every lead. A lead counts as a gap where it is absent.")
     if asked != Settings() and asked != method.settings:
         notes.append(
-            "The stored readings are used, so the analysis flags have no effect here: see the parameters "
-            "below."
+            "The stored readings are used, so the analysis flags have no effect here: see the parameters below."
         )
 
     def excerpts(stretches: Sequence[Stretch]) -> Iterator[Excerpt]:
         return (_excerpt(runs[stretch.run], files, leads, stretch) for stretch in stretches)
 
     rates = tuple(sorted({config.fs for config in runs}))
-    return Recording(
-        name, "recording folder", rates, True, method.settings, series, happenings, notes, excerpts
-    )
+    return Recording(name, "recording folder", rates, True, method.settings, series, happenings, notes, excerpts)
 
 
 def _method(config: Config) -> Method:
-    known = {
-        item.name: config.settings[item.name] for item in fields(Settings) if item.name in config.settings
-    }
+    known = {item.name: config.settings[item.name] for item in fields(Settings) if item.name in config.settings}
     return Method(Settings(**known), config.fs, config.channels)
 
 

@@ -95,9 +95,7 @@ def _stationarity(sheet: Sheet, spectra: dict[str, Spectrogram]) -> None:
             for (name, spectrum), style in zip(spectra.items(), ("-", "--", ":"), strict=True):
                 values = measure(spectrum)
                 values = np.where(values > 0, values, np.nan)
-                lines[name] = axes.plot(
-                    spectrum.frequencies, values, style, linewidth=1.5 if style == "-" else 1
-                )[0]
+                lines[name] = axes.plot(spectrum.frequencies, values, style, linewidth=1.5 if style == "-" else 1)[0]
             axes.axvspan(*BANDS_HZ["alpha"], color="#eceef3", linewidth=0, zorder=0)
             axes.set(title=title, xlabel="Hz", ylabel=unit, yscale=scale, xlim=(0, None))
         legend(figure, lines)
@@ -131,9 +129,7 @@ def _alpha(sheet: Sheet, recording: Recording, found: Closeups) -> None:
             panels = figure.subplots(1, 1 + both, squeeze=False)[0]
             scaled_map(panels[0], power, "Alpha mode's power, µV²")
             if both:
-                scaled_map(
-                    panels[1], correlation, "Its correlation with O1's", limits=(-1, 1), cmap=DIVERGING
-                )
+                scaled_map(panels[1], correlation, "Its correlation with O1's", limits=(-1, 1), cmap=DIVERGING)
     if not mappable(power) or len(found.hht) <= FEW_LEADS:
         ds, se = means("ds_alpha"), means("se_alpha")
         columns = [

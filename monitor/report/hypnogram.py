@@ -32,9 +32,7 @@ _NAMES = {
     **dict.fromkeys(("r", "rem"), 1),
     **{f"{kind}{k}": min(k + 1, 4) for kind in ("n", "s", "nrem", "nrem ") for k in (1, 2, 3, 4)},
     **dict.fromkeys(("sws", "n3/n4"), 4),
-    **dict.fromkeys(
-        ("?", "", "n/a", "u", "uns", "unscored", "unknown", "art", "artefact", "artifact"), UNSCORED
-    ),
+    **dict.fromkeys(("?", "", "n/a", "u", "uns", "unscored", "unknown", "art", "artefact", "artifact"), UNSCORED),
     **dict.fromkeys(("m", "mt", "movement", "movement time"), UNSCORED),
 }
 _FROM_FIVE = {5: 0, 4: 1, 3: 2, 2: 3, 1: 4}, "5 wake, 4 REM, 3 N1, 2 N2 and 1 N3"
@@ -86,9 +84,7 @@ def read_scoring(path: Path) -> Scoring:
             data = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise EntrowatchError(f"Can't read --hypnogram {path}: {error.strerror}. Check the path.") from None
-    scoring = (
-        _from_edf(path) if data.startswith(b"0       ") and b"EDF+" in data[:256] else _from_table(path, data)
-    )
+    scoring = _from_edf(path) if data.startswith(b"0       ") and b"EDF+" in data[:256] else _from_table(path, data)
     if all(row.stage == UNSCORED for row in scoring.rows):
         raise EntrowatchError(f"{path.name} holds no sleep stage. Give a table of start times and stages.")
     return scoring
@@ -111,9 +107,7 @@ def _from_table(path: Path, data: bytes) -> Scoring:
     text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
     if len(data) > _MOST_BYTES or "\0" in text:
         raise EntrowatchError(f"{path.name} is not a hypnogram. Give a table of start times and stages.")
-    lines = [
-        (k, line[:1000]) for k, line in enumerate(text.splitlines(), 1) if line.strip()[:1] not in ("", "#")
-    ]
+    lines = [(k, line[:1000]) for k, line in enumerate(text.splitlines(), 1) if line.strip()[:1] not in ("", "#")]
     delimiter = next((d for d in "\t;," if lines and d in lines[0][1]), None)
     spaced = all(re.match(r"\s*[\d.:]+\s+\S", line) for _, line in lines[1:] or lines)
     table = [
@@ -121,9 +115,7 @@ def _from_table(path: Path, data: bytes) -> Scoring:
             k,
             [
                 cell.strip()
-                for cell in (
-                    next(csv.reader([line], delimiter=delimiter)) if delimiter else line.split(None, spaced)
-                )
+                for cell in (next(csv.reader([line], delimiter=delimiter)) if delimiter else line.split(None, spaced))
             ],
         )
         for k, line in lines

@@ -52,9 +52,7 @@ class Track(NamedTuple):
     window_s: float
 
     def where(self, chosen: NDArray[np.bool_] | slice) -> "Track":
-        return Track(
-            self.ends[chosen], self.usable_s[chosen], self.steps_s[chosen], self.values[chosen], self.window_s
-        )
+        return Track(self.ends[chosen], self.usable_s[chosen], self.steps_s[chosen], self.values[chosen], self.window_s)
 
     def within(self, start: float, end: float) -> "Track":
         """The readings whose windows lie wholly between two times."""

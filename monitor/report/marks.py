@@ -70,11 +70,7 @@ def marks(sheet: Sheet, recording: Recording) -> None:
     series, measures, lines = recording.series, trended(recording.series), focus(recording.series)
     if not measures or not (every := sides_of(recording)):
         return
-    tracks = {
-        (label, measure): series.track(measure, leads)
-        for label, leads in lines.items()
-        for measure in measures
-    }
+    tracks = {(label, measure): series.track(measure, leads) for label, leads in lines.items() for measure in measures}
     judged = [sides for sides in every if any(map(sides.judged, tracks.values()))]
     if skipped := [str(sides.number) for sides in sorted(set(every) - set(judged))]:
         which = "every mark" if not judged else f"mark{'s' * (len(skipped) > 1)} {listed(skipped)}"
@@ -118,9 +114,7 @@ def marks(sheet: Sheet, recording: Recording) -> None:
 Changes = dict[tuple[str, str], list[Estimate]]
 
 
-def _figure(
-    sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]
-) -> None:
+def _figure(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]) -> None:
     height = 0.85 + min(len(judged) * (0.1 + 0.08 * len(labels)), 7)
     with sheet.page.figure("After minus before, with 95% intervals.", max(height, 1.3)) as figure:
         panels, drawn = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0], {}
@@ -133,17 +127,13 @@ def _figure(
             axes.axvline(0, color=GREY, linewidth=0.7)
             axes.set_title(f"Change in {LABELS[measure]}")
             axes.locator_params(axis="x", nbins=5)
-        panels[0].set_yticks(
-            range(len(judged)), [f"{sides.number}. {short(sides.text, 26)}" for sides in judged]
-        )
+        panels[0].set_yticks(range(len(judged)), [f"{sides.number}. {short(sides.text, 26)}" for sides in judged])
         panels[0].set_ylim(len(judged) - 0.5, -0.5)
         if len(labels) > 1:
             legend(figure, drawn)
 
 
-def _repeats(
-    sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]
-) -> None:
+def _repeats(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]) -> None:
     """Occasions that share EEG would not be independent, so of those only the first counts."""
     alike: dict[str, list[int]] = defaultdict(list)
     for k, sides in enumerate(judged):
@@ -155,9 +145,7 @@ def _repeats(
         for label in labels:
             each = [[changes[label, measure][k].value for k in occasions] for measure in measures]
             if (count := int(np.isfinite(each[0]).sum())) >= 3:
-                pooled = [
-                    with_interval(across(values), m, True) for values, m in zip(each, measures, strict=True)
-                ]
+                pooled = [with_interval(across(values), m, True) for values, m in zip(each, measures, strict=True)]
                 rows.append([short(judged[occasions[0]].text, 60), label, counted(count, "time"), *pooled])
     if rows:
         sheet.page.table(

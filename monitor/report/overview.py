@@ -62,9 +62,7 @@ def leads(sheet: Sheet, recording: Recording) -> None:
         present = series.faults[:, k] != GAP
         full = present & (series.seconds >= series.window_s)
         quality = (
-            f"{np.average(series.quality[full, k], weights=series.steps_s[full]):.0f}%"
-            if full.any()
-            else UNDEFINED
+            f"{np.average(series.quality[full, k], weights=series.steps_s[full]):.0f}%" if full.any() else UNDEFINED
         )
         levels = {measure: level(series.track(measure, [lead])) for measure in measures}
         intervals |= any(math.isfinite(found.margin) for found in levels.values())
@@ -94,9 +92,7 @@ def _maps(sheet: Sheet, series: Series) -> None:
             sheet.leave_out("Head maps", "they need two reliable leads at known places on the head")
         return
     if unplaced := [lead for lead in series.leads if lead not in placed(series.leads)]:
-        sheet.leave_out(
-            f"From the maps, {listed(unplaced)}", "a place on the head is known only for 10-05 names"
-        )
+        sheet.leave_out(f"From the maps, {listed(unplaced)}", "a place on the head is known only for 10-05 names")
     share = 100 * _usable_s(series) / series.recorded_s()
     caption = "Each lead's mean, seen from above with the nose up."
     caption += " A cross is a lead with no reliable reading." * (len(series.live()) < len(series.leads))

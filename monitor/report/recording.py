@@ -66,10 +66,7 @@ class Method(NamedTuple):
             ours, theirs = getattr(self.settings, item.name), getattr(other.settings, item.name)
             if ours != theirs and item.name not in _HARMLESS:
                 found.append(f"--{option.flag} {flag_value(ours)} against {flag_value(theirs)}")
-        if (
-            not (self.settings.resample_hz or other.settings.resample_hz)
-            and abs(self.fs / other.fs - 1) > 0.005
-        ):
+        if not (self.settings.resample_hz or other.settings.resample_hz) and abs(self.fs / other.fs - 1) > 0.005:
             found.append(f"{self.fs:g} Hz against {other.fs:g} Hz, not resampled")
         references = {(method.settings.reference or "").lower() for method in (self, other)}
         if references == {"average"} and sites(self.leads) != sites(other.leads):

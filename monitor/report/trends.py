@@ -76,13 +76,9 @@ def _figure(
     caption += f", averaged over {lasting(grid.bin_s)}" * bool(grid.bin_s > series.steps_s.max())
     caption += ". A line breaks where no reading is reliable."
     caption += " The lines are means over the leads, and the bands span the middle 80% of them." * many
-    caption += " Nights are shaded." * grid.by_clock + " The ticks at the top are marked events." * bool(
-        marks
-    )
+    caption += " Nights are shaded." * grid.by_clock + " The ticks at the top are marked events." * bool(marks)
     with sheet.page.figure(caption, sum(heights) + 0.75) as figure:
-        panels = list(
-            figure.subplots(len(heights), 1, sharex=True, height_ratios=heights, squeeze=False)[:, 0]
-        )
+        panels = list(figure.subplots(len(heights), 1, sharex=True, height_ratios=heights, squeeze=False)[:, 0])
         rest, drawn = iter(panels), {}
         if hypnogram:
             _stages(next(rest), grid, hypnogram)
@@ -128,9 +124,7 @@ def _carpet(axes: "Axes", grid: _Grid, measure: str) -> None:
     each = np.array([grid.of(measure, [lead]) for lead in leads])
     low, high = np.nanpercentile(each, (1, 99))
     extent = (*grid.place(grid.edges[[0, -1]]), len(leads) - 0.5, -0.5)
-    image = axes.imshow(
-        each, aspect="auto", extent=extent, interpolation="nearest", vmin=low, vmax=high, zorder=2
-    )
+    image = axes.imshow(each, aspect="auto", extent=extent, interpolation="nearest", vmin=low, vmax=high, zorder=2)
     every = -(-len(leads) // 21)
     axes.set_yticks(range(0, len(leads), every), [short(lead, 10) for lead in leads[::every]], fontsize=6)
     axes.tick_params(axis="y", length=0)

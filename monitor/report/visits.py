@@ -77,9 +77,7 @@ def _comparable(sheet: Sheet, every: Visits) -> Visits:
             sheet.leave_out(f"{label} from the comparison", "it has no reliable reading of SampEn or PE")
     if not methods:
         return {}
-    main = max(
-        methods.values(), key=lambda method: sum(not method.differences(other) for other in methods.values())
-    )
+    main = max(methods.values(), key=lambda method: sum(not method.differences(other) for other in methods.values()))
     for label, method in list(methods.items()):
         if differences := method.differences(main):
             sheet.leave_out(f"{label} from the comparison", f"it was analysed with {'; '.join(differences)}")
@@ -114,20 +112,14 @@ def _curves(sheet: Sheet, compared: Visits, found: dict[str, Closeups]) -> None:
         (LAGS_MS, PE_AXES, {label: pe_curves(visit, found[label]) for label, visit in compared.items()}),
     ):
         each = {
-            label: {site(lead): curve for lead, curve in curves.items()}
-            for label, curves in each.items()
-            if curves
+            label: {site(lead): curve for lead, curve in curves.items()} for label, curves in each.items() if curves
         }
         if len(each) > 1 and (shared := sorted(set.intersection(*map(set, each.values())))):
-            means = {
-                label: mean_curve(np.array([curves[key] for key in shared])) for label, curves in each.items()
-            }
+            means = {label: mean_curve(np.array([curves[key] for key in shared])) for label, curves in each.items()}
             families.append((x, axes_labels, means))
     if not families:
         return
-    shades = (
-        COLOURS if len(compared) <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.9, len(compared)))
-    )
+    shades = COLOURS if len(compared) <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.9, len(compared)))
     colours, drawn = dict(zip(compared, shades, strict=False)), {}
     caption = "Means over the leads that every visit has."
     if len({found[label].pe_epoch_s for label in compared if found[label].pe}) > 1:
@@ -146,9 +138,7 @@ def _curves(sheet: Sheet, compared: Visits, found: dict[str, Closeups]) -> None:
 def changes(before: Recording, after: Recording, measure: str) -> dict[str, tuple[Estimate, Estimate]]:
     """The two levels of the shared leads' mean, then of each, by its name at the first visit."""
     later = {site(lead): lead for lead in after.series.live(measure)}
-    pairs = {
-        lead: ([lead], [later[site(lead)]]) for lead in before.series.live(measure) if site(lead) in later
-    }
+    pairs = {lead: ([lead], [later[site(lead)]]) for lead in before.series.live(measure) if site(lead) in later}
     if len(pairs) > 1:
         pairs = {ALL_LEADS: (list(pairs), [theirs[0] for _, theirs in pairs.values()])} | pairs
     return {
@@ -168,15 +158,11 @@ def _changes(sheet: Sheet, first: str, before: Recording, label: str, after: Rec
     if alone := [
         lead for lead in dict.fromkeys(before.series.live() + after.series.live()) if site(lead) not in shared
     ]:
-        sheet.leave_out(
-            f"The c{title[1:]} at {listed(alone)}", "only one of the two has reliable readings there"
-        )
+        sheet.leave_out(f"The c{title[1:]} at {listed(alone)}", "only one of the two has reliable readings there")
     pairs = {m: [each.get(lead, (Estimate(), Estimate())) for lead in leads] for m, each in levels.items()}
     differences = {measure: [b.minus(a) for a, b in each] for measure, each in pairs.items()}
     if any(math.isfinite(e.value) and math.isnan(e.margin) for each in differences.values() for e in each):
-        sheet.leave_out(
-            f"Some or all intervals of the c{title[1:]}", f"{too_little(before.series)} at each visit"
-        )
+        sheet.leave_out(f"Some or all intervals of the c{title[1:]}", f"{too_little(before.series)} at each visit")
     sheet.page.section(title)
     sheet.page.paragraph(
         f"{INTERVALS} They describe these two recordings only. They know nothing of how one day differs "
@@ -194,9 +180,7 @@ def _changes(sheet: Sheet, first: str, before: Recording, label: str, after: Rec
     columns = [f"{LABELS[m]}, {part}" for m in pairs for part in (first.lower(), label.lower(), "change")]
     sheet.page.table(["Lead", *columns], rows)
     slopes = {
-        slope: next(iter(each.values()))
-        for slope in ("slope1", "slope2")
-        if (each := changes(before, after, slope))
+        slope: next(iter(each.values())) for slope in ("slope1", "slope2") if (each := changes(before, after, slope))
     }
     if slopes:
         sheet.page.table(
@@ -228,7 +212,5 @@ def _forest(sheet: Sheet, leads: list[str], differences: dict[str, list[Estimate
             axes.locator_params(axis="x", nbins=6)
             axes.grid(axis="y")
         every = -(-len(leads) // 70)
-        panels[0].set_yticks(
-            y[::every], [short(lead) for lead in leads[::every]], fontsize=8 if len(leads) < 40 else 6
-        )
+        panels[0].set_yticks(y[::every], [short(lead) for lead in leads[::every]], fontsize=8 if len(leads) < 40 else 6)
         panels[0].set_ylim(len(leads) - 0.4, -0.6)

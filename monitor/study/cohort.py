@@ -147,9 +147,7 @@ def _files(table: Path, sheet: Sheet, people: list[str]) -> tuple[list[list[Path
     return [[] if reason else found for found, reason in zip(paths, reasons, strict=True)], reasons
 
 
-def _pair(
-    column: str, groups: list[str], paths: list[list[Path]], compare: Sequence[str] | None
-) -> tuple[str, str]:
+def _pair(column: str, groups: list[str], paths: list[list[Path]], compare: Sequence[str] | None) -> tuple[str, str]:
     present = sorted({group for group, found in zip(groups, paths, strict=True) if group and found})
     have = f"The groups with files in {column} are {listed(present) or 'none'}."
     if not compare:

@@ -97,9 +97,7 @@ def ranking(figure: "Figure", rows: Sequence[Row], fitted: str, chance: float, l
     figure.legend(loc="outside upper right", ncols=2)
 
 
-def scatter(
-    figure: "Figure", people: People, pair: Sequence[str], row: Row, score: str, change: bool
-) -> None:
+def scatter(figure: "Figure", people: People, pair: Sequence[str], row: Row, score: str, change: bool) -> None:
     """A feature against the score, or the change of one against that of the other. A dot is a person."""
     axes, feature = figure.subplots(), (row["measure"], row["channel"])
     x = (people.x_change if change else people.x)[:, people.features.index(feature)]

@@ -80,23 +80,17 @@ def _groups(
         x, names = _candidates(cohort, people, usable)
         chosen, figures = models.judge_logistic(models.forward_logistic, x, first)
         terms = [names[k] for k in chosen]
-        tables["models"].append(
-            {"model": "forward logistic regression", "terms": "; ".join(terms), **figures}
-        )
+        tables["models"].append({"model": "forward logistic regression", "terms": "; ".join(terms), **figures})
         tables["logistic"] = models.odds_ratios(terms, x[:, chosen], first)
     else:
-        found.notes.append(
-            f"Forward logistic regression needs {models.FEWEST_FOR_LOGISTIC} people in each group."
-        )
+        found.notes.append(f"Forward logistic regression needs {models.FEWEST_FOR_LOGISTIC} people in each group.")
     if protocol == "frantzidis":
         among = np.flatnonzero(usable & [channel != ALL_LEADS for _, channel in people.features])
         tables["selection"] = groups.frantzidis_selection(people, first, among)
         chosen, figures = models.judge_logistic(
             lambda x, y: groups.frantzidis_chosen(x, y).tolist(), people.x[:, among], first
         )
-        tables["models"].append(
-            {"model": "Frantzidis's selection", "terms": f"{len(chosen)} features", **figures}
-        )
+        tables["models"].append({"model": "Frantzidis's selection", "terms": f"{len(chosen)} features", **figures})
 
 
 def _scores(found: Findings, leads: dict[str, Row], cohort: Cohort, samples: dict[str, People]) -> None:
@@ -109,9 +103,7 @@ def _scores(found: Findings, leads: dict[str, Row], cohort: Cohort, samples: dic
             found.notes.append(f"{cohort.score} {why} of {who}, so nothing is correlated with it there.")
             continue
         tables.setdefault("correlations", []).extend(scores.correlations(people, name))
-        tables.setdefault("regression", []).extend(
-            scores.backward_regressions(people, cohort.covariates, name)
-        )
+        tables.setdefault("regression", []).extend(scores.backward_regressions(people, cohort.covariates, name))
         usable = models.well_covered(people.x)
         if len(people.ids) >= models.FEWEST_FOR_LINEAR and usable.any():
             x, names = _candidates(cohort, people, usable)

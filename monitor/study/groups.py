@@ -75,16 +75,12 @@ def at_threshold(found: float, n_a: int, cleared: float, n_b: int) -> Row:
         "npv": (cleared, cleared + missed),
     }
     for name, (count, total) in shares.items():
-        values = (
-            (count / total, *proportion_confint(count, total, method="wilson")) if total else [np.nan] * 3
-        )
+        values = (count / total, *proportion_confint(count, total, method="wilson")) if total else [np.nan] * 3
         row |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
     for name, (in_a, in_b) in {"lr_positive": (found, false), "lr_negative": (missed, cleared)}.items():
         interval = np.nan, np.nan
         if in_a and in_b:
-            interval = Table2x2(
-                [[in_a, n_a - in_a], [in_b, n_b - in_b]], shift_zeros=False
-            ).riskratio_confint()
+            interval = Table2x2([[in_a, n_a - in_a], [in_b, n_b - in_b]], shift_zeros=False).riskratio_confint()
         ratio = (in_a / n_a) / (in_b / n_b) if in_b else np.nan
         row |= dict(zip((name, f"{name}_low", f"{name}_high"), (ratio, *interval), strict=True))
     return row
@@ -107,6 +103,4 @@ def frantzidis_selection(people: People, first: Flags, columns: np.ndarray) -> l
 
 def demographics(names: Sequence[str], values: Floats, first: Flags) -> list[Row]:
     """Whether the groups already differ in the score or a covariate."""
-    return [
-        {"column": name, **difference(x[first], x[~first])} for name, x in zip(names, values.T, strict=True)
-    ]
+    return [{"column": name, **difference(x[first], x[~first])} for name, x in zip(names, values.T, strict=True)]

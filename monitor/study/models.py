@@ -126,9 +126,7 @@ def odds_ratios(names: Sequence[str], x: Floats, first: Flags) -> list[Row]:
     except (Warning, np.linalg.LinAlgError):
         return rows
     columns = ("odds_ratio", "low", "high", "p")
-    return [
-        row | dict(zip(columns, values, strict=True)) for row, values in zip(rows, estimates, strict=True)
-    ]
+    return [row | dict(zip(columns, values, strict=True)) for row, values in zip(rows, estimates, strict=True)]
 
 
 def _log_odds(train: Floats, first: Flags, test: Floats, strength: float = 1.0) -> Floats:

@@ -76,9 +76,7 @@ def gather(visits: Sequence[Visit], means: Mapping[Path, Means], measures: Seque
         by_person.setdefault(visit.person, []).append(visit)
     rows, changes = [], []
     for own in by_person.values():
-        table = np.array(
-            [[v.score, *v.covariates, *mean_of(np.array([row(p) for p in v.paths]))] for v in own]
-        )
+        table = np.array([[v.score, *v.covariates, *mean_of(np.array([row(p) for p in v.paths]))] for v in own])
         scored = table[np.isfinite(table[:, 0])]
         rows.append(mean_of(table))
         changes.append(scored[-1] - scored[0] if len(scored) > 1 else np.full(table.shape[1], np.nan))

@@ -59,9 +59,7 @@ def run_study(cohort: Cohort, out: Path, recipe: Recipe, jobs: int | None, sched
     html = study_page(cohort, people, found, recipe, batch.notes()).html()
 
     left_out = sorted(cohort.left_out, key=lambda row: row.line)
-    found.tables["left_out"] = [
-        {"line": r.line, "participant_id": r.person, "reason": r.reason} for r in left_out
-    ]
+    found.tables["left_out"] = [{"line": r.line, "participant_id": r.person, "reason": r.reason} for r in left_out]
     written = ["features", *(name for name in _TABLES if found.tables.get(name))]
     _write(out / "features.csv", _feature_rows(cohort, batch, means, measures))
     for name in written[1:]:
@@ -123,9 +121,7 @@ def _rate_notes(batch: Batch) -> list[str]:
     return [note] * (len(rates) > 1)
 
 
-def _feature_rows(
-    cohort: Cohort, batch: Batch, means: dict[Path, Means], measures: list[str]
-) -> Iterable[list[Any]]:
+def _feature_rows(cohort: Cohort, batch: Batch, means: dict[Path, Means], measures: list[str]) -> Iterable[list[Any]]:
     """A row for each recording and channel."""
     jobs, names = {job.path: job for job in batch.done}, one_name_a_site(means)
     yield ["participant_id", "file", "group", "score", *cohort.covariates, "channel", "epochs", *measures]

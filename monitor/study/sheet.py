@@ -46,9 +46,7 @@ class Sheet:
             found = [k for k, cell in enumerate(self.header) if cell == name]
             found = found or [k for k, cell in enumerate(self.header) if key(cell) == key(name)]
             if any(self.cells(k) != self.cells(found[0]) for k in found):
-                raise EntrowatchError(
-                    f"{self.name} has {len(found)} columns named {name}. Rename all but one."
-                )
+                raise EntrowatchError(f"{self.name} has {len(found)} columns named {name}. Rename all but one.")
             if found:
                 return found[0]
         return None
@@ -76,9 +74,7 @@ class Sheet:
             if cell and not (is_number(cell) and abs(float(cell.replace(",", "."))) < 1e100):
                 raise EntrowatchError(f"{where}, not a plain number. Correct it, or leave it empty.")
             if _THOUSANDS.fullmatch(cell) and cell[-4] not in (marks or {"."}):
-                raise EntrowatchError(
-                    f"{where}, which can be read two ways. Save it with a decimal point only."
-                )
+                raise EntrowatchError(f"{where}, which can be read two ways. Save it with a decimal point only.")
         return [float(cell.replace(",", ".")) if cell else math.nan for cell in cells]
 
 
@@ -153,9 +149,7 @@ def _below(name: str, lines: list[str], at: int, delimiter: str) -> Sheet:
     widths = Counter(len(cells) for _, cells in rest)
     for line, cells in rest:
         if any(cell.count(delimiter) >= max(len(header) - 1, 1) and "\n" in cell for cell in cells):
-            raise EntrowatchError(
-                f"{name}, line {line}: a quotation mark is never closed. Close or remove it."
-            )
+            raise EntrowatchError(f"{name}, line {line}: a quotation mark is never closed. Close or remove it.")
         if any(cells[len(header) :]):
             if list(widths) == [len(header) + 1]:  # R writes row names with no heading.
                 header = ["", *header]

@@ -55,9 +55,7 @@ def study_page(cohort: Cohort, people: People, found: Findings, recipe: Recipe, 
             "PCA over the leads: the share of the variance. With a large first share, more leads add little.",
         )
     page.section("Parameters")
-    page.paragraph(
-        f"The steps follow {record['paper'].rstrip('.?')}. A value is the mean over a lead's clean epochs."
-    )
+    page.paragraph(f"The steps follow {record['paper'].rstrip('.?')}. A value is the mean over a lead's clean epochs.")
     page.facts((name, setting(value)) for name, value in record["parameters"].items())
     if warnings:
         page.subsection("Notes on the recordings")
@@ -69,23 +67,16 @@ def _cohort(page: Page, cohort: Cohort, people: People, found: Findings) -> None
     page.section("People")
     sizes = [(f"Group {name}", int((people.groups == name).sum())) for name in cohort.compare or ()]
     recordings = sum(len(visit.paths) for visit in cohort.visits)
-    page.facts(
-        [*(sizes or [("People", len(people.ids))]), ("Recordings", recordings), ("Leads", len(people.leads))]
-    )
+    page.facts([*(sizes or [("People", len(people.ids))]), ("Recordings", recordings), ("Leads", len(people.leads))])
     if recordings > len(people.ids):
         page.paragraph("A person's recordings are averaged, so that each person counts once.")
     if cohort.compare and (rows := found.tables["demographics"]):
         page.table(
             ["", *cohort.compare, "Mann-Whitney p"],
-            [
-                [row["column"], mean_and_sd(row, "a"), mean_and_sd(row, "b"), p_value(row.get("p"))]
-                for row in rows
-            ],
+            [[row["column"], mean_and_sd(row, "a"), mean_and_sd(row, "b"), p_value(row.get("p"))] for row in rows],
             "Mean ± SD. A difference here can explain one in the EEG.",
         )
-    page.bullets(
-        f"Left out, {why}: {listed(names, 100)}." for why, names in by_reason(cohort.left_out).items()
-    )
+    page.bullets(f"Left out, {why}: {listed(names, 100)}." for why, names in by_reason(cohort.left_out).items())
     for note in found.notes:
         page.note(note)
 
@@ -108,9 +99,7 @@ def _groups(page: Page, pair: tuple[str, str], people: People, found: Findings) 
         channel = ALL_LEADS if len(people.leads) > 1 else people.leads[0]
         steps = {k: (name, channel) for k, name in measures.items() if (name, channel) in people.features}
         if len(steps) > 1:
-            with page.figure(
-                "Each group's mean over people and leads, with its 95% interval.", 2.5
-            ) as figure:
+            with page.figure("Each group's mean over people and leads, with its 95% interval.", 2.5) as figure:
                 figures.curves(figure, people, pair, steps, labels)
     page.table(
         ["Feature", *pair, "g", "p", "FDR p", "AUC (95%)", "CV AUC"],
@@ -167,10 +156,7 @@ def _models(page: Page, found: Findings) -> None:
     if rows := found.tables.get("logistic"):
         page.table(
             ["Term", "Odds ratio", "95% interval", "p"],
-            [
-                [r["term"], r["odds_ratio"], interval(r.get("low"), r.get("high")), p_value(r.get("p"))]
-                for r in rows
-            ],
+            [[r["term"], r["odds_ratio"], interval(r.get("low"), r.get("high")), p_value(r.get("p"))] for r in rows],
             "The logistic model, for a rise of one SD. Its intervals and p take no account of the selection. "
             "A dash means that the terms separate the groups completely.",
         )
@@ -191,9 +177,7 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
             continue
         if pair:
             page.subsection("Both groups together" if sample == EVERYBODY else f"Within {sample}")
-        pooled = " A difference between the groups alone can cause this." * (
-            bool(pair) and sample == EVERYBODY
-        )
+        pooled = " A difference between the groups alone can cause this." * (bool(pair) and sample == EVERYBODY)
         page.paragraph(tally(rows, f"correlate with {score} by Pearson's test") + pooled)
         _maps(page, people, own, "r", "Pearson's r", f"Correlation with {score}.")
         partial = ["Partial r"] * bool(cohort.covariates)
@@ -220,10 +204,7 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
         page.subsection("Stepwise regression")
         page.table(
             ["Sample", "People", "Terms", "R²", "CV R²"],
-            [
-                [r["sample"], r["n"], r["terms"] or "none", number(r["r2"], 2), number(r["cv_r2"], 2)]
-                for r in rows
-            ],
+            [[r["sample"], r["n"], r["terms"] or "none", number(r["r2"], 2), number(r["cv_r2"], 2)] for r in rows],
             "The terms are chosen anew in each fold. A CV R² below 0 is worse than guessing the mean.",
         )
     if rows := by_p(found.tables.get("changes", [])):

@@ -12,9 +12,7 @@ if TYPE_CHECKING:
 __all__ = ["show", "unavailable"]
 
 
-def show(
-    subscriber: "Subscriber", bed: str | None, should_stop: Callable[[], bool], screenshot: Path | None
-) -> None:
+def show(subscriber: "Subscriber", bed: str | None, should_stop: Callable[[], bool], screenshot: Path | None) -> None:
     """Run the window on the main thread until it is closed or `should_stop()`. With no bed, show the ward."""
     from .loop import run
 

@@ -26,9 +26,7 @@ class Bars(Painted):
             write(painter, line, "–" if part is None else f"{part:.0%}", size, ink, RIGHT, bold=True)
             if power is not None:
                 text = f"{power:.{0 if power >= 10 else 1}f} µV²"
-                write(
-                    painter, line.adjusted(size * 3.2, 0, -size * 3.3, 0), text, size - 1, theme.MUTED, RIGHT
-                )
+                write(painter, line.adjusted(size * 3.2, 0, -size * 3.3, 0), text, size - 1, theme.MUTED, RIGHT)
             colour = "#8fa9c7" if reliable else theme.FAINT
             bar(painter, QRectF(0, line.bottom() + 2, box.width(), size * 0.4), part or 0, colour)
         for k, (name, value) in enumerate(others):
@@ -47,12 +45,8 @@ class BandCard(Card):
     def refresh(self, lead: str | None) -> None:
         bed = self._bed
         names = _BANDS if bed.computes("bands") else ()
-        bands = [
-            (name, bed.figure(f"{name}_rel", lead).value, bed.figure(name, lead).value) for name in names
-        ]
-        others = [
-            (name, bed.figure(field, lead)) for name, field, measure in _OTHERS if bed.computes(measure)
-        ]
+        bands = [(name, bed.figure(f"{name}_rel", lead).value, bed.figure(name, lead).value) for name in names]
+        others = [(name, bed.figure(field, lead)) for name, field, measure in _OTHERS if bed.computes(measure)]
         reliable = any(figure.reliable for _, figure in others)
         doubtful = not reliable and any(figure.value is not None for _, figure in others)
         self.title.set("Bands" if names else "Spectrum", theme.TEXT)

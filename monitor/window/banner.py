@@ -15,9 +15,7 @@ from .widgets import Painted, button, fill, width_of, write
 
 def describe(alarm: Alarm) -> str:
     notes = [f"since {since}"] if (since := words.clock(unix_time(alarm.since), "%H:%M")) else []
-    notes += ["now passed"] * (not alarm.active) + ["suspended: poor signal"] * (
-        alarm.suspended and alarm.active
-    )
+    notes += ["now passed"] * (not alarm.active) + ["suspended: poor signal"] * (alarm.suspended and alarm.active)
     notes += ["acknowledged"] * alarm.acknowledged
     return f"{alarm.text}  ·  {', '.join(notes)}" if notes else alarm.text
 
@@ -29,9 +27,7 @@ class Banner(Painted):
         super().__init__()
         self.setFixedHeight(42)
         self.more = button("", "List the alarms and events (L)", list_all)
-        self.acknowledge = button(
-            "Acknowledge", "Acknowledge this bed's alarms, in every window (A)", acknowledge
-        )
+        self.acknowledge = button("Acknowledge", "Acknowledge this bed's alarms, in every window (A)", acknowledge)
         self.pause = button("Pause sound", "Silence this window for 2 minutes (P)", pause)
         self.pause.setMinimumWidth(width_of("Sound paused 0:00", 13) + 28)
         row = QHBoxLayout(self)
@@ -64,9 +60,7 @@ class Banner(Painted):
         if kind:
             tag = QRectF(line.x(), 10, width_of(kind, 12, True) + 16, box.height() - 20)
             fill(painter, tag, ink)
-            write(
-                painter, tag.adjusted(8, 0, 0, 0), kind, 12, colour if urgent else theme.BACKGROUND, bold=True
-            )
+            write(painter, tag.adjusted(8, 0, 0, 0), kind, 12, colour if urgent else theme.BACKGROUND, bold=True)
             line.setLeft(tag.right() + 12)
         size = 14 if not kind else 19 if width_of(text, 19, True) <= line.width() else 14
         write(painter, line, text, size, ink, bold=bool(kind))

@@ -35,9 +35,7 @@ class Header(QWidget):
         for part in (back, self.name, self.state, self.origin, self.source, *others, self.clock):
             row.addWidget(part, part is self.source)
 
-    def refresh(
-        self, bed: BedState | None, beds: Collection[BedState], in_ward: bool, connected: bool
-    ) -> None:
+    def refresh(self, bed: BedState | None, beds: Collection[BedState], in_ward: bool, connected: bool) -> None:
         self.clock.set(time.strftime(" %H:%M:%S"), theme.TEXT)
         self.name.set(bed.name if bed else "Ward", theme.TEXT)
         origins = {ORIGINS.get(one.config.origin, "") for one in ([bed] if bed else beds) if one.config}
@@ -46,10 +44,7 @@ class Header(QWidget):
         if bed:
             word, tone, _ = bed.condition
             config = bed.config
-            source = (
-                config
-                and f"{config.source}  ·  {words.count(len(config.channels), 'lead')}  ·  {config.fs:g} Hz"
-            )
+            source = config and f"{config.source}  ·  {words.count(len(config.channels), 'lead')}  ·  {config.fs:g} Hz"
             self.source.set(source or "")
         else:
             running = sum(one.condition.tone == "good" for one in beds)
@@ -82,9 +77,7 @@ class Footer(QWidget):
     def refresh(self, bed: BedState | None, subscriber: Subscriber, message: str) -> None:
         warning, status = theme.TONES["warning"], bed.status if bed and bed.reachable else None
         linked = subscriber.connected
-        self.broker.set(
-            f"Broker: {subscriber.broker}{', lost' * (not linked)}", theme.MUTED if linked else warning
-        )
+        self.broker.set(f"Broker: {subscriber.broker}{', lost' * (not linked)}", theme.MUTED if linked else warning)
         for part in (self.stream, self.recording, self.delay):
             part.setVisible(bed is not None)
         if bed:
@@ -98,9 +91,7 @@ class Footer(QWidget):
             self.recording.set(f"Recording: {text}", warning if amiss else theme.MUTED)
             window_s = bed.setting("window_s")
             self.delay.set(
-                f"Delay: {bed.config.delay_s:g} s after a {window_s:g} s window"
-                if bed.config and window_s
-                else ""
+                f"Delay: {bed.config.delay_s:g} s after a {window_s:g} s window" if bed.config and window_s else ""
             )
         malformed = subscriber.malformed + (status.malformed if status else 0)
         losses = [f"{status.dropped} lost in an outage"] if status and status.dropped else []

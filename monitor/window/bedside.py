@@ -57,9 +57,7 @@ class Bedside(QWidget):
         }
         for panel, shown in (extras | others).items():
             panel.setVisible(shown)
-        self._columns.setDirection(
-            QBoxLayout.Direction.TopToBottom if simple else QBoxLayout.Direction.LeftToRight
-        )
+        self._columns.setDirection(QBoxLayout.Direction.TopToBottom if simple else QBoxLayout.Direction.LeftToRight)
         self._columns.setStretch(0, (75 if trends else 25) if simple else 64)
         self._columns.setStretch(1, (25 if trends else 75) if simple else 36)
         self._seen = None

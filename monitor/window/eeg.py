@@ -113,11 +113,7 @@ class EegCard(Card):
 
     def take(self, piece: Waveform) -> None:
         config = self._bed.config
-        if (
-            config
-            and (piece.run, piece.n_channels) == (config.run, len(config.channels))
-            and Trace.can_hold(piece)
-        ):
+        if config and (piece.run, piece.n_channels) == (config.run, len(config.channels)) and Trace.can_hold(piece):
             if piece.kind not in self._traces or not self._traces[piece.kind].continues_with(piece):
                 self._traces[piece.kind] = Trace(piece)
             self._traces[piece.kind].add(piece)
@@ -152,8 +148,7 @@ class EegCard(Card):
         delay_s = bed.config.delay_s if bed.config else 0
         note = f"{LOW_HZ:g}–{HIGH_HZ:g} Hz" if self.kind == "raw" else f"{delay_s + 1:g} s behind"
         self.note.set(
-            note
-            + (f"  ·  {leads.start + 1}–{leads.stop} of {total}" if fit < total else "  ·  shaded: unusable")
+            note + (f"  ·  {leads.start + 1}–{leads.stop} of {total}" if fit < total else "  ·  shaded: unusable")
         )
         age_s, condition = bed.now - self._arrived[self.kind], bed.condition
         if self.kind not in self._traces:
@@ -212,14 +207,10 @@ class EegCard(Card):
         if self._own_scale or self._bed.now - self._scaled_at < 2 or known.sum(axis=1).max() < 100:
             return
         self._scaled_at = self._bed.now
-        sizes = [
-            np.percentile(np.abs(row[ok]), 90) for row, ok in zip(samples, known, strict=True) if ok.any()
-        ]
+        sizes = [np.percentile(np.abs(row[ok]), 90) for row, ok in zip(samples, known, strict=True) if ok.any()]
         wanted = float(np.median(sizes)) * (5 if 1 < len(samples) <= 8 else 3)
         if not 0.35 * self.lanes.scale_uv <= wanted <= 1.4 * self.lanes.scale_uv:
-            self.lanes.scale_uv = next(
-                (scale for scale in SCALES_UV if 1.15 * scale >= wanted), SCALES_UV[-1]
-            )
+            self.lanes.scale_uv = next((scale for scale in SCALES_UV if 1.15 * scale >= wanted), SCALES_UV[-1])
 
     def _unusable(self) -> QPainterPath:
         path = QPainterPath()

@@ -51,9 +51,7 @@ class Electrodes(Painted):
         lines = []
         for name, quality, verdict in leads:
             if name == chosen and quality is not None:
-                lines.append(
-                    (f"{name}: {quality}% usable. {_sentence(verdict) * bool(verdict.cause)}", theme.TEXT)
-                )
+                lines.append((f"{name}: {quality}% usable. {_sentence(verdict) * bool(verdict.cause)}", theme.TEXT))
             elif verdict.tone == "warning":
                 faults.setdefault(verdict._replace(word=""), []).append(name)
         for verdict, names in sorted(faults.items(), key=lambda item: -len(item[1])):
@@ -62,11 +60,7 @@ class Electrodes(Painted):
         if not lines:
             tones = {verdict.tone for _, _, verdict in leads}
             waiting = next((verdict for _, _, verdict in leads if verdict.tone != "good"), None)
-            text = (
-                "Every electrode has a good signal."
-                if tones == {"good"} or not waiting
-                else _sentence(waiting)
-            )
+            text = "Every electrode has a good signal." if tones == {"good"} or not waiting else _sentence(waiting)
             lines.append((text, theme.MUTED))
         if len(lines) == 1:
             lines.append(

@@ -79,17 +79,13 @@ class Head(Painted):
             painter.save()
             painter.setClipPath(head)
             painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-            painter.drawImage(
-                head.boundingRect(), QImage(pixels.data, _GRID, _GRID, QImage.Format.Format_RGBA8888)
-            )
+            painter.drawImage(head.boundingRect(), QImage(pixels.data, _GRID, _GRID, QImage.Format.Format_RGBA8888))
             painter.restore()
         painter.strokePath(head, pen(theme.MUTED, 1.6))
         for name in self.places if values else ():
             self._electrode(painter, name, shades.get(name), name == chosen, radius)
         if values:
-            self._colour_bar(
-                painter, QRectF(box.right() - _BAR + 4, centre.y() - radius * 0.8, 8, radius * 1.6)
-            )
+            self._colour_bar(painter, QRectF(box.right() - _BAR + 4, centre.y() - radius * 0.8, 8, radius * 1.6))
         else:
             notice(painter, box.adjusted(0, 0, -_BAR, 0), empty_text)
 
@@ -101,9 +97,7 @@ class Head(Painted):
             painter.drawEllipse(centre + QPointF(side * radius, 0), radius * 0.08, radius * 0.19)
         painter.fillPath(head, QColor(theme.RAISED))
 
-    def _electrode(
-        self, painter: QPainter, name: str, shade: float | None, chosen: bool, radius: float
-    ) -> None:
+    def _electrode(self, painter: QPainter, name: str, shade: float | None, chosen: bool, radius: float) -> None:
         at, few = self.spot(name), len(self.places) < FEWEST_FOR_SURFACE
         size = radius * (0.16 if few else 0.02 if self.has_surface else 0.3 / math.sqrt(len(self.places)))
         if shade is None:  # A cross, as it has no reliable value.

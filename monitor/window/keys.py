@@ -53,9 +53,7 @@ BINDINGS = (
         at_bed=lambda b, k: b.step_lead(2 * k - 1),
     ),
     Binding("0", "Follow the mean of the leads", (K.Key_0,), at_bed=lambda b, _: b.choose(None)),
-    Binding(
-        "E", "Raw or detrended EEG", (K.Key_E,), at_bed=lambda b, _: b.eeg.choose_kind(b.eeg.kind == "raw")
-    ),
+    Binding("E", "Raw or detrended EEG", (K.Key_E,), at_bed=lambda b, _: b.eeg.choose_kind(b.eeg.kind == "raw")),
     Binding(
         ", .",
         "Smaller or larger EEG",

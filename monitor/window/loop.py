@@ -11,9 +11,7 @@ from ...stream.mqtt.subscriber import Subscriber
 from .window import Window
 
 
-def run(
-    subscriber: Subscriber, bed: str | None, should_stop: Callable[[], bool], screenshot: Path | None
-) -> None:
+def run(subscriber: Subscriber, bed: str | None, should_stop: Callable[[], bool], screenshot: Path | None) -> None:
     if not QApplication.instance():
         QApplication(["entrowatch"]).setStyle("Fusion")
     window, loop, watch = Window(subscriber, bed), QEventLoop(), QTimer()

@@ -30,15 +30,11 @@ class LargeNumber(Painted):
         scope = lead or (bed.channels[0] if total == 1 else "")
         if not scope and figure.leads:
             scope = f"mean of {total}" if figure.leads == total else f"mean, {figure.leads} of {total}"
-        alarmed = any(
-            a.kind == "trend" and a.active and a.id.startswith(f"{self._measure}-") for a in bed.alarms
-        )
+        alarmed = any(a.kind == "trend" and a.active and a.id.startswith(f"{self._measure}-") for a in bed.alarms)
         colour = theme.TONES["alarm"] if alarmed else theme.MEASURES[self._measure]
         if not bed.current:
             old = bed.age_text
-            shown = Shown(
-                value, theme.FAINT, scope, "", old or "no value yet", warning if old else theme.MUTED
-            )
+            shown = Shown(value, theme.FAINT, scope, "", old or "no value yet", warning if old else theme.MUTED)
         elif figure.value is None:
             verdict = words.judge(bed.lead(lead or next(iter(bed.channels), "")))
             why = verdict.cause.lower() if scope or verdict.tone == "quiet" else "no usable lead"

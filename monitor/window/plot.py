@@ -21,9 +21,7 @@ def pen(colour: str, width: float = 1, alpha: float = 1, style: Qt.PenStyle = Qt
 def restyle(curve: pg.PlotCurveItem, stroke: QPen) -> None:
     """Qt strokes a long, wide path very slowly, so a wide line is drawn piece by piece."""
     curve.setPen(stroke)
-    curve.setSegmentedLineMode(
-        "on" if stroke.widthF() > 1 and stroke.style() == Qt.PenStyle.SolidLine else "off"
-    )
+    curve.setSegmentedLineMode("on" if stroke.widthF() > 1 and stroke.style() == Qt.PenStyle.SolidLine else "off")
 
 
 class Plot(pg.GraphicsView):

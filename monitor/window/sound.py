@@ -71,8 +71,7 @@ class Sound:
             seconds = np.arange(int(0.22 * _RATE)) / _RATE
             swell = np.minimum(seconds / 0.015, 1) * np.clip((0.18 - seconds) / 0.06, 0, 1)
             notes = [
-                swell * sum(np.sin(2 * np.pi * k * hz * seconds) / k**2 for k in (1, 2, 3))
-                for hz in _TUNES[tone][0]
+                swell * sum(np.sin(2 * np.pi * k * hz * seconds) / k**2 for k in (1, 2, 3)) for hz in _TUNES[tone][0]
             ]
             with path.open("wb") as file, wave.open(file, "wb") as sound:
                 sound.setparams((1, 2, _RATE, 0, "NONE", ""))

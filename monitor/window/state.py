@@ -128,9 +128,7 @@ class BedState:
     def lost(self) -> bool:
         if self._connected_at is None or self.status is None or self.ended:
             return False
-        return (
-            self.status.state == "offline" or self.now - max(self._status_at, self._connected_at) > SILENT_S
-        )
+        return self.status.state == "offline" or self.now - max(self._status_at, self._connected_at) > SILENT_S
 
     @property
     def reachable(self) -> bool:
@@ -185,9 +183,7 @@ class BedState:
             alarms.insert(0, Alarm(LOST_ANALYSER, "technical", "The analyser is lost", ""))
         elif self.ended and self._seen_alive and self.config and self.config.origin == "live":
             alarms.insert(0, Alarm(LOST_ANALYSER, "technical", "The analyser has stopped", ""))
-        return sorted(
-            (replace(a, acknowledged=True) if a.id in self._silenced else a for a in alarms), key=rank
-        )
+        return sorted((replace(a, acknowledged=True) if a.id in self._silenced else a for a in alarms), key=rank)
 
     def silence(self) -> None:
         """Acknowledge in this window alone, until the analyser is back to be told."""
@@ -216,9 +212,7 @@ class BedState:
         levels = {name: level.mean for name in values if (level := self.level(field, name))}
         if not levels or (baseline := fmean(levels.values())) < 1e-6:
             return figure
-        return figure._replace(
-            baseline=baseline, change=100 * (fmean([values[n] for n in levels]) / baseline - 1)
-        )
+        return figure._replace(baseline=baseline, change=100 * (fmean([values[n] for n in levels]) / baseline - 1))
 
 
 def rank(alarm: Alarm) -> tuple[bool, bool, bool]:

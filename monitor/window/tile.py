@@ -124,9 +124,7 @@ class Tile(Painted):
         origin = shown.origin if unit > 1.3 or shown.origin != "SIMULATED" else "SIM"
         used = write(painter, line, origin, small * 0.85, theme.ORIGIN, RIGHT, bold=True)
         write(painter, line.adjusted(0, 0, -used - 4, 0), self.bed.name, 13 * unit**0.7, bold=True)
-        top = self._numbers(
-            painter, QRectF(inner.x(), line.bottom() + 2 * unit, inner.width(), 0), unit, small
-        )
+        top = self._numbers(painter, QRectF(inner.x(), line.bottom() + 2 * unit, inner.width(), 0), unit, small)
         bottom = self._foot(painter, box, margin, small) - 2 * unit - small / 3.5
         quality = shown.quality or 0
         colour = theme.TONES["good" if quality >= RELIABLE else "warning"]
@@ -162,9 +160,7 @@ class Tile(Painted):
         """Returns how far down they reach."""
         large = fitting("0.000", box.width() * 0.44, 25 * unit, bold=True)
         for k, (measure, value, colour, percent) in enumerate(self.shown.numbers):
-            line = QRectF(
-                box.x() + k * box.width() * 0.56, box.y(), box.width() * (0.44 if k else 0.54), large
-            )
+            line = QRectF(box.x() + k * box.width() * 0.56, box.y(), box.width() * (0.44 if k else 0.54), large)
             write(painter, line, value, fitting(value, line.width(), large, True), colour, bold=True)
             line = QRectF(line.x(), line.bottom(), line.width() + 4, small * 1.2)
             used = write(painter, line, words.NAMES[measure], small * 0.92, theme.MUTED)

@@ -141,11 +141,7 @@ class TrendCard(Card):
             span_s = _FIRST_S if self._growing else self.span_s
             self._asked, self._ask_at = self._ask(span_s, _POINTS, until), bed.now + _ASK_AGAIN_S
         # A long span moves by less than a pixel in many seconds.
-        if (
-            changed
-            or self._drawn is None
-            or bed.now - self._changed_at >= min(max(self.span_s / 4000, 0.45), 3)
-        ):
+        if changed or self._drawn is None or bed.now - self._changed_at >= min(max(self.span_s / 4000, 0.45), 3):
             self.draw()
 
     def draw(self) -> None:
@@ -193,9 +189,7 @@ class TrendCard(Card):
             plot.cursor_at = None if math.isnan(part) else (when, value)
             plot.viewport().update()
             if self._bed.computes(measure) and math.isfinite(value):
-                parts.append(
-                    f"{words.NAMES[measure]} {words.number(measure, value)}{' (unreliable)' * (not reliable)}"
-                )
+                parts.append(f"{words.NAMES[measure]} {words.number(measure, value)}{' (unreliable)' * (not reliable)}")
         if not math.isnan(part):
             close = [e.text for at, e in self.plots["sampen"].marks if abs(at - when) <= self.span_s / 120]
             moment = words.clock(when, "%H:%M:%S" if self.span_s < 80000 else "%d %b %H:%M")

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 import pyqtgraph as pg
@@ -18,6 +20,7 @@ from .widgets import LEFT, fill, steady_range, width_of, write
 
 _LEAST_RANGE = {"sampen": 0.3, "pe": 0.04}
 _MOST_NAMED = 8
+_MOST_FLAGS = 24
 _TICKS_S = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800)
 _MOST_FAINT_POINTS = 6000
 _EVENT_COLOURS = {"mark": theme.TEXT, "alarm": theme.TONES["warning"]}
@@ -74,9 +77,7 @@ class TrendPlot(Plot):
         self.item.getAxis("bottom").setTicks([ticks])
         self.box.setXRange(start, end, padding=0)
 
-    def draw(
-        self, points: Points, names: Sequence[str], lead: int | None, levels: Sequence[Level | None]
-    ) -> None:
+    def draw(self, points: Points, names: Sequence[str], lead: int | None, levels: Sequence[Level | None]) -> None:
         joined = points.joined()
         (values, reliable), (used, _) = points.line(self.measure, lead), points.members(self.measure, lead)
         # A step of the mean is no change in the EEG when many leads have just come or gone.
@@ -93,9 +94,7 @@ class TrendPlot(Plot):
             others = [(k, name) for k, name in enumerate(names) if k != lead and len(names) <= _MOST_NAMED]
             ends = [(leads[-1, k], name, theme.MUTED) for k, name in others]
             ends.append((values[-1], "mean" if lead is None else names[lead], theme.MEASURES[self.measure]))
-            self._names = sorted(
-                ((float(y), name, ink) for y, name, ink in ends if math.isfinite(y)), reverse=True
-            )
+            self._names = sorted(((float(y), name, ink) for y, name, ink in ends if math.isfinite(y)), reverse=True)
         seen = [*_extremes(values[reliable] if reliable.any() else values), *_extremes(values[-1:])]
         seen += _extremes(leads[trusted])
         seen += self._draw_band(points.times, used & reliable[:, None], lead, levels)
@@ -107,9 +106,7 @@ class TrendPlot(Plot):
         travel = float(np.nansum(np.abs(np.diff(values)))) / (high - low) * self.area().height()
         restyle(self.line, pen(theme.MEASURES[self.measure], 2.2 if travel < 12 * self.area().width() else 1))
 
-    def _draw_band(
-        self, times: Array, used: Flags, lead: int | None, levels: Sequence[Level | None]
-    ) -> list[float]:
+    def _draw_band(self, times: Array, used: Flags, lead: int | None, levels: Sequence[Level | None]) -> list[float]:
         """The baseline of the very leads that make the line at each moment. Returns its extremes."""
         edges = np.array([(v.mean - 2 * v.sd, v.mean + 2 * v.sd) if v else (np.nan, np.nan) for v in levels])
         known = np.array([bool(level) and lead in (None, k) for k, level in enumerate(levels)], bool)
@@ -173,11 +170,17 @@ class TrendPlot(Plot):
             write(painter, QRectF(area.right() + 4, min(row, floor) - 6, 40, 12), name, 11, colour)
             floor = min(row, floor) - 12
 
+    def flagged_texts(self) -> set[str]:
+        """The rarest marks, as many as leave the trend readable: a dose, but not an experiment's triggers."""
+        counts = Counter(event.text for _, event in self.marks if event.kind == "mark").most_common()[::-1]
+        totals = accumulate(count for _, count in counts)
+        return {text for (text, _), total in zip(counts, totals, strict=True) if total <= _MOST_FLAGS}
+
     def _flag_events(self, painter: QPainter, area: QRectF) -> None:
         """Users' marks get a line and their text; the rest get a tick, and their text under the cursor."""
-        free, drawn = area.right(), set()
+        free, drawn, flagged = area.right(), set(), self.flagged_texts()
         for when, event in reversed(self.marks):
-            x, marked = round(self.pixel(when, 0).x()) + 0.5, event.kind == "mark"
+            x, marked = round(self.pixel(when, 0).x()) + 0.5, event.kind == "mark" and event.text in flagged
             if (x, marked) in drawn:
                 continue
             drawn.add((x, marked))

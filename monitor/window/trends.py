@@ -113,9 +113,7 @@ class Trends:
         grid_s = (end - start) / most
         ring = next((r for r in self._rings if self.newest - r.reach_s <= start), self._rings[-1])
         layers = [ring.points(start - 2 * ring.step_s, end + 2 * ring.step_s)]
-        layers += [
-            a.pick((a.times >= start - 2 * a.steps) & (a.times <= end + 2 * a.steps)) for a in self._answers
-        ]
+        layers += [a.pick((a.times >= start - 2 * a.steps) & (a.times <= end + 2 * a.steps)) for a in self._answers]
         merged, *others = sorted(layers, key=lambda layer: layer.steps[0] if len(layer.steps) else math.inf)
         for layer in others:
             merged = _filled(merged, layer)

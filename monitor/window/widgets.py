@@ -11,9 +11,7 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QSizePolicy, QVB
 
 from . import theme
 
-_LINE = (
-    Qt.AlignmentFlag.AlignVCenter.value | Qt.TextFlag.TextDontClip.value | Qt.TextFlag.TextSingleLine.value
-)
+_LINE = Qt.AlignmentFlag.AlignVCenter.value | Qt.TextFlag.TextDontClip.value | Qt.TextFlag.TextSingleLine.value
 LEFT = _LINE | Qt.AlignmentFlag.AlignLeft.value
 CENTRE = _LINE | Qt.AlignmentFlag.AlignHCenter.value
 RIGHT = _LINE | Qt.AlignmentFlag.AlignRight.value
@@ -69,9 +67,7 @@ def round_step(least: float) -> float:
     return next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= least * 0.999)
 
 
-def steady_range(
-    held: tuple[float, float] | None, low: float, high: float, least: float
-) -> tuple[float, float]:
+def steady_range(held: tuple[float, float] | None, low: float, high: float, least: float) -> tuple[float, float]:
     """Round limits about the values. Those `held` stay for as long as they suit, so that a scale is calm."""
     span = max(high - low, least)
     if held and held[0] <= low and high <= held[1] and held[1] - held[0] <= 2.2 * span:

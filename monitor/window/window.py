@@ -32,9 +32,7 @@ _LIMITS = [f"{measure}_{kind}" for measure in words.NAMES for kind in ("low", "h
 
 
 class Window(QWidget):
-    def __init__(
-        self, subscriber: Subscriber, bed: str | None, clock: Callable[[], float] = time.monotonic
-    ) -> None:
+    def __init__(self, subscriber: Subscriber, bed: str | None, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__()
         self._subscriber, self._clock = subscriber, clock
         self.beds, self.sound = Beds(subscriber, clock()), Sound()
@@ -106,9 +104,7 @@ class Window(QWidget):
         named = [(one.name if one and one is not bed else "", alarm) for one, alarm in self._alarms]
         self.banner.refresh(named, self._calm_text(bed), self.sound.paused_s(now))
         self.sound.tend(now, next((tone_of(alarm) for _, alarm in named if not alarm.acknowledged), None))
-        self.header.refresh(
-            bed, self.beds.by_name.values(), self.ward is not None, self._subscriber.connected
-        )
+        self.header.refresh(bed, self.beds.by_name.values(), self.ward is not None, self._subscriber.connected)
         self.footer.refresh(bed, self._subscriber, self._message[0] * (now - self._message[1] < _MESSAGE_S))
 
     def _ask_for_what_was_missed(self) -> None:

@@ -6,7 +6,7 @@ Nothing here checks bounds: an array needs a vector's width of room behind the l
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import njit
@@ -14,15 +14,15 @@ from numba.core import cgutils, types
 from numba.core.datamodel import models
 from numba.extending import intrinsic, overload, register_model
 
-_intrinsic: Callable[[Any], Any] = intrinsic
+_intrinsic: Any = intrinsic
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
 def kernel(function: Any, **options: Any) -> Any:
     """Compile on first use, keep the result on disk, and run without the GIL."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False, **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False} | options
     try:
-        return njit(cache=True, **options)(function)
+        return njit(**cast(Any, {"cache": True} | options))(function)
     except RuntimeError:  # Nowhere to write a cache, as in a read-only install with no home folder.
         return njit(**options)(function)
 
@@ -34,9 +34,7 @@ def summing(function: Any) -> Any:
 
 def inlined(function: Any) -> Any:
     """Part of a kernel, compiled into each caller with that caller's constants."""
-    return njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        function
-    )
+    return kernel(function, forceinline=True, no_cpython_wrapper=True, cache=False)
 
 
 class Vector(types.Type):
@@ -48,9 +46,7 @@ class Vector(types.Type):
 @register_model(Vector)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(
-            manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count)
-        )
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count))
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -69,7 +65,7 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) 
 
 
 @_intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
+def _load(_: Any, array: Any, index: Any) -> Any:
     """The vector that starts at a flat index of a contiguous array."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
@@ -79,7 +75,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @_intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, args[0], args[1]), align=1)
 
@@ -127,7 +123,7 @@ _offer(operator.lt, _comparison("<"))
 
 
 @_intrinsic
-def unpack(_: Any, bits: Any) -> Any:
+def _unpack(_: Any, bits: Any) -> Any:
     """The lowest 32 bits as a vector of 16-bit zeros and ones."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -149,5 +145,7 @@ def _bit_count(name: str, *flags: Any) -> Any:
     return operation
 
 
+# Kernels call these without their first parameter, numba's typing context.
+load, store, unpack = cast(Any, (_load, _store, _unpack))
 ones = _bit_count("llvm.ctpop.i64")
 lowest_one = _bit_count("llvm.cttz.i64", cgutils.false_bit)

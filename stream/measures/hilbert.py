@@ -99,9 +99,7 @@ def alpha_correlation(modes: ArrayLike, reference_modes: ArrayLike, fs: float) -
     """
     a, b = alpha_mode(modes, fs), alpha_mode(reference_modes, fs)
     if len(a) != len(b):
-        raise EntrowatchError(
-            f"The two leads must cover one stretch, but have {len(a)} and {len(b)} samples."
-        )
+        raise EntrowatchError(f"The two leads must cover one stretch, but have {len(a)} and {len(b)} samples.")
     return float(np.corrcoef(a, b)[0, 1])
 
 

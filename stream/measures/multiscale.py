@@ -60,9 +60,7 @@ def mse_slopes(curve: ArrayLike) -> tuple[float, float]:
     """
     curves = np.atleast_2d(np.asarray(curve, dtype=np.float64))
     if curves.ndim != 2 or curves.shape[1] < 20:
-        raise EntrowatchError(
-            f"The slopes need MSE at scales 1 to 20, but the curve has shape {np.shape(curve)}."
-        )
+        raise EntrowatchError(f"The slopes need MSE at scales 1 to 20, but the curve has shape {np.shape(curve)}.")
     mean = mean_curve(curves)
     return _slope(mean[:5]), _slope(mean[5:20])
 

@@ -24,11 +24,9 @@ def power_spectrum(
     """
     signal, fs = as_signal(x, mask), positive("fs", fs)
     size = max(2, round(positive("segment_s", segment_s) * fs))
-    frequencies = np.fft.rfftfreq(size, 1 / fs)
+    frequencies = np.linspace(0, size // 2 * fs / size, size // 2 + 1, dtype=np.float64)
     bridge(signal, int(BRIDGED_S * fs))
-    segments = (
-        sliding_window_view(signal, size)[:: size - size // 2] if len(signal) >= size else np.empty((0, size))
-    )
+    segments = sliding_window_view(signal, size)[:: size - size // 2] if len(signal) >= size else np.empty((0, size))
     segments = segments - segments[:, :1]  # So that a constant has no power at all, not rounding error.
     means = segments.mean(axis=1)
     whole = means == means
@@ -46,16 +44,12 @@ def _taper(size: int) -> Floats:
     return hann / np.linalg.norm(hann)
 
 
-def spectral_entropy(
-    x: ArrayLike, fs: float, segment_s: float = 2.0, *, mask: ArrayLike | None = None
-) -> float:
+def spectral_entropy(x: ArrayLike, fs: float, segment_s: float = 2.0, *, mask: ArrayLike | None = None) -> float:
     """The Shannon entropy of the normalised `power_spectrum` over 0.5-40 Hz, divided by ln(number of bins)."""
     return entropy_of_spectrum(*power_spectrum(x, fs, segment_s, mask=mask))
 
 
-def band_powers(
-    x: ArrayLike, fs: float, segment_s: float = 2.0, *, mask: ArrayLike | None = None
-) -> dict[str, float]:
+def band_powers(x: ArrayLike, fs: float, segment_s: float = 2.0, *, mask: ArrayLike | None = None) -> dict[str, float]:
     """`delta`, `theta`, `alpha` and `beta` in x's unit squared; `delta_rel` and so on; and `alpha_theta`.
 
     The bands are 1.5-3.5, 3.5-7.5, 7.5-12.5 and 12.5-25 Hz. A bin on an edge is shared between its two sides.

@@ -32,18 +32,14 @@ class Broker:
         str,
         metavar="FILE",
     )
-    ca: str | None = option(
-        None, "ca", "The authority that signed the broker's certificate.", str, metavar="PEM"
-    )
+    ca: str | None = option(None, "ca", "The authority that signed the broker's certificate.", str, metavar="PEM")
     cert: str | None = option(None, "cert", "A client certificate.", str, metavar="PEM")
     key: str | None = option(None, "key", "Its private key, if in a separate file.", str, metavar="PEM")
 
     def __post_init__(self) -> None:
         check(self)
         if self.url and self.listen:
-            raise EntrowatchError(
-                "--listen is for the embedded broker, which --broker replaces. Give only one."
-            )
+            raise EntrowatchError("--listen is for the embedded broker, which --broker replaces. Give only one.")
         if (self.ca or self.cert or self.key) and not self.secure:
             raise EntrowatchError("--ca, --cert and --key need a broker that starts with mqtts://.")
         self.address()
@@ -63,12 +59,7 @@ class Broker:
             )
         try:
             parts = urlsplit(text if "://" in text else f"mqtt://{text}")
-            if (
-                parts.scheme in ("mqtt", "mqtts")
-                and parts.hostname
-                and parts.path in ("", "/")
-                and parts.port != 0
-            ):
+            if parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.path in ("", "/") and parts.port != 0:
                 parts.hostname.encode("idna")
                 return parts.hostname, parts.port or (8883 if self.secure else 1883)
         except ValueError:
@@ -117,8 +108,6 @@ class Broker:
                 loading = f"--cert {self.cert}" + f" with --key {self.key}" * bool(self.key)
                 context.load_cert_chain(self.cert or "", self.key, password="")
         except OSError as error:
-            cause = (
-                "not a usable, unencrypted PEM file" if isinstance(error, ssl.SSLError) else error.strerror
-            )
+            cause = "not a usable, unencrypted PEM file" if isinstance(error, ssl.SSLError) else error.strerror
             raise EntrowatchError(f"Can't load {loading}: {cause}.") from None
         return context

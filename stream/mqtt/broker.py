@@ -66,17 +66,13 @@ class EmbeddedBroker(Background):
     async def _bind(self) -> socket.socket | None:
         host, port = self._broker.address()
         try:
-            return socket.create_server(
-                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-            )
+            return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         except OSError as error:
             if self._settled.is_set():
                 return None
             if error.errno != errno.EADDRINUSE:
                 cause = (error.strerror or str(error)).partition(" (while")[0]
-                raise EntrowatchError(
-                    f"Can't listen on {host}:{port}: {cause}. Choose another --listen."
-                ) from None
+                raise EntrowatchError(f"Can't listen on {host}:{port}: {cause}. Choose another --listen.") from None
         if not await asyncio.to_thread(_speaks_mqtt, self._broker.target()):
             raise EntrowatchError(
                 f"Port {port} is in use by something that is not an MQTT broker."
@@ -127,9 +123,7 @@ class _Reader(StreamReaderAdapter):
 class _Server(amqtt.broker.Broker):
     def __init__(self, password: str | None) -> None:
         listeners = {"default": {"type": "external"}}
-        super().__init__(
-            {"listeners": listeners, "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {}}}
-        )
+        super().__init__({"listeners": listeners, "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {}}})
         self._password, self.oversized = password, 0
         self.writers: set[asyncio.StreamWriter] = set()
 
@@ -149,9 +143,7 @@ class _Server(amqtt.broker.Broker):
         return handler, session
 
     async def _authenticate(self, session: Session, _: Any) -> bool:
-        return not self._password or hmac.compare_digest(
-            (session.password or "").encode(), self._password.encode()
-        )
+        return not self._password or hmac.compare_digest((session.password or "").encode(), self._password.encode())
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session

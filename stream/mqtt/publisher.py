@@ -29,13 +29,9 @@ class Publisher(Link):
 
     def __init__(self, broker: Broker, bed: str, queue_bytes: int = 2**24) -> None:
         self.bed = topics.check_bed(bed)
-        super().__init__(
-            broker, aiomqtt.Will(topics.topic(bed, "status"), encode(Status("offline")), 1, True)
-        )
+        super().__init__(broker, aiomqtt.Will(topics.topic(bed, "status"), encode(Status("offline")), 1, True))
         self.dropped = 0
-        self._heard: deque[tuple[float, str, bool]] = deque(
-            maxlen=8
-        )  # Live statuses: when, run, and if first.
+        self._heard: deque[tuple[float, str, bool]] = deque(maxlen=8)  # Live statuses: when, run, and if first.
         self._there_first: str | None = None
         self._lock, self._queue_bytes, self._bytes = threading.Lock(), queue_bytes, 0
         self._retained: dict[str, bytes] = {}
@@ -90,9 +86,7 @@ class Publisher(Link):
     def owed(self) -> int:
         """Readings and events among them."""
         with self._lock:
-            return (
-                len(self._current) + len(self._backlog) + sum(bool(parcel.leaf) for parcel in self._sending)
-            )
+            return len(self._current) + len(self._backlog) + sum(bool(parcel.leaf) for parcel in self._sending)
 
     def rivals(self, own_runs: list[str]) -> dict[str, bool]:
         """Other runs that are publishing as this bed, and whether each was there first."""

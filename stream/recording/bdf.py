@@ -46,9 +46,7 @@ def annotations(text: str) -> list[bytes]:
 class Appender:
     """Records are round(fs) samples long: a second, or very nearly."""
 
-    def __init__(
-        self, path: Path, fs: float, channels: Sequence[str], steps_uv: Floats, start: float
-    ) -> None:
+    def __init__(self, path: Path, fs: float, channels: Sequence[str], steps_uv: Floats, start: float) -> None:
         self.path, self.steps_uv, self.records = path, steps_uv, 0
         self._length = round(fs)
         self._duration = Decimal(f"{self._length / fs:.6f}").normalize()
@@ -94,9 +92,7 @@ class Appender:
         start = (self.records + ahead) * self._duration
         text = f"+{start + self._fraction:f}\x14\x14\0".encode()
         while notes and notes[0][0] < start + self._duration:
-            note = (
-                f"+{max(notes[0][0], 0) + float(self._fraction):.4f}\x14".encode() + notes[0][1] + b"\x14\0"
-            )
+            note = f"+{max(notes[0][0], 0) + float(self._fraction):.4f}\x14".encode() + notes[0][1] + b"\x14\0"
             if len(text) + len(note) >= _NOTE_BYTES:
                 break
             text += note
@@ -118,9 +114,7 @@ def _field(value: object, width: int) -> bytes:
     return re.sub(r"[^ -~]", "_", str(value))[:width].ljust(width).encode()
 
 
-def _header(
-    channels: Sequence[str], steps_uv: Floats, length: int, duration: Decimal, start: datetime
-) -> bytes:
+def _header(channels: Sequence[str], steps_uv: Floats, length: int, duration: Decimal, start: datetime) -> bytes:
     labels = [_field(name, 16).decode().strip() for name in channels]
     labels = [
         f"{name[:11]}~{k + 1}" if labels.count(name) > 1 or name.endswith("DF Annotations") else name

@@ -62,17 +62,13 @@ def for_reading(folder: Path) -> sqlite3.Connection:
     path = folder / NAME
     if not path.is_file():
         problem = f"it has no {NAME}" if folder.is_dir() else "there is no such folder"
-        raise EntrowatchError(
-            f"{folder} is not a recording folder: {problem}. Name the folder given to --record."
-        )
+        raise EntrowatchError(f"{folder} is not a recording folder: {problem}. Name the folder given to --record.")
     failure = None
     settled = not path.with_name(f"{NAME}-wal").exists()
     for mode in ("mode=ro", "immutable=1")[: 1 + settled]:
         connection = None
         try:
-            connection = sqlite3.connect(
-                f"{path.resolve().as_uri()}?{mode}", uri=True, check_same_thread=False
-            )
+            connection = sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True, check_same_thread=False)
             _check_format(connection, folder)
             return connection
         except (sqlite3.Error, EntrowatchError) as error:
@@ -83,9 +79,7 @@ def for_reading(folder: Path) -> sqlite3.Connection:
 
 
 def unreadable(folder: Path, error: Exception) -> EntrowatchError:
-    return EntrowatchError(
-        f"Can't read {folder / NAME}: {error}. The BDF files beside it can still be analysed."
-    )
+    return EntrowatchError(f"Can't read {folder / NAME}: {error}. The BDF files beside it can still be analysed.")
 
 
 def _check_format(connection: sqlite3.Connection, folder: Path) -> None:

@@ -50,9 +50,7 @@ class RawFiles:
             self._write(min(self._held.shape[1] // self._length, self._most_records - used) * self._length)
 
     def note(self, seconds: float, text: str) -> None:
-        self._notes = sorted(
-            [*self._notes, *((seconds, piece) for piece in annotations(text))], key=lambda n: n[0]
-        )
+        self._notes = sorted([*self._notes, *((seconds, piece) for piece in annotations(text))], key=lambda n: n[0])
         del self._notes[:-_MOST_NOTES]
 
     def close(self, last: bool = False) -> None:
@@ -60,13 +58,9 @@ class RawFiles:
         real = self._held.shape[1]
         if real or (last and self._file and self._notes):
             end = (self._position + real) / self.fs
-            self._notes = [
-                (min(seconds, end), text) if last else (seconds, text) for seconds, text in self._notes
-            ]
+            self._notes = [(min(seconds, end), text) if last else (seconds, text) for seconds, text in self._notes]
             self._notes.insert(0, (end, b"BAD_padding"))
-            filler = np.repeat(
-                self._held[:, -1:] if real else np.full((len(self._held), 1), np.nan), self._length, 1
-            )
+            filler = np.repeat(self._held[:, -1:] if real else np.full((len(self._held), 1), np.nan), self._length, 1)
             self._held = np.concatenate([self._held, filler[:, real:]], axis=1)
             self._write(self._length, real)
             while last and self._notes and self._file:
@@ -112,8 +106,7 @@ class RawFiles:
         start, self._first = self._time_at(self._position / self.fs), self._position
         row = (self._run, self._position, start, start, time.time())
         self._id = (
-            self._database.execute("INSERT INTO files VALUES (NULL, '', ?, ?, 0, ?, ?, 0, ?)", row).lastrowid
-            or 0
+            self._database.execute("INSERT INTO files VALUES (NULL, '', ?, ?, 0, ?, ?, 0, ?)", row).lastrowid or 0
         )
         name = f"{self._id:06}-{iso_time(start)[:19].replace('-', '').replace(':', '')}Z.bdf"
         self._database.execute("UPDATE files SET name = ? WHERE id = ?", (name, self._id))

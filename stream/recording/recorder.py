@@ -23,6 +23,10 @@ _LOW_BYTES = 500e6  # The disk is low under this, or under two days' worth if th
 _ROOM_BYTES = 4e6  # Recording resumes with this much free.
 _RETRY_S = 3.0
 _PRUNE_S = 600.0
+_UNSENT = {
+    "events": "SELECT key, message FROM unsent CROSS JOIN events ON id = -key WHERE key < 0 ORDER BY key DESC LIMIT ?",
+    "readings": "SELECT key, message FROM unsent CROSS JOIN readings ON id = key WHERE key > 0 ORDER BY key LIMIT ?",
+}
 
 
 class Recorder:
@@ -47,9 +51,7 @@ class Recorder:
             self._repair()
         except (OSError, sqlite3.Error) as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else _cause(error)
-            raise EntrowatchError(
-                f"Can't record to {folder}: {cause}. Choose another folder, or mend this."
-            ) from None
+            raise EntrowatchError(f"Can't record to {folder}: {cause}. Choose another folder, or mend this.") from None
         self.recorded_s = self._total_s()
 
     def begin(self, config: Config, time_at: Callable[[float], float]) -> None:
@@ -62,9 +64,7 @@ class Recorder:
         self._bytes_a_day = 86400 * len(config.channels) * (3 * config.fs + 450 / config.settings["hop_s"])
         self._next_check = 0.0
 
-    def store(
-        self, samples: Iterable[Samples], messages: list[tuple[Reading | Event, bytes]]
-    ) -> list[int | None]:
+    def store(self, samples: Iterable[Samples], messages: list[tuple[Reading | Event, bytes]]) -> list[int | None]:
         """Write one batch, and give each message's key: None for all if they could not be stored."""
         keys: list[int | None] = [None] * len(messages)
         if self.problem:
@@ -110,17 +110,8 @@ class Recorder:
         if not self.problem:
             with self._transaction():
                 self._catch_up()
-                for table, query in (
-                    (
-                        "events",
-                        "SELECT key, message FROM unsent CROSS JOIN events ON id = -key WHERE key < 0 ORDER BY key DESC",
-                    ),
-                    (
-                        "readings",
-                        "SELECT key, message FROM unsent CROSS JOIN readings ON id = key WHERE key > 0 ORDER BY key",
-                    ),
-                ):
-                    rows = self._database.execute(f"{query} LIMIT ?", (most,))
+                for table, query in _UNSENT.items():
+                    rows = self._database.execute(query, (most,))
                     found += [(table, message.encode(), key) for key, message in rows]
         return [] if self.problem else found
 
@@ -145,9 +136,7 @@ class Recorder:
             if self.problem and free > _ROOM_BYTES:
                 self.problem = ""
                 with self._transaction():  # A trial write, in case room was not the trouble.
-                    self._database.execute(
-                        "INSERT OR REPLACE INTO state VALUES ('resumed', ?)", (time.time(),)
-                    )
+                    self._database.execute("INSERT OR REPLACE INTO state VALUES ('resumed', ?)", (time.time(),))
                 if self.problem:
                     with suppress(sqlite3.Error):
                         self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
@@ -182,17 +171,13 @@ class Recorder:
     def _insert(self, message: Reading | Event, payload: bytes) -> int:
         table, sign = ("readings", 1) if isinstance(message, Reading) else ("events", -1)
         row = (message.run, message.seq, unix_time(message.time), payload.decode())
-        key = sign * (
-            self._database.execute(f"INSERT INTO {table} VALUES (NULL, ?, ?, ?, ?)", row).lastrowid or 0
-        )
+        key = sign * (self._database.execute(f"INSERT INTO {table} VALUES (NULL, ?, ?, ?, ?)", row).lastrowid or 0)
         self._database.execute("INSERT OR IGNORE INTO unsent VALUES (?)", (key,))
         return key
 
     def _catch_up(self) -> None:
         if self._delivered:
-            self._database.executemany(
-                "DELETE FROM unsent WHERE key = ?", ((key,) for key in self._delivered)
-            )
+            self._database.executemany("DELETE FROM unsent WHERE key = ?", ((key,) for key in self._delivered))
         for name, value in self._unsaved.items():
             self._database.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (name, json.dumps(value)))
         self._delivered, self._unsaved = [], {}
@@ -219,9 +204,7 @@ class Recorder:
             self._database.execute("DELETE FROM files WHERE id = ?", (key,))
             for table, sign in (("readings", ""), ("events", "-")):
                 rows = f"FROM {table} INDEXED BY {table}_by_time WHERE time <= ? AND run = ?"
-                self._database.execute(
-                    f"DELETE FROM unsent WHERE key IN (SELECT {sign}id {rows})", (end, run)
-                )
+                self._database.execute(f"DELETE FROM unsent WHERE key IN (SELECT {sign}id {rows})", (end, run))
                 self._database.execute(f"DELETE {rows}", (end, run))
         if old:
             self.recorded_s, self._next_prune = self._total_s(), 0.0

@@ -43,9 +43,7 @@ def update(x, window_s=30, hop_s=1, measures=("sampen", "pe"), threads=1):
     """The mean time of `Analyzer.push` for one hop, with the window full."""
     x = np.atleast_2d(x)
     x = np.hstack([x, x[:, ::-1]] * 2)
-    analyzer = Analyzer(
-        256, map(str, range(len(x))), measures, window_s=window_s, hop_s=hop_s, threads=threads
-    )
+    analyzer = Analyzer(256, map(str, range(len(x))), measures, window_s=window_s, hop_s=hop_s, threads=threads)
     filled, hop = (window_s + 20) * 256, round(hop_s * 256)
     analyzer.push(x[:, :filled])
     start, starts = time.perf_counter(), range(filled, filled + 120 * 256, hop)
@@ -64,9 +62,7 @@ def main():
     pe = on_windows(lambda x: antropy.perm_entropy(x, 5, 3, normalize=True), 21)
     sift = on_windows(lambda x: slow_modes_dropped(emd.sift.sift(x).T), 5)
     pyemd = on_windows(lambda x: slow_modes_dropped(PyEMD.EMD().emd(x)), 3)
-    lags = on_windows(
-        lambda x: [antropy.perm_entropy(x, 5, lag, normalize=True) for lag in range(2, 51, 2)], 7
-    )
+    lags = on_windows(lambda x: [antropy.perm_entropy(x, 5, lag, normalize=True) for lag in range(2, 51, 2)], 7)
     print(f"emd {1000 * sift:.1f} ms, PyEMD {1000 * pyemd:.1f} ms\n{'':<16}{'ours':>12}{'peer':>12}")
     row("SampEn", on_windows(sample_entropy, 101), sampen, 100)
     row("EMD detrend", on_windows(lambda x: emd_detrend(x, 256), 101), min(sift, pyemd), 20)
@@ -77,9 +73,7 @@ def main():
         cost = np.mean([update(x, window_s, hop_s) for x in CHOSEN])
         print(f"update, {window_s} s window, {hop_s} s hop: {1000 * cost:.2f} ms")
     one, two = (update(LEADS, measures=None, threads=threads) for threads in (1, 2))
-    print(
-        f"19 leads, every measure: {100 * one:.2f}% of one core; two threads take {two / one:.2f} of the time"
-    )
+    print(f"19 leads, every measure: {100 * one:.2f}% of one core; two threads take {two / one:.2f} of the time")
 
 
 if __name__ == "__main__":

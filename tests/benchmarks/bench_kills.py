@@ -65,11 +65,10 @@ def main(kills, scratch):
         stored = {(reading.run, reading.seq) for reading in archive.readings()}
     print(f"\n{kills} kills ({machine()})")
     print(
-        f"files: {len(list(folder.glob('*.bdf')))}, of which {len(broken)} failed in MNE, edfio or pyedflib right after a kill"
+        f"files: {len(list(folder.glob('*.bdf')))}, of which {len(broken)} failed "
+        f"in MNE, edfio or pyedflib right after a kill"
     )
-    print(
-        f"readings: {len(published)} published, {len(published - stored)} of them missing from the database"
-    )
+    print(f"readings: {len(published)} published, {len(published - stored)} of them missing from the database")
     print(f"EEG lost before a kill: median {np.median(lost):.2f} s, most {max(lost):.2f} s")
 
 

@@ -32,9 +32,7 @@ def main(beds, leads, kind, scratch, stack):
     flags = ["--broker", broker.url] if broker else ["--listen", f"127.0.0.1:{port}"]
     outlets, watchers = [], []
     for bed in range(beds):
-        outlets.append(
-            pylsl.StreamOutlet(pylsl.StreamInfo(f"bed{bed}", "EEG", leads, 256, "float32", f"id{bed}"))
-        )
+        outlets.append(pylsl.StreamOutlet(pylsl.StreamInfo(f"bed{bed}", "EEG", leads, 256, "float32", f"id{bed}")))
         watchers.append(
             stack.enter_context(Command("watch", "--headless", "--bed", bed, "--stream", f"bed{bed}", *flags))
         )
@@ -54,9 +52,7 @@ def main(beds, leads, kind, scratch, stack):
             if (packet := tick - bed % PACKETS) >= 0:
                 pushed[str(bed), (packet + 1) / PACKETS] = time.monotonic()
                 outlet.push_chunk(x[packet * size : (packet + 1) * size], due + offset)
-    busy = [
-        100 * (sum(p.cpu_times()[:2]) - before) / MEASURED_S for p, before in zip(processes, cpu, strict=True)
-    ]
+    busy = [100 * (sum(p.cpu_times()[:2]) - before) / MEASURED_S for p, before in zip(processes, cpu, strict=True)]
     memory, messages = [p.memory_info().rss / 1e6 for p in processes], listener.messages[first:]
     gaps = [event for event in listener.on("events") if event["kind"] == "gap"]
     for watcher in watchers[::-1]:
@@ -69,9 +65,7 @@ def main(beds, leads, kind, scratch, stack):
         if leaf == "readings":
             late.append(1000 * (message.timestamp - pushed[bed, json.loads(message.payload)["seconds"] + 3]))
     print(f"{beds} beds of {leads} leads, {kind}, {len(late)} readings, {len(gaps)} gaps ({machine()})")
-    print(
-        "latency: median {:.1f} ms, p99 {:.1f} ms, most {:.1f} ms".format(*np.percentile(late, [50, 99, 100]))
-    )
+    print("latency: median {:.1f} ms, p99 {:.1f} ms, most {:.1f} ms".format(*np.percentile(late, [50, 99, 100])))
     print(f"each bed: {np.mean(busy[:beds]):.1f}% of a core, {max(memory[:beds]):.0f} MB resident at most")
     if broker:
         print(f"Mosquitto: {busy[-1]:.1f}% of a core, {memory[-1]:.0f} MB")

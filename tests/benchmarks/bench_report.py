@@ -33,9 +33,7 @@ def build(folder):
     source = Path(os.environ.get("ENTROWATCH_RECORDINGS", "")) / "sleep/single-lead-100hz.csv"
     if not source.is_file():
         sys.exit("Give a recording folder, or set ENTROWATCH_RECORDINGS so that one can be built.")
-    print(
-        f"Building {DAYS} days through the Recorder. One real hour is analysed, and its EEG and readings are"
-    )
+    print(f"Building {DAYS} days through the Recorder. One real hour is analysed, and its EEG and readings are")
     print("stored again for every hour with shifted times: this is not 7 days of different EEG.", flush=True)
     x, settings = np.loadtxt(source)[None, : 3600 * FS], Settings()
     analyzer, recorder = Analyzer(FS, [LEAD]), Recorder(folder)

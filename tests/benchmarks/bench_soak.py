@@ -52,9 +52,7 @@ class Tally:
         self.client.loop_start()
 
     def _count(self, _, __, message):
-        seconds, run, seq = re.search(
-            rb'"seconds":([^,]+),"run":"(\w+)","seq":(\d+)', message.payload
-        ).groups()
+        seconds, run, seq = re.search(rb'"seconds":([^,]+),"run":"(\w+)","seq":(\d+)', message.payload).groups()
         self.seen[run.decode(), int(seq)] += 1
         self.seconds = max(self.seconds, float(seconds))
 
@@ -77,11 +75,7 @@ def main(days, leads, scratch, folder):
         ]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": (scratch / "log").open("w")}
         with psutil.Popen([*command, scratch / "hour.csv", "--loop"], **quiet) as watcher:
-            while (
-                tally.seconds < days * 86400
-                and time.monotonic() - began < LONGEST_S
-                and watcher.poll() is None
-            ):
+            while tally.seconds < days * 86400 and time.monotonic() - began < LONGEST_S and watcher.poll() is None:
                 time.sleep(0.1)
                 memory.append((tally.seconds, watcher.memory_info().rss / 1e6))
                 if time.monotonic() - began > 40 * (faults + 1):
@@ -97,9 +91,7 @@ def main(days, leads, scratch, folder):
                         broker.__enter__()
             watcher.terminate()
         elapsed, code = time.monotonic() - began, watcher.returncode
-        sizes = {
-            kind: sum(p.stat().st_size for p in folder.glob(f"*.{kind}")) / 1e6 for kind in ("bdf", "db")
-        }
+        sizes = {kind: sum(p.stat().st_size for p in folder.glob(f"*.{kind}")) / 1e6 for kind in ("bdf", "db")}
         with closing(sqlite3.connect(folder / "entrowatch.db")) as database:
             stored = database.execute("SELECT run, seq FROM readings").fetchall()
             last_s = database.execute(
@@ -113,17 +105,18 @@ def main(days, leads, scratch, folder):
 
     first, covered = max(mb for seconds, mb in memory if seconds <= 3600), last_s / 86400
     peak = max(mb for _, mb in memory)
+    print(f"{covered:.2f} days of {leads} leads in {elapsed:.0f} s, {faults} broker faults, exit {code} ({machine()})")
     print(
-        f"{covered:.2f} days of {leads} leads in {elapsed:.0f} s, {faults} broker faults, exit {code} ({machine()})"
+        f"memory: {first:.0f} MB in the first hour, "
+        f"peak {peak:.0f} MB ({peak / first - 1:+.1%}), last {memory[-1][1]:.0f} MB"
     )
     print(
-        f"memory: {first:.0f} MB in the first hour, peak {peak:.0f} MB ({peak / first - 1:+.1%}), last {memory[-1][1]:.0f} MB"
+        f"readings: {len(stored)} stored, {round(last_s) - len(set(stored))} missing, "
+        f"{len(stored) - len(set(stored))} stored twice"
     )
     print(
-        f"readings: {len(stored)} stored, {round(last_s) - len(set(stored))} missing, {len(stored) - len(set(stored))} stored twice"
-    )
-    print(
-        f"subscriber: {len(set(stored) - set(tally.seen))} never came, {sum(n > 1 for n in tally.seen.values())} came twice"
+        f"subscriber: {len(set(stored) - set(tally.seen))} never came, "
+        f"{sum(n > 1 for n in tally.seen.values())} came twice"
     )
     print(f"disk a day: {sizes['bdf'] / covered:.0f} MB of EEG, {sizes['db'] / covered:.0f} MB of readings")
 

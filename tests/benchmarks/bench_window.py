@@ -52,9 +52,7 @@ class Script:
 
     def opening(self):
         first = self.readings[0].channels
-        levels = {
-            name: {"sampen": Level(v.sampen, 0.02), "pe": Level(v.pe, 0.004)} for name, v in first.items()
-        }
+        levels = {name: {"sampen": Level(v.sampen, 0.02), "pe": Level(v.pe, 0.004)} for name, v in first.items()}
         settings = {"hop_s": 1.0, "window_s": 30.0}
         return [
             Config("a", "", "Simulated EEG", "simulated", FS, CHANNELS, 3, settings),
@@ -200,9 +198,7 @@ def simulated_day(script):
         now[0] = float(end)
         times.append(timed(lambda: (window.frame(), QApplication.processEvents())))
         if end % 10800 == 0:
-            print(
-                f"{end // 3600:5} {psutil.Process().memory_info().rss / 1e6:12.1f} {np.median(times):17.1f}"
-            )
+            print(f"{end // 3600:5} {psutil.Process().memory_info().rss / 1e6:12.1f} {np.median(times):17.1f}")
             times = []
     window.close()
 

@@ -84,9 +84,7 @@ def test_the_synthetic_board_streams_quietly_and_returns_after_a_loss(monkeypatc
             assert before <= stamps[0] <= stamps[-1] <= time.time()
             headset._board.insert_marker(3)
             marked = read_until(headset, lambda chunks: chunks and chunks[-1].markers)[-1]
-            assert [(marker.text, marker.stamp in marked.stamps) for marker in marked.markers] == [
-                ("3", True)
-            ]
+            assert [(marker.text, marker.stamp in marked.stamps) for marker in marked.markers] == [("3", True)]
             headset._board.stop_stream()
             with pytest.raises(SourceLost):
                 read_until(headset, lambda _: False)

@@ -60,9 +60,7 @@ def test_the_table_holds_the_analyzers_readings_and_its_parameters_lie_beside_it
     expected = analyse(read(files[2]).samples, window_s=10)
     found = [row for row in rows(tmp_path / "new/out.csv") if row["channel"] == "O2"]
     assert [float(row["seconds"]) for row in found] == list(range(1, 22))
-    assert [float(row["sampen"] or "nan") for row in found] == pytest.approx(
-        expected.sampen[1], abs=1e-6, nan_ok=True
-    )
+    assert [float(row["sampen"] or "nan") for row in found] == pytest.approx(expected.sampen[1], abs=1e-6, nan_ok=True)
     beside = json.loads((tmp_path / "new/out.json").read_text())
     assert (beside["version"], beside["parameters"]["window_s"], beside["files"][0]["rows"]) == (
         VERSION,
@@ -99,12 +97,7 @@ def test_a_recording_folder_is_analysed_run_by_run(tmp_path):
 
 def test_a_bad_file_is_named_and_costs_the_others_nothing(files, tmp_path, capsys):
     (tmp_path / "bad.edf").write_bytes(b"")
-    assert (
-        run(
-            [files[0], tmp_path / "bad.edf", tmp_path / "gone.edf", files[1]], tmp_path / "out.csv", "abasolo"
-        )
-        == 1
-    )
+    assert run([files[0], tmp_path / "bad.edf", tmp_path / "gone.edf", files[1]], tmp_path / "out.csv", "abasolo") == 1
     assert [row["file"] for row in rows(tmp_path / "out.csv")] == ["0.edf"] * 4 + ["1.edf"] * 6
     assert "2 of 4 files failed and are left out: bad.edf, gone.edf" in capsys.readouterr().err
     assert [f["file"] for f in json.loads((tmp_path / "out.json").read_text())["failed"]] == [
@@ -154,9 +147,7 @@ def test_no_input_or_foreign_file_is_overwritten(files, tmp_path, name, message)
 def test_resuming_redoes_only_what_has_changed(files, tmp_path, capsys):
     def resumed(**flags):
         run(files, tmp_path / "out.csv", "abasolo", **flags)
-        return next(
-            (line[10] for line in capsys.readouterr().err.split("\n") if line.startswith("Resuming")), "0"
-        )
+        return next((line[10] for line in capsys.readouterr().err.split("\n") if line.startswith("Resuming")), "0")
 
     assert resumed() == "0"
     first = (tmp_path / "out.csv").read_bytes()

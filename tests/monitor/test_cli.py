@@ -97,10 +97,7 @@ def test_the_home_recorders_examples_fit_together():
     unit = configparser.ConfigParser()
     unit.read(ROOT / "docs/deploy/entrowatch.service")
     assert unit["Service"]["ExecStart"].endswith("watch --config /etc/entrowatch/home.toml")
-    assert (
-        read_config(ROOT / "docs/deploy/home.toml")["record"]
-        == f"/var/lib/{unit['Service']['StateDirectory']}"
-    )
+    assert read_config(ROOT / "docs/deploy/home.toml")["record"] == f"/var/lib/{unit['Service']['StateDirectory']}"
 
 
 def test_a_port_in_use_gets_one_clear_line(tmp_path):
@@ -146,16 +143,12 @@ def test_a_terminal_with_no_display_gets_a_live_table(tmp_path):
                 screen += data
     os.close(ours)
     assert process.returncode == 0
-    assert all(
-        text in screen for text in (b"SampEn", b"O2", b"REPLAY", b"[red]x", b"100%", b"Research use only")
-    )
+    assert all(text in screen for text in (b"SampEn", b"O2", b"REPLAY", b"[red]x", b"100%", b"Research use only"))
 
 
 def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path):
     source = tmp_path / "source"
-    shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests", "*.egg-info", "build")
-    )
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests", "*.egg-info", "build"))
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
     )
@@ -207,6 +200,5 @@ def test_the_table_has_the_fixed_columns():
     reading = Reading(seconds=1.0, seq=0, channels={"=O1": ChannelReading(float("nan"), 0.5, 3, "flat")})
     ReadingTable(file, ("sampen", "pe")).add("a,b.edf", reading)
     assert (
-        file.getvalue()
-        == 'file,time,seconds,channel,sampen,pe,quality,reason\n"a,b.edf",,1.0,\'=O1,,0.500000,3,flat\n'
+        file.getvalue() == 'file,time,seconds,channel,sampen,pe,quality,reason\n"a,b.edf",,1.0,\'=O1,,0.500000,3,flat\n'
     )

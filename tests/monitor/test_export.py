@@ -57,9 +57,7 @@ def read_run(root, run, subject="01"):
 
 
 def contents(folder):
-    return {
-        p: p.read_bytes() for p in folder.rglob("*") if p.is_file() and not p.name.endswith(("-wal", "-shm"))
-    }
+    return {p: p.read_bytes() for p in folder.rglob("*") if p.is_file() and not p.name.endswith(("-wal", "-shm"))}
 
 
 def test_csv_has_every_stored_reading_of_every_run(made, tmp_path):
@@ -67,9 +65,7 @@ def test_csv_has_every_stored_reading_of_every_run(made, tmp_path):
     wanted = [(r.time, name, lead.sampen) for r in made[2] for name, lead in r.channels.items()]
     table = rows(tmp_path / "out.CSV")
     assert [(row["time"], row["channel"]) for row in table] == [item[:2] for item in wanted]
-    np.testing.assert_allclose(
-        [float(row["sampen"] or "nan") for row in table], [w[2] for w in wanted], atol=1e-6
-    )
+    np.testing.assert_allclose([float(row["sampen"] or "nan") for row in table], [w[2] for w in wanted], atol=1e-6)
     assert table[0]["alpha"] == "" and float(table[-2]["alpha"]) > 0
     runs = json.loads((tmp_path / "out.runs.json").read_text())
     assert [(run["fs"], run["first"][11:19]) for run in runs] == [(256, "00:00:01"), (250, "00:10:01")]
@@ -99,9 +95,7 @@ def test_bids_gives_back_the_samples_and_their_times(made, dataset):
         [raw.get_data(units="uV", reject_by_annotation="omit", verbose="error") for raw in (first, second)]
     )
     np.testing.assert_allclose(kept, made[1][:, ~np.isnan(made[1][0])], atol=2**-5)
-    assert [raw.info["meas_date"].timestamp() - MIDNIGHT for raw in (first, second)] == pytest.approx(
-        [0.25, 30.75]
-    )
+    assert [raw.info["meas_date"].timestamp() - MIDNIGHT for raw in (first, second)] == pytest.approx([0.25, 30.75])
 
 
 def test_bids_keeps_every_event_as_text(dataset):
@@ -129,9 +123,7 @@ def test_bids_marks_a_lead_with_no_samples_bad_and_keeps_the_others_eeg(dataset)
 def test_bids_is_private_and_names_nobody(dataset):
     paths = [dataset, *dataset.rglob("*")]
     assert not any(path.stat().st_mode & 0o077 for path in paths)
-    assert not any(
-        word in data for data in contents(dataset).values() for word in (b"A. Name", b"home", b"Biosemi")
-    )
+    assert not any(word in data for data in contents(dataset).values() for word in (b"A. Name", b"home", b"Biosemi"))
     assert [path.name for path in dataset.parent.iterdir()] == ["set"]
 
 
@@ -191,9 +183,7 @@ def test_the_command(made, tmp_path):
         command = [Path(sys.executable).with_name("entrowatch"), "export", *arguments]
         return subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
 
-    assert run(made[0], "--out", "t.csv").returncode == 0 and len(rows(tmp_path / "t.csv")) == 2 * len(
-        made[2]
-    )
+    assert run(made[0], "--out", "t.csv").returncode == 0 and len(rows(tmp_path / "t.csv")) == 2 * len(made[2])
     done = run(made[0], "--out", "set", "--subject", "7")
     assert (done.stdout, done.stderr) == ("", "Wrote 3 runs of sub-7 to set, as BIDS-EEG.\n")
     failed = run("nowhere", "--out", "t.csv")

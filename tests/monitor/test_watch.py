@@ -90,7 +90,18 @@ def test_a_file_ends_after_its_last_reading_is_delivered(server, listener, tmp_p
 def test_every_topics_real_messages_follow_the_schema(server, listener, tmp_path):
     schema = json.loads((ROOT / "docs/mqtt.schema.json").read_text())
     assert schema == runpy.run_path(ROOT / "docs/schema.py")["schema"]()
-    flags = ["--speed", "10", "--loop", "--baseline", "5", "--sampen-low", "9", "--alarm-after", "1", "--home-assistant"]
+    flags = [
+        "--speed",
+        "10",
+        "--loop",
+        "--baseline",
+        "5",
+        "--sampen-low",
+        "9",
+        "--alarm-after",
+        "1",
+        "--home-assistant",
+    ]
     with watch(server, made_up_edf(tmp_path), *flags) as watcher:
         eventually(lambda: any(b["channels"] for b in listener.on("baseline")), 120)
         assert finish("mark", "donepezil 5 mg", "--broker", server.url)[0] == 0
@@ -109,9 +120,7 @@ def test_every_topics_real_messages_follow_the_schema(server, listener, tmp_path
     for message in listener.messages:
         seen.add(leaf := message.topic.split("/")[3] if message.topic.startswith("entro") else "discovery")
         if leaf != "discovery" and message.payload != b"junk":
-            jsonschema.Draft202012Validator(schema | {"$ref": f"#/$defs/{leaf}"}).validate(
-                json.loads(message.payload)
-            )
+            jsonschema.Draft202012Validator(schema | {"$ref": f"#/$defs/{leaf}"}).validate(json.loads(message.payload))
     assert seen == {name for name in schema["$defs"] if name.islower()} | {"discovery"}
 
 
@@ -161,9 +170,7 @@ def test_ctrl_c_works_while_waiting_for_a_stream(server):
 @pytest.mark.parametrize("beds", [1, 3])
 def test_the_demo_is_labelled_simulated_and_starts_with_a_trend(server, listener, beds):
     with Command("demo", "--headless", "--broker", server.url, "--beds", beds) as demo:
-        eventually(
-            lambda: len({r["run"] for r in listener.on("readings") if r["seconds"] == 40}) == beds, 120
-        )
+        eventually(lambda: len({r["run"] for r in listener.on("readings") if r["seconds"] == 40}) == beds, 120)
         assert demo.wait(signal.SIGINT) == 0
         assert "simulated EEG" in demo.out and "No signal" not in demo.err
     assert [config["origin"] for config in listener.on("config")] == ["simulated"] * beds
@@ -203,9 +210,7 @@ def test_with_the_broker_away_recording_goes_on_and_a_later_run_delivers_it_all(
     with (
         server,
         Listener(server.port) as listener,
-        watch(
-            server, made_up_edf(tmp_path, 5), "--speed", "max", "--record", folder, "--window", "10"
-        ) as watcher,
+        watch(server, made_up_edf(tmp_path, 5), "--speed", "max", "--record", folder, "--window", "10") as watcher,
     ):
         assert watcher.wait() == 0
         eventually(lambda: listener.state() == "offline")

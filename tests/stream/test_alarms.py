@@ -13,9 +13,7 @@ WATCHFUL = Limits(sampen_change=20)
 
 
 def reading(sampen, quality=100, reason=None, fault=None):
-    return Reading(
-        time="t", seconds=0, seq=0, channels={"O1": ChannelReading(sampen, 0.9, quality, reason, fault)}
-    )
+    return Reading(time="t", seconds=0, seq=0, channels={"O1": ChannelReading(sampen, 0.9, quality, reason, fault)})
 
 
 def after(board, seconds, *values, **more):
@@ -88,11 +86,7 @@ def test_an_hour_of_unchanged_eeg_with_artefacts_raises_no_trend_alarm(recording
     rng, lead = np.random.default_rng(0), resting(recordings)[14]
     x = np.concatenate([lead, lead[::-1]] * 11)[: 3600 * 256]
     t = np.arange(len(x)) / 256
-    x += (
-        350 * np.exp(-0.5 * ((t % 13 - 6) / 0.08) ** 2)
-        + 30 * np.sin(2 * np.pi * 50 * t)
-        + 100 * np.sin(t / 2)
-    )
+    x += 350 * np.exp(-0.5 * ((t % 13 - 6) / 0.08) ** 2) + 30 * np.sin(2 * np.pi * 50 * t) + 100 * np.sin(t / 2)
     x += (t % 97 < 3) * rng.normal(0, 60, len(x)) + 600 * np.exp(-(t % 211) / 0.3)
     x[rng.random(len(x)) < 0.005], x[t % 601 < 40] = np.nan, 0
     assert trend_alarms(x, 256) == []

@@ -107,9 +107,7 @@ def test_a_gap_is_time_passing_with_nothing_usable(fs, hop_s, gap_s):
     expected = {r.seconds: r.channels["c0"] for r in filled.readings}
     for reading in readings:
         lead, twin = reading.channels["c0"], expected.pop(reading.seconds)
-        assert (lead.sampen, lead.pe, lead.quality) == pytest.approx(
-            (twin.sampen, twin.pe, twin.quality), nan_ok=True
-        )
+        assert (lead.sampen, lead.pe, lead.quality) == pytest.approx((twin.sampen, twin.pe, twin.quality), nan_ok=True)
     assert all(lead.quality == 0 for lead in expected.values())
     assert bool(expected) == (gap_s > 100)
     assert [r.seq for r in readings] == list(range(len(readings)))
@@ -178,9 +176,7 @@ def test_other_rates_are_resampled(fs):
     assert cleaned[256:-256] - 1e5 == pytest.approx(wave(np.arange(len(cleaned)) / 256)[256:-256], abs=0.2)
 
 
-@pytest.mark.parametrize(
-    ("reference", "rows"), [("average", [0, 1, 2, 3]), ("linked-ears", [2, 3]), ("t7", [1])]
-)
+@pytest.mark.parametrize(("reference", "rows"), [("average", [0, 1, 2, 3]), ("linked-ears", [2, 3]), ("t7", [1])])
 def test_re_referencing_subtracts_the_right_channels(reference, rows):
     x = eeg_like(10, channels=4)
     result = analyse(x, channels=["O1", "T3", "A1", "A2"], reference=reference, detrend="none", mains="off")

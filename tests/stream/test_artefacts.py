@@ -60,9 +60,7 @@ def test_a_lead_that_goes_flat_never_reads_low_and_recovers():
         (lambda t: 200 * np.exp(-0.5 * (t / 0.08) ** 2), "movement"),
         (
             lambda t: (
-                sosfilt(butter(2, 30, "high", fs=256, output="sos"), eeg_like(179, seed=5)[0])
-                * 5
-                * (np.abs(t) < 0.5)
+                sosfilt(butter(2, 30, "high", fs=256, output="sos"), eeg_like(179, seed=5)[0]) * 5 * (np.abs(t) < 0.5)
             ),
             "muscle",
         ),
@@ -118,19 +116,13 @@ def test_the_blinks_of_a_real_muse_recording_are_found(recordings):
 
 def test_thresholds_can_be_set():
     x = eeg_like(40) + 250 * np.exp(-0.5 * ((T[: 40 * 256] - 20) / 0.08) ** 2)
-    marked = [
-        analyse(x, **changes).causes.any() for changes in ({}, {"swing_uv": 500}, {"artefact_factor": "off"})
-    ]
+    marked = [analyse(x, **changes).causes.any() for changes in ({}, {"swing_uv": 500}, {"artefact_factor": "off"})]
     assert marked == [True, False, False]
 
 
-@pytest.mark.parametrize(
-    ("mains", "left"), [("both", [0, 0]), ("50", [0, 30]), ("60", [30, 0]), ("off", [30, 30])]
-)
+@pytest.mark.parametrize(("mains", "left"), [("both", [0, 0]), ("50", [0, 30]), ("60", [30, 0]), ("off", [30, 30])])
 def test_only_the_mains_chosen_is_notched(mains, left):
-    cleaned = analyse(
-        (sine(30, 50) + sine(30, 60) + sine(20, 10.1))[: 30 * 256], mains=mains, detrend="none"
-    ).cleaned
+    cleaned = analyse((sine(30, 50) + sine(30, 60) + sine(20, 10.1))[: 30 * 256], mains=mains, detrend="none").cleaned
     sizes = np.abs(np.fft.rfft(cleaned[0, 2560:5120])) / 1280
     assert sizes[[500, 600, 101]] == pytest.approx([*left, 20], abs=0.2)
 

@@ -33,9 +33,7 @@ def test_discovery_listens_on_loopback_alone_joins_no_group_and_logs_nothing():
 
 def test_a_missing_liblsl_is_explained(tmp_path):
     (broken := tmp_path / "liblsl.so").write_text("not a library")
-    code = (
-        "from entrowatch.stream.lsl import configure\ntry: configure(False)\nexcept ValueError as e: print(e)"
-    )
+    code = "from entrowatch.stream.lsl import configure\ntry: configure(False)\nexcept ValueError as e: print(e)"
     assert "set PYLSL_LIB" in python(code, PYLSL_LIB=str(broken)).stdout
 
 

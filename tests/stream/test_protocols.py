@@ -41,9 +41,7 @@ def ends(rows, channel):
 @given(strategies.integers(0, 9999), strategies.integers(100, 3000), strategies.sampled_from([0, 1.3, 4]))
 def test_each_lead_takes_the_earliest_clean_stretches(seed, piece, start_s):
     x, rng = eeg_like(24, channels=3, seed=seed), np.random.default_rng(seed)
-    for lead, at, n in zip(
-        rng.integers(3, size=5), rng.integers(x.shape[1], size=5), [1, 9, 40, 300, 1], strict=True
-    ):
+    for lead, at, n in zip(rng.integers(3, size=5), rng.integers(x.shape[1], size=5), [1, 9, 40, 300, 1], strict=True):
         x[lead, at : at + n] = np.nan
     found = list(Epochs(*source(x, piece=piece), Settings(artefact_factor=None), 256, 2, Span(start_s)))
     for lead, signal in enumerate(x):
@@ -128,9 +126,7 @@ def test_tsai_measures_the_detrended_epoch(changes, detrend):
     (row,), _ = run("tsai", x, **changes)
     y = detrend(x[0])
     assert [row.values[f"mse_{scale}"] for scale in range(1, 21)] == m.multiscale_entropy(y).tolist()
-    assert (
-        row.values["sampen"] == m.sample_entropy(y) and row.values["alpha"] == m.band_powers(y, 256)["alpha"]
-    )
+    assert row.values["sampen"] == m.sample_entropy(y) and row.values["alpha"] == m.band_powers(y, 256)["alpha"]
 
 
 def test_the_reference_and_the_measures_are_heeded():
@@ -152,9 +148,7 @@ def test_flags_that_a_protocol_overrules_are_named():
 def test_abasolo_follows_the_paper_and_averages_its_epochs():
     x = eeg_like(10)
     rows, work = run("abasolo", x)
-    y = sosfiltfilt(
-        butter(4, (0.5, 40), "bandpass", fs=256, output="sos"), x[0, 1280:], padtype="even", padlen=1279
-    )
+    y = sosfiltfilt(butter(4, (0.5, 40), "bandpass", fs=256, output="sos"), x[0, 1280:], padtype="even", padlen=1279)
     power = periodogram(y, 256)[1][3:201]
     entropy = -(power / power.sum()) @ np.log(power / power.sum()) / np.log(198)
     assert rows[1].values == pytest.approx({"sampen": brute.sampen(y, 1, 0.25), "spectral_entropy": entropy})
@@ -207,9 +201,7 @@ def test_entropy_is_lower_in_n3_than_in_rem(recordings):
     rows, _ = run("tsai", x[None], 100, measures=("sampen",))
 
     def in_stage(stage):
-        return [
-            r.values["sampen"] for r in rows if (stages[int(r.seconds) - 30 : int(r.seconds)] == stage).all()
-        ]
+        return [r.values["sampen"] for r in rows if (stages[int(r.seconds) - 30 : int(r.seconds)] == stage).all()]
 
     n3, rem = in_stage(1), in_stage(4)
     assert min(len(n3), len(rem)) >= 10 and np.quantile(n3, 0.9) < np.quantile(rem, 0.1)

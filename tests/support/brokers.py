@@ -14,10 +14,16 @@ from entrowatch.stream.mqtt.broker import EmbeddedBroker
 
 from .needs import need
 
+_FIRST = 20_000 + 1000 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+_PORTS = iter(range(_FIRST, _FIRST + 1000))
+
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """Below the ports that the system hands to clients, one of which could else take it or connect to itself."""
+    for port in _PORTS:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
 
 
 def eventually(condition, seconds=60):
@@ -38,18 +44,14 @@ def listening(port):
 class Mosquitto:
     """A context manager that can be entered again, as a restart."""
 
-    def __init__(
-        self, folder, config="listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
-    ):
+    def __init__(self, folder, config="listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"):
         self._program = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
         need(self._program, "Mosquitto is not installed")
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._config = folder / f"mosquitto-{self.port}.conf"
         self._config.write_text(
-            config.format(port=self.port)
-            + "max_queued_messages 0\n" * ("queued" not in config)
-            + "user root\n"
+            config.format(port=self.port) + "max_queued_messages 0\n" * ("queued" not in config) + "user root\n"
         )
 
     def __enter__(self):

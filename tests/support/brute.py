@@ -36,6 +36,4 @@ def mse(x, scales=20, m=2, r=0.15):
     x = np.asarray(x, float)
     means = [x[: len(x) // s * s].reshape(-1, s).mean(axis=1) for s in range(1, scales + 1)]
     enough = [s == 0 or np.isfinite(y).sum() >= 30 for s, y in enumerate(means)]
-    return [
-        sampen(y, m, distance=r * np.nanstd(x)) if ok else nan for y, ok in zip(means, enough, strict=True)
-    ]
+    return [sampen(y, m, distance=r * np.nanstd(x)) if ok else nan for y, ok in zip(means, enough, strict=True)]

@@ -75,9 +75,7 @@ def analyzed(path, folder, *flags):
 
 def values(readings):
     return [
-        (r["seconds"], name, c["sampen"], c["pe"], c["quality"])
-        for r in readings
-        for name, c in r["channels"].items()
+        (r["seconds"], name, c["sampen"], c["pe"], c["quality"]) for r in readings for name, c in r["channels"].items()
     ]
 
 

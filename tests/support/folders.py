@@ -18,9 +18,7 @@ def config_of(run, fs, channels, settings):
     return Config(run, "0", "A. Name", "replay", fs, tuple(channels), settings.delay_s, asdict(settings))
 
 
-def record(
-    folder, x, channels, fs=256, run="a", start=MIDNIGHT, settings=QUICK, marks=(), gap=None, rotate_s=3600
-):
+def record(folder, x, channels, fs=256, run="a", start=MIDNIGHT, settings=QUICK, marks=(), gap=None, rotate_s=3600):
     """Analyse and store one run. `marks` are (seconds, text), and `gap` is (at, length) in seconds."""
     stamps = start + np.arange(x.shape[1]) / fs
     if gap:
@@ -32,9 +30,7 @@ def record(
     outputs = pipeline.push(Chunk(x, stamps, markers)) + pipeline.finish()
     notes = [output for output in outputs if isinstance(output, Note)]
     messages = [output for output in outputs if isinstance(output, Reading)]
-    messages += [
-        Event(iso_time(start + n.seconds), n.seconds, run, k, n.kind, n.text) for k, n in enumerate(notes)
-    ]
+    messages += [Event(iso_time(start + n.seconds), n.seconds, run, k, n.kind, n.text) for k, n in enumerate(notes)]
     recorder.store([o for o in outputs if isinstance(o, Samples)], [(m, encode(m)) for m in messages])
     assert not recorder.problem
     recorder.close()

@@ -18,8 +18,7 @@ def edf_bytes(bdf=False, signals=None, **options):
     return whole(
         [signal(data, fs, label=label, physical_dimension=unit) for label, data, fs, unit in signals],
         annotations=[edfio.EdfAnnotation(35.5, None, "Dosis erhöht")],
-        **{"recording": edfio.Recording(startdate=date(2024, 3, 5)), "starttime": time(10, 0, 0, 250_000)}
-        | options,
+        **{"recording": edfio.Recording(startdate=date(2024, 3, 5)), "starttime": time(10, 0, 0, 250_000)} | options,
     ).to_bytes()
 
 
@@ -71,9 +70,7 @@ def test_leads_at_another_rate_are_left_out_unless_asked_for(save):
 def xdf_bytes(second_eeg=False):
     """EEG stamped once a chunk on a clock that is reset halfway, and markers from another computer."""
     data = (
-        b"XDF:"
-        + xdf_header(1, "Amp", "eeg", 200, ["O1", "O2"])
-        + xdf_header(2, "Cues", "Markers", 0, ["c"], "string")
+        b"XDF:" + xdf_header(1, "Amp", "eeg", 200, ["O1", "O2"]) + xdf_header(2, "Cues", "Markers", 0, ["c"], "string")
     )
     for second in range(40):
         own = second + (5000 if second < 20 else -15)

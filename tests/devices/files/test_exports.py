@@ -70,9 +70,7 @@ def openbci(version, channels):
 
 
 @pytest.mark.parametrize("channels", [4, 8, 16])
-@pytest.mark.parametrize(
-    "version", range(2, 8), ids=["no time", "v3", "v4", "v5 no names", "v5", "v5 names twice"]
-)
+@pytest.mark.parametrize("version", range(2, 8), ids=["no time", "v3", "v4", "v5 no names", "v5", "v5 names twice"])
 def test_openbci_gui(save, version, channels):
     text, leads = openbci(version, channels)
     whole = read(save(text))
@@ -164,9 +162,7 @@ def test_a_clinical_export_in_millivolts_with_whole_seconds(save):
 
 def test_nameless_columns_are_told_apart_by_their_values(save):
     battery, marker = 90 - ROWS // 1000, (ROWS % 700 == 0) * 1
-    whole = read(
-        save(nameless(ROWS % 256, EEG[0], ZEROS, EEG[1], *MOTION, battery, marker, START + ROWS / 250))
-    )
+    whole = read(save(nameless(ROWS % 256, EEG[0], ZEROS, EEG[1], *MOTION, battery, marker, START + ROWS / 250)))
     assert (whole.info.fs, whole.info.channels) == (250, ("Ch1", "Ch2", "Ch3"))
     np.testing.assert_allclose(whole.samples, [EEG[0], ZEROS, EEG[1]])
 

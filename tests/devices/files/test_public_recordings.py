@@ -67,9 +67,7 @@ def test_text_equals_numpy(recordings):
     np.testing.assert_array_equal(read(path, fs=100).samples, [np.loadtxt(path)])
 
 
-@pytest.mark.parametrize(
-    ("name", "load"), [("rest-19ch.edf", edfio.read_edf), ("biosemi.bdf", edfio.read_bdf)]
-)
+@pytest.mark.parametrize(("name", "load"), [("rest-19ch.edf", edfio.read_edf), ("biosemi.bdf", edfio.read_bdf)])
 def test_edf_equals_edfio(recordings, name, load):
     path = recordings / "clinical" / name
     np.testing.assert_allclose(read(path).samples[:19], [s.data for s in load(path).signals[:19]], atol=1e-6)

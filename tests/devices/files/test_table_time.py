@@ -110,9 +110,7 @@ def test_rows_lost_all_through_neither_lower_the_rate_nor_close_up(save, columns
     np.testing.assert_allclose(whole.samples, [np.where(KEPT, EEG, np.nan)])
 
 
-@pytest.mark.parametrize(
-    ("name", "index"), [("Sample", ROWS + 1), ("Time", ROWS), ("", ROWS), ("n", ROWS % 256)]
-)
+@pytest.mark.parametrize(("name", "index"), [("Sample", ROWS + 1), ("Time", ROWS), ("", ROWS), ("n", ROWS % 256)])
 def test_an_index_needs_the_rate_and_shows_gaps(save, name, index):
     kept = (ROWS < 1000) | (ROWS >= 1100)
     path = save(table({name: index[kept], "O1": EEG[kept]}))

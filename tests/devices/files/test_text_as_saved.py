@@ -26,9 +26,7 @@ def edit(row, change, text=CLEAN):
 
 FORMS = {
     "bom": CLEAN.encode("utf-8-sig"),
-    **{
-        name: CLEAN.encode(name) for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp437")
-    },
+    **{name: CLEAN.encode(name) for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp437")},
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "semicolons": german(CLEAN),

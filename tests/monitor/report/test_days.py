@@ -40,8 +40,7 @@ def page(tmp_path_factory):
     values = np.where((hour >= 7) & (hour < 22), 1.5, 1.0) + 0.2 * ((hour >= 12) & (hour < 14))
     values += rng.normal(0, 0.02, len(values))
     readings = [
-        (t, {"O1": lead(9, 30) if t % 600 == 0 else lead(v)})
-        for t, v in zip(seconds.tolist(), values, strict=True)
+        (t, {"O1": lead(9, 30) if t % 600 == 0 else lead(v)}) for t, v in zip(seconds.tolist(), values, strict=True)
     ]
     marks = [(DAY * k + 12 * 3600.0, DOSE) for k in range(4)] + [(4.0 * DAY, "the end")]
     store(folder / "home", readings, ["O1"], start=MIDNIGHT - 8 * 3600, settings=SLOW, marks=marks)
@@ -89,9 +88,7 @@ def test_hours_follow_the_wall_clock_when_daylight_saving_ends():
 def test_runs_with_other_parameters_or_the_same_times_are_left_out(tmp_path):
     store(tmp_path, minutes(10, O1=5), ["O1"], "a", settings=Settings(window_s=60, hop_s=60, m=3))
     store(tmp_path, minutes(30, O1=1), ["O1"], "b", MIDNIGHT + 3600, SLOW)
-    store(
-        tmp_path, minutes(5, O1=7), ["O1"], "c", MIDNIGHT + 3600, SLOW, marks=[(60.0, "of the run left out")]
-    )
+    store(tmp_path, minutes(5, O1=7), ["O1"], "c", MIDNIGHT + 3600, SLOW, marks=[(60.0, "of the run left out")])
     found = read(tmp_path)
     assert found.series.by_lead("sampen") == {"O1": 1} and found.settings == SLOW and not found.happenings
     assert found.notes == [

@@ -40,9 +40,7 @@ def test_levels_and_changes_are_covered(seconds, memory_s, hop_s, spoilt):
 
 def test_a_short_visit_against_a_long_one_is_covered():
     rng = np.random.default_rng(1)
-    assert (
-        coverage(level(simulated(rng, 61)).minus(level(simulated(rng, 900))) for _ in range(TRIALS)) >= 0.88
-    )
+    assert coverage(level(simulated(rng, 61)).minus(level(simulated(rng, 900))) for _ in range(TRIALS)) >= 0.88
 
 
 def test_treating_readings_as_independent_would_not_do():
@@ -69,9 +67,7 @@ def test_the_analyzers_own_readings_are_covered():
     )
     ends, usable_s = np.arange(1.0, 61), result.quality / 10
     for values in (result.sampen, result.pe):
-        tracks = [
-            Track(ends, u, np.ones(60), v, 10.0).where(u >= 5) for u, v in zip(usable_s, values, strict=True)
-        ]
+        tracks = [Track(ends, u, np.ones(60), v, 10.0).where(u >= 5) for u, v in zip(usable_s, values, strict=True)]
         truth = Estimate(np.mean([track.mean() for track in tracks]), 0.0, 1)
         assert coverage(level(track).minus(truth) for track in tracks) >= 0.9
 
@@ -95,7 +91,5 @@ def test_the_interval_follows_the_unit_and_ignores_the_date(seed, scale, offset)
 def test_occasions_agree_with_scipy():
     a, b = [1.0, 2.5, 2.0, 4.0], [0.5, 0.1, 0.9]
     change, wanted = across([*a, math.nan]).minus(across(b)), stats.ttest_ind(a, b, equal_var=False)
-    assert (change.value - change.margin, change.value + change.margin) == pytest.approx(
-        wanted.confidence_interval()
-    )
+    assert (change.value - change.margin, change.value + change.margin) == pytest.approx(wanted.confidence_interval())
     assert math.isnan(across(a[:2]).margin)

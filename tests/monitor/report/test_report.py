@@ -61,9 +61,7 @@ def one(tmp_path_factory):
     x = eeg_like(62, channels=4)
     x[:2] += alpha(62)
     x[3] = 0
-    path = edf(
-        tmp_path_factory.mktemp("one") / "a&<b>.edf", x, ["O1", "O2", NAME, "Cz"], marks=[(5, "<script>dose")]
-    )
+    path = edf(tmp_path_factory.mktemp("one") / "a&<b>.edf", x, ["O1", "O2", NAME, "Cz"], marks=[(5, "<script>dose")])
     samples = np.array([signal.data for signal in edfio.read_edf(path).signals])
     return page_of(path, settings=Settings(), timezone="America/New_York"), analyse(
         samples[:1], channels=["O1"], measures=MEASURES
@@ -80,9 +78,7 @@ def test_the_values_are_the_means_of_the_analyzers_reliable_readings(one):
     )
     curves = [r.channels["O1"].mse for r in result.readings if r.mse and r.channels["O1"].quality >= 50]
     slopes = list(page.table("Slope 1, scales 1 to 5")["O1"].values())[1:]
-    assert [numbers(cell)[0] for cell in slopes] == pytest.approx(
-        mse_slopes(np.mean(curves, axis=0)), abs=6e-4
-    )
+    assert [numbers(cell)[0] for cell in slopes] == pytest.approx(mse_slopes(np.mean(curves, axis=0)), abs=6e-4)
 
 
 def test_every_figure_of_one_recording_is_there(one):
@@ -109,10 +105,7 @@ def test_the_alpha_mode_finds_the_shared_rhythm(one):
     table = one[0].table("Correlation with O1")
     assert float(table["O1"]["Alpha mode, Hz"]) == pytest.approx(10, abs=0.3)
     assert (
-        numbers(table["O2"]["Correlation with O1"])[0]
-        > 0.7
-        > 0.2
-        > abs(numbers(table[NAME]["Correlation with O1"])[0])
+        numbers(table["O2"]["Correlation with O1"])[0] > 0.7 > 0.2 > abs(numbers(table[NAME]["Correlation with O1"])[0])
     )
 
 
@@ -165,9 +158,7 @@ def test_a_folder_gives_the_files_values_and_epochs(tmp_path):
     x = eeg_like(400, 128)
     x[0, : 200 * 128 : 512] = x[0, 260 * 128 :: 512] = 750
     file, clock = open_file(edf(tmp_path / "a.edf", x, ["O1"], 128), Hints()), Clock("UTC")
-    record(
-        tmp_path / "home", np.hstack([chunk.samples for chunk in file.chunks()]), ["O1"], 128, rotate_s=110
-    )
+    record(tmp_path / "home", np.hstack([chunk.samples for chunk in file.chunks()]), ["O1"], 128, rotate_s=110)
     both = (
         from_file(file, QUICK, clock, Progress()),
         from_folder(tmp_path / "home", Settings(), Hints(), clock, Progress()),
@@ -175,9 +166,7 @@ def test_a_folder_gives_the_files_values_and_epochs(tmp_path):
     assert both[0].series.by_lead("sampen") == pytest.approx(both[1].series.by_lead("sampen"), abs=1e-5)
     for recording in both:
         first, second = recording.excerpts([Stretch(0, 100, 230), Stretch(0, 220, 500)])
-        np.testing.assert_allclose(
-            np.hstack([first.samples[:, :-1280], second.samples]), x[:, 12800:], atol=0.05
-        )
+        np.testing.assert_allclose(np.hstack([first.samples[:, :-1280], second.samples]), x[:, 12800:], atol=0.05)
         found = closeups(recording, Progress())
         assert found.hht_epoch_s == 30 and 196 <= found.start - recording.series.start <= 230
 
@@ -193,9 +182,7 @@ def test_visits_are_compared_lead_by_lead_unless_analysed_otherwise(tmp_path):
     assert list(table) == ["Mean of leads", "O1", "T3"] and numbers(table["O1"]["SampEn, change"])[2] < -0.2
     same, low, high = numbers(table["T3"]["SampEn, change"])
     assert low < same == 0 < high
-    assert (
-        "Visit 3 from the comparison, because it was analysed with --sampen-r 0.2 against 0.15" in page.text
-    )
+    assert "Visit 3 from the comparison, because it was analysed with --sampen-r 0.2 against 0.15" in page.text
     assert "at Fz, because only one of the two" in page.text
     assert {"Visit 1", "Visit 2"} <= set(page.figure("exp(SampEn)"))
 
@@ -205,10 +192,7 @@ def test_stage_annotations_in_a_file(tmp_path):
     path = edf(tmp_path / "a.edf", x, ["C3"], marks=[(0, "Sleep stage W"), (25, "Sleep stage 3")])
     page = page_of(path, settings=Settings(window_s=10, measures=("sampen",), artefact_factor=None))
     table = page.table("Scored")
-    assert (
-        list(table) == ["Wake", "N3"]
-        and numbers(table["N3"]["SampEn"])[2] < numbers(table["Wake"]["SampEn"])[1]
-    )
+    assert list(table) == ["Wake", "N3"] and numbers(table["N3"]["SampEn"])[2] < numbers(table["Wake"]["SampEn"])[1]
 
 
 def test_bad_input_is_refused_and_nothing_is_lost(tmp_path):

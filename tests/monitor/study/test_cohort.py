@@ -7,9 +7,7 @@ from entrowatch.stream import EntrowatchError
 TABLE = "participant_id,Group,MMSE\nsub-01,Zoë,16.5\nsub-02,C,n/a\nsub-03,C,-3\n"
 
 
-def cohort(
-    folder, text, files=("sub-01.edf", "sub-02.edf"), group="Group", compare=None, score="MMSE", covariates=()
-):
+def cohort(folder, text, files=("sub-01.edf", "sub-02.edf"), group="Group", compare=None, score="MMSE", covariates=()):
     for name in files:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).touch()

@@ -133,9 +133,7 @@ def test_a_correlation_that_age_explains_goes_when_age_is_held_fixed():
 
 def test_stepwise_regression_is_judged_on_people_held_out():
     x = noise(40, 200)
-    chosen, figures = models.judge_linear(
-        models.stepwise_linear, x, 3 * x[:, 7] - 2 * x[:, 70] + noise(40, seed=1) / 2
-    )
+    chosen, figures = models.judge_linear(models.stepwise_linear, x, 3 * x[:, 7] - 2 * x[:, 70] + noise(40, seed=1) / 2)
     assert sorted(chosen[:2]) == [7, 70] and figures["cv_r2"] > 0.9
     figures = models.judge_linear(models.stepwise_linear, x, noise(40, seed=1))[1]
     assert figures["r2"] > 0.4 and figures["cv_r2"] < 0
@@ -157,9 +155,7 @@ def test_a_person_gives_one_value_and_one_change():
             means[path] = {"T7" if visit % 2 else "T3": {"sampen": value}}
             visits.append(Visit(0, str(person), "", score, (), (path,)))
     cohort = gather(visits, means, ["sampen"])
-    assert cohort.features == [("sampen", "T3")] and cohort.x[:, 0].tolist() == [
-        (12 + rise) / 4 for rise in rises
-    ]
+    assert cohort.features == [("sampen", "T3")] and cohort.x[:, 0].tolist() == [(12 + rise) / 4 for rise in rises]
     (row,) = scores.changes(cohort)
     as_strong = [abs(np.corrcoef(order, range(5))[0, 1]) > 0.899 for order in permutations(range(5))]
     assert (row["n"], row["rho"], row["p"]) == pytest.approx((5, 0.9, np.mean(as_strong)))

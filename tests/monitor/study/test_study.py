@@ -18,9 +18,7 @@ def write_edf(path, seed, slowness, seconds=21):
     """Noise whose O1 is smoother, and so of lower entropy, the greater the slowness."""
     noise = np.random.default_rng(seed).normal(0, 8, (2, seconds * 128))
     leads = {"O1": lfilter([1], [1, -slowness], noise[0]), "Fp1": noise[1]}
-    edfio.Edf(
-        [edfio.EdfSignal(x, 128, label=name, physical_dimension="uV") for name, x in leads.items()]
-    ).write(path)
+    edfio.Edf([edfio.EdfSignal(x, 128, label=name, physical_dimension="uV") for name, x in leads.items()]).write(path)
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +36,7 @@ def table(tmp_path_factory):
 
 
 def run(table, out, protocol="abasolo", group="Group", compare=(SLOW, "C"), score=None):
-    return study(
-        table, out, protocol, group, compare if group else None, score, (), Settings(), Hints(), 1, None
-    )
+    return study(table, out, protocol, group, compare if group else None, score, (), Settings(), Hints(), 1, None)
 
 
 def rows(path, **wanted):
@@ -72,9 +68,7 @@ def test_the_command_writes_every_table_and_the_page(table, tmp_path):
     ]
     (pooled,) = rows(tmp_path / "correlations.csv", sample="all", measure="sampen", channel="O1")
     (change,) = rows(tmp_path / "changes.csv", measure="sampen", channel="O1")
-    assert (
-        pooled["n"] == change["n"] == "12" and float(pooled["r_partial"]) > 0.9 and float(change["rho"]) > 0
-    )
+    assert pooled["n"] == change["n"] == "12" and float(pooled["r_partial"]) > 0.9 and float(change["rho"]) > 0
     features = rows(tmp_path / "features.csv", channel="O1")
     assert len(features) == 24 and (features[0]["file"], features[0]["group"]) == ("0-1.edf", f"'{SLOW}")
     page = (tmp_path / "study.html").read_text()

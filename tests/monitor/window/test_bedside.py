@@ -18,9 +18,7 @@ def levels(**means):
 
 
 def test_the_number_is_the_mean_of_reliable_leads_against_their_own_baseline(rig):
-    first = reading(
-        1, TP9=lead(1.0), AF7=lead(1.4), AF8=lead(1.2), TP10=lead(0.1, quality=30, reason="muscle")
-    )
+    first = reading(1, TP9=lead(1.0), AF7=lead(1.4), AF8=lead(1.2), TP10=lead(0.1, quality=30, reason="muscle"))
     bed, window = rig.running(first)
     assert number(window).remark == "collecting a baseline"
     bed.publish(Baseline("", levels(TP9=1.5, AF7=1.5, AF8=1.5, TP10=9.0)))
@@ -36,9 +34,7 @@ def test_the_number_is_the_mean_of_reliable_leads_against_their_own_baseline(rig
 
 
 def test_a_lead_is_followed_by_click_or_key(rig):
-    _, window = rig.running(
-        reading(1, TP9=lead(1.0), AF7=lead(2.0), TP10=lead(0.5, quality=30, reason="muscle"))
-    )
+    _, window = rig.running(reading(1, TP9=lead(1.0), AF7=lead(2.0), TP10=lead(0.5, quality=30, reason="muscle")))
     electrodes, head = window.bedside.electrodes.electrodes, window.bedside.head.map
     rig.click(electrodes, electrodes.cells()["AF7"].center())
     assert (number(window).scope, number(window).value) == ("AF7", "2.00")

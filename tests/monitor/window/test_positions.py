@@ -13,14 +13,10 @@ def test_every_site_lies_where_the_spherical_montage_of_mne_has_it():
     assert len(sites) > 330
     for name, (x, y, z) in sites.items():
         radius, turn = np.arccos(z) / (np.pi / 2), np.arctan2(x, y)
-        assert position(name) == pytest.approx((radius * np.sin(turn), radius * np.cos(turn)), abs=0.002), (
-            name
-        )
+        assert position(name) == pytest.approx((radius * np.sin(turn), radius * np.cos(turn)), abs=0.002), name
 
 
-@pytest.mark.parametrize(
-    ("old", "new"), [("T3", "T7"), ("T6", "P8"), ("EEG FP1-REF", "Fp1"), ("C3-A2", "C3")]
-)
+@pytest.mark.parametrize(("old", "new"), [("T3", "T7"), ("T6", "P8"), ("EEG FP1-REF", "Fp1"), ("C3-A2", "C3")])
 def test_other_names_of_a_site_share_its_place(old, new):
     assert position(old) == position(new) is not None
 

@@ -43,9 +43,7 @@ def test_the_band_follows_the_leads_in_the_mean_and_their_step_is_dotted(rig):
     assert segments(plot.unreliable) == [1]
 
     def inside(seconds):
-        return [
-            y for y in (0.85, 0.95, 1.05, 1.15, 1.5) if plot.band.path().contains(QPointF(START + seconds, y))
-        ]
+        return [y for y in (0.85, 0.95, 1.05, 1.15, 1.5) if plot.band.path().contains(QPointF(START + seconds, y))]
 
     assert (inside(1), inside(3)) == ([1.5], [0.95, 1.05])
 
@@ -66,9 +64,7 @@ def test_spans_zoom_and_dragging_each_ask_for_their_stretch(rig):
     start, end = card.stretch()
     middle = plot.pixel((start + end) / 2, 0.9)
     no_key, no_button = Qt.KeyboardModifier.NoModifier, Qt.MouseButton.NoButton
-    turn = QWheelEvent(
-        middle, middle, QPoint(), QPoint(0, 120), no_button, no_key, Qt.ScrollPhase.NoScrollPhase, False
-    )
+    turn = QWheelEvent(middle, middle, QPoint(), QPoint(0, 120), no_button, no_key, Qt.ScrollPhase.NoScrollPhase, False)
     QApplication.sendEvent(plot.viewport(), turn)
     request = asked()
     assert (request.span_s, request.until) == pytest.approx((5760, end - 720), abs=1)
@@ -83,9 +79,7 @@ def test_spans_zoom_and_dragging_each_ask_for_their_stretch(rig):
 def test_the_cursor_reads_out_time_values_and_events(rig):
     bed, window = rig.running(reading(100))
     gap = Event(iso_time(START + 40), 40, "a", 0, "gap", "2 s are missing")
-    bed.publish(
-        history(range(100), 1, rig.command(bed, AskHistory).id, sampen=np.arange(100) / 50, events=[gap])
-    )
+    bed.publish(history(range(100), 1, rig.command(bed, AskHistory).id, sampen=np.arange(100) / 50, events=[gap]))
     card, plot = window.bedside.trend, window.bedside.trend.plots["sampen"]
     rig.until(lambda: card.events)
     QTest.mouseMove(window.windowHandle(), plot.viewport().mapTo(window, plot.pixel(START + 40, 1).toPoint()))
@@ -133,3 +127,12 @@ def test_history_fills_only_what_was_not_heard_live():
     points = trends.between(START, START + 300, 800)
     assert points.joined().all()
     assert list(points.line("sampen", None)[0]) == [1.0] * 20 + [1.5] * 100
+
+
+def test_a_dose_is_flagged_but_a_crowd_of_triggers_is_not(rig):
+    bed, window = rig.running(reading(100))
+    for seq, text in enumerate(["dose", *["trigger"] * 40]):
+        bed.publish(Event(iso_time(START + 55 + seq), 55 + seq, "a", seq, "mark", text))
+    plot = window.bedside.trend.plots["sampen"]
+    rig.until(lambda: len(plot.marks) == 41)
+    assert plot.flagged_texts() == {"dose"}

@@ -9,9 +9,7 @@ LOW = Alarm("sampen-low:TP9", "trend", "TP9: SampEn below 1.6", "")
 
 def ward_of(rig, *names):
     beds, window = {name: rig.bed(name) for name in names}, rig.window(None)
-    rig.until(
-        lambda: sum(bool(bed.config and bed.status) for bed in window.beds.by_name.values()) == len(beds)
-    )
+    rig.until(lambda: sum(bool(bed.config and bed.status) for bed in window.beds.by_name.values()) == len(beds))
     for k, bed in enumerate(beds.values()):
         bed.publish(reading(100, every=lead(1 + k / 10)))
     rig.until(lambda: all(bed.current for bed in window.beds.by_name.values()))

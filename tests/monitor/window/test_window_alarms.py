@@ -58,9 +58,7 @@ def test_the_most_urgent_alarm_is_shown_and_only_those_heard_of_are_acknowledged
     assert window.banner.acknowledge.isVisible(), "only the analyser's answer settles it"
 
 
-@pytest.mark.parametrize(
-    ("state", "note"), [({"active": False}, "now passed"), ({"suspended": True}, "suspended")]
-)
+@pytest.mark.parametrize(("state", "note"), [({"active": False}, "now passed"), ({"suspended": True}, "suspended")])
 def test_a_latched_or_suspended_alarm_says_so(rig, state, note):
     bed, window = rig.running()
     bed.publish(Alarms((Alarm(LOW.id, "trend", LOW.text, "", **state),)))

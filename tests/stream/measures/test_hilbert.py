@@ -52,13 +52,8 @@ def test_a_constant_has_no_modes_and_no_defined_measure():
     rows = m.eemd(np.full(512, 7.0))
     spectrum = m.hilbert_spectrum(rows, FS)
     assert not rows[:-1].any() and (rows[-1] == 7).all() and not spectrum.power.any()
-    assert (
-        np.isnan(m.degree_of_stationarity(spectrum)).all()
-        and np.isnan(m.stationarity_entropy(spectrum)).all()
-    )
-    assert np.isnan(
-        [m.marginal_entropy(spectrum), m.alpha_power(rows, FS), m.alpha_correlation(rows, rows, FS)]
-    ).all()
+    assert np.isnan(m.degree_of_stationarity(spectrum)).all() and np.isnan(m.stationarity_entropy(spectrum)).all()
+    assert np.isnan([m.marginal_entropy(spectrum), m.alpha_power(rows, FS), m.alpha_correlation(rows, rows, FS)]).all()
 
 
 @pytest.mark.parametrize("kind", SPECTRA)

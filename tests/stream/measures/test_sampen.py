@@ -36,9 +36,7 @@ def test_a_sliding_window_equals_brute_force(always_update, x, m, size, hop):
         sliding._update_pays = lambda size, hop, r_change: r_change == r_change
     x = np.concatenate([np.full(size, np.nan), x])
     for end in range(size + hop, len(x) + 1, hop):
-        assert sliding.slide(x[end - size - hop : end], hop) == same(
-            brute.sampen(x[end - size : end], m, 0.3)
-        )
+        assert sliding.slide(x[end - size - hop : end], hop) == same(brute.sampen(x[end - size : end], m, 0.3))
 
 
 def test_updated_counts_stay_exact_over_a_hundred_thousand_hops():
@@ -84,9 +82,7 @@ def test_a_distance_of_exactly_r_is_a_match():
     assert sample_entropy(x, r=1) != sample_entropy(x, r=0.999)
 
 
-@pytest.mark.parametrize(
-    "x", [[], [1.0], np.random.default_rng(1).normal(size=17), np.full(500, 0.1), [np.nan] * 99]
-)
+@pytest.mark.parametrize("x", [[], [1.0], np.random.default_rng(1).normal(size=17), np.full(500, 0.1), [np.nan] * 99])
 def test_too_little_or_a_constant_is_undefined(x):
     assert math.isnan(sample_entropy(x))
     assert math.isnan(permutation_entropy(x))

@@ -16,9 +16,7 @@ def test_the_spectrum_is_scipys(fs):
 
 def test_a_tones_power_lands_in_its_band():
     powers = band_powers(20 * np.sin(2 * np.pi * 10 * T) + 10 * np.sin(2 * np.pi * 5.5 * T), 256)
-    assert [powers[band] for band in ("delta", "theta", "alpha", "beta")] == pytest.approx(
-        [0, 50, 200, 0], abs=0.01
-    )
+    assert [powers[band] for band in ("delta", "theta", "alpha", "beta")] == pytest.approx([0, 50, 200, 0], abs=0.01)
     assert (powers["alpha_rel"], powers["alpha_theta"]) == pytest.approx((0.8, 4))
 
 

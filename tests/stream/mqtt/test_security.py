@@ -35,12 +35,8 @@ def site(tmp_path_factory):
             check=True,
             capture_output=True,
         )
-    (folder / "entrowatch.passwords").write_text(
-        "".join(f"{user}:{SECRET}\n" for user in ("a", "b", "viewer"))
-    )
-    subprocess.run(
-        ["mosquitto_passwd", "-U", folder / "entrowatch.passwords"], check=True, capture_output=True
-    )
+    (folder / "entrowatch.passwords").write_text("".join(f"{user}:{SECRET}\n" for user in ("a", "b", "viewer")))
+    subprocess.run(["mosquitto_passwd", "-U", folder / "entrowatch.passwords"], check=True, capture_output=True)
     (folder / "entrowatch.acl").write_text((ROOT / "docs/deploy/mosquitto.acl").read_text())
     (folder / "password").write_text(SECRET + "\n")
     return folder
@@ -85,15 +81,11 @@ def test_a_bed_reaches_its_own_topics_and_no_others(site):
         (SECRET, None, "is not trusted"),
     ],
 )
-def test_a_wrong_password_or_an_untrusted_certificate_fails_and_no_secret_is_shown(
-    site, tmp_path, password, ca, cause
-):
+def test_a_wrong_password_or_an_untrusted_certificate_fails_and_no_secret_is_shown(site, tmp_path, password, ca, cause):
     with ward(site) as server:
         flags = ["--broker", f"mqtts://127.0.0.1:{server.port}", "--bed", "a", "--username", "a", "--verbose"]
         flags += ["--ca", site / f"certs/{ca}.pem"] * bool(ca)
-        code, out, err = finish(
-            "watch", made_up_edf(tmp_path), "--headless", *flags, ENTROWATCH_PASSWORD=password
-        )
+        code, out, err = finish("watch", made_up_edf(tmp_path), "--headless", *flags, ENTROWATCH_PASSWORD=password)
     assert code == 1 and cause in err
     assert "horse" not in out + err
 
@@ -111,9 +103,7 @@ def test_the_embedded_broker_listens_on_loopback_only():
     assert Broker().address() == ("127.0.0.1", 1883)
     with Embedded() as server:
         sockets = psutil.Process().net_connections()
-        assert [s.laddr.ip for s in sockets if s.status == "LISTEN" and s.laddr.port == server.port] == [
-            "127.0.0.1"
-        ]
+        assert [s.laddr.ip for s in sockets if s.status == "LISTEN" and s.laddr.port == server.port] == ["127.0.0.1"]
 
 
 def test_it_serves_other_machines_only_with_a_password():
@@ -148,7 +138,5 @@ def test_home_assistant_sensors_expire_and_a_channels_name_stays_text(channel):
     sensor, reading = json.loads(payload), {"channels": {channel: {"sampen": 1.25}}}
     assert topic.count("/") == 4 and not set(topic) & set("+# ")
     assert jinja2.Template(sensor["value_template"]).render(value_json=reading) == "1.25"
-    assert (
-        jinja2.Template(sensor["availability_template"]).render(value_json={"state": "stalled"}) == "offline"
-    )
+    assert jinja2.Template(sensor["availability_template"]).render(value_json={"state": "stalled"}) == "offline"
     assert (sensor["state_topic"], sensor["expire_after"]) == ("entrowatch/v1/bed 1/readings", 11)

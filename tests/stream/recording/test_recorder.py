@@ -141,9 +141,7 @@ def test_the_folder_gives_the_live_readings_again_across_gaps_and_restarts(tmp_p
     outputs = [output for chunk in recording.chunks() for output in pipeline.push(chunk)] + pipeline.finish()
     again = [output for output in outputs if isinstance(output, Reading)]
     assert [(r.time, r.seconds) for r in again] == [(r.time, r.seconds) for r in live]
-    tables = [
-        [(c.sampen, c.pe, c.quality) for r in side for c in r.channels.values()] for side in (live, again)
-    ]
+    tables = [[(c.sampen, c.pe, c.quality) for r in side for c in r.channels.values()] for side in (live, again)]
     assert np.nanmedian(np.abs(np.subtract(*tables)), axis=0).max() < 0.001
     np.testing.assert_allclose(*tables, atol=0.02)
     with Archive(tmp_path) as archive:
