@@ -57,6 +57,13 @@ def for_writing(folder: Path) -> sqlite3.Connection:
     return connection
 
 
+def stand_in() -> sqlite3.Connection:
+    """An empty database in memory."""
+    connection = sqlite3.connect(":memory:", check_same_thread=False)
+    connection.executescript(_SCHEMA)
+    return connection
+
+
 def for_reading(folder: Path) -> sqlite3.Connection:
     """Works beside a running recorder, and on a read-only copy."""
     path = folder / NAME

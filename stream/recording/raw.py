@@ -27,7 +27,7 @@ class RawFiles:
         time_at: Callable[[float], float],
         rotate_s: float,
     ) -> None:
-        self._folder, self._database, self._run, self._time_at = folder, database, run, time_at
+        self._folder, self.database, self._run, self._time_at = folder, database, run, time_at
         self.fs, self._channels, self._length = fs, channels, round(fs)
         self._most_records = max(1, round(rotate_s))
         self._file: Appender | None = None
@@ -83,7 +83,7 @@ class RawFiles:
         file = self._file = self._file or self._new_file()
         self._append(file, records)
         self._held, self._position = self._held[:, n:], self._position + real
-        self._database.execute(
+        self.database.execute(
             "UPDATE files SET samples = ?, end = ?, written = ?, closed = ? WHERE id = ?",
             (
                 self._position - self._first,
@@ -105,16 +105,14 @@ class RawFiles:
     def _new_file(self) -> Appender:
         start, self._first = self._time_at(self._position / self.fs), self._position
         row = (self._run, self._position, start, start, time.time())
-        self._id = (
-            self._database.execute("INSERT INTO files VALUES (NULL, '', ?, ?, 0, ?, ?, 0, ?)", row).lastrowid or 0
-        )
+        self._id = self.database.execute("INSERT INTO files VALUES (NULL, '', ?, ?, 0, ?, ?, 0, ?)", row).lastrowid or 0
         name = f"{self._id:06}-{iso_time(start)[:19].replace('-', '').replace(':', '')}Z.bdf"
-        self._database.execute("UPDATE files SET name = ? WHERE id = ?", (name, self._id))
-        self._database.commit()
+        self.database.execute("UPDATE files SET name = ? WHERE id = ?", (name, self._id))
+        self.database.commit()
         return Appender(self._folder / name, self.fs, self._channels, self._steps_uv, start)
 
     def _end_file(self) -> None:
         file, self._file = self._file, None
         if file:
             file.close()
-            self._database.execute("UPDATE files SET closed = 1 WHERE id = ?", (self._id,))
+            self.database.execute("UPDATE files SET closed = 1 WHERE id = ?", (self._id,))

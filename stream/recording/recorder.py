@@ -39,20 +39,28 @@ class Recorder:
         self._config: Config | None = None
         self._unsaved: dict[str, Any] = {}
         self._delivered: list[int] = []
-        self._bytes_a_day = self._next_check = self._next_prune = 0.0
+        self._opened = False  # Until there is room for the database, an empty one in memory stands in.
+        self.recorded_s = self._bytes_a_day = self._next_check = self._next_prune = 0.0
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock = _lock(folder)
             try:
-                self._database = database.for_writing(folder)
-            except BaseException:
-                self._lock.close()
-                raise
-            self._repair()
+                self._open()
+            except BaseException as error:
+                if not (isinstance(error, OSError | sqlite3.Error) and shutil.disk_usage(folder).free < _ROOM_BYTES):
+                    self._lock.close()
+                    raise
+                self._database, self.problem = database.stand_in(), "the disk is full"
         except (OSError, sqlite3.Error) as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else _cause(error)
             raise EntrowatchError(f"Can't record to {folder}: {cause}. Choose another folder, or mend this.") from None
+
+    def _open(self) -> None:
+        self._database, self._opened = database.for_writing(self.folder), True
+        self._repair()
         self.recorded_s = self._total_s()
+        if self._raw:
+            self._raw.database = self._database
 
     def begin(self, config: Config, time_at: Callable[[float], float]) -> None:
         """Start a run. The source's name is not kept, as it may be a person's."""
@@ -66,9 +74,9 @@ class Recorder:
 
     def store(self, samples: Iterable[Samples], messages: list[tuple[Reading | Event, bytes]]) -> list[int | None]:
         """Write one batch, and give each message's key: None for all if they could not be stored."""
-        keys: list[int | None] = [None] * len(messages)
+        keys: list[int | None] = []
         if self.problem:
-            return keys
+            return [None] * len(messages)
         with self._transaction():
             if self._config:
                 row = (self._config.run, time.time(), encode(self._config).decode())
@@ -80,10 +88,12 @@ class Recorder:
                 for piece in samples:
                     self._raw.add(piece.position, piece.samples)
                     self.recorded_s += piece.samples.shape[1] / self._raw.fs
-            inserted = [self._insert(message, payload) for message, payload in messages]
+            keys += [self._insert(message, payload) for message, payload in messages]
             if messages or self._unsaved:
                 self._catch_up()
-            keys, self._config = list(inserted), None
+        if self.problem:
+            return [None] * len(messages)
+        self._config = None
         return keys
 
     def remember(self, name: str, value: Any) -> None:
@@ -136,6 +146,8 @@ class Recorder:
             if self.problem and free > _ROOM_BYTES:
                 self.problem = ""
                 with self._transaction():  # A trial write, in case room was not the trouble.
+                    if not self._opened:
+                        self._open()
                     self._database.execute("INSERT OR REPLACE INTO state VALUES ('resumed', ?)", (time.time(),))
                 if self.problem:
                     with suppress(sqlite3.Error):
@@ -157,11 +169,13 @@ class Recorder:
     @contextmanager
     def _transaction(self) -> Iterator[None]:
         """A failure ends the block, and is kept in `problem`."""
+        owed = self._delivered, self._unsaved
         try:
             yield
             self._database.commit()
         except (OSError, sqlite3.Error) as error:
             self.problem, self._next_check = _cause(error), time.monotonic() + _RETRY_S
+            self._delivered, self._unsaved = owed
             with suppress(OSError, sqlite3.Error):
                 self._database.rollback()
             with suppress(OSError):

@@ -3,7 +3,7 @@ import resource
 import shutil
 import sqlite3
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
 
@@ -242,6 +242,19 @@ def test_when_writes_fail_monitoring_goes_on_and_recording_resumes(tmp_path, mon
     assert "recording-stopped" not in [alarm.id for alarm in feed.of(Alarms)[-1].alarms]
     assert np.array_equal(samples_of(tmp_path), np.hstack([counting[:, :1024], counting[:, 5120:]]))
     assert [len(list(by_three_libraries(path))) for path in tmp_path.glob("*.bdf")] == [3, 3]
+
+
+def test_a_start_on_a_full_disk_monitors_and_records_once_there_is_room(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder_module, "_RETRY_S", 0.01)
+    with ExitStack() as stack:
+        with no_room(), monkeypatch.context() as full:
+            full.setattr(recorder_module, "_ROOM_BYTES", 2 * shutil.disk_usage(tmp_path).total)
+            feed = stack.enter_context(fed_bed(tmp_path))
+            feed.push(eeg_like(5))
+        assert feed.of(Status)[-1].recording == "stopped" and len(feed.of(Reading)) == 2
+        eventually(lambda: feed.bed.tend() or feed.of(Status)[-1].recording == "on")
+        feed.push(eeg_like(4))
+    assert samples_of(tmp_path) == pytest.approx(eeg_like(4), abs=STEP)
 
 
 def test_a_low_disk_is_announced_early(tmp_path, monkeypatch):
