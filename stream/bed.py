@@ -163,6 +163,8 @@ class Bed:
         """Give the readings that the delay still holds back, and complete the files."""
         if self._pipeline:
             self._route(self._pipeline.finish())
+        if self._waveforms:
+            self._waveforms.send(after_reading=True, last=True)
         if self._recorder:
             self._recorder.end()
         self._historian.close()
@@ -212,8 +214,10 @@ class Bed:
             self._event("alarm", line)
         changed = [m for m in (self._keeper.baseline, self._board.message) if m != self._said.get(type(m))]
         self._store_and_publish(samples, changed)
-        for piece in samples if self._waveforms else ():
-            self._waveforms.raw(piece)  # pyright: ignore[reportOptionalMemberAccess]
+        if self._waveforms and outputs:
+            for piece in samples:
+                self._waveforms.raw(piece)
+            self._waveforms.send(after_reading=any(isinstance(output, Reading) for output in outputs))
 
     def _store_and_publish(self, samples: list[Samples], changed: list[Baseline | Alarms]) -> None:
         batch, self._batch = [(message, encode(message)) for message in self._batch], []

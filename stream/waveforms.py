@@ -20,6 +20,7 @@ class Waveforms:
     def __init__(self, run: str, fs: float, rate: float, publish: Callable[[Waveform], None]) -> None:
         self._run, self._fs, self._rate, self._publish = run, fs, rate, publish
         self._held: list[Floats] = []
+        self._final: list[tuple[float, Floats]] = []
         self._next_position, self._sent = 0, 0.0
         self._second, self._count = 0, 0
 
@@ -28,18 +29,27 @@ class Waveforms:
             self._held = []
         self._held.append(piece.samples)
         self._next_position = piece.position + piece.samples.shape[1]
-        if (now := time.monotonic()) - self._sent >= _EVERY_S:
-            most = min(round(12 * self._fs), _MOST_VALUES // len(piece.samples))
-            samples = np.concatenate(self._held, axis=1)[:, -most:]
-            seconds = (self._next_position - samples.shape[1]) / self._fs
-            self._publish(Waveform(self._run, "raw", seconds, self._fs, len(samples), _packed(samples)))
-            self._held, self._sent = [], now
 
     def detrended(self, seconds: float, samples: Floats, _: object) -> None:
         second = int(time.monotonic())
         self._second, self._count = second, (self._count if second == self._second else 0) + 1
         if self._count <= _MOST_A_SECOND and samples.size <= _MOST_VALUES:
+            self._final.append((seconds, samples))
+
+    def send(self, after_reading: bool, last: bool = False) -> None:
+        """Right after a reading they wait a turn, so as not to slow its way to the broker."""
+        now = time.monotonic()
+        if not last and now - self._sent < (3 if after_reading else 1) * _EVERY_S:
+            return
+        if self._held:
+            most = min(round(12 * self._fs), _MOST_VALUES // len(self._held[0]))
+            samples = np.concatenate(self._held, axis=1)[:, -most:]
+            seconds = (self._next_position - samples.shape[1]) / self._fs
+            self._publish(Waveform(self._run, "raw", seconds, self._fs, len(samples), _packed(samples)))
+            self._held, self._sent = [], now
+        for seconds, samples in self._final:
             self._publish(Waveform(self._run, "detrended", seconds, self._rate, len(samples), _packed(samples)))
+        self._final = []
 
 
 def _packed(samples: Floats) -> bytes:

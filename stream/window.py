@@ -39,11 +39,11 @@ class Window:
             sampen = pe = math.nan
         elif any(value is not None and math.isnan(value) for value in (sampen, pe)):
             reason = reason or TOO_FEW_MATCHES
-        others = self._others(self.samples if quality >= SHOWN else None, with_mse)
+        others = self._others(self.samples if quality >= SHOWN else None, with_mse, sampen)
         sampen, pe = (math.nan if value is None else value for value in (sampen, pe))
         return ChannelReading(sampen, pe, quality, reason, REASONS[latest], **others)
 
-    def _others(self, x: Floats | None, with_mse: bool) -> dict[str, Any]:
+    def _others(self, x: Floats | None, with_mse: bool, sampen: float | None) -> dict[str, Any]:
         """The measures that are computed anew on each window."""
         chosen, values = self._settings.measures, {}
         if "spectral_entropy" in chosen or "bands" in chosen:
@@ -54,7 +54,9 @@ class Window:
                 values |= bands_of_spectrum(*spectrum) if spectrum else dict.fromkeys(BAND_FIELDS, math.nan)
         if with_mse:
             m, r = self._settings.m, self._settings.r
-            curve = np.full(20, np.nan) if x is None else multiscale_entropy(x, 20, m, r)
+            known = [] if sampen is None else [sampen]  # Scale 1, and a third of the work.
+            scales = range(len(known) + 1, 21)
+            curve = np.full(20, np.nan) if x is None else np.append(known, multiscale_entropy(x, scales, m, r))
             values["mse"] = tuple(curve.tolist())
             values["slope1"], values["slope2"] = mse_slopes(curve)
         return values

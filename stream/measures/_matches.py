@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ..source import Floats
 from ._lanes import inlined, kernel, load, ones
+from ._sorting import Indices
 
-Indices = NDArray[np.intp]
 _ROOM = 32  # The most lanes in a vector.
 
 

@@ -9,6 +9,7 @@ from ..source import Floats
 from . import _matches
 from ._checks import as_signal, positive, whole
 from ._lanes import summing
+from ._sorting import Indices, sorted_usable
 
 
 def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.15, *, mask: ArrayLike | None = None) -> float:
@@ -35,12 +36,7 @@ def entropy_within(x: Floats, m: int, distance: float) -> float:
     """SampEn at an absolute tolerance."""
     if len(x) < m + 2 or not math.isfinite(distance):
         return math.nan
-    return _from_counts(*_matches.count(x, _sorted_usable(x), m, distance))
-
-
-def _sorted_usable(x: Floats) -> _matches.Indices:
-    usable = np.flatnonzero(x == x)  # NumPy's vectorised sort gives up on NaN.
-    return x.argsort() if len(usable) == len(x) else usable[x[usable].argsort()]
+    return _from_counts(*_matches.count(x, sorted_usable(x), m, distance))
 
 
 def _from_counts(a: int, b: int) -> float:
@@ -68,14 +64,14 @@ class SlidingSampEn:
 
     def __init__(self, m: int, r: float) -> None:
         self._m, self._r = m, r
-        self._order: _matches.Indices = np.empty(0, np.intp)
+        self._order: Indices = np.empty(0, np.intp)
         self._distance = math.nan
         self._a = self._b = 0
 
     def slide(self, x: Floats, hop: int) -> float:
         """Move from window x[:-hop], which starts out all NaN, to x[hop:]."""
         size = len(x) - hop
-        both = _matches.merge(x, self._order, _sorted_usable(x[size:]) + size)
+        both = _matches.merge(x, self._order, sorted_usable(x[size:]) + size)
         self._order = _matches.forget(both, hop)
         varies = len(self._order) and x[hop + self._order[0]] < x[hop + self._order[-1]]
         old, new = self._distance, self._r * _deviation(x[hop:]) if varies else math.nan

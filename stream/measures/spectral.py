@@ -4,11 +4,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ..source import Floats
 from ._checks import as_signal, positive
+from ._lanes import summing
 from .trends import BRIDGED_S, bridge
 
 BANDS_HZ = {"delta": (1.5, 3.5), "theta": (3.5, 7.5), "alpha": (7.5, 12.5), "beta": (12.5, 25.0)}
@@ -24,18 +24,33 @@ def power_spectrum(
     """
     signal, fs = as_signal(x, mask), positive("fs", fs)
     size = max(2, round(positive("segment_s", segment_s) * fs))
-    frequencies = np.linspace(0, size // 2 * fs / size, size // 2 + 1, dtype=np.float64)
+    frequencies = np.arange(size // 2 + 1, dtype=np.float64) * (fs / size)
     bridge(signal, int(BRIDGED_S * fs))
-    segments = sliding_window_view(signal, size)[:: size - size // 2] if len(signal) >= size else np.empty((0, size))
-    segments = segments - segments[:, :1]  # So that a constant has no power at all, not rounding error.
-    means = segments.mean(axis=1)
-    whole = means == means
-    if not whole.any():
+    segments = _tapered_segments(signal, _taper(size))
+    if not len(segments):
         return frequencies, np.full(len(frequencies), np.nan)
-    spectra = np.fft.rfft((segments[whole] - means[whole, None]) * _taper(size))
-    power = (spectra.real**2 + spectra.imag**2).mean(axis=0) / fs
+    parts = np.fft.rfft(segments).view(np.float64)
+    squares = np.einsum("ij,ij->j", parts, parts)
+    power = (squares[::2] + squares[1::2]) / (fs * len(segments))
     power[1 : (size + 1) // 2] *= 2
     return frequencies, power
+
+
+@summing
+def _tapered_segments(x: Floats, taper: Floats) -> Floats:
+    """The half-overlapping segments that hold no NaN, each less its mean."""
+    size, kept = len(taper), 0
+    segments = np.empty((2 * len(x) // size + 1, size))
+    for start in range(0, len(x) - size + 1, size - size // 2):
+        piece, row, total = x[start:], segments[kept], 0.0
+        for i in range(size):  # From the first sample, so that a constant has no power, not rounding error.
+            row[i] = piece[i] - piece[0]
+        for i in range(size):
+            total += row[i]
+        for i in range(size):
+            row[i] = (row[i] - total / size) * taper[i]
+        kept += total == total
+    return segments[:kept]
 
 
 @lru_cache(maxsize=8)

@@ -69,9 +69,9 @@ def test_every_key_is_listed_in_the_window_and_the_docs(rig):
 
 @pytest.fixture
 def x_display():
-    program = shutil.which("Xvfb", "-noreset", path=PATH)
+    program = shutil.which("Xvfb", path=PATH)
     need(program and shutil.which("xdotool", path=PATH), "Xvfb and xdotool are not installed")
-    arguments = [program, "-displayfd", "1", "-screen", "0", "1280x720x24", "-nolisten", "tcp"]
+    arguments = [program, "-noreset", "-displayfd", "1", "-screen", "0", "1280x720x24", "-nolisten", "tcp"]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env={"PATH": PATH}) as server:
         yield f":{int(server.stdout.readline())}"
         server.terminate()

@@ -53,3 +53,10 @@ def test_of_equal_values_the_earlier_is_smaller():
 def test_the_docstrings_examples_hold(module):
     failed, tried = doctest.testmod(module)
     assert tried and not failed
+
+
+@given(awkward(), st.sampled_from([0, 1e-13]))
+def test_many_lags_at_once_equal_each_alone_also_where_values_barely_differ(x, scale):
+    x = 1 + scale * x if scale else x
+    alone = [brute.pe(x, 3, lag) for lag in range(1, 15)]
+    assert permutation_entropy_by_lag(x, range(1, 15), 3) == pytest.approx(alone, nan_ok=True)
