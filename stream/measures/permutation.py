@@ -64,9 +64,10 @@ def _patterns(x: Floats, keys: NDArray, order: int, lags: Counts, kinds: int) ->
         for base in range(2, order + 1):  # A pattern's number gathers at its last sample.
             reach = (base - 1) * lags[row]
             for i in range(0, n - reach, 32):
-                smaller = 0
-                for k in range(0, 32, 64 // keys.itemsize):
-                    smaller |= (load(padded, i + reach + k) < load(padded, i + k)) << k
+                smaller = load(padded, i + reach) < load(padded, i)
+                if keys.itemsize == 8:  # A vector holds 32 ranks, but only 8 values.
+                    for k in range(8, 32, 8):
+                        smaller |= (load(padded, i + reach + k) < load(padded, i + k)) << k
                 digit = load(digits, i) + unpack(smaller)
                 store(digits, i, digit)
                 store(codes, i + reach, load(codes, i + reach) + digit * worth + load(penalty, i))
