@@ -1,6 +1,6 @@
-"""Real-time beds over LSL and MQTT: python bench_live.py BEDS LEADS [embedded|mosquitto]
+"""Real-time beds over LSL and MQTT: python bench_live.py BEDS LEADS [embedded|mosquitto [FLAG...]]
 
-Each bed is a `watch` process with every measure on. Latency runs from the push of the sample that completes
+Each bed is a `watch` process, with any flags given. Latency runs from the push of the sample that completes
 a hop to the reading's arrival at a subscriber, so it leaves out the detrend's stated delay.
 """
 
@@ -30,6 +30,7 @@ def main(beds, leads, kind, scratch, stack):
     broker = stack.enter_context(Mosquitto(scratch)) if kind == "mosquitto" else None
     port = broker.port if broker else free_port()
     flags = ["--broker", broker.url] if broker else ["--listen", f"127.0.0.1:{port}"]
+    flags += sys.argv[4:]
     outlets, watchers = [], []
     for bed in range(beds):
         outlets.append(pylsl.StreamOutlet(pylsl.StreamInfo(f"bed{bed}", "EEG", leads, 256, "float32", f"id{bed}")))
