@@ -107,5 +107,5 @@ def _joined(
         for samples in written.pieces(n):
             chosen = np.array([np.full(samples.shape[1], np.nan) if row is None else samples[row] for row in rows])
             yield Chunk(chosen, stamp + step * np.arange(samples.shape[1]), (), restart)
-            stamp = stamp + step * samples.shape[1]
+            stamp += step * samples.shape[1]
             restart = False

@@ -86,24 +86,23 @@ class BlockReader:
         values = self._numbers(rows, [*plan.signals, plan.time, plan.counter, *flags])
         samples = np.array([values[column] for column in plan.signals])
         times = self._times(rows, values)
-        blank = np.asarray(np.isnan(samples).all(axis=0))
-        if blank.any():
-            blank &= np.array([not cell for cell in rows.cells(plan.signals[0].index)])
-        keep = ~blank | plan.export.blank_rows_are_samples
+        blank = self._blank(rows, samples)
         codes = {column: rows.cells(column.index) for column in plan.having("marker")}
         found = [event for column, cells in codes.items() for event in self._events(cells, column, blank)]
+        keep = ~blank | plan.export.blank_rows_are_samples
         for row, _ in found:
-            keep[row] &= not blank[row]
+            if blank[row]:  # The row is the event's own.
+                keep[row] = False
         if plan.drop_repeats and keep.any():
             self._drop_repeats(samples, keep)
         for flag in flags:
             flagged = values[flag] == 0 if flag.role == "valid" else values[flag] > 0
             samples[:, flagged] = np.nan
         kept_before = np.cumsum(keep) - keep
-        events = [
-            RowEvent(int(kept_before[row]), np.nan if times is None or keep[row] else float(times[row]), text)
-            for row, text in found
-        ]
+        events = []
+        for row, text in found:
+            reading = np.nan if times is None or keep[row] else float(times[row])
+            events.append(RowEvent(sample=int(kept_before[row]), reading=reading, text=text))
         return Block(
             samples=samples[:, keep],
             times=None if times is None else times[keep],
@@ -111,6 +110,13 @@ class BlockReader:
             events=events,
             runs=[run for column, cells in codes.items() for run in _runs(np.array(cells, object)[keep], column)],
         )
+
+    def _blank(self, rows: Rows, samples: Floats) -> Flags:
+        """The rows whose signals are empty, and not just unreadable."""
+        blank = np.asarray(np.isnan(samples).all(axis=0))
+        if blank.any():
+            blank &= np.array([not cell for cell in rows.cells(self._plan.signals[0].index)])
+        return blank
 
     def _numbers(self, rows: Rows, wanted: list[Column | None]) -> dict[Column, Floats]:
         numeric = [column for column in wanted if column and (column.role != "clock" or column in self._plan.signals)]
@@ -145,7 +151,8 @@ class BlockReader:
             if _NO_EVENT.fullmatch(cell) or is_missing(cell):
                 continue
             text = _text(cell, column)
-            if changed[row] or text == cell:
+            is_words = text == cell
+            if changed[row] or is_words:
                 events.append((row, text))
         return events
 
@@ -156,7 +163,7 @@ def _runs(cells: NDArray[np.object_], column: Column) -> list[Run]:
         return []
     edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)]
     return [
-        Run(first, stop - 1, _text(cells[first], column))
+        Run(first=first, last=stop - 1, text=_text(cells[first], column))
         for first, stop in pairwise(edges)
         if not is_missing(cells[first]) and (stop - first > 1 or first == 0 or stop == len(cells))
     ]

@@ -10,10 +10,12 @@ from ..times import is_unix_time
 from .columns import Column, is_lively
 from .layout import Layout
 
+_BETWEEN_RATES_HZ = 253  # 250 and 256.
+
 
 def find_board(layout: Layout, columns: list[Column], hints: Hints) -> Dump | None:
     """The board of a table with no column names, or None if it is no dump of a common board."""
-    unix = [c for c in columns[-2:] if c.role == "time" and is_unix_time(np.nanmax(c.values[:9], initial=0))]
+    unix = list(filter(_holds_unix_time, columns[-2:]))
     if hints.headset:
         board = _named_board(hints.headset)
         if len(columns) - board.time not in (1, 2) or (unix and unix[0].index != board.time):
@@ -32,17 +34,26 @@ def find_board(layout: Layout, columns: list[Column], hints: Hints) -> Dump | No
     return boards[0] if len(boards) == 1 else None
 
 
+def _holds_unix_time(column: Column) -> bool:
+    return column.role == "time" and is_unix_time(np.nanmax(column.values[:9], initial=0))
+
+
 def _fits(board: Dump, columns: list[Column], step: float) -> bool:
     """The rate must agree, and EEG must end where the board's does. Stamps run slow when packets are lost."""
-    if not step or not 0.8 < 1 / step / board.fs < 1.05 or is_lively(columns[board.counter].values):
+    if not step or is_lively(columns[board.counter].values):
         return False
-    if board.time not in (9, 10):
-        return True
-    # Boards with four channels and with eight share these widths.
-    eight = sum(is_lively(column.values) for column in columns[5:9]) > 2
+    hz = 1 / step
+    if not 0.8 < hz / board.fs < 1.05:
+        return False
+    # Boards with four channels and with eight share two widths.
+    has_eight = sum(is_lively(column.values) for column in columns[5:9]) > 2
     if board.time == 9:
-        return not eight or abs(1 / step - board.fs) < 2
-    return 1 / step > 253 if len(board.names) == 8 else not eight and 1 / step < 253
+        return not has_eight or abs(hz - board.fs) < 2
+    if board.time == 10 and len(board.names) == 8:
+        return hz > _BETWEEN_RATES_HZ
+    if board.time == 10:
+        return not has_eight and hz < _BETWEEN_RATES_HZ
+    return True
 
 
 def _named_board(name: str) -> Dump:

@@ -85,10 +85,12 @@ def _rises(values: Floats) -> bool:
     if len(values) < 3:
         return False
     steps = np.diff(values)
-    lag = max(1, len(values) // 20)
-    if np.mean(steps < 0) < 0.01 and np.count_nonzero(steps > 0) >= max(2, 10 * np.count_nonzero(steps < 0)):
+    falls = np.count_nonzero(steps < 0)
+    if falls / len(steps) < 0.01 and np.count_nonzero(steps > 0) >= max(2, 10 * falls):
         return True
-    return bool(np.mean(steps < 0) < 0.25 and np.mean(values[lag:] > values[:-lag]) > 0.98)
+    lag = max(1, len(values) // 20)
+    rises_in_the_long_run = np.mean(values[lag:] > values[:-lag]) > 0.98
+    return bool(falls / len(steps) < 0.25 and rises_in_the_long_run)
 
 
 def _holds_numbers(layout: Layout, cells: list[str]) -> bool:

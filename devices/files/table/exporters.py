@@ -12,7 +12,7 @@ from ....stream.source_hints import Hints
 from ....stream.units import UNSCALED
 from ...boards import Dump
 from ..rate import has_rate
-from . import opensignals
+from . import openbci, opensignals
 from .brainflow_dump import find_board
 from .columns import Column, Role, is_lively
 from .layout import Layout
@@ -40,8 +40,12 @@ class Export:
 
 def eeg_line_pattern(lines: list[str]) -> str:
     """What tells the lines of EEG from other sensors' lines, if this is such a file."""
-    patterns = [device.eeg_lines for device in DEVICES if device.eeg_lines]
-    return next((pattern for pattern in patterns if sum(map(bool, map(re.compile(pattern).match, lines))) > 9), "")
+    for device in DEVICES:
+        if device.eeg_lines:
+            is_eeg = re.compile(device.eeg_lines).match
+            if len(list(filter(is_eeg, lines))) >= 10:
+                return device.eeg_lines
+    return ""
 
 
 def identify(layout: Layout, columns: list[Column], hints: Hints) -> Export:
@@ -49,17 +53,23 @@ def identify(layout: Layout, columns: list[Column], hints: Hints) -> Export:
     title = "\n".join(layout.title).lower()
     fs = stated_rate(layout.title) or _rate_column(columns)
     if "%openbci" in title or "exg channel 0" in labels:
-        return Export("OpenBCI GUI text", _openbci(columns, title), fs, unit="µV")
+        return Export("OpenBCI GUI text", openbci.own_columns(columns, title), fs=fs, unit="µV")
     header = opensignals.read_header(layout.title)
     if header:
         return _opensignals(header, columns)
-    if not any(labels) and (board := find_board(layout, columns, hints)):
+    board = None if any(labels) else find_board(layout, columns, hints)
+    if board:
         return _brainflow(board, columns)
     for device in DEVICES:
         own = _by_names(device, layout, columns) if any(labels) else _by_shape(device, layout, columns)
         if own:
             return _of_device(device, layout, own, fs)
+    return _of_unknown_program(layout, columns, fs)
+
+
+def _of_unknown_program(layout: Layout, columns: list[Column], fs: float | None) -> Export:
     _refuse_long_form(columns)
+    labels = [column.label.lower() for column in columns]
     notes = []
     if len(columns) > 1 and not any(labels):
         notes.append("The columns have no names, so they are told apart by their values.")
@@ -83,8 +93,9 @@ def _by_names(device: KnownDevice, layout: Layout, columns: list[Column]) -> lis
     heading = [*layout.title, *(column.label for column in columns)]
     if not device.signs or not all(any(_matches(sign, text) for text in heading) for sign in device.signs):
         return None
-    eeg = [c for c in columns if (_matches(device.eeg, c.label) if device.eeg else is_site(c.label))]
-    if not eeg and any(is_site(column.label) for column in columns):
+    at_sites = [column for column in columns if is_site(column.label)]
+    eeg = [column for column in columns if _matches(device.eeg, column.label)] if device.eeg else at_sites
+    if at_sites and not eeg:
         return None
     summaries = [column for column in columns if device.summaries and _matches(device.summaries, column.label)]
     if not eeg or any(_changes_often(column) for column in summaries):
@@ -93,6 +104,7 @@ def _by_names(device: KnownDevice, layout: Layout, columns: list[Column]) -> lis
 
 
 def _by_shape(device: KnownDevice, layout: Layout, columns: list[Column]) -> list[Column] | None:
+    """The same for a table with no names."""
     match = re.fullmatch(device.shape, shape_of(columns)) if device.shape else None
     if not match or layout.eeg_lines != device.eeg_lines:
         return None
@@ -152,7 +164,7 @@ def _brainflow(board: Dump, columns: list[Column]) -> Export:
         roles.setdefault(board.counter, "counter")
     columns = [replace(c, label=labels.get(c.index, ""), role=roles.get(c.index, "other")) for c in columns]
     note = "The electrode names are BrainFlow's defaults for this board." if is_site(board.names[0]) else ""
-    return Export(f"BrainFlow dump ({board.title})", columns, board.fs, unit="µV", notes=(note,))
+    return Export(f"BrainFlow dump ({board.title})", columns, fs=board.fs, unit="µV", notes=(note,))
 
 
 def _opensignals(header: opensignals.Header, columns: list[Column]) -> Export:
@@ -167,10 +179,10 @@ def _opensignals(header: opensignals.Header, columns: list[Column]) -> Export:
             column = replace(column, role="signal", unit=UNSCALED, count_uv=own.count_uv)
         elif own.sensor:
             column = replace(column, role="signal" if own.sensor == "RAW" and not has_eeg else "other", unit=UNSCALED)
-        elif column.index or column.role != "counter":
+        elif not (column.index == 0 and column.role == "counter"):
             column = replace(column, role="other")
         result[column.index] = replace(column, label=own.label)
-    return Export("OpenSignals text", result, header.fs, start=header.start)
+    return Export("OpenSignals text", result, fs=header.fs, start=header.start)
 
 
 def _refuse_long_form(columns: list[Column]) -> None:
@@ -192,7 +204,8 @@ def _on_other_rows(columns: list[Column]) -> list[Column]:
 def _rate_column(columns: list[Column]) -> float | None:
     for column in columns:
         values = np.unique(column.values[np.isfinite(column.values)])
-        if len(values) == 1 and stated_rate([f"{column.label} 1"]):
+        is_named_as_a_rate = stated_rate([f"{column.label} 1"])
+        if len(values) == 1 and is_named_as_a_rate:
             return float(values[0])
     return None
 
@@ -200,9 +213,11 @@ def _rate_column(columns: list[Column]) -> float | None:
 def _numbered(columns: list[Column]) -> list[Column]:
     """Call nameless signals Ch1, Ch2 and so on. A flat or drifting column between two of them is a lead too."""
     signals = [column.index for column in columns if column.role == "signal" and not column.label]
+    if not signals:
+        return columns
     result = list(columns)
     count = 0
-    for column in columns[signals[0] : signals[-1] + 1] if signals else ():
+    for column in columns[signals[0] : signals[-1] + 1]:
         if column.index in signals or (not column.label and _may_be_a_bad_lead(column)):
             count += 1
             result[column.index] = replace(column, label=f"Ch{count}", role="signal")
@@ -215,33 +230,5 @@ def _may_be_a_bad_lead(column: Column) -> bool:
     if column.role not in ("other", "time") or not steps.size:
         return False
     drifts = np.mean(steps != 0) > 0.9 and not is_lively(column.values) and len(np.unique(steps.round(9))) > 20
-    return not steps.any() or (drifts and shape_of([column]) != "u")
-
-
-def _openbci(columns: list[Column], title: str) -> list[Column]:
-    """Every version writes a sample index, then the channels, then accelerometer and other inputs."""
-    leads = [column.index for column in columns if re.match(r"(?i)(exg|eeg) channel \d", column.label)]
-    if not leads:
-        numeric = sum(column.role not in ("time", "clock", "date") for column in columns[1:])
-        stated = re.search(r"number of channels\W*(\d{1,3})", title)
-        # Without a count: a Ganglion, a Cyton or a Daisy, which up to three further inputs may follow.
-        count = int(stated[1]) if stated else max((n for n in (4, 8, 16) if n <= numeric), default=numeric)
-        if not 0 < count < len(columns):
-            raise EntrowatchError(
-                f"Its heading promises {count} channels, but its rows have {len(columns)} cells. "
-                "Use the file as OpenBCI GUI wrote it."
-            )
-        leads = list(range(1, count + 1))
-    result = []
-    for column in columns:
-        if column.index in leads:
-            label = column.label if is_site(column.label) else f"Ch{leads.index(column.index) + 1}"
-            column = replace(column, label=label, role="signal")
-        elif column.index == 0:
-            column = replace(column, label="Sample Index", role="counter" if column.role == "counter" else "other")
-        elif column.role in ("signal", "counter") or (
-            column.role == "time" and not np.nanmax(column.values, initial=0) > 1e8
-        ):
-            column = replace(column, role="other")
-        result.append(column)
-    return result
+    is_unix_time = shape_of([column]) == "u"
+    return not steps.any() or (drifts and not is_unix_time)

@@ -35,8 +35,9 @@ _TIME_OF_DAY, _ELAPSED, _DATED, _UNIX_TIME = range(4)  # Kinds of time column, f
 def open_table(path: Path, hints: Hints) -> EegFile:
     lines, unended, whole = _head(path)
     layout = find_layout(lines, eeg_line_pattern(lines))
-    if not any(layout.labels) and len(labels := stated_labels(layout.title)) == layout.width:
-        layout = replace(layout, labels=tuple(labels))
+    labels_in_title = stated_labels(layout.title)
+    if not any(layout.labels) and len(labels_in_title) == layout.width:
+        layout = replace(layout, labels=tuple(labels_in_title))
     head = Rows(lines[layout.first_row :], layout, layout.first_row, unended)
     export = identify(layout, find_columns(layout, head), hints)
     picked, signals = _pick(layout, export, hints)
@@ -147,7 +148,8 @@ def _with_time(plan: Plan, head: Rows) -> Plan:
 
     others = [column for column in plan.having("time", "clock", "counter") if column not in plan.signals]
     time = max((column for column in others if column.role != "counter"), key=merit, default=None)
-    plan = replace(plan, time=time, counter=next((c for c in others if c.role == "counter"), None))
+    counter = next((column for column in others if column.role == "counter"), None)
+    plan = replace(plan, time=time, counter=counter)
     if time is None or time.role != "clock":
         return plan
     if not _any_moment_has("date", time, head):
@@ -157,7 +159,7 @@ def _with_time(plan: Plan, head: Rows) -> Plan:
 
 
 def _any_moment_has(part: str, column: Column, head: Rows) -> bool:
-    return any((match := MOMENT.fullmatch(cell)) and match[part] for cell in head.sample(column.index))
+    return any(match and match[part] for match in map(MOMENT.fullmatch, head.sample(column.index)))
 
 
 def _chunks(path: Path, plan: Plan, timing: Timing) -> Iterator[Chunk]:
@@ -166,8 +168,9 @@ def _chunks(path: Path, plan: Plan, timing: Timing) -> Iterator[Chunk]:
     lines_read = 0
     last_stamp = 0.0
     for lines, unended in line_blocks(path):
-        heading = max(0, plan.layout.first_row - lines_read)
-        block = reader.read(Rows(lines[heading:], plan.layout, lines_read + heading, unended))
+        heading_lines = max(0, plan.layout.first_row - lines_read)
+        rows = Rows(lines[heading_lines:], plan.layout, first_line=lines_read + heading_lines, unended=unended)
+        block = reader.read(rows)
         lines_read += len(lines)
         count = block.samples.shape[1]
         if not count:

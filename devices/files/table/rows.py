@@ -29,22 +29,10 @@ class Rows:
         self._layout = layout
         self._source = lines
         self._first_line = first_line
-        delimiter = layout.notation.delimiter
         lines = only_eeg(lines, layout.eeg_lines)
         if unended and lines and _is_cut(lines, layout):
             lines = lines[:-1]
-        if delimiter == ", ":
-            lines = [line.replace(", ", ";") for line in lines]
-            delimiter = ";"
-        text = "\n".join(lines)
-        if delimiter == SPACES or '"' in text:
-            cells = (split(line, delimiter) or [""] for line in lines)
-            # A lone "" is how CSV writes a missing value in a table of one column.
-            lines = [
-                "nan" if line == '""' else _OWN_DELIMITER.join(row) for line, row in zip(lines, cells, strict=True)
-            ]
-            delimiter = _OWN_DELIMITER
-        self._delimiter = delimiter
+        lines, self._delimiter = _plainly_delimited(lines, layout.notation.delimiter)
         self._lines = self._even(lines)
 
     def __len__(self) -> int:
@@ -73,11 +61,12 @@ class Rows:
     def refuse_unreadable(self, column: int, values: Floats) -> None:
         """A stray bad cell is a missing value, but many mean that the notation is misunderstood."""
         missing = np.flatnonzero(np.isnan(values))
-        if len(missing) < max(5, len(values) / 50):
+        many = max(5, len(values) / 50)
+        if len(missing) < many:
             return
         cells = self.cells(column)
         bad = [cells[row] for row in missing if re.search(r"\d", cells[row]) and not is_missing(cells[row])]
-        if len(bad) >= max(5, len(values) / 50):
+        if len(bad) >= many:
             line = next((at for at, line in enumerate(self._source) if bad[0] in line), 0) + self._first_line
             raise EntrowatchError(
                 f"Line {line + 1} has {bad[0][:40]!r} in column {column + 1}, which cannot be read, and "
@@ -86,7 +75,8 @@ class Rows:
 
     @cached_property
     def _some_rows(self) -> list[list[str]]:
-        return [line.split(self._delimiter) for line in self._lines[:: len(self._lines) // 100 | 1]]
+        odd_stride = len(self._lines) // 100 | 1
+        return [line.split(self._delimiter) for line in self._lines[::odd_stride]]
 
     @cached_property
     def _with_points(self) -> list[str]:
@@ -98,15 +88,19 @@ class Rows:
         return np.loadtxt(lines, dtype, comments=None, delimiter=self._delimiter, usecols=columns, ndmin=2).T
 
     def _even(self, lines: list[str]) -> list[str]:
+        """Each row at the table's width."""
         delimiter = self._delimiter
         width = self._layout.width
         least = self._layout.least
         even = []
         for line in lines:
             count = line.count(delimiter) + 1
-            if least <= count <= width and line[:4].strip("-+. ")[:1].isdecimal():
+            starts_with_a_number = line[:4].strip("-+. ")[:1].isdecimal()
+            if least <= count <= width and starts_with_a_number:
                 even.append(line + delimiter * (width - count))
-            elif (mended := self._mend(line.split(delimiter))) is not None:
+                continue
+            mended = self._mend(line.split(delimiter))
+            if mended is not None:
                 even.append(delimiter.join(mended))
         return even
 
@@ -114,12 +108,13 @@ class Rows:
         """The cells of an unusual line at the table's width, or None if it is no row."""
         width = self._layout.width
         least = self._layout.least
-        filled = [text for cell in cells if (text := cell.strip())]
+        filled = [cell.strip() for cell in cells if cell.strip()]
         if not any(re.search(r"[\w?]", cell) for cell in filled):
             return None
         if self._is_prose(filled, whole=len(cells) >= least and bool(cells[least - 1].strip())):
             return None
-        run_together = len(cells) >= 2 * least - 1 > width + 1 and sum(map(is_value, filled)) >= 2 * least - 2
+        in_two_rows = 2 * least - 1  # With no line end between them, two cells merge.
+        run_together = len(cells) >= in_two_rows > width + 1 and sum(map(is_value, filled)) >= in_two_rows - 1
         if len(cells) < least or run_together:
             return ["nan"] * least + [""] * (width - least)
         return (cells + [""] * width)[:width]
@@ -134,6 +129,17 @@ class Rows:
         if self._layout.least == 1:
             return bool(_WORDS.search(first))
         return not any(map(is_value, filled)) or (not whole and bool(_WORDS.search(first)))
+
+
+def _plainly_delimited(lines: list[str], delimiter: str) -> tuple[list[str], str]:
+    """The lines with no quotes and one character between their cells, and that character."""
+    if delimiter == ", ":
+        lines = [line.replace(", ", ";") for line in lines]
+        delimiter = ";"
+    if delimiter != SPACES and '"' not in "".join(lines):
+        return lines, delimiter
+    # A lone "" is how CSV writes a missing value in a table of one column.
+    return ["nan" if line == '""' else _OWN_DELIMITER.join(split(line, delimiter)) for line in lines], _OWN_DELIMITER
 
 
 def _is_cut(lines: list[str], layout: Layout) -> bool:

@@ -36,7 +36,9 @@ class Count:
             steps = steps % self.cycle
             pairs = pairs % self.cycle
         # One wrong value between two that agree is damage, not a loss.
-        steps[:-1][pairs == 2] = steps[1:][pairs == 2] = 1
+        around_damage = pairs == 2
+        steps[:-1][around_damage] = 1
+        steps[1:][around_damage] = 1
         return np.where((steps > 1) & (steps % 1 == 0), steps - 1, 0)
 
 
@@ -46,12 +48,16 @@ class Timing:
     unit_s: float | None = None
     """The seconds in one unit of the time column. None if stamps are computed from the count."""
     shift_s: float = 0.0
+    """Added to every stamp."""
     dated: bool = False
     wall_clock: bool = False
+    """Whether the times are written ones, which turn at midnight and for daylight saving."""
     burst_s: float = 0.0
+    """The time from one burst of rows to the next, where they are stamped in bursts."""
     on_grid: bool = False
     """Whether the stamps are so even that a longer step can only be lost rows."""
     polled: bool = False
+    """Whether repeated rows are dropped."""
     rate_stated: bool = False
     """Whether the rate is the file's or its device's own, and not only measured."""
     count: Count | None = None
@@ -86,11 +92,12 @@ def undo_clock_changes(stamps: Floats) -> tuple[Floats, Floats]:
     rows = np.flatnonzero(np.isfinite(stamps))
     steps = np.diff(stamps[rows])
     turns = np.zeros(len(stamps))
-    midnight = (steps < -DAY_S / 2 - 2) & (stamps[rows[1:]] < DAY_S)
-    turns[rows[1:][midnight]] = -DAY_S
+    after_step = rows[1:]
+    midnight = (steps < -DAY_S / 2 - 2) & (stamps[after_step] < DAY_S)
+    turns[after_step[midnight]] = -DAY_S
     # A clock that only reads to twelve turns back by half a day.
     for turn in (-3600, 3600, -DAY_S / 2):
-        turns[rows[1:][np.abs(steps - turn) < 2]] = turn
+        turns[after_step[np.abs(steps - turn) < 2]] = turn
     return stamps - np.cumsum(turns), turns
 
 
@@ -108,27 +115,38 @@ class Stamper:
         timing = self._timing
         lost = self._lost(times if timing.counts_in_time_column else counts, rows)
         if times is None or timing.unit_s is None:
-            lost[lost > _LONGEST_SKIP_S * timing.fs] = 0
-            positions = self._position + np.cumsum(1 + lost)
-            self._position = positions[-1]
-            return timing.shift_s + positions / timing.fs, np.arange(rows), []
+            return self._counted(lost), np.arange(rows), []
         stamps, markers = self._read(times * timing.unit_s + timing.shift_s)
         before = np.append(self._last_stamp, stamps[:-1])
         self._last_stamp = stamps[-1]
-        steps = (stamps - before) * timing.fs
-        if timing.on_grid and timing.count is None and lie_on_grid(steps[steps < timing.fs]):
-            lost = np.maximum(np.round(steps) - 1, 0)
-        # A counter that restarts, or a damaged one, also skips. The stamps must leave room for the loss.
-        room_s = stamps - before + 2 * timing.burst_s
-        fill = np.where(lost / timing.fs <= np.minimum(room_s, _LONGEST_FILL_S), lost, 0).astype(np.intp)
-        if fill.sum() > _MOST_FILLED * rows + timing.fs:
-            fill[:] = 0
+        fill = self._to_fill(lost, stamps - before)
         places = np.cumsum(1 + fill) - 1
         filled = np.repeat(stamps, 1 + fill)
         for row in np.flatnonzero(fill):
             due = before[row] + np.arange(1, fill[row] + 1) / timing.fs
             filled[places[row] - fill[row] : places[row]] = np.minimum(due, stamps[row])
         return filled, places, markers
+
+    def _counted(self, lost: Floats) -> Floats:
+        """Stamps by the count of samples alone. A loss is a gap in them."""
+        timing = self._timing
+        lost[lost > _LONGEST_SKIP_S * timing.fs] = 0
+        positions = self._position + np.cumsum(1 + lost)
+        self._position = positions[-1]
+        return timing.shift_s + positions / timing.fs
+
+    def _to_fill(self, lost: Floats, steps_s: Floats) -> NDArray[np.intp]:
+        """How many samples to restore before each row."""
+        timing = self._timing
+        steps = steps_s * timing.fs
+        if timing.on_grid and timing.count is None and lie_on_grid(steps[steps < timing.fs]):
+            lost = np.maximum(np.round(steps) - 1, 0)
+        # A counter that restarts, or a damaged one, also skips. The stamps must leave room for the loss.
+        room_s = np.minimum(steps_s + 2 * timing.burst_s, _LONGEST_FILL_S)
+        fill = np.where(lost / timing.fs <= room_s, lost, 0).astype(np.intp)
+        if fill.sum() > _MOST_FILLED * len(fill) + timing.fs:
+            fill[:] = 0
+        return fill
 
     def _read(self, readings: Floats) -> tuple[Floats, list[Marker]]:
         """Stamps from the time column's readings, with an estimate for each unreadable one."""
@@ -139,11 +157,13 @@ class Stamper:
             return np.nan_to_num(self._last_stamp) + (rows + 1) / self._timing.fs, []
         turns = np.zeros(len(readings))
         if self._timing.wall_clock:
-            turns = undo_clock_changes(np.append(self._last_reading, readings))[1][1:]
+            _, turns = undo_clock_changes(np.append(self._last_reading, readings))
+            turns = turns[1:]
             self._last_reading = readings[known[-1]]
             readings = readings - self._turned_s - np.cumsum(turns)
             self._turned_s += turns.sum()
-        nearest = known[np.maximum(np.searchsorted(known, rows, side="right") - 1, 0)]
+        known_so_far = np.searchsorted(known, rows, side="right")
+        nearest = known[np.maximum(known_so_far - 1, 0)]  # The last known row, or else the first.
         stamps = readings[nearest] + (rows - nearest) / self._timing.fs
         changes = np.flatnonzero(np.abs(turns) == 3600) if self._timing.dated else ()
         return stamps, [

@@ -1,7 +1,6 @@
 """A table's rate and the time of each row, from its time column, its counter, or the count of rows."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +16,7 @@ from .stamper import SLOWEST_SHARE, Count, Timing, lie_on_grid, undo_clock_chang
 from .title import SECONDS_IN
 
 _MOST_ROOM = 256
+_RECENT_UNIX_S = (1.2e9, 2.3e9)  # 2008 to 2042.
 _UNIT_NAMES = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
 
@@ -37,15 +37,17 @@ def find_timing(export: Export, times: Times | None, counts: Floats | None, give
     timing = _rate_and_clock(export, times, counts, given_fs)
     if export.start is None or timing.dated or timing.wall_clock:
         return timing
-    first_s = float(np.nanmin(times.values[:9])) * timing.unit_s if times and timing.unit_s else 0.0
+    first_s = 0.0
+    if times and timing.unit_s:
+        first_s = float(np.nanmin(times.values[:9])) * timing.unit_s
     shift_s = export.start + local_shift(export.start) - first_s
     return replace(timing, shift_s=shift_s, dated=True, notes=(*timing.notes, LOCAL_TIME_NOTE))
 
 
 def keeps_rate(export: Export, times: Times, given_fs: float | None) -> bool:
     """Whether the rows come at a rate that the file, its device or the user states."""
-    rates = [export.fs] if export.fs else [given_fs] if given_fs else export.rates
-    return has_rate(times.values, rates, 0.015)
+    fs = export.fs or given_fs
+    return has_rate(times.values, [fs] if fs else export.rates, 0.015)
 
 
 def _rate_and_clock(export: Export, times: Times | None, counts: Floats | None, given_fs: float | None) -> Timing:
@@ -54,29 +56,41 @@ def _rate_and_clock(export: Export, times: Times | None, counts: Floats | None, 
         if rate is not None:
             check_rate(rate)
     count = _count(counts)
-    reason = "has no time column and states no rate"
-    notes = ()
-    if times is not None:
-        notes = (f"The column {times.column.name!r} is not used for time.",)
-        values = undo_clock_changes(times.values)[0] if times.column.role == "clock" else times.values
-        if count is not None and counts is not None:
-            values = _with_room_for(np.minimum(count.lost(counts), _MOST_ROOM), values)
-        step = _steady_step(values)
-        if step and (unit_s := _time_unit(times.column, values, step, known_fs, export.advice)):
-            try:
-                return replace(_stamped(export, times, values * unit_s, unit_s, given_fs), count=count)
-            except _OtherRate as other:
-                if not given_fs:
-                    raise EntrowatchError(f"{other} If you know the true rate, give it with --fs.") from None
-                notes = (f"{other} They are not used: the rate is that of --fs.",)
-        elif step and count is None and counter_step(values) == 1 and known_fs:
-            return Timing(known_fs, count=_count(values), counts_in_time_column=True)
-        reason = f"has a column {times.column.name!r} that does not tell the rate"
-    if known_fs is None:
-        raise EntrowatchError(f"It {reason}. Give the sampling rate with --fs.")
     if times is None:
+        if known_fs is None:
+            raise EntrowatchError("It has no time column and states no rate. Give the sampling rate with --fs.")
         return Timing(known_fs, count=count)
-    return Timing(given_fs or known_fs, count=count, notes=notes)
+
+    values = _readings(times, count, counts)
+    step = _steady_step(values)
+    unit_s = _time_unit(times.column, values, step, known_fs, export.advice) if step else None
+    note = f"The column {times.column.name!r} is not used for time."
+    if unit_s:
+        try:
+            return replace(_stamped(export, times, values * unit_s, unit_s, given_fs), count=count)
+        except _OtherRate as other:
+            if not given_fs:
+                raise EntrowatchError(f"{other} If you know the true rate, give it with --fs.") from None
+            note = f"{other} They are not used: the rate is that of --fs."
+    elif step and count is None and counter_step(values) == 1 and known_fs:
+        return Timing(known_fs, count=_count(values), counts_in_time_column=True)
+    if known_fs is None:
+        raise EntrowatchError(
+            f"It has a column {times.column.name!r} that does not tell the rate. Give the sampling rate with --fs."
+        )
+    return Timing(given_fs or known_fs, count=count, notes=(note,))
+
+
+def _readings(times: Times, count: Count | None, counts: Floats | None) -> Floats:
+    """The time column without a wall clock's turns, and with NaN for each lost sample, so as not to lower the rate."""
+    values = undo_clock_changes(times.values)[0] if times.column.role == "clock" else times.values
+    if count is None or counts is None:
+        return values
+    lost = np.minimum(count.lost(counts), _MOST_ROOM).astype(np.intp)
+    places = np.cumsum(1 + lost) - 1
+    spread = np.full(places[-1] + 1, np.nan)
+    spread[places] = values
+    return spread
 
 
 class _OtherRate(Exception):
@@ -95,7 +109,7 @@ def _stamped(export: Export, times: Times, stamps: Floats, unit_s: float, given_
         fs = _measured_rate(measured, doubt, given_fs)
     check_rate(fs)
     notes = []
-    if abs(measured / fs - 1) > max(doubt, 0.011):
+    if not _agrees(measured, fs, doubt):
         notes.append(f"Its time stamps show {measured:.4g} rows a second, so samples may be missing.")
     start = float(np.median(finite[:9]))
     dated = is_unix_time(start)
@@ -118,6 +132,10 @@ def _stamped(export: Export, times: Times, stamps: Floats, unit_s: float, given_
     )
 
 
+def _agrees(hz: float, other_hz: float, doubt: float) -> bool:
+    return abs(hz / other_hz - 1) <= max(doubt, 0.011)
+
+
 def _stated_rate(export: Export, measured: float, doubt: float, given_fs: float | None) -> float | None:
     """The rate of the file or its device, if there is one. Lost packets slow the stamps; nothing speeds them up."""
     rates = (export.fs,) if export.fs else export.rates
@@ -125,7 +143,7 @@ def _stated_rate(export: Export, measured: float, doubt: float, given_fs: float 
     fitting = [rate for rate in rates if slowest < measured / rate < 1.015 + doubt]
     if fitting:
         return fitting[0]
-    if not rates or (given_fs and abs(given_fs / measured - 1) <= max(doubt, 0.011)):
+    if not rates or (given_fs and _agrees(given_fs, measured, doubt)):
         return None
     should = " or ".join(f"{rate:g}" for rate in rates)
     raise _OtherRate(f"Its rate should be {should} Hz, but its time stamps show {measured:.4g} rows a second.")
@@ -145,21 +163,13 @@ def _lasting_rate(stamps: Floats, measured: float, burst_s: float, polled: bool)
 
 
 def _measured_rate(measured: float, doubt: float, given_fs: float | None) -> float:
-    if given_fs and abs(given_fs / measured - 1) <= max(doubt, 0.011):
+    if given_fs and _agrees(given_fs, measured, doubt):
         return given_fs
     if given_fs:
         raise _OtherRate(f"Its time stamps show {measured:.4g} rows a second.")
     if doubt > 0.05:
         raise EntrowatchError("It is too short for its time stamps to tell the rate. Give it with --fs.")
     return nominal_rate(measured, doubt)
-
-
-def _with_room_for(lost: Floats, values: Floats) -> Floats:
-    """The values with NaN in the place of each lost sample, so that losses do not lower the rate."""
-    places = np.cumsum(1 + lost.astype(np.intp)) - 1
-    spread = np.full(places[-1] + 1, np.nan)
-    spread[places] = values
-    return spread
 
 
 def _steady_step(values: Floats) -> float:
@@ -175,26 +185,19 @@ def _steady_step(values: Floats) -> float:
 def _stated_unit(column: Column) -> float | None:
     if column.role == "clock":
         return 1.0
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", f"{column.label} {column.unit}").lower())
+    without_camel_case = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", f"{column.label} {column.unit}")
+    words = re.findall(r"[^\W\d_]+", without_camel_case.lower())
     return next((SECONDS_IN[word] for word in reversed(words) if word in SECONDS_IN), None)
 
 
 def _time_unit(column: Column, values: Floats, step: float, fs: float | None, advice: str) -> float | None:
     """The seconds in one unit of the column: as stated, as a date implies, or as makes an EEG rate."""
-    units = (1.0, *_UNIT_NAMES)
-    start = float(np.nanmedian(values))
-    stated = _stated_unit(column)
-    # A device's milliseconds since it started may reach the size of Unix seconds, but rarely a recent one.
-    sure = stated or next((unit for unit in units if is_unix_time(start * unit) and 1.2e9 < start * unit < 2.3e9), None)
-    if sure and 1 / (step * sure) < MIN_FS:
-        pace = f"{1 / (step * sure):.2g} rows a second"
-        if abs(step * sure - 1) < 0.1:
-            pace = "one row a second"
-        elif step * sure > 1:
-            pace = f"one row every {step * sure:.3g} seconds"
-        raise EntrowatchError(f"It has {pace}, not a waveform. {advice}")
+    sure = _stated_unit(column) or _unit_as_a_date(float(np.nanmedian(values)))
     if sure:
-        return sure if 1 / (step * sure) <= MAX_FS else None
+        step_s = step * sure
+        if 1 / step_s < MIN_FS:
+            raise EntrowatchError(f"It has {_pace(step_s)}, not a waveform. {advice}")
+        return sure if 1 / step_s <= MAX_FS else None
     if MIN_FS <= 1 / step <= MAX_FS / 2:
         return 1.0
     if step == 1 or counter_step(values) == 1:
@@ -206,12 +209,24 @@ def _time_unit(column: Column, values: Floats, step: float, fs: float | None, ad
     return None
 
 
+def _unit_as_a_date(value: float) -> float | None:
+    """A device's milliseconds since it started may reach the size of Unix seconds, but rarely a recent one."""
+    earliest, latest = _RECENT_UNIX_S
+    return next((unit for unit in (1.0, *_UNIT_NAMES) if earliest < value * unit < latest), None)
+
+
+def _pace(step_s: float) -> str:
+    if abs(step_s - 1) < 0.1:
+        return "one row a second"
+    return f"one row every {step_s:.3g} seconds" if step_s > 1 else f"{1 / step_s:.2g} rows a second"
+
+
 def _count(values: Floats | None) -> Count | None:
-    if values is None or not (step := counter_step(values)):
+    step = 0.0 if values is None else counter_step(values)
+    if values is None or not step:
         return None
     finite = values[np.isfinite(values)]
     steps = np.diff(finite)
-    falls = Counter(steps[steps < 0].tolist())
     span = float(np.ptp(finite)) + step
-    wraps = falls[step - span] > 0
+    wraps = np.any(steps == step - span)  # From its highest value to its lowest.
     return Count(step, round(span / step) if wraps else None)
