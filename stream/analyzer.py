@@ -111,7 +111,9 @@ class Analyzer:
         self._hops_between_mse = max(1, round(self.settings.mse_every_s / self.settings.hop_s))
         self._on_cleaned = on_cleaned
         self._final = Final.blank((len(self.channels), 0), GAP)  # What no window has taken yet.
-        self._taken = self._hops = self._seq = 0
+        self._taken = 0  # Final samples, by the windows.
+        self._hops = 0
+        self._seq = 0  # Fewer than the hops, after a long gap.
         self._end_s = math.inf
         self._in_gap = 0
         self._size_checked = False
@@ -179,7 +181,9 @@ class Analyzer:
 
     def _check_size(self, samples: Floats) -> None:
         first = samples[:, : round(10 * self.fs)]
-        if self._size_checked or first.shape[1] < 8 or not np.nan_to_num(np.diff(first), posinf=0, neginf=0).any():
+        if self._size_checked or first.shape[1] < 8:
+            return
+        if not np.nan_to_num(np.diff(first), posinf=0, neginf=0).any():  # Flat samples have no size.
             return
         self._size_checked = True
         if look_like_volts(first, self.fs):
@@ -201,16 +205,17 @@ class Analyzer:
         left = whole("n_samples", n_samples, 0)
         clock = self._clock
         readings = []
-        emptied = (self.settings.window_s + self.settings.hop_s + 2 * LAG_S + 2) * self.fs
+        until_empty = (self.settings.window_s + self.settings.hop_s + 2 * LAG_S + 2) * self.fs
         while left:
             seconds = int(left / self.fs) - 1
-            if seconds > 0 and self._in_gap > emptied and clock.received == edge(clock.second, self.fs):
+            at_a_whole_second = clock.received == edge(clock.second, self.fs)
+            if seconds > 0 and self._in_gap > until_empty and at_a_whole_second:
                 left -= edge(clock.second + seconds, self.fs) - clock.received
                 self._skip(seconds)
             n = min(left, edge(clock.second + 1, self.fs) - clock.received)
             readings += self._blank(n, GAP)
-            left = left - n
-            self._in_gap = self._in_gap + n
+            left -= n
+            self._in_gap += n
         return readings
 
     def finish(self) -> list[Reading]:

@@ -139,7 +139,7 @@ class Pipeline:
         self._noted_loss_s = self._last_loss_s = -math.inf
         self.position = 0
         """Samples so far, gaps included."""
-        self._shift = 0.0 if self.info.dated else None
+        self._to_unix_s = 0.0 if self.info.dated else None  # From the stamps' clock.
 
     def push(self, chunk: Chunk) -> list[Output]:
         outputs = []
@@ -172,23 +172,18 @@ class Pipeline:
 
     def time_at(self, seconds: float) -> float | None:
         """The Unix time of a recent position, if that can be known."""
-        return None if self._shift is None or not self.position else self._timeline.stamp_at(seconds) + self._shift
+        if self._to_unix_s is None or not self.position:
+            return None
+        return self._timeline.stamp_at(seconds) + self._to_unix_s
 
     def _route(self, items: list[Item]) -> list[Output]:
         outputs: list[Output] = []
         for item in items:
             if isinstance(item, Loss):
                 outputs += self._note_loss(item)
-                item = np.full((len(self.info.channels), item.n_samples), np.nan)
-            if isinstance(item, np.ndarray) and self.position + item.shape[1] < self._first_needed:
-                item = Gap(self.position / self.info.fs, item.shape[1])
-            if isinstance(item, Gap):
-                self.position += item.n_samples
-                outputs += [
-                    item,
-                    Note(item.seconds, "gap", f"No samples for {item.n_samples / self.info.fs:.2f} s"),
-                ]
-                outputs += self._analyse(partial(self.analyzer.gap, item.n_samples))
+                outputs += self._take_samples(np.full((len(self.info.channels), item.n_samples), np.nan))
+            elif isinstance(item, Gap):
+                outputs += self._take_gap(item)
             elif isinstance(item, ClockStep):
                 whose = "This machine's" if item.machine else "The source's"
                 outputs.append(Note(item.seconds, "clock", f"{whose} clock stepped by {item.step_s:+.1f} s"))
@@ -197,13 +192,24 @@ class Pipeline:
             elif isinstance(item, Mark):
                 outputs.append(Note(item.seconds, "mark", item.text))
             else:
-                if self._shift is None and self._started is not None:
-                    self._shift = self._started - self._timeline.stamp_at(0.0)
-                outputs.append(Samples(self.position, item))
-                causes = self._causes(item)
-                self.position += item.shape[1]
-                outputs += self._analyse(partial(self.analyzer._push_checked, item, causes))
+                outputs += self._take_samples(item)
         return outputs
+
+    def _take_samples(self, samples: Floats) -> list[Output]:
+        count = samples.shape[1]
+        if self.position + count < self._first_needed:
+            return self._take_gap(Gap(self.position / self.info.fs, count))
+        if self._to_unix_s is None and self._started is not None:
+            self._to_unix_s = self._started - self._timeline.stamp_at(0.0)
+        placed = Samples(self.position, samples)
+        causes = self._causes(samples)
+        self.position += count
+        return [placed, *self._analyse(partial(self.analyzer._push_checked, samples, causes))]
+
+    def _take_gap(self, gap: Gap) -> list[Output]:
+        self.position += gap.n_samples
+        note = Note(gap.seconds, "gap", f"No samples for {gap.n_samples / self.info.fs:.2f} s")
+        return [gap, note, *self._analyse(partial(self.analyzer.gap, gap.n_samples))]
 
     def _causes(self, samples: Floats) -> Causes:
         causes = np.full(samples.shape, MASKED if self.wrong_rate_hz else USABLE, np.uint8)

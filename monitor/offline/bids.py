@@ -184,7 +184,7 @@ def _missing(written: Written, n_samples: int, fs: float, names: list[str]) -> t
         for row, at in np.argwhere(np.diff(lacking, prepend=before)).tolist():
             edges[row].append(done + at)
         before = lacking[:, -1:]
-        done = done + samples.shape[1]
+        done += samples.shape[1]
     stretches = defaultdict(list)
     for name, found in zip(names, edges, strict=True):
         for stretch in zip(found[::2], [*found[1::2], done], strict=False):

@@ -20,6 +20,8 @@ _HUM_OVER_EEG = 10.0
 _MUCH_SUPPRESSION = 0.1  # Of the frames. From there on, bursts are judged against each other.
 _BURST_UV = 3.0
 _LARGE_RHYTHM = 2.0  # Times the usual rms.
+# What describes a frame: the lowest and highest of its means, their range with the frame before, its largest step,
+# the rms above 30 Hz, of all and of the mains, and whether it is suppressed.
 _LOW, _HIGH, _SWING, _STEP, _FAST, _RMS, _HUM, _SUPPRESSED = range(8)
 
 
@@ -95,6 +97,7 @@ def _edge(size: int, fs: float, frames_back: int) -> int:
 
 @kernel
 def _describe(raw: Floats, y: Floats, causes: Causes, fs: float, frames: Floats) -> None:
+    """Move the frames on by a second, and describe the new ones. y is the notched signal."""
     for row in range(len(frames)):
         now = frames[row]
         later = frames[row, _FRAMES_A_SECOND:]
@@ -114,9 +117,9 @@ def _describe(raw: Floats, y: Floats, causes: Causes, fs: float, frames: Floats)
                 if USABLE < causes[i] <= CLIPPED:
                     continue
                 origin = origin if n else y[i]
-                n = n + 1
-                total = total + (y[i] - origin)
-                squares = squares + (y[i] - origin) ** 2
+                n += 1
+                total += y[i] - origin
+                squares += (y[i] - origin) ** 2
                 hum += (raw[i] - y[i]) ** 2
                 if not (USABLE < causes[i - lag] <= CLIPPED or USABLE < causes[i - 2 * lag] <= CLIPPED):
                     step = max(step, abs(y[i] - y[i - lag]))

@@ -84,7 +84,9 @@ def _counts_or_toggles(x: Floats) -> bool:
             repeated += abs(step - last) < 1e-4 * abs(step)
             undone += step == -last
             last = step
-    return steps >= 12 and (repeated >= 0.8 * steps or (undone == steps - 1 and steps > 0.9 * len(x)))
+    counts = repeated >= 0.8 * steps
+    toggles = undone == steps - 1 and steps > 0.9 * len(x)
+    return steps >= 12 and (counts or toggles)
 
 
 @kernel
@@ -105,11 +107,8 @@ def _clipped(x: Floats) -> bool:
                 on_second = 0
             on_top += value == top
             on_second += value == second
-        if (
-            top != 0
-            and on_second
-            and on_top >= max(5, len(x) // 40)
-            and (on_top > 3 * on_second or 4 * on_top > len(x))
-        ):
+        many = on_top >= max(5, len(x) // 40)
+        piled_up = on_top > 3 * on_second or 4 * on_top > len(x)
+        if top != 0 and on_second and many and piled_up:
             return True
     return False

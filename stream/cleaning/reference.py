@@ -38,7 +38,7 @@ class Reference:
         self._signal = np.concatenate([self._signal[fresh:-fresh], tail])
         recent = causes[:, -redone:]
         recent[lacking & (recent == USABLE)] = NO_REFERENCE
-        if len(x) == 1:
+        if len(x) == 1:  # A channel less itself is nothing.
             recent[self._members] = np.where(recent[self._members] == USABLE, NO_REFERENCE, recent[self._members])
         return raw - self._signal
 

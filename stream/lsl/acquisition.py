@@ -31,7 +31,9 @@ class Acquisition:
     ) -> None:
         self.ring = Ring(len(indices), _RING_VALUES // (len(indices) + 1))
         self.markers: deque[tuple[Marker, bool]] = deque(maxlen=10_000)
+        """As `MarkerInlets.pull` gives them."""
         self.correction_s = 0.0
+        """From the sender's LSL clock to ours."""
         self._pylsl = pylsl
         self._stream = stream
         self._indices = np.array(indices, np.intp)
@@ -49,8 +51,9 @@ class Acquisition:
         self._marker_inlets.follow(sight)
         self._inlet.open_stream(_SETUP_S)
         for job in (lambda: self._acquire(sync and not steady), lambda: self._watch(choice)):
-            self._threads.append(threading.Thread(target=self._guard, args=(job,), name="lsl", daemon=True))
-            self._threads[-1].start()
+            thread = threading.Thread(target=self._guard, args=(job,), name="lsl", daemon=True)
+            thread.start()
+            self._threads.append(thread)
 
     def close(self) -> None:
         self._stop.set()
@@ -79,9 +82,9 @@ class Acquisition:
         distance_s = lsl_to_unix_s(self._pylsl.local_clock)
         while not self._stop.is_set():
             # liblsl withholds its queue once a stream closes, so each pull is stored before the next.
-            if not self._pull(2 * _POLL_S, 1):
+            if not self._pull(timeout_s=2 * _POLL_S, most=1):
                 continue
-            while self._pull(0.0, _PULL) == _PULL and not self._stop.is_set():
+            while self._pull(timeout_s=0.0, most=_PULL) == _PULL and not self._stop.is_set():
                 pass
             if sync:
                 self.correction_s = self._inlet.time_correction(_SETUP_S)

@@ -57,11 +57,10 @@ def records(infos: Iterable[Any]) -> dict[StreamRecord, Any]:
         # OpenBCI GUI types its spectra as EEG.
         spectrum = _SPECTRUM.search(name) or (count == _OPENBCI_FFT_BINS and _OPENBCI.search(name + source_id))
         is_eeg = numeric and kind.strip().lower() in ("eeg", "exg") and not spectrum
-        rate = info.nominal_srate()
         record = StreamRecord(
             name=name,
             type=kind,
-            fs=rate,
+            fs=info.nominal_srate(),
             channel_count=count,
             source_id=source_id,
             host=info.hostname(),
@@ -85,8 +84,9 @@ class Choice:
         if self._kept:
             return self._returned(self._kept, sight)
         named = [stream for stream in sight if self._wanted in (None, stream.name, stream.source_id, stream.uid)]
-        fits = [stream for stream in named if stream.is_eeg]
-        fits = [stream for stream in fits if stream.fs] or fits
+        eeg = [stream for stream in named if stream.is_eeg]
+        with_a_rate = [stream for stream in eeg if stream.fs]
+        fits = with_a_rate or eeg
         if self._wanted and not fits:
             fits = [stream for stream in named if stream.numeric and not names_other_signal(stream.type)]
         if len(fits) > 1:
@@ -119,15 +119,18 @@ class Choice:
         return f"Waiting for {goal}; " + (f"in sight: {_listed(sight)}." if sight else "none is in sight.")
 
     def _returned(self, kept: StreamRecord, sight: Sequence[StreamRecord]) -> StreamRecord | None:
-        others = self._others.copy()
-        alike = [s for s in sight if _alike(s, kept) and s not in others]
-        fits = [s for s in alike if s.source_id == kept.source_id and (s.host == kept.host or s.source_id)]
+        """By its source id; or else, as some programs make a new id at each start, by its name and machine."""
+        others = self._others.copy()  # Another thread adds to them.
+        others_ids = {other.source_id for other in others}
+        alike = [stream for stream in sight if _alike(stream, kept) and stream not in others]
+        on_its_machine = [stream for stream in alike if stream.host == kept.host]
+        candidates = alike if kept.source_id else on_its_machine
+        fits = [stream for stream in candidates if stream.source_id == kept.source_id]
         if not fits and self._wanted in (None, kept.name):
-            taken = {other.source_id for other in others}
-            fits = [s for s in alike if s.host == kept.host and s.source_id not in taken]
+            fits = [stream for stream in on_its_machine if stream.source_id not in others_ids]
         twin_has_gone = any(other.source_id == kept.source_id and other not in sight for other in others)
         if twin_has_gone:  # A newcomer under the shared source id may as well be the twin, restarted.
-            fits = [s for s in fits if s.uid == kept.uid or s.source_id != kept.source_id]
+            fits = [stream for stream in fits if stream.uid == kept.uid or stream.source_id != kept.source_id]
         return fits[0] if len(fits) == 1 else None
 
 

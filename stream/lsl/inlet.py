@@ -13,17 +13,17 @@ from ..errors import EntrowatchError
 from ..source import Chunk, Marker, Origin, SourceInfo, SourceLost
 from ..source_hints import Hints
 from ..timing.walltime import WallTime
-from ..units import Scale, find_scale, microvolts_per, parse_unit, split_unit
+from ..units import Scale, parse_unit, split_unit
 from .acquisition import Acquisition
 from .discovery import Choice, StreamRecord, list_streams, resolve
 from .library import configure
+from .scaling import ENOUGH_S, Scaling
 
 __all__ = ["Inlet", "StreamRecord", "list_streams"]
 
 _SILENCE_S = 0.3
 _DESCRIBE_S = 2.0
-_SAMPLE_S = 0.5
-_RECHECK_S = 2.0
+_FIRST_LOOK_S = 2.0
 _LONGEST_CHUNK_S = 4.0
 _ORIGINS: dict[str, Origin] = {"replay": "replay", "simulated": "simulated"}
 # MNE-LSL states a voltage's unit as a power of ten.
@@ -104,38 +104,38 @@ class _Link:
         guesses: dict[tuple[str, ...], Scale],
     ) -> None:
         fs = hints.fs or stream.fs
-        self._title = f"The LSL stream {stream.name!r}"
+        title = f"The LSL stream {stream.name!r}"
         if not 0 < fs < math.inf:
-            raise EntrowatchError(f"{self._title} states no sampling rate. Give it with --fs.")
+            raise EntrowatchError(f"{title} states no sampling rate. Give it with --fs.")
         inlet = pylsl.StreamInlet(sight[stream], recover=False)
         description = inlet.info(_DESCRIBE_S)
         labels, types, units = _channels(description, stream.channel_count)
         picked = pick_channels(labels, types, units, hints.channels)
         own = description.desc().child("entrowatch")
         origin = _ORIGINS.get(own.child_value("origin"), "live")
-        self._steady = origin != "live"
+        self._steady = origin != "live"  # A replay or a simulation makes its own clock.
         exact = self._steady and own.child_value("exact") == "true" and fs == stream.fs
-        self._units = [units[index] for index in picked.indices]
-        self._given = hints.unit
-        self._guesses = guesses
-        self._names = picked.names
-        self._guessed = not hints.unit and not any(map(microvolts_per, self._units))
+        self._scaling = Scaling(
+            title=title,
+            fs=fs,
+            channels=picked.names,
+            stated=[units[index] for index in picked.indices],
+            given=hints.unit,
+            guesses=guesses,
+        )
         self._clock = WallTime(pylsl.local_clock, fs, self._steady)
         self._newest = time.time()
-        self._unchecked: list[Floats] = []
         self.acquisition = Acquisition(
             pylsl=pylsl, inlet=inlet, stream=stream, indices=picked.indices, markers=hints.markers
         )
         try:
             self.acquisition.start(sight, choice, sync=lan, steady=self._steady)
-            if own.empty() or hints.unit:
-                self._scale = self._first_look(fs)
-            else:
-                self._scale = Scale((1.0,) * len(picked.indices), "µV")
+            if own.empty() or hints.unit:  # Our own outlets send microvolts.
+                self._look_at_first_samples(fs)
         except BaseException:
             self.acquisition.close()
             raise
-        notes = [self._scale.note]
+        notes = [self._scaling.scale.note]
         if stream.fs and fs != stream.fs:
             notes.append(f"The stream states {stream.fs:g} Hz; --fs overrides that.")
         self.info = SourceInfo(
@@ -143,13 +143,13 @@ class _Link:
             format="LSL",
             fs=fs,
             channels=picked.names,
-            unit=self._scale.unit,
+            unit=self._scaling.scale.unit,
             left_out=picked.left_out,
             notes=tuple(filter(None, notes)),
             origin=origin,
             exact=exact,
             identity=choice.identity(stream),
-            unit_guessed=self._guessed,
+            unit_guessed=self._scaling.is_guessed,
         )
 
     def read(self, least: int) -> Chunk | None:
@@ -165,40 +165,24 @@ class _Link:
             self._learn_the_clock(stamps, self.info.fs)
             stamps = self._clock.convert(stamps, acquisition.correction_s)
             self._newest = float(stamps[-1])
-            self._recheck(samples)
         markers = tuple(self._placed(*acquisition.markers.popleft()) for _ in range(len(acquisition.markers)))
-        return Chunk(self._scale.apply(samples), stamps, markers) if len(stamps) or markers else None
+        if not (len(stamps) or markers):
+            return None
+        return Chunk(self._scaling.in_microvolts(samples), stamps, markers)
 
-    def _first_look(self, fs: float) -> Scale:
+    def _look_at_first_samples(self, fs: float) -> None:
         """Settle the clock and the unit on the first samples, which stay in the ring."""
         ring = self.acquisition.ring
-        ring.wait(math.ceil(_SAMPLE_S * fs), 2 * _SAMPLE_S)
-        samples, stamps = ring.peek(math.ceil(_RECHECK_S * fs))
+        ring.wait(math.ceil(ENOUGH_S * fs), timeout_s=2 * ENOUGH_S)
+        samples, stamps = ring.peek(math.ceil(_FIRST_LOOK_S * fs))
         self._learn_the_clock(stamps, fs)
-        return self._find_scale(samples, fs)
+        self._scaling.judge(samples)
 
     def _learn_the_clock(self, stamps: Floats, fs: float) -> None:
         if len(stamps) and not self._clock.known:
             if not self._steady:
                 self.acquisition.wait_for_backlog(fs)
             self._clock.learn(stamps, self.acquisition.correction_s, self.acquisition.newest_stamps)
-
-    def _find_scale(self, samples: Floats, fs: float) -> Scale:
-        if self._guessed and self._names in self._guesses:
-            return self._guesses[self._names]
-        scale = find_scale(samples, self._units, self._given, self._title, fs)
-        if self._guessed and scale.checked:
-            self._guesses[self._names] = scale
-        return scale
-
-    def _recheck(self, samples: Floats) -> None:
-        """A stream that began silent or flat has its unit checked when it comes to life."""
-        if self._scale.checked:
-            return
-        self._unchecked.append(samples)
-        if sum(part.shape[1] for part in self._unchecked) >= _SAMPLE_S * self.info.fs:
-            self._scale = self._find_scale(np.hstack(self._unchecked), self.info.fs)
-            self._unchecked.clear()
 
     def _placed(self, marker: Marker, companion: bool) -> Marker:
         if companion:

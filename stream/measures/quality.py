@@ -127,8 +127,8 @@ def _survey(causes: Causes, last: int) -> tuple[int, int, int]:
     commonest = WARMING_UP + 1
     latest = WARMING_UP + 1
     for cause in range(WARMING_UP + 1, _KINDS):
-        usable = usable - counts[cause]
-        spoilt = spoilt + recent[cause]
+        usable -= counts[cause]
+        spoilt += recent[cause]
         commonest = cause if counts[cause] > counts[commonest] else commonest
         latest = cause if recent[cause] > recent[latest] else latest
     # While warming up, a lead that is bad most of the time says so at once.

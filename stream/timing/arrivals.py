@@ -7,6 +7,8 @@ stays higher after a silence means that the stamps only count samples, and have 
 
 import math
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,17 +26,23 @@ _OTHER_CLOCK_S = 600.0  # No backlog is as old.
 _WILD_S = 1e10
 
 
+class _Held(NamedTuple):
+    chunk: Chunk
+    arrived: float
+    skew_s: float
+
+
 class Arrivals:
     """Chunks in; out, the same with stamps on a clock that never leaps, and that counts every pause."""
 
     def __init__(self, fs: float) -> None:
         self._fs = fs
         self._offset_s = 0.0  # Added to the stamps.
-        self._told_offset_s = 0.0
+        self._told_offset_s = 0.0  # As it was when `leapt_s` was last called, with the pauses since.
         self._next_stamp = math.nan
         self._floor_s = math.inf
         self._first: Arrival | None = None
-        self._held: list[tuple[Chunk, float, float]] = []  # Each with its arrival and its skew.
+        self._held: list[_Held] = []
         self._silence_s = 0.0
 
     def push(self, chunk: Chunk, arrival: Arrival) -> list[Chunk]:
@@ -50,14 +58,14 @@ class Arrivals:
         self._floor_s = min(skew_s, self._floor_s + _DRIFT * len(stamps) / self._fs)
         late = skew_s - self._floor_s > _DOUBT_S
         if not late:  # Whatever was held was a backlog.
-            held = self._held
+            backlog = [held.chunk for held in self._held]
             self._held = []
-            return [*ready, *(earlier for earlier, _, _ in held), chunk]
+            return [*ready, *backlog, chunk]
         if not self._held:
             if arrival.waited_s <= _SILENCE_S:
                 return [*ready, chunk]
             self._silence_s = arrival.waited_s
-        self._held.append((chunk, now, skew_s))
+        self._held.append(_Held(chunk, arrived=now, skew_s=skew_s))
         return ready + (self.release() if self._pause_is_certain() else [])
 
     @property
@@ -66,15 +74,16 @@ class Arrivals:
 
     def release(self) -> list[Chunk]:
         """What is held, after a pause as long as it seems."""
-        held = self._held
-        self._held = []
-        if not held:
+        if not self._held:
             return []
-        pause_s = min(min(skew_s for _, _, skew_s in held) - self._floor_s, self._silence_s + _DOUBT_S)
+        chunks = [held.chunk for held in self._held]
+        new_floor_s = min(held.skew_s for held in self._held)
+        self._held = []
+        pause_s = min(new_floor_s - self._floor_s, self._silence_s + _DOUBT_S)
         self._offset_s += pause_s
         self._told_offset_s += pause_s
         self._next_stamp += pause_s
-        return [replace(chunk, stamps=chunk.stamps + pause_s) for chunk, _, _ in held]
+        return [replace(chunk, stamps=chunk.stamps + pause_s) for chunk in chunks]
 
     def leapt_s(self) -> float:
         """How far the stamps' clock has leapt since the last call. A lone wild stamp comes to nothing."""
@@ -83,9 +92,12 @@ class Arrivals:
         return leapt_s
 
     def _pause_is_certain(self) -> bool:
-        _, now, skew_s = self._held[-1]
-        earlier = [skew for _, at, skew in self._held if at <= now - _HOLD_S]
-        return bool(earlier) and (min(earlier) - skew_s < _CATCHING_UP or now - self._held[0][1] > _LONGEST_HOLD_S)
+        newest = self._held[-1]
+        earlier_skews_s = [held.skew_s for held in self._held if held.arrived <= newest.arrived - _HOLD_S]
+        if not earlier_skews_s:
+            return False
+        catching_up = min(earlier_skews_s) - newest.skew_s >= _CATCHING_UP
+        return not catching_up or newest.arrived - self._held[0].arrived > _LONGEST_HOLD_S
 
     def _without_leaps(self, stamps: Floats, now: float, settled: bool) -> Floats:
         known = np.flatnonzero(np.abs(stamps) < _WILD_S)
@@ -96,14 +108,12 @@ class Arrivals:
         starts = stamps[known] - known / self._fs  # When the chunk began, by each of its stamps.
         length_s = len(stamps) / self._fs
         if math.isnan(self._next_stamp):
-            off_s = now - length_s - float(np.median(starts))
-            self._offset_s = self._told_offset_s = off_s if abs(off_s) > _OTHER_CLOCK_S else 0.0
-            self._next_stamp = float(np.median(starts)) + self._offset_s
+            self._begin(first_stamp=float(np.median(starts)), true_start=now - length_s)
         starts += self._offset_s
         latest_start = now - length_s - (self._floor_s if settled else min(self._floor_s, 0.0))
         jumps = np.diff(starts, prepend=self._next_stamp)
         leaps = np.flatnonzero(np.abs(jumps) > LEAP_S).tolist()
-        for at, stop in zip(leaps, [*leaps[1:], len(starts)], strict=False):
+        for at, stop in pairwise([*leaps, len(starts)]):
             too_early_s = float(starts[at:stop].min()) - latest_start
             leap_s = _leap(float(jumps[at]), too_early_s)
             starts[at:] -= leap_s
@@ -111,6 +121,12 @@ class Arrivals:
         mended[known] = starts + known / self._fs
         self._next_stamp = float(starts[-1]) + length_s
         return mended
+
+    def _begin(self, first_stamp: float, true_start: float) -> None:
+        off_s = true_start - first_stamp
+        if abs(off_s) > _OTHER_CLOCK_S:
+            self._offset_s = self._told_offset_s = off_s
+        self._next_stamp = first_stamp + self._offset_s
 
     def _moved(self, marker: Marker) -> Marker:
         """It may be on the source's clock or on this machine's: whichever puts it nearer the present."""

@@ -2,6 +2,8 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,17 @@ _GAIN = 0.2
 _SLEW = 0.1
 _LOOSE_SLEW = 0.8
 _LONGEST_EASED_S = 600.0
+
+
+class _Knot(NamedTuple):
+    position: float
+    """In samples."""
+    floor: float
+    eased_s: float
+    """How much of the clock's steps the times have taken up."""
+
+
+_position_of = attrgetter("position")
 
 
 class ClockMap:
@@ -29,38 +42,44 @@ class ClockMap:
         self._exact = exact
         self._block = max(1, round(fs))
         self._position = 0
-        self._open = np.empty(0)
+        self._open = np.empty(0)  # The lags of the second that is not complete yet.
         self._last_floor = math.nan
-        self._provisional = 0.0
-        # A knot is a position in samples, the floor of the lag, and how much of the steps is taken up.
-        self._knots: list[tuple[int, float, float]] = []
+        self._provisional = 0.0  # The floor, until there is a knot.
+        self._knots: list[_Knot] = []
         self._stepped_s = 0.0
         self._to_ease_s = 0.0
         self.loose = False
         """Whether the rate is in doubt, so that times must follow the stamps however they run."""
 
     def stamp_at(self, seconds: float) -> float:
-        floor, eased = self._at(seconds * self._fs)
-        return seconds + floor + eased
+        knot = self._at(seconds * self._fs)
+        return seconds + knot.floor + knot.eased_s
 
     def seconds_at(self, stamp: float) -> float:
         """The position of a stamp from the clock as it is now set."""
         stamp -= self._stepped_s
-        seconds = stamp - self._at(self._position)[0]
+        seconds = stamp - self._at(self._position).floor
         for _ in range(8):
-            seconds = stamp - self._at(seconds * self._fs)[0]
+            seconds = stamp - self._at(seconds * self._fs).floor
         return seconds
 
     def advance(self, lags: Floats) -> None:
         """Take the next samples' lags, which are NaN until a first stamp is known."""
         self._position += len(lags)
         if self._exact:
-            if not self._knots and not np.isnan(lags).all():
-                self._knots.append((0, float(lags[~np.isnan(lags)][0]), 0.0))
-            # A recording folder's stamps carry the device's drift, far too slowly to look like a gap.
-            if self._knots and len(lags) and abs(lags[-1] - self._knots[-1][1]) > _EXACT_DRIFT_S:
-                self._knots.append((self._position, float(lags[-1]), self._knots[-1][2]))
-            return
+            self._follow_exactly(lags)
+        else:
+            self._follow_the_floor(lags)
+
+    def _follow_exactly(self, lags: Floats) -> None:
+        if not self._knots and not np.isnan(lags).all():
+            first_lag = float(lags[~np.isnan(lags)][0])
+            self._knots.append(_Knot(position=0, floor=first_lag, eased_s=0.0))
+        # A recording folder's stamps carry the device's drift, far too slowly to look like a gap.
+        if self._knots and len(lags) and abs(lags[-1] - self._knots[-1].floor) > _EXACT_DRIFT_S:
+            self._knots.append(self._knots[-1]._replace(position=self._position, floor=float(lags[-1])))
+
+    def _follow_the_floor(self, lags: Floats) -> None:
         lags = np.concatenate([self._open, lags])
         whole = len(lags) // self._block * self._block
         self._open = lags[whole:].copy()
@@ -74,7 +93,8 @@ class ClockMap:
 
     def skip(self, missing: int, missing_s: float) -> None:
         """Pass over a gap, which lasted `missing_s` before it was rounded to samples."""
-        self._bend(missing, missing_s - missing / self._fs if self._exact else 0.0, 0.0)
+        rounding_s = missing_s - missing / self._fs
+        self._bend(length=missing, floor_by=rounding_s if self._exact else 0.0)
         self._position += missing
 
     def step(self, step_s: float) -> None:
@@ -85,7 +105,7 @@ class ClockMap:
     def follow(self, step_s: float) -> None:
         """Let the times take up a step."""
         if step_s > 0:
-            self._bend(0, 0.0, step_s)
+            self._bend(eased_by=step_s)
         elif not self._exact and step_s > -_LONGEST_EASED_S:
             self._to_ease_s += step_s
 
@@ -97,34 +117,46 @@ class ClockMap:
 
     def trim(self) -> None:
         if len(self._knots) > 2 * _KEEP_KNOTS:
-            old = bisect_left(self._knots, (self._position - _KEEP_S * self._fs,)) - 1
+            old = bisect_left(self._knots, self._position - _KEEP_S * self._fs, key=_position_of) - 1
             del self._knots[: max(0, min(old, len(self._knots) - _KEEP_KNOTS))]
 
     def _lay_knot(self, now: int, floor: float) -> None:
+        """A second ahead, part of the way to the lower floor of the last two seconds."""
         if not self._knots:
-            self._knots.append((now, floor, 0.0))
-        _, level, eased = self._knots[-1]
+            self._knots.append(_Knot(position=now, floor=floor, eased_s=0.0))
+        last = self._knots[-1]
         target = self._last_floor if self._last_floor < floor else floor
         self._last_floor = floor
-        most = (_LOOSE_SLEW if self.loose else _SLEW) * self._block / self._fs
-        ease = max(self._to_ease_s, -_SLEW * self._block / self._fs)
-        self._to_ease_s -= ease
-        level += min(max(_GAIN * (target - level), -most), most)
-        self._knots.append((now + self._block, level, eased + ease))
+        most_s = (_LOOSE_SLEW if self.loose else _SLEW) * self._block / self._fs
+        move_s = min(max(_GAIN * (target - last.floor), -most_s), most_s)
+        ease_s = max(self._to_ease_s, -_SLEW * self._block / self._fs)
+        self._to_ease_s -= ease_s
+        self._knots.append(_Knot(position=now + self._block, floor=last.floor + move_s, eased_s=last.eased_s + ease_s))
 
-    def _bend(self, length: int, floor_by: float, eased_by: float) -> None:
+    def _bend(self, length: int = 0, floor_by: float = 0.0, eased_by: float = 0.0) -> None:
         """Pin the line at the present, and move what lies ahead."""
-        here = (self._position, *self._at(self._position))
-        cut = bisect_right(self._knots, (self._position, math.inf))
-        moved = [(at + length, floor + floor_by, eased + eased_by) for at, floor, eased in [here, *self._knots[cut:]]]
-        self._knots[cut:] = [here, *moved]
+        here = self._at(self._position)._replace(position=self._position)
+        ahead = bisect_right(self._knots, self._position, key=_position_of)
+        moved = [
+            _Knot(position=knot.position + length, floor=knot.floor + floor_by, eased_s=knot.eased_s + eased_by)
+            for knot in [here, *self._knots[ahead:]]
+        ]
+        self._knots[ahead:] = [here, *moved]
 
-    def _at(self, position: float) -> tuple[float, float]:
+    def _at(self, position: float) -> _Knot:
+        """Beyond the knots, the nearest."""
         if not self._knots:
-            return self._provisional, 0.0
-        after = bisect_right(self._knots, position, key=lambda knot: knot[0])
-        if after in (0, len(self._knots)):
-            return self._knots[max(after - 1, 0)][1:]
-        (start, floor, eased), (stop, next_floor, next_eased) = self._knots[after - 1 : after + 1]
-        part = (position - start) / (stop - start)
-        return floor + part * (next_floor - floor), eased + part * (next_eased - eased)
+            return _Knot(position, floor=self._provisional, eased_s=0.0)
+        index = bisect_right(self._knots, position, key=_position_of)
+        if index == 0:
+            return self._knots[0]
+        before = self._knots[index - 1]
+        if index == len(self._knots):
+            return before
+        after = self._knots[index]
+        part = (position - before.position) / (after.position - before.position)
+        return _Knot(
+            position,
+            floor=before.floor + part * (after.floor - before.floor),
+            eased_s=before.eased_s + part * (after.eased_s - before.eased_s),
+        )

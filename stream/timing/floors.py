@@ -46,42 +46,54 @@ class Floors:
         steps = steps[jumps]
         if not len(at):
             return at
-        pairs = np.append(np.maximum(lags[:-1], lags[1:]), np.inf)
-        before = _lowest(lags, np.maximum(at - self._back, 0), at)
-        after = _lowest(pairs, at, np.minimum(at + self._hold - 1, len(lags)))
-        large = (np.abs(steps) > LEAST_S) & (np.where(steps > 0, after - before, before - lags[at]) > LEAST_S)
+        reached_by_two = np.append(np.maximum(lags[:-1], lags[1:]), np.inf)
+        floor_before = _lowest(lags, np.maximum(at - self._back, 0), at)
+        floor_after = _lowest(reached_by_two, at, np.minimum(at + self._hold - 1, len(lags)))
+        moves = np.where(steps > 0, floor_after - floor_before, floor_before - lags[at])
+        large = (np.abs(steps) > LEAST_S) & (moves > LEAST_S)
         nearby = np.maximum(at - self._near, 0)
         low = _lowest(lags, nearby, at)
         high = -_lowest(-lags, nearby, at)
-        sudden = (steps > 0) & (after - low > np.maximum(0.75 * (high - low), 0.5 / self._fs))
+        sudden = (steps > 0) & (floor_after - low > np.maximum(0.75 * (high - low), 0.5 / self._fs))
         return at[large | sudden]
 
     def move(self, lags: Floats, at: int, final: bool) -> float | Dip | None:
         """How far the floor moved at a jump, with 0 for not at all and None for too early to say."""
         before = lags[max(0, at - round(JITTER_S * self._fs)) : at]
         before = before[~np.isnan(before)]
-        floor = _floor(before[-self._back :])
-        after = lags[at : at + max(self._hold, round(_LONGEST_BURST_S * self._fs))]
-        # A burst after a stall comes all at once, so the hold is timed by the stamps too.
-        elapsed = after - after[0] + np.arange(len(after)) / self._fs
-        ends = np.flatnonzero(elapsed[self._hold - 1 :] >= 0.9 * HOLD_S)
-        complete = final or len(ends) > 0 or len(after) < len(lags) - at
-        if len(ends):
-            after = after[: self._hold + ends[0]]
+        after, complete = self._evidence(lags[at:])
+        complete |= final
         if len(after) == 1:
-            return Dip(1, floor) if complete else None
-        move = _floor(after) - floor
-        if lags[at] > lags[at - 1]:
-            if lags[at] - lags[at - 1] <= LEAST_S or move <= _tolerance(before, after):
-                move = self._loss(before, after[: self._hold])
-                if complete and move > LEAST_S:  # It belongs to a stall, or to a gap that follows.
-                    return 0.0
-            return move if complete or not move else None
-        level = np.flatnonzero(after >= floor - _tolerance(before))
-        if len(level):
-            return Dip(int(level[0]), floor) if level[0] else 0.0
+            return Dip(1, _floor(before[-self._back :])) if complete else None
+        step = lags[at] - lags[at - 1]
+        return self._rise(before, after, step, complete) if step > 0 else self._drop(before, after, complete)
+
+    def _evidence(self, lags: Floats) -> tuple[Floats, bool]:
+        """Of the lags from a jump on, those to judge it by; and whether that is all of them."""
+        after = lags[: max(self._hold, round(_LONGEST_BURST_S * self._fs))]
+        # A burst after a stall comes all at once, so the hold is timed by the stamps too.
+        elapsed_s = after - after[0] + np.arange(len(after)) / self._fs
+        ends = np.flatnonzero(elapsed_s[self._hold - 1 :] >= 0.9 * HOLD_S)
+        if len(ends):
+            return after[: self._hold + ends[0]], True
+        return after, len(after) < len(lags)
+
+    def _rise(self, before: Floats, after: Floats, step: float, complete: bool) -> float | None:
+        move = _floor(after) - _floor(before[-self._back :])
+        if step <= LEAST_S or move <= _tolerance(before, after):
+            move = self._loss(before, after[: self._hold])
+            if complete and move > LEAST_S:  # It belongs to a stall, or to a gap that follows.
+                return 0.0
+        return move if complete or not move else None
+
+    def _drop(self, before: Floats, after: Floats, complete: bool) -> float | Dip | None:
+        floor = _floor(before[-self._back :])
+        back_at = np.flatnonzero(after >= floor - _tolerance(before))
+        if len(back_at):
+            return Dip(int(back_at[0]), floor) if back_at[0] else 0.0
         if not complete:
             return None
+        move = _floor(after) - floor
         return move if move < -_SMALLEST_STEP_S else 0.0
 
     def _loss(self, before: Floats, after: Floats) -> float:
@@ -92,12 +104,12 @@ class Floors:
         if not max(0.75 * float(np.ptp(near)), sample_s / 2) < move:
             return 0.0
         fall = _fall(before)
-        if fall < _PRECISE * sample_s:
+        if fall < _PRECISE * sample_s:  # Stamps this precise show a whole number of lost samples.
             step = float(after[0] - before[-1])
             whole = abs(step / sample_s - round(step / sample_s)) < _PRECISE
             if whole and move > step - _PRECISE * sample_s and _fall(after) < _PRECISE * sample_s:
                 return step
-        blocks = len(before) // self._near
+        blocks = len(before) // self._near  # Others must move further than their floor has wandered.
         if blocks < 4:
             return 0.0
         floors = before[-blocks * self._near :].reshape(blocks, -1).min(axis=1)

@@ -20,8 +20,9 @@ class PacketLosses:
     def before_each(self, packets: Floats, stamps: Floats) -> NDArray[np.int64]:
         """A counter that claims more than the time that passed has begun anew, and says nothing."""
         modulus, samples_a_packet, step = self._counter
-        skipped = np.nan_to_num(np.diff(packets, prepend=self._last)) % modulus // step - 1
-        lost = np.maximum(skipped, 0).astype(np.int64) * samples_a_packet
+        rises = np.nan_to_num(np.diff(packets, prepend=self._last)) % modulus
+        skipped_packets = np.maximum(rises // step - 1, 0)
+        lost = skipped_packets.astype(np.int64) * samples_a_packet
         passed_s = np.fmax.reduce(stamps) - self._last_stamp
         lost[lost > (passed_s + _SLACK_S) * self._fs] = 0
         self._last = packets[-1]

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from itertools import pairwise
+from typing import NamedTuple
 
 # The seconds in a span, and the error that four spans in a row must show: a large one soon, a small one later.
 _SCALES = ((1.5, 0.03), (6.0, 0.01))
@@ -45,22 +46,28 @@ class RateCheck:
         return None
 
 
+class _Point(NamedTuple):
+    lag_s: float
+    seconds: float
+    """Of the samples so far, at the stated rate."""
+
+
 class _Slope:
     """Follows the floor of the lag from span to span. A wrong rate moves it alike in each, as nothing else does."""
 
     def __init__(self, span_s: float, error: float) -> None:
         self._span_s = span_s
         self._error = error
-        self._floors: deque[tuple[float, float]] = deque(maxlen=_SPANS)  # A lag, and the samples' seconds there.
-        self._open: list[tuple[float, float]] = []
+        self._floors: deque[_Point] = deque(maxlen=_SPANS)  # The lowest of each span.
+        self._open: list[_Point] = []
         self.ratio = math.nan
         """Of the true rate to the stated: 1 where they agree, and NaN until that is known."""
 
     def add(self, seconds: float, clock_s: float) -> None:
         if not math.isfinite(clock_s):
             return
-        self._open.append((clock_s - seconds, seconds))
-        if len(self._open) < _POINTS_A_SPAN or seconds - self._open[0][1] < self._span_s:
+        self._open.append(_Point(lag_s=clock_s - seconds, seconds=seconds))
+        if len(self._open) < _POINTS_A_SPAN or seconds - self._open[0].seconds < self._span_s:
             return
         self._floors.append(min(self._open))
         self._open = []
@@ -68,12 +75,14 @@ class _Slope:
             self._judge()
 
     def _judge(self) -> None:
-        rises_s = sorted(later[0] - earlier[0] for earlier, later in pairwise(self._floors))
-        first_lag_s, first_s = self._floors[0]
-        last_lag_s, last_s = self._floors[-1]
-        least_s = self._error * (last_s - first_s) / (_SPANS - 1)
-        smallest_s, largest_s = sorted((abs(rises_s[0]), abs(rises_s[-1])))
-        if rises_s[0] * rises_s[-1] > 0 and smallest_s > least_s and largest_s < 2 * smallest_s:
-            self.ratio = (last_s - first_s) / max(last_s - first_s + last_lag_s - first_lag_s, 1e-9)
-        elif sorted(map(abs, rises_s))[2] < 0.6 * least_s:  # Three spans of the four agree.
+        rises_s = [later.lag_s - earlier.lag_s for earlier, later in pairwise(self._floors)]
+        sizes_s = sorted(map(abs, rises_s))
+        stated_s = self._floors[-1].seconds - self._floors[0].seconds
+        least_s = self._error * stated_s / (_SPANS - 1)
+        one_way = min(rises_s) > 0 or max(rises_s) < 0
+        alike = sizes_s[-1] < 2 * sizes_s[0]
+        if one_way and alike and sizes_s[0] > least_s:
+            true_s = stated_s + self._floors[-1].lag_s - self._floors[0].lag_s
+            self.ratio = stated_s / max(true_s, 1e-9)
+        elif sizes_s[2] < 0.6 * least_s:  # Three spans of the four agree.
             self.ratio = 1.0

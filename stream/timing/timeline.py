@@ -96,14 +96,14 @@ class Timeline:
         self._lost_share = 0.0  # Lately, in losses that only the stamps show.
         self._received = 0
         self._position = 0
-        self._held = np.empty((0, 0))
+        self._held = np.empty((0, 0))  # Samples that are not settled yet.
         # Held lags are counted from the samples received. Less `_shift`, they continue those in `_past`.
         self._lags = np.empty(0)
         self._lost_before = np.empty(0, np.int64)  # Each held sample, by the counter.
         self._shift = 0.0
         self._past = np.empty(0)
         self._last_lag = math.nan
-        self._markers: list[tuple[Marker, int]] = []
+        self._markers: list[tuple[Marker, int]] = []  # Each with the samples received at its chunk's end.
 
     def push(self, chunk: Chunk) -> list[Item]:
         """What is now settled, in order. Samples wait only after a suspect jump, for about a second."""
@@ -148,11 +148,12 @@ class Timeline:
         # Held samples may yet turn out to follow a loss, and a long chunk may mean that we are the slow one.
         if chunk_s < LEAP_S and not (len(self._lags) or self._arrivals.holding):
             self._rates.arrived(self._position, arrival.steady_s)
-        if self._lost_share > _MOST_LOST * (0.7 if self._rate_hz else 1):
+        hysteresis = 0.7 if self._rate_hz else 1
+        if self._lost_share > _MOST_LOST * hysteresis:
             hz = self._fs / (1 + self._lost_share)
         else:
             hz = self._rates.contradiction_hz()
-        if hz != self._rate_hz and (hz is None or abs(hz - (self._rate_hz or 0.0)) > _NEW_RATE * hz):
+        if _is_news(hz, self._rate_hz):
             self._rate_hz = hz
             self._clock.loose = hz is not None
             items.insert(0, Rate(self._position / self._fs, hz))
@@ -165,17 +166,17 @@ class Timeline:
             lost_before = self._packets.before_each(chunk.packets, chunk.stamps)
         for start in range(0, count, _PIECE):
             piece = slice(start, start + _PIECE)
-            self._take(chunk.samples[:, piece], chunk.stamps[piece], lost_before[piece])
+            self._hold(chunk.samples[:, piece], chunk.stamps[piece], lost_before[piece])
             self._settle(items, final=False)
         self._place_markers(items, 0.0, everything=len(self._markers) > _MOST_MARKERS)
 
-    def _take(self, samples: Floats, stamps: Floats, lost_before: NDArray[np.int64]) -> None:
+    def _hold(self, samples: Floats, stamps: Floats, lost_before: NDArray[np.int64]) -> None:
         lost = self._counted_lost + np.cumsum(lost_before)
         self._counted_lost = int(lost[-1])
         self._lost_before = np.concatenate([self._lost_before, lost_before])
         lags = stamps - (np.arange(self._received, self._received + len(stamps)) + lost) / self._fs
         known = np.abs(lags) < 1e13
-        if not known.all():
+        if not known.all():  # A sample with no stamp has the lag of the last that had one.
             latest = np.maximum.accumulate(np.where(known, np.arange(len(lags)), -1))
             lags = np.where(latest < 0, self._last_lag, lags[latest])
         self._last_lag = lags[-1]
@@ -186,23 +187,29 @@ class Timeline:
     def _settle(self, items: list[Item], final: bool) -> None:
         """Release samples up to each event in turn, until none are left or a jump is still in doubt."""
         while len(self._lags):
-            first = len(self._past)
-            lags = np.concatenate([self._past, self._lags - self._shift])
-            for at in self._suspects(lags, first).tolist():
-                move = lags[at] - lags[at - 1] if self._exact else self._floors.move(lags, at, final)
-                if move != 0:
-                    break
-            else:
+            found = self._first_move(final)
+            if not found:
                 self._release(items, len(self._lags))
                 return
-            self._release(items, at - first)
+            before_it, move = found
+            self._release(items, before_it)
             if move is None:
                 return
             if isinstance(move, Dip):
                 self._lags[: move.length] = move.floor + self._shift
             else:
-                self._account_for(items, float(move))
+                self._account_for(items, move)
             self._release(items, 1)
+
+    def _first_move(self, final: bool) -> tuple[int, float | Dip | None] | None:
+        """The held samples before the first jump that is more than jitter, and what `Floors.move` makes of it."""
+        first = len(self._past)
+        lags = np.concatenate([self._past, self._lags - self._shift])
+        for at in self._suspects(lags, first).tolist():
+            move = float(lags[at] - lags[at - 1]) if self._exact else self._floors.move(lags, at, final)
+            if move != 0:
+                return at - first, move
+        return None
 
     def _suspects(self, lags: Floats, first: int) -> NDArray[np.intp]:
         first = max(first, 1)
@@ -211,24 +218,29 @@ class Timeline:
         return self._floors.suspects(lags, first)
 
     def _account_for(self, items: list[Item], move: float) -> None:
-        seconds = self._position / self._fs
-        if not self._exact and np.count_nonzero(~np.isnan(self._past)) == 1 and abs(move) > 2 * HOLD_S:
-            # The very first stamp was the wild one.
+        """A move of the floor is a gap, or a step of the clock."""
+        follows_first_stamp = np.count_nonzero(~np.isnan(self._past)) == 1
+        if follows_first_stamp and not self._exact and abs(move) > 2 * HOLD_S:  # That stamp was the wild one.
             self._past = np.empty(0)
             self._clock.forget()
         elif 0 < move < _LONGEST_GAP_S:
-            missing = max(1, round(move * self._fs))
-            if self._packets:
-                missing = self._packets.with_whole_turns(missing)
-            if missing:
-                self._shift += missing / self._fs
-                short = not self._exact and move <= LEAST_S
-                self._skip(items, missing, move, short)
-                self._lost_share += missing / self._fs / _SHARE_S if short else 0.0
+            self._account_for_gap(items, move)
         else:
-            items.append(ClockStep(seconds, move))
+            items.append(ClockStep(self._position / self._fs, move))
             self._shift += move
             self._clock.step(move)
+
+    def _account_for_gap(self, items: list[Item], gap_s: float) -> None:
+        missing = max(1, round(gap_s * self._fs))
+        if self._packets:
+            missing = self._packets.with_whole_turns(missing)
+        if not missing:
+            return
+        self._shift += missing / self._fs
+        short = not self._exact and gap_s <= LEAST_S
+        self._skip(items, missing, gap_s, short)
+        if short:
+            self._lost_share += missing / self._fs / _SHARE_S
 
     def _skip(self, items: list[Item], missing: int, missing_s: float, short: bool) -> None:
         items.append((Loss if short else Gap)(self._position / self._fs, missing))
@@ -279,6 +291,12 @@ class Timeline:
                 waiting.append((marker, due))
         self._markers = waiting
         items += sorted(marks, key=lambda mark: mark.seconds)
+
+
+def _is_news(hz: float | None, told_hz: float | None) -> bool:
+    if hz is None or told_hz is None:
+        return hz != told_hz
+    return abs(hz - told_hz) > _NEW_RATE * hz
 
 
 def clock_set_by_s(before: Arrival | None, now: Arrival) -> float:

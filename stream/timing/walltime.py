@@ -13,8 +13,7 @@ _MOVED_S = 0.02
 
 
 class WallTime:
-    """Learns from the first stamps whether they are Unix time, the LSL clock or a device's own, and in
-    which unit.
+    """Learns from the first stamps whether they are Unix time, the LSL clock or a device's own, and in which unit.
 
     The LSL clock stands still during a suspend, so its distance from Unix time is measured again and again.
     A `steady` stream, such as a replay, has a clock of its own making, and keeps its first distance.
@@ -41,10 +40,12 @@ class WallTime:
         size = float(np.median(stamps))
         self._unix = size > _UNIX_S
         self._per_second = next((unit for unit in (1e9, 1e6, 1e3) if size / unit > _UNIX_S), 1.0)
-        if len(stamps) > 2 and self._per_second == 1 and 500 < np.median(np.diff(stamps)) * self._fs < 2000:
+        rise_a_second = np.median(np.diff(stamps)) * self._fs if len(stamps) > 2 else 0.0
+        if self._per_second == 1 and 500 < rise_a_second < 2000:  # Milliseconds since the device started.
             self._unix = False
             self._per_second = 1e3
-        newest = stamps[-3:] if newest is None or not np.isfinite(newest).all() else newest
+        if newest is None or not np.isfinite(newest).all():
+            newest = stamps[-3:]
         behind_s = self._lsl_clock() - float(np.median(newest)) / self._per_second
         if not (self._unix or self._steady) and abs(behind_s - correction_s) > _SAME_CLOCK_S:
             self._own_offset_s = behind_s + self._distance_s
