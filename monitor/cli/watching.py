@@ -94,12 +94,12 @@ def demo(
     from ...devices.playback import Playback
     from ...devices.simulator import DEMO_SPELLS, montage, simulate
     from ...stream.lsl.inlet import Inlet
-    from ...stream.recording.archive import refuse_simulated
+    from ...stream.recording.archive import refuse_to_mix
 
     if beds > 1 and outputs.record:
         raise EntrowatchError("--record takes one bed. Leave out --beds.")
     if outputs.record:
-        refuse_simulated(Path(outputs.record))
+        refuse_to_mix(Path(outputs.record), "simulated")
     if pace.factor > 100:
         raise EntrowatchError(f"--speed can be at most 100 in the demo, not {pace.speed}.")
     names = [place.name] if beds == 1 else [f"{place.name}-{k + 1}" for k in range(beds)]

@@ -1,18 +1,17 @@
 """Technical and trend alarms. Time is that of the signal, so a replay raises the same ones at any speed."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
 from ..alarm_limits import Limits
-from ..alarm_lines import cause_of, percent
+from ..alarm_lines import cause_of
 from ..causes import GAP, LEAD_OFF, NO_EEG, NO_REFERENCE, REASONS, RELIABLE, SUPPRESSION, WARMING_UP
 from ..messages import Alarm, Alarms, Baseline
 from ..readings import TRENDED, ChannelReading, Reading, defined
 from .alarm_log import AlarmLog
+from .allowed import Allowed
 
-_HYSTERESIS = {"sampen_band": 0.02, "sampen": 0.02, "pe": 0.004}  # A few times the step from one second to the next.
 _TOLD_ELSEWHERE = {REASONS[cause] for cause in (WARMING_UP, GAP, NO_REFERENCE, NO_EEG)}  # Not as poor quality.
 _LEAD_OFF_S = 5.0
 _LEAD_ON_S = 3.0
@@ -115,39 +114,31 @@ class AlarmBoard:
             for measure in TRENDED:
                 value = getattr(lead, measure)
                 reliable = lead.quality >= RELIABLE and defined(value) and lead.fault not in LEAD_OFF
-                for kind, low, high in self._bands(name, measure, baseline):
-                    key = f"{measure}-{kind}:{name}"
-                    if reliable:
-                        text, change = _crossing(kind, value, low, high)
-                        text = f"{name}: {TRENDED[measure]} {text}"
-                        alarm = Alarm(id=key, kind="trend", text=text, since=time, channel=name, change=change)
-                        self._weigh(alarm, value, low, high, _HYSTERESIS[measure])
-                    elif key in self._alarms:
-                        self._alarms[key] = replace(self._alarms[key], suspended=True)
+                for allowed in self._ranges(name, measure, baseline):
+                    if allowed.key in self._alarms:
+                        self._alarms[allowed.key] = replace(self._alarms[allowed.key], suspended=not reliable)
+                    if not reliable:
+                        continue
+                    # Between well inside and outside, everything stays as it is.
+                    if allowed.holds_well(value):
+                        self._come_back(allowed.key)
+                    elif not allowed.low <= value <= allowed.high:
+                        self._note_outside(allowed.alarm(value, time), fell=value < allowed.low)
 
-    def _bands(self, name: str, measure: str, baseline: Baseline) -> Iterator[tuple[str, float, float]]:
+    def _ranges(self, name: str, measure: str, baseline: Baseline) -> Iterator[Allowed]:
         low, high, change = self._limits.of(measure)
+        level = baseline.channels.get(name, {}).get(measure)
         if low is not None:
-            yield "low", low, math.inf
+            yield Allowed(name, measure, "low", low=low)
         if high is not None:
-            yield "high", -math.inf, high
-        if change is not None and (level := baseline.channels.get(name, {}).get(measure)):
+            yield Allowed(name, measure, "high", high=high)
+        if change is not None and level:
             width = level.mean * change / 100
-            yield "change", level.mean - width, level.mean + width
+            yield Allowed(name, measure, "change", low=level.mean - width, high=level.mean + width)
 
-    def _weigh(self, alarm: Alarm, value: float, low: float, high: float, hysteresis: float) -> None:
-        """Raise this trend alarm if it is due. Between outside and well inside, everything stays as it is."""
+    def _note_outside(self, alarm: Alarm, fell: bool) -> None:
+        """Count this hop, and raise the alarm if it is due."""
         key = alarm.id
-        inset = min(hysteresis, (high - low) / 4)
-        if low + inset <= value <= high - inset:
-            self._come_back(key)
-        standing = self._alarms.get(key)
-        if standing:
-            self._alarms[key] = replace(standing, suspended=False)
-        if low <= value <= high:
-            return
-
-        fell = value < low
         if self._fell.get(key, fell) != fell:  # Straight to the other side, as after a new baseline.
             self._come_back(key)
         self._fell[key] = fell
@@ -169,8 +160,9 @@ class AlarmBoard:
         off_key = f"lead-off:{name}"
         poor_key = f"poor-quality:{name}"
         off = off_key in self._alarms
-        needed_s = _LEAD_ON_S if off else _NO_EEG_S if lead.fault == REASONS[NO_EEG] else _LEAD_OFF_S
-        if self._lasted(off_key, (lead.fault in LEAD_OFF) != off, needed_s):
+        looks_off = lead.fault in LEAD_OFF
+        until_off_s = _NO_EEG_S if lead.fault == REASONS[NO_EEG] else _LEAD_OFF_S
+        if self._lasted(off_key, looks_off != off, _LEAD_ON_S if off else until_off_s):
             off = not off
             self._timers[off_key] = 0.0
             self.technical(off_key, off, _worded(name, "lead off", lead.fault), time, name)
@@ -181,7 +173,7 @@ class AlarmBoard:
             self.technical(poor_key, False, "", time)
 
     def _lasted(self, key: str, holds: bool, needed_s: float) -> bool:
-        self._timers[key] = (self._timers.get(key, 0.0) + self._hop_s) * holds
+        self._timers[key] = self._timers.get(key, 0.0) + self._hop_s if holds else 0.0
         return self._timers[key] >= needed_s
 
     def _pass(self, alarm: Alarm) -> None:
@@ -197,14 +189,6 @@ class AlarmBoard:
 
     def _clear(self, key: str) -> None:
         self._log.add("Cleared", self._alarms.pop(key))
-
-
-def _crossing(kind: str, value: float, low: float, high: float) -> tuple[str, float | None]:
-    """In words, and as a change from the baseline, which lies midway between a change's two limits."""
-    if kind != "change":
-        return f"below {low:g}" if kind == "low" else f"above {high:g}", None
-    change = round(100 * (value / max((low + high) / 2, 1e-6) - 1), 1)
-    return f"{'fell' if change < 0 else 'rose'} {percent(change)} from baseline", change
 
 
 def _worded(channel: str, trouble: str, cause: str | None) -> str:

@@ -10,18 +10,17 @@ from msgspec.structs import replace
 from ..alarm_limits import Limits
 from ..arrays import Samples
 from ..errors import EntrowatchError
-from ..messages import ACTIONS, REFUSED, Config, EventKind, Message, State, Status, iso_time
+from ..messages import ACTIONS, REFUSED, EventKind, Message, State, Status, iso_time
 from ..mqtt.publisher import Publisher
-from ..pipeline import Note, Output, Pipeline
+from ..pipeline import Note, Output
 from ..readings import Reading
-from ..recording.archive import refuse_simulated
 from ..recording.recorder import Recorder
 from ..settings import Settings
 from ..source import Arrival, Chunk, SourceInfo
 from ..timing.timeline import clock_set_by_s
-from ..version import VERSION
 from .alarms import AlarmBoard
 from .commands import Commands
+from .live_run import LiveRun
 from .outbox import Outbox
 from .past import Past
 from .person import Person
@@ -30,7 +29,6 @@ from .routine import Routine
 from .source_checks import SourceChecks
 from .summaries import Summaries
 from .warmup import WarmUp
-from .waveforms import Waveforms
 
 _REDATE_S = 600.0  # A clock that is set by more than this was wrong, and so was every time that it gave.
 _SAME_PERSON = "same-person"
@@ -72,9 +70,7 @@ class Bed:
         self._answering = False
         self._info: SourceInfo | None = None
         self._checks: SourceChecks | None = None
-        self._config: Config | None = None
-        self._pipeline: Pipeline | None = None
-        self._waveforms: Waveforms | None = None
+        self._run: LiveRun | None = None
         self._opening: list[tuple[EventKind, str]] = []  # Events that wait for the run's first sample.
         self._arrival: Arrival | None = None
         self._must_recall = recorder is not None
@@ -83,11 +79,11 @@ class Bed:
     @property
     def seconds(self) -> float:
         """The newest sample's position in the run."""
-        return self._pipeline.position / self._pipeline.info.fs if self._pipeline else 0.0
+        return self._run.seconds if self._run else 0.0
 
     @property
     def samples_to_next_step(self) -> int:
-        return self._pipeline.samples_to_next_step() if self._pipeline else 1
+        return self._run.pipeline.samples_to_next_step() if self._run else 1
 
     def can_analyse(self) -> bool:
         return not self._warm_up or self._warm_up.done.is_set()
@@ -97,16 +93,13 @@ class Bed:
 
         Raises EntrowatchError, and changes nothing, if the source can't be analysed or recorded as asked.
         """
-        recorder = self.switch.recorder
-        if recorder and not self._info:
-            _refuse_to_mix(recorder, info)
-        if self.switch.has_recorded and self._info and _is_simulated(info) != _is_simulated(self._info):
-            raise EntrowatchError("Simulated EEG and a person's can't share a recording. Start again for this source.")
-        if self._info is None:
+        self.switch.refuse_if_unlike(info, self._info)
+        if self._run is None:
             self._begin_run(info)
-            if recorder and (last := recorder.last_time()) is not None:
-                self._opening.append(("gap", f"Recording restarted; the EEG before ends at {iso_time(last)}"))
-        elif _layout(info) != _layout(self._info):
+            recorded_until = self.switch.recorder and self.switch.recorder.last_time()
+            if recorded_until is not None:
+                self._opening.append(("gap", f"Recording restarted; the EEG before ends at {iso_time(recorded_until)}"))
+        elif not self._run.can_go_on_with(info):
             self._begin_run(info)
             self._opening.append(("gap", "The source came back with other channels, or at another rate"))
         self._info = info
@@ -117,58 +110,44 @@ class Bed:
 
     def _begin_run(self, info: SourceInfo, between: Callable[[], None] = lambda: None) -> None:
         """`between` is called once the last run has ended."""
-        run = secrets.token_hex(4) if self._pipeline else self.runs[-1]
-        waveforms = Waveforms(run, info.fs, self._settings.resample_hz or info.fs, self._publisher.publish)
-        pipeline = Pipeline(
-            info, self._settings, run=run, started=time.time(), on_cleaned=waveforms.detrended, ready=self.can_analyse
-        )
-        if self._pipeline:
+        name = secrets.token_hex(4) if self._run else self.runs[-1]
+        run = LiveRun(name, info, self._settings, publish=self._publisher.publish, can_analyse=self.can_analyse)
+        if self._run:
             self.routine.interrupt("the signal changed")
             self._end_run()
             between()
-            self.runs.append(run)
+            self.runs.append(name)
             self._board.new_run()
-        self._pipeline = pipeline
-        self._waveforms = waveforms
-        self._config = Config(
-            run=run,
-            version=VERSION,
-            source=info.name,
-            origin=info.origin,
-            fs=info.fs,
-            channels=info.channels,
-            delay_s=self._settings.delay_s,
-            settings={},
-        )
+        self._run = run
         self._use_limits()
         self._begin_recording()
 
     def _end_run(self) -> None:
         """Give the readings that the delay still holds back, and complete the files."""
-        if self._pipeline:
-            self._route(self._pipeline.finish())
+        if self._run:
+            self._route(self._run.pipeline.finish())
         if self.switch.recorder:
             self.switch.recorder.end()
 
     def _begin_recording(self) -> None:
-        pipeline = self._pipeline
-        if self.switch.recorder and self._config and pipeline:
-            self.switch.recorder.begin(self._config, lambda seconds: pipeline.time_at(seconds) or time.time())
+        if self.switch.recorder and self._run:
+            self.switch.recorder.begin(self._run.config, self._run.best_time_at)
 
     def take(self, chunk: Chunk) -> None:
         if chunk.arrival:
             self.follow_the_clock(chunk.arrival)
-        assert self._pipeline and self._checks
+        assert self._run and self._checks
+        pipeline = self._run.pipeline
         start_s = self.seconds
-        outputs = self._pipeline.push(chunk)
-        if not start_s and (began := self._pipeline.time_at(0.0)) is not None:
+        outputs = pipeline.push(chunk)
+        began = None if start_s else pipeline.time_at(0.0)
+        if began is not None:
             self._person.seen_at(began)
         if len(chunk.stamps):
-            outputs[:0] = [Note(start_s, kind, text) for kind, text in self._opening]
+            outputs = [*(Note(start_s, kind, text) for kind, text in self._opening), *outputs]
             self._opening = []
             self.set_state("running")
-            for key, text in self._checks.alarms(chunk.samples, self._pipeline.wrong_rate_hz).items():
-                self.alarm(key, text)
+            self._set_alarms(self._checks.alarms(chunk.samples, pipeline.wrong_rate_hz))
         self._route(outputs)
 
     def follow_the_clock(self, now: Arrival) -> None:
@@ -202,12 +181,16 @@ class Bed:
         """Raise a technical alarm, or with no text clear it."""
         self._board.technical(key, bool(text), text, iso_time(self.now()) if text else "")
 
+    def _set_alarms(self, texts: dict[str, str]) -> None:
+        for key, text in texts.items():
+            self.alarm(key, text)
+
     def set_state(self, state: State, detail: str = "") -> None:
         was = self.state
         self.state = state
         self._detail = detail
         if was == "running" and state in ("stalled", "waiting"):
-            self._route(self._pipeline.release() if self._pipeline else [])
+            self._route(self._run.pipeline.release() if self._run else [])
             self.event("link", "The signal stopped")
             self.no_signal()
         elif was != "running" and state == "running":
@@ -223,18 +206,14 @@ class Bed:
     def do_chores(self) -> None:
         """Call several times a second: commands, the disk, the backlog and the heartbeat."""
         self.commands.obey_some()
-        stopped = low = ""
         recorder = self.switch.recorder
         if recorder:
             recorder.look_after_the_disk()
             self._recall()
             for text in recorder.news():
                 self.event("recording", text)
-            stopped = recorder.problem and f"Recording stopped: {recorder.problem}. It resumes by itself when it can"
-            low = "The recording's disk is nearly full" if recorder.disk_low else ""
         if self.state != "offline":
-            self.alarm("recording-stopped", stopped)
-            self.alarm("disk-low", low)
+            self._set_alarms(self.switch.alarms())
             self.alarm(_SAME_PERSON, _SAME_PERSON_TEXT if self._person.identity_in_doubt else "")
             self.alarm("rival", _RIVAL_TEXT if self._publisher.has_rival else "")
             self.routine.end_break_if_due(recorder)
@@ -282,10 +261,10 @@ class Bed:
 
     def _use_limits(self) -> None:
         self._board.set_limits(self._person.limits)
-        if self._config:
+        if self._run:
             parameters = asdict(self._settings) | asdict(self._person.limits)
-            self._config = replace(self._config, settings=parameters)
-            self._outbox.say(self._config)
+            self._run.config = replace(self._run.config, settings=parameters)
+            self._outbox.say(self._run.config)
 
     def start_recording(self) -> None:
         if not self.switch.recorder:
@@ -295,7 +274,7 @@ class Bed:
         self.event("recording", "Recording was switched on")
 
     def _switch_on(self) -> None:
-        recorder = self.switch.switch_on(_is_simulated(self._info))
+        recorder = self.switch.switch_on(self._info)
         self.past.read_from(recorder.folder)
         self._summaries.read_from(recorder.folder)
         self._person.record_to(recorder)
@@ -326,12 +305,15 @@ class Bed:
             self._person.meet(self._info)
         self._must_recall = False
         self._opening = []
-        self.runs = [] if self._pipeline else [secrets.token_hex(4)]
+        self.runs = [] if self._run else [secrets.token_hex(4)]
         self.past.forget(None)
         self._summaries.read_from(None)
         self.routine = Routine(self._settings.hop_s, self.event)
         self._board.set_limits(self._first_limits)
-        for step in (self.switch.end_folder, self._switch_on) if was_recording else (self.switch.end_folder,):
+        steps = [self.switch.end_folder]
+        if was_recording:
+            steps.append(self._switch_on)
+        for step in steps:
             try:
                 step()
             except EntrowatchError as error:
@@ -339,8 +321,8 @@ class Bed:
 
     def finish(self) -> None:
         self._end_run()
-        if self._waveforms:
-            self._waveforms.send(after_reading=True, last=True)
+        if self._run:
+            self._run.send_waveforms([], after_reading=True, last=True)
         self._summaries.finish(self._is_live())
 
     def sign_off(self, detail: str, answering: bool = False) -> None:
@@ -357,27 +339,43 @@ class Bed:
 
     def now(self) -> float:
         """On the signal's clock while it runs, and always for a replay, whose clock is not the wall's."""
-        replay = self._info is not None and self._info.origin == "replay"
-        signal_time = self._pipeline.time_at(self.seconds) if self._pipeline else None
-        if replay or self.state == "running":
-            return signal_time or (replay and self._person.since) or time.time()
+        if self._info and self._info.origin == "replay":
+            return self._time_at(self.seconds) or self._person.since or time.time()
+        if self.state == "running":
+            return self._time_at(self.seconds) or time.time()
         return time.time()
 
+    def _time_at(self, seconds: float) -> float | None:
+        return self._run.pipeline.time_at(seconds) if self._run else None
+
     def event(self, kind: EventKind, text: str, seconds: float | None = None) -> None:
-        stamp = self._pipeline.time_at(seconds) if self._pipeline and seconds is not None else None
-        when = iso_time(self.now() if stamp is None else stamp)
-        self._outbox.add_event(self.runs[-1], when, self.seconds if seconds is None else seconds, kind, text)
+        """At a position in the run, or else now."""
+        stamp = None if seconds is None else self._time_at(seconds)
+        self._outbox.add_event(
+            run=self.runs[-1],
+            when=iso_time(self.now() if stamp is None else stamp),
+            seconds=self.seconds if seconds is None else seconds,
+            kind=kind,
+            text=text,
+        )
         if kind in ("check", "break"):
             self._summaries.outdate()
 
     def mark(self, text: str, at: float | None, undoes: str | None = None) -> None:
         """A user's mark, or with `undoes` the taking back of one."""
         ago_s = 0.0 if at is None else self.now() - at
-        kind = "command" if undoes else "mark"
-        self._outbox.add_event(self.runs[-1], iso_time(self.now() - ago_s), self.seconds - ago_s, kind, text, undoes)
+        self._outbox.add_event(
+            run=self.runs[-1],
+            when=iso_time(self.now() - ago_s),
+            seconds=self.seconds - ago_s,
+            kind="command" if undoes else "mark",
+            text=text,
+            undoes=undoes,
+        )
         self._summaries.outdate()
 
     def _route(self, outputs: list[Output]) -> None:
+        """Judge, store and publish what the Pipeline gave, with all else that has changed."""
         for output in outputs:
             if isinstance(output, Note):
                 self.event(output.kind, output.text, output.seconds)
@@ -387,11 +385,10 @@ class Bed:
             self.event("alarm", line)
         samples = [output for output in outputs if isinstance(output, Samples)]
         self._store_and_publish(samples)
-        if self._waveforms and self._config and self._pipeline and outputs:
+        if self._run and outputs:
             for piece in samples:
-                self._waveforms.raw(piece)
-                self.past.eeg.add(self._config, piece, self._pipeline.time_at)
-            self._waveforms.send(after_reading=any(isinstance(output, Reading) for output in outputs))
+                self.past.eeg.add(self._run.config, piece, self._time_at)
+            self._run.send_waveforms(samples, after_reading=any(isinstance(output, Reading) for output in outputs))
 
     def _judge(self, reading: Reading) -> None:
         self._outbox.batch.append(reading)
@@ -407,7 +404,8 @@ class Bed:
         changed = [one for one in (self._person.keeper.baseline, self._board.message) if self._outbox.is_news(one)]
         for message in changed:
             self._person.keep(message)
-        stored = self._outbox.store(self.switch.recorder, samples) if samples or changed or self._outbox.batch else []
+        has_news = samples or changed or self._outbox.batch
+        stored = self._outbox.store(self.switch.recorder, samples) if has_news else []
         self._outbox.beat(self._status())
         self._outbox.publish(stored, self.past.trend)
         for message in changed:
@@ -436,19 +434,3 @@ class Bed:
             check=self.routine.check,
             battery=self.battery,
         )
-
-
-def _refuse_to_mix(recorder: Recorder, info: SourceInfo) -> None:
-    last = recorder.last_config()
-    if _is_simulated(info):
-        refuse_simulated(recorder.folder)
-    elif last and last.origin == "simulated":
-        raise EntrowatchError(f"{recorder.folder} holds simulated EEG. Record a person's to another folder.")
-
-
-def _layout(info: SourceInfo) -> tuple[object, ...]:
-    return info.fs, info.channels, info.origin, info.exact
-
-
-def _is_simulated(info: SourceInfo | None) -> bool:
-    return bool(info and info.origin == "simulated")

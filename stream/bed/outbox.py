@@ -24,7 +24,8 @@ class Outbox:
         self._publisher = publisher
         self._listen = listen
         self.batch: list[Reading | Event] = []
-        self._counted = ("", 0)  # A run, and its events so far.
+        self._run = ""
+        self._events_in_run = 0
         self._said: dict[type, Message] = {}
         self._status_key: Status | None = None
         self._status_at = 0.0
@@ -33,8 +34,9 @@ class Outbox:
         self, run: str, when: str, seconds: float, kind: EventKind, text: str, undoes: str | None = None
     ) -> None:
         text = text[:MAX_TEXT].encode(errors="replace").decode()
-        seq = self._counted[1] if self._counted[0] == run else 0
-        self._counted = (run, seq + 1)
+        seq = self._events_in_run if run == self._run else 0
+        self._run = run
+        self._events_in_run = seq + 1
         self.batch.append(
             Event(time=when, seconds=round(float(seconds), 4), run=run, seq=seq, kind=kind, text=text, undoes=undoes)
         )

@@ -43,7 +43,7 @@ class Person:
         stored = self._recorder.recall("baseline")
         last_config = self._recorder.last_config()
         earlier_identity = self._recorder.recall("identity")
-        self.identity_in_doubt |= bool(earlier_identity and self._identity and earlier_identity != self._identity)
+        self._doubt_if_unlike(earlier_identity)
         self._identity = self._identity or earlier_identity or ""
         latched = _converted(self._recorder.recall("alarms"), list[Alarm]) or []
         baseline = _converted(stored and stored.get("baseline"), Baseline)
@@ -99,7 +99,7 @@ class Person:
     def meet(self, info: SourceInfo) -> list[str]:
         """A source has connected. Gives the reasons why the baseline so far is of no use for it."""
         identity = hashlib.sha256(info.identity.encode()).hexdigest()[:16] if info.identity else ""
-        self.identity_in_doubt |= bool(identity and self._identity and identity != self._identity)
+        self._doubt_if_unlike(identity)
         self._identity = identity or self._identity
         if not self.identity_in_doubt:
             self.confirm()
@@ -110,6 +110,10 @@ class Person:
         if before and self.keeper.baseline.channels:
             self._kept = (before, self.keeper.baseline)
         return self._use_kept(self._method)
+
+    def _doubt_if_unlike(self, identity: str | None) -> None:
+        if identity and self._identity and identity != self._identity:
+            self.identity_in_doubt = True
 
     def confirm(self) -> None:
         """This source belongs to this person."""
@@ -134,9 +138,10 @@ class Person:
             self._recorder.remember("alarms", msgspec.to_builtins(latched))
 
     def _use_kept(self, method: Method) -> list[str]:
-        differences = method.differences(self._kept[0]) if self._kept else []
-        baseline = self._kept[1] if self._kept and not differences else None
-        self.keeper = BaselineKeeper(self._settings, self.limits.baseline_s, baseline)
+        """Go on from the kept baseline if it can be compared with this method's readings. Gives why not."""
+        kept_method, baseline = self._kept or (method, None)
+        differences = method.differences(kept_method)
+        self.keeper = BaselineKeeper(self._settings, self.limits.baseline_s, None if differences else baseline)
         return differences
 
     def _store(self, method: Method, baseline: Baseline) -> None:

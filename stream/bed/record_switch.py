@@ -6,8 +6,9 @@ from typing import Literal
 from ..errors import EntrowatchError
 from ..mqtt.publisher import Parcel, Publisher
 from ..recording import folders
-from ..recording.archive import refuse_simulated
+from ..recording.archive import refuse_to_mix
 from ..recording.recorder import Recorder
+from ..source import SourceInfo
 
 _BACKLOG_BATCH = 200
 
@@ -25,17 +26,36 @@ class RecordSwitch:
 
     @property
     def state(self) -> Literal["off", "on", "stopped"]:
-        return "off" if not self.recorder else "stopped" if self.recorder.problem else "on"
+        if not self.recorder:
+            return "off"
+        return "stopped" if self.recorder.problem else "on"
 
     @property
     def recorded_s(self) -> float:
         return self.recorder.recorded_s if self.recorder else self._recorded_s
 
-    def switch_on(self, simulated: bool) -> Recorder:
-        """Raises EntrowatchError if the folder can't be used."""
+    def alarms(self) -> dict[str, str]:
+        """Each alarm's text by its id, and no text for one that is not in force."""
+        texts = {"recording-stopped": "", "disk-low": ""}
+        if self.recorder and self.recorder.problem:
+            texts["recording-stopped"] = f"Recording stopped: {self.recorder.problem}. It resumes by itself when it can"
+        if self.recorder and self.recorder.disk_low:
+            texts["disk-low"] = "The recording's disk is nearly full"
+        return texts
+
+    def refuse_if_unlike(self, source: SourceInfo, last_source: SourceInfo | None) -> None:
+        """Raises EntrowatchError if simulated EEG and a person's would come to share a folder."""
+        if last_source is None:
+            if self.recorder:
+                refuse_to_mix(self.recorder.folder, source.origin)
+        elif self.has_recorded and (source.origin == "simulated") != (last_source.origin == "simulated"):
+            raise EntrowatchError("Simulated EEG and a person's can't share a recording. Start again for this source.")
+
+    def switch_on(self, source: SourceInfo | None) -> Recorder:
+        """Raises EntrowatchError if the folder can't be used, or not for this source."""
         folder = self.folder or folders.default_folder(self._publisher.bed)
-        if simulated:
-            refuse_simulated(folder)
+        if source:
+            refuse_to_mix(folder, source.origin)
         self.recorder = Recorder(folder, self._keep_days)
         self.folder = folder
         self.has_recorded = True
@@ -66,14 +86,14 @@ class RecordSwitch:
             raise EntrowatchError(f"{cause}. Choose another at the next start") from None
 
     def send_backlog(self) -> bool:
-        """Hand the publisher some of what the database still owes. False once nothing is known to be owed."""
+        """Hand the publisher some of what no broker has passed on yet. False once nothing is known to be left."""
         if not self.recorder:
             return False
         wanted = self._publisher.wants_backlog
         self.recorder.delivered(self._publisher.delivered())
         if not wanted:
             return True
-        owed = self.recorder.unsent(_BACKLOG_BATCH)
-        for parcel in owed:
-            self._publisher.send(Parcel(*parcel), old=True)
-        return bool(owed)
+        unsent = self.recorder.unsent(_BACKLOG_BATCH)
+        for leaf, payload, key in unsent:
+            self._publisher.send(Parcel(leaf, payload, key), old=True)
+        return bool(unsent)

@@ -23,38 +23,14 @@ from ..settings import Settings
 from ..source import Gathers, Source, SourceEnded, SourceInfo, SourceLost
 from ..timing.clocks import Stopwatch, arrival_now
 from .bed import Bed
+from .bursts import Bursts
 from .warmup import WarmUp
 
 log = logging.getLogger("entrowatch")
 _ENDED = "The recording has ended"
-_STALLED_S = 3.0
 _RECONNECT_S = 120.0  # A link that is in sight but silent is at last sought again: a dead peer may never close it.
-_BETWEEN_BURSTS_S = 1.5
-_SLOWEST_PACE_S = 30.0
-_LEEWAY = 0.2  # The share by which a source's pace may vary.
 _NO_SIGNAL_S = 15.0  # At the start, before the first sample.
 _MOST_AHEAD = 300  # Messages. A file waits for the broker beyond this; a live source never does.
-
-
-class Pace:
-    """How long a source may be silent: one that sends seconds of EEG at once needs as long to gather them."""
-
-    def __init__(self) -> None:
-        self._silence_s = 0.0  # Before the latest burst.
-        self._burst_s = 0.0
-
-    def add(self, chunk_s: float, waited_s: float) -> None:
-        if waited_s > _BETWEEN_BURSTS_S:
-            self._silence_s = waited_s
-            self._burst_s = 0.0
-        self._burst_s += chunk_s
-
-    @property
-    def allowed_silence_s(self) -> float:
-        burst_filled_the_silence = abs(self._burst_s - self._silence_s) < _STALLED_S + _LEEWAY * self._silence_s
-        if not burst_filled_the_silence:
-            return _STALLED_S
-        return _STALLED_S + (1 + _LEEWAY) * min(self._silence_s, self._burst_s, _SLOWEST_PACE_S)
 
 
 class Session:
@@ -112,7 +88,7 @@ class Session:
         self._problem = ""
         self._silence = Stopwatch()
         self._unlinked_s = 0.0  # Since the last sample, before the present link.
-        self._pace = Pace()
+        self._bursts = Bursts()
         self._gathering = source if isinstance(source, Gathers) else None
 
     def __enter__(self) -> "Session":
@@ -140,11 +116,12 @@ class Session:
             ended = True
         finally:
             self._bed.finish()
-            self._deliver(30.0 if ended and self._ever_connected else 1.0, None if stop.is_set() else stop)
+            patience_s = 30.0 if ended and self._ever_connected else 1.0
+            self._deliver(patience_s, stop=None if stop.is_set() else stop)
             if ended and self._stays():
                 self._answer_until(stop)
             self._bed.sign_off(_ENDED if ended else "Stopped")
-            self._deliver(1.0, None, backlog=False)
+            self._deliver(patience_s=1.0, stop=None, backlog=False)
         lost = 0 if self._bed.switch.has_recorded else self._publisher.dropped + self._publisher.undelivered
         if lost:
             text = f"{lost} readings and events were not delivered. {self._publisher.problem}".strip()
@@ -161,29 +138,29 @@ class Session:
     def _connect(self, stop: threading.Event) -> None:
         looking_from = time.monotonic()
         try:
-            info = self._source.connect()
-            if info:
-                if info != self._info:
-                    log.warning("%s", info.describe())
-                self._bed.connect(info)
+            self._link()
         except EntrowatchError as error:
             if self._info is None:
                 raise
             self._bed.set_state("waiting", str(error))  # Nobody may be there to act, so keep trying.
             self._bed.alarm("source", str(error))
             stop.wait(1)
-            info = None
-        else:
-            if info:
-                self._bed.alarm("source", "")
-                self._info = info
-                self._linked = True
-            else:
-                self._bed.set_state("waiting", getattr(self._source, "waiting_for", "Waiting for the source"))
         self._unlinked_s += time.monotonic() - looking_from
         self._silence.restart()
-        if not info and self._unlinked_s > _NO_SIGNAL_S:
+        if not self._linked and self._unlinked_s > _NO_SIGNAL_S:
             self._bed.no_signal()
+
+    def _link(self) -> None:
+        info = self._source.connect()
+        if not info:
+            self._bed.set_state("waiting", getattr(self._source, "waiting_for", "Waiting for the source"))
+            return
+        if info != self._info:
+            log.warning("%s", info.describe())
+        self._bed.connect(info)
+        self._bed.alarm("source", "")
+        self._info = info
+        self._linked = True
 
     def _read(self, stop: threading.Event) -> None:
         assert self._info
@@ -198,7 +175,7 @@ class Session:
             return
         silent_s = self._silence.elapsed_s()
         if chunk is not None and len(chunk.stamps):
-            self._pace.add(len(chunk.stamps) / self._info.fs, silent_s)
+            self._bursts.add(len(chunk.stamps) / self._info.fs, silent_s)
             live = self._info.origin == "live"
             self._bed.take(replace(chunk, arrival=arrival_now(self._unlinked_s + silent_s)) if live else chunk)
             self._unlinked_s = 0.0
@@ -206,7 +183,7 @@ class Session:
             return
         if chunk is not None:
             self._bed.take(chunk)
-        if not self._can_wait and silent_s > self._pace.allowed_silence_s:
+        if not self._can_wait and silent_s > self._bursts.allowed_silence_s:
             self._bed.set_state("stalled", "The source is there, but sends no samples")
             self._bed.no_signal()
             if silent_s > _RECONNECT_S:
@@ -221,7 +198,8 @@ class Session:
         publisher = self._publisher
         publisher.check()
         self._bed.oversized = self._embedded.oversized if self._embedded else 0
-        if not self._can_wait and self._bed.state != "offline" and (self._info is None or self._info.origin == "live"):
+        may_be_live = not self._can_wait and (self._info is None or self._info.origin == "live")
+        if may_be_live and self._bed.state != "offline":
             self._bed.follow_the_clock(arrival_now(0.0))
         self._bed.battery = getattr(self._source, "battery", None) if self._linked else None
         self._bed.do_chores()

@@ -93,8 +93,9 @@ class EegStore:
         if self.folder:
             with Archive(self.folder, eeg_only=True) as archive:
                 configs = {config.run: config for config in archive.configs()}
-                pieces[:0] = [_piece_of(file, configs[file.run]) for file in archive.files()]
-        end = request.until if request.until is not None else pieces[-1].end if pieces else 0.0
+                pieces = [_piece_of(file, configs[file.run]) for file in archive.files()] + pieces
+        latest = pieces[-1].end if pieces else 0.0
+        end = latest if request.until is None else request.until
         start = end - request.span_s
         within = [piece for piece in pieces if piece.length and piece.start < end and piece.end > start]
         if not within:

@@ -69,7 +69,8 @@ class Summaries:
         settled = daybook.settled(periods)
         if daybook is self._daybook:
             self.days = Days(_recent(periods))
-            self._settled = self._settled if settled == self._settled else settled
+            if settled != self._settled:
+                self._settled = settled
 
 
 def _recent(periods: list[Period]) -> tuple[Period, ...]:

@@ -26,9 +26,9 @@ class Waveforms:
         self._held: list[Floats] = []
         self._final: list[tuple[float, Floats]] = []
         self._next_position = 0
-        self._sent = 0.0
+        self._sent_at = 0.0
         self._second = 0
-        self._count = 0
+        self._pieces_this_second = 0
 
     def raw(self, piece: Samples) -> None:
         if piece.position != self._next_position:
@@ -38,15 +38,17 @@ class Waveforms:
 
     def detrended(self, seconds: float, samples: Floats, _: object) -> None:
         second = int(time.monotonic())
-        self._count = (self._count if second == self._second else 0) + 1
-        self._second = second
-        if self._count <= _MOST_A_SECOND and samples.size <= _MOST_VALUES:
+        if second != self._second:
+            self._second = second
+            self._pieces_this_second = 0
+        self._pieces_this_second += 1
+        if self._pieces_this_second <= _MOST_A_SECOND and samples.size <= _MOST_VALUES:
             self._final.append((seconds, samples))
 
     def send(self, after_reading: bool, last: bool = False) -> None:
         """Right after a reading they wait a turn, so as not to slow its way to the broker."""
         now = time.monotonic()
-        if not last and now - self._sent < (_AFTER_READING_S if after_reading else _EVERY_S):
+        if not last and now - self._sent_at < (_AFTER_READING_S if after_reading else _EVERY_S):
             return
         if self._held:
             most = min(round(12 * self._fs), _MOST_VALUES // len(self._held[0]))
@@ -54,7 +56,7 @@ class Waveforms:
             seconds = (self._next_position - samples.shape[1]) / self._fs
             self._send("raw", seconds, self._fs, samples)
             self._held = []
-            self._sent = now
+            self._sent_at = now
         for seconds, samples in self._final:
             self._send("detrended", seconds, self._rate, samples)
         self._final = []

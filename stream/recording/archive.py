@@ -13,7 +13,7 @@ from ..errors import EntrowatchError
 from ..messages import Config, Event
 from ..readings import Reading
 from . import database
-from .listing import RawFile, completed, own_paths
+from .listing import FILES_QUERY, RawFile, completed, from_rows, own_paths
 
 T = TypeVar("T")
 
@@ -51,8 +51,7 @@ class Archive:
 
     def _listed(self) -> tuple[list[RawFile], list[Config]]:
         if self._listing is None:
-            rows = self._rows("SELECT name, run, position, samples, start, end, closed FROM files ORDER BY id")
-            files = [RawFile(self.folder / Path(name).name, *rest) for name, *rest in rows]
+            files = from_rows(self.folder, self._rows(FILES_QUERY))
             self._listing = completed(self.folder, files, self.runs())
         return self._listing
 
@@ -87,12 +86,12 @@ class Archive:
                     yield row, decoder.decode(message)
 
     def last_row(self, table: str) -> int:
-        return next(self._rows(f"SELECT max(id) FROM {table}"), (0,))[0] or 0
+        return self._value(f"SELECT max(id) FROM {table}") or 0
 
     def row_before(self, time: float) -> int:
         """The row before the first reading that is later than `time`."""
         query = "SELECT min(id) - 1 FROM readings INDEXED BY readings_by_time WHERE time > ?"
-        row = next(self._rows(query, time), (None,))[0]
+        row = self._value(query, time)
         return self.last_row("readings") if row is None else row
 
     def spans(self) -> dict[str, tuple[int, float, float]]:
@@ -105,14 +104,21 @@ class Archive:
         return next(self._decoded(object, "SELECT value FROM state WHERE name = ?", name), None)
 
     def latest_time(self) -> float | None:
-        return next(self._rows("SELECT time FROM readings ORDER BY id DESC LIMIT 1"), (None,))[0]
+        return self._value("SELECT time FROM readings ORDER BY id DESC LIMIT 1")
 
     def thinned(self, start: float, end: float, step_s: float) -> Iterator[Reading]:
         """The first reading of each step, found by index, so the span's length does not matter."""
         query = "SELECT time, message FROM readings WHERE time BETWEEN ? AND ? ORDER BY time LIMIT 1"
         while row := next(self._rows(query, start, end), None):
-            yield msgspec.json.decode(row[1], type=Reading)
-            start = max((math.floor(row[0] / step_s) + 1) * step_s, row[0] + 1e-4)
+            time, message = row
+            yield msgspec.json.decode(message, type=Reading)
+            next_step = (math.floor(time / step_s) + 1) * step_s
+            start = max(next_step, time + 1e-4)
+
+    def _value(self, query: str, *values: Any) -> Any:
+        """None if there is no row."""
+        row = next(self._rows(query, *values), None)
+        return row[0] if row else None
 
     def _rows(self, query: str, *values: Any) -> Iterator[Any]:
         try:
@@ -134,9 +140,13 @@ class Archive:
         self.damage = f"{database.NAME} is damaged or gone, so marks and parameters may be lacking."
 
 
-def refuse_simulated(folder: Path) -> None:
-    """Simulated EEG never joins a person's."""
-    if own_paths(folder):
-        with Archive(folder, eeg_only=True) as archive:
-            if any(config.origin != "simulated" for config in archive.configs()):
-                raise EntrowatchError(f"{folder} holds a person's EEG. Record simulated EEG to another folder.")
+def refuse_to_mix(folder: Path, origin: str) -> None:
+    """Simulated EEG never joins a person's, nor a person's a simulation."""
+    if not own_paths(folder):
+        return
+    with Archive(folder, eeg_only=True) as archive:
+        simulated = [config.origin == "simulated" for config in archive.configs()]
+    if origin == "simulated" and not all(simulated):
+        raise EntrowatchError(f"{folder} holds a person's EEG. Record simulated EEG to another folder.")
+    if origin != "simulated" and simulated and simulated[-1]:
+        raise EntrowatchError(f"{folder} holds simulated EEG. Record a person's to another folder.")

@@ -1,7 +1,7 @@
 """The recording folder's SQLite database: its format, and opening it."""
 
 import sqlite3
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ..errors import EntrowatchError
@@ -59,7 +59,7 @@ def for_writing(folder: Path) -> sqlite3.Connection:
     open(folder / NAME, "ab", opener=private).close()  # SQLite gives its other files the same mode.
     connection = sqlite3.connect(folder / NAME, timeout=1, check_same_thread=False)
     try:
-        if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+        if _is_empty(connection):
             connection.executescript(f"PRAGMA page_size = {_PAGE_BYTES}; PRAGMA journal_mode = WAL;")
             connection.executescript(_SCHEMA)
         _check_format(connection, folder)
@@ -98,27 +98,38 @@ def for_reading(folder: Path) -> sqlite3.Connection:
     if not path.is_file():
         problem = f"it has no {NAME}" if folder.is_dir() else "there is no such folder"
         raise Damaged(f"{folder} is not a recording folder: {problem}. Name the folder given to --record.")
-    failure = None
-    settled = not path.with_name(f"{NAME}-wal").exists()
-    for mode in ("mode=ro", "immutable=1")[: 1 + settled]:
-        connection = None
+    has_log = path.with_name(f"{NAME}-wal").exists()
+    try:
+        return _read_only(folder, "mode=ro")
+    except EntrowatchError:
+        if has_log:
+            raise
+        return _read_only(folder, "immutable=1")  # It needs no log beside it, which a read-only copy can't take.
+
+
+def _read_only(folder: Path, mode: str) -> sqlite3.Connection:
+    with ExitStack() as on_failure:
         try:
-            connection = sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True, check_same_thread=False)
+            uri = f"{(folder / NAME).resolve().as_uri()}?{mode}"
+            connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
+            on_failure.callback(connection.close)
             _check_format(connection, folder)
-            return connection
-        except (sqlite3.Error, EntrowatchError) as error:
-            if connection:
-                connection.close()
-            failure = error if isinstance(error, EntrowatchError) else unreadable(folder, error)
-    raise failure or AssertionError
+        except sqlite3.Error as error:
+            raise unreadable(folder, error) from None
+        on_failure.pop_all()
+    return connection
 
 
 def unreadable(folder: Path, error: Exception) -> Damaged:
     return Damaged(f"Can't read {folder / NAME}: {error}. The BDF files beside it can still be analysed.")
 
 
+def _is_empty(connection: sqlite3.Connection) -> bool:
+    return not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+
+
 def _check_format(connection: sqlite3.Connection, folder: Path) -> None:
-    if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+    if _is_empty(connection):
         raise unreadable(folder, sqlite3.DatabaseError("it is empty"))
     if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
         raise EntrowatchError(f"{folder / NAME} is not a database of entrowatch's. Choose another folder.")

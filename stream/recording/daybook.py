@@ -37,7 +37,8 @@ def settled_periods(archive: Archive, method: Method) -> list[Period]:
 
 def note_event(diary: Diary, archive: Archive, event: Event, comparable: dict[str, Config]) -> None:
     diary.note(event)
-    if event.kind == "check" and event.text == CHECK_DONE and (config := comparable.get(event.run)):
+    config = comparable.get(event.run)
+    if config and event.kind == "check" and event.text == CHECK_DONE:
         end = unix_time(event.time)
         settings = Method.of(config).settings
         readings = archive.thinned(end - CHECK_S, end + 1, settings.hop_s / 2)
@@ -62,8 +63,8 @@ class Daybook:
             if not configs:
                 return []
             method = Method.of(configs[-1])
-            shrunk = any(archive.last_row(table) < row for table, row in self._read.items())
-            if shrunk or not self._config or Method.of(self._config).differences(method):
+            rebuilt = any(archive.last_row(table) < row for table, row in self._read.items())
+            if rebuilt or not self._config or Method.of(self._config).differences(method):
                 self._begin(archive, configs[-1])
             self._read_on(archive, configs, method)
         first = self._start if self._settled else math.inf

@@ -1,8 +1,10 @@
 """A folder's BDF+ files. They are the truth: one that the database does not know is listed from its own header."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ..messages import Config, iso_time
 from ..settings import Settings
@@ -30,8 +32,17 @@ class RawFile:
         return int(self.path.name.partition("-")[0])
 
 
+FILES_QUERY = "SELECT name, run, position, samples, start, end, closed FROM files ORDER BY id"
+
+
+def from_rows(folder: Path, rows: Iterable[Any]) -> list[RawFile]:
+    """Of `FILES_QUERY`. A name never leads out of the folder."""
+    return [RawFile(folder / Path(name).name, *rest) for name, *rest in rows]
+
+
 def file_name(number: int, start: float) -> str:
-    return f"{number:06}-{iso_time(start)[:19].replace('-', '').replace(':', '')}Z.bdf"
+    to_the_second = iso_time(start)[:19]
+    return f"{number:06}-{re.sub('[-:]', '', to_the_second)}Z.bdf"
 
 
 def own_paths(folder: Path) -> list[Path]:
@@ -44,12 +55,12 @@ def completed(folder: Path, files: list[RawFile], configs: list[Config]) -> tupl
     """What the database lists, with all that it lacks or is behind on."""
     runs = {config.run: config for config in configs}
     listed = {file.path.stem: file for file in files if file.run in runs}
-    found: RawFile | None = None
+    unknown_before: RawFile | None = None
     for path in own_paths(folder):
         known = listed.get(path.stem)
         if known and known.closed:
             listed[path.stem] = replace(known, path=path)
-            found = None
+            unknown_before = None
             continue
         try:
             written = Written(path)
@@ -59,41 +70,35 @@ def completed(folder: Path, files: list[RawFile], configs: list[Config]) -> tupl
         if known:
             end = known.end + (samples - known.samples) / runs[known.run].fs
             listed[path.stem] = replace(known, path=path, samples=samples, end=end)
-            found = None
+            unknown_before = None
         elif samples:
-            found = listed[path.stem] = _placed(written, start, samples, found, runs)
+            run, position = _place(written, start, unknown_before, runs)
+            end = start + samples / written.fs
+            listed[path.stem] = RawFile(
+                path, run, position=position, samples=samples, start=start, end=end, closed=True
+            )
+            unknown_before = listed[path.stem]
     return sorted(listed.values(), key=lambda file: file.number), list(runs.values())
 
 
-def _placed(written: Written, start: float, samples: int, before: RawFile | None, runs: dict[str, Config]) -> RawFile:
-    """It carries on the run of the unknown file before it if it can, and else adds one to `runs`."""
-    layout = (written.fs, written.channels)
-    if before and layout == (runs[before.run].fs, runs[before.run].channels) and start > before.end - _CONTIGUOUS_S:
-        gap_s = start - before.end if start - before.end > _CONTIGUOUS_S else 0.0
-        run = before.run
-        position = before.position + before.samples + round(gap_s * written.fs)
-    else:
-        run = f"found-{written.path.stem}"
-        position = 0
-        latest = next(reversed(runs.values()), None)
-        settings = latest.settings if latest else asdict(Settings())
-        origin = latest.origin if latest else "live"
-        runs[run] = Config(
-            run=run,
-            version=VERSION,
-            source="",
-            origin=origin,
-            fs=written.fs,
-            channels=written.channels,
-            delay_s=Settings().delay_s,
-            settings=settings,
-        )
-    return RawFile(
-        path=written.path,
+def _place(written: Written, start: float, before: RawFile | None, runs: dict[str, Config]) -> tuple[str, int]:
+    """An unknown file's run and position: after the one before it if it can follow that, or else in a new run."""
+    if before:
+        config = runs[before.run]
+        gap_s = start - before.end
+        if (written.fs, written.channels) == (config.fs, config.channels) and gap_s > -_CONTIGUOUS_S:
+            missing = round(gap_s * written.fs) if gap_s > _CONTIGUOUS_S else 0
+            return before.run, before.position + before.samples + missing
+    run = f"found-{written.path.stem}"
+    latest = next(reversed(runs.values()), None)
+    runs[run] = Config(
         run=run,
-        position=position,
-        samples=samples,
-        start=start,
-        end=start + samples / written.fs,
-        closed=True,
+        version=VERSION,
+        source="",
+        origin=latest.origin if latest else "live",
+        fs=written.fs,
+        channels=written.channels,
+        delay_s=Settings().delay_s,
+        settings=latest.settings if latest else asdict(Settings()),
     )
+    return run, 0

@@ -18,9 +18,8 @@ _LATE_S = 30.0
 # A file's times are even from start to end, so it ends where the clock bends.
 _BENT_S = 0.05
 _STRAIGHT_RECORDS = 10
-# A file ends once its step has been this many times too large so long.
-_NEEDLESSLY_COARSE = 16
-_COARSE_RECORDS = 10
+_NEEDLESSLY_COARSE = 16  # A step that is this many times too large ends a file,
+_COARSE_RECORDS = 10  # once it has been so for this long.
 
 
 class RawFiles:
@@ -45,14 +44,15 @@ class RawFiles:
         self._length = round(fs)
         self._most_records = max(1, round(rotate_s))
         self._file: Appender | None = None
-        self._id = self._first = 0
+        self._file_id = 0
+        self._file_position = 0  # Of its first sample, in the run.
         self._record_times = np.empty(self._most_records + 2)  # When each record of the file starts, by the clock.
-        self._end = 0.0
+        self._end_time = 0.0
         self._held = np.empty((len(channels), 0))  # Less than a record.
         self._position = 0  # Of its first sample.
         self._notes: deque[Annotation] = deque(maxlen=_MOST_NOTES)  # In seconds of the run.
         self._coarse_records = 0
-        self._synced = 0.0
+        self._synced_at = 0.0
 
     @property
     def path(self) -> Path | None:
@@ -69,7 +69,7 @@ class RawFiles:
 
     def note(self, seconds: float, text: str, time: str = "") -> None:
         """One from before this file can only stand at its start, and so says its `time`."""
-        if time and seconds < self._first / self.fs - _LATE_S:
+        if time and seconds < self._file_position / self.fs - _LATE_S:
             text = f"{text} (at {time})"
         self._notes.append(Annotation(seconds, text))
 
@@ -79,7 +79,7 @@ class RawFiles:
         if real:
             self._held = np.pad(self._held, ((0, 0), (0, self._length - real)), "edge")
             file = self._write_record(real)
-            file.annotate(Annotation(self._file_seconds(), PADDING, (self._length - real) / self.fs))
+            file.annotate(Annotation(self._file_seconds(), PADDING, duration_s=(self._length - real) / self.fs))
         if last and self._file:
             self._annotate(self._file, everything=True)
         self._end_file()
@@ -93,25 +93,30 @@ class RawFiles:
             file.close()
 
     def _write_record(self, real: int) -> Appender:
+        """Of the held samples, of which `real` are no padding."""
         record = self._held[:, : self._length]
         if self._file and self._is_due_to_end(self._file, record):
             self._end_file()
-        file = self._file = self._file or self._new_file(steps_for(2 * record))  # With room to drift.
+        if not self._file:
+            self._file = self._new_file(steps_for(2 * record))  # With room to drift.
+        file = self._file
         file.append(record)
         self._held = self._held[:, self._length :]
         self._position += real
-        self._end = self._record_times[file.records] = self._time_at(self._position / self.fs)
+        self._end_time = self._time_at(self._position / self.fs)
+        self._record_times[file.records] = self._end_time
         self._annotate(file)
-        if time.monotonic() - self._synced > _SYNC_S:
+        if time.monotonic() - self._synced_at > _SYNC_S:
             file.sync()
-            self._synced = time.monotonic()
+            self._synced_at = time.monotonic()
             self._list(closed=False)
         return file
 
     def _list(self, closed: bool) -> None:
         """Not for each record, to spare the disk. Readers take the rest of an open file from the file itself."""
         query = "UPDATE files SET samples = ?, end = ?, written = ?, closed = ? WHERE id = ?"
-        self.database.execute(query, (self._position - self._first, self._end, time.time(), closed, self._id))
+        samples = self._position - self._file_position
+        self.database.execute(query, (samples, self._end_time, time.time(), closed, self._file_id))
 
     def _is_due_to_end(self, file: Appender, record: Floats) -> bool:
         needed_uv = steps_for(record)
@@ -129,12 +134,12 @@ class RawFiles:
         return bool(np.abs(times - np.linspace(times[0], times[-1], len(times))).max() > _BENT_S)
 
     def _file_seconds(self) -> float:
-        return (self._position - self._first) / self.fs
+        return (self._position - self._file_position) / self.fs
 
     def _annotate(self, file: Appender, everything: bool = False) -> None:
         """The notes that the file has reached."""
         for _ in range(len(self._notes)):
-            seconds = self._notes[0].seconds - self._first / self.fs
+            seconds = self._notes[0].seconds - self._file_position / self.fs
             if everything or seconds < self._file_seconds():
                 file.annotate(Annotation(min(seconds, self._file_seconds()), self._notes[0].text))
                 self._notes.popleft()
@@ -142,13 +147,16 @@ class RawFiles:
                 self._notes.rotate(-1)
 
     def _new_file(self, steps_uv: Floats) -> Appender:
-        start = self._record_times[0] = self._time_at(self._position / self.fs)
-        self._first = self._position
+        start = self._time_at(self._position / self.fs)
+        self._record_times[0] = start
+        self._file_position = self._position
         self._coarse_records = 0
-        row = (self._run, self._position, start, start, time.time())
-        self._id = self.database.execute("INSERT INTO files VALUES (NULL, '', ?, ?, 0, ?, ?, 0, ?)", row).lastrowid or 0
-        name = file_name(self._id, start)
-        self.database.execute("UPDATE files SET name = ? WHERE id = ?", (name, self._id))
+        query = """INSERT INTO files (name, run, position, samples, start, end, closed, written)
+                   VALUES ('', :run, :position, 0, :start, :start, 0, :now)"""
+        row = {"run": self._run, "position": self._position, "start": start, "now": time.time()}
+        self._file_id = self.database.execute(query, row).lastrowid or 0
+        name = file_name(self._file_id, start)
+        self.database.execute("UPDATE files SET name = ? WHERE id = ?", (name, self._file_id))
         self.database.commit()
         return Appender(path=self._folder / name, fs=self.fs, channels=self._channels, steps_uv=steps_uv, start=start)
 

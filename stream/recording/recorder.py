@@ -21,10 +21,13 @@ from ..readings import Reading
 from . import database, upkeep
 from .listing import own_paths
 from .place import Place
+from .pruning import prune
 from .raw import RawFiles
 
 _LOW_BYTES = 500e6  # The disk is low under this, or under two days' worth if that is more.
 _ROOM_BYTES = 4e6  # Recording resumes with this much free.
+_SAMPLE_BYTES = 3
+_READING_BYTES = 600  # For each lead.
 _RETRY_S = 3.0
 _PRUNE_S = 600.0
 _CHECKPOINT_S = 300.0  # Each writes scattered pages, which wear a disk far more than their size says.
@@ -56,8 +59,11 @@ class Recorder:
         self._held_events: deque[tuple[Event, bytes]] = deque(maxlen=_MOST_HELD_EVENTS)
         self._news: list[str] = []
         self._database = database.stand_in()
-        self._is_open = self._is_damaged = False
-        self._bytes_a_day = self._next_check = self._next_prune = self._next_checkpoint = 0.0
+        self._undeletable: set[str] = set()  # Files that have been told of.
+        self._is_open = False
+        self._is_damaged = False
+        self._bytes_a_day = 0.0
+        self._next_check = self._next_prune = self._next_checkpoint = 0.0
         try:
             self._place = Place(folder)
             self._open()
@@ -86,7 +92,8 @@ class Recorder:
                 raise database.Damaged
             self._use(database.for_writing(self.folder))
         except _FAILURES as error:
-            if not (_is_damage(error) and (self.has_read_state or own_paths(self.folder))):
+            is_a_recording = self.has_read_state or own_paths(self.folder)
+            if not (_is_damage(error) and is_a_recording):
                 raise
             self._database.close()
             rebuilt, aside = upkeep.rebuild(self.folder)
@@ -125,7 +132,8 @@ class Recorder:
             time_at=time_at,
             rotate_s=self._rotate_s,
         )
-        self._bytes_a_day = 86400 * len(config.channels) * (3 * config.fs + 600 / config.settings["hop_s"])
+        bytes_a_second = _SAMPLE_BYTES * config.fs + _READING_BYTES / config.settings["hop_s"]
+        self._bytes_a_day = 86400 * len(config.channels) * bytes_a_second
         self._next_check = 0.0
 
     def store(self, samples: Iterable[Samples], messages: list[tuple[Reading | Event, bytes]]) -> list[int | None]:
@@ -134,24 +142,27 @@ class Recorder:
         Events that could not be are held until recording resumes.
         """
         events = [(message, payload) for message, payload in messages if isinstance(message, Event)]
-        for event, _ in events:
-            if self._raw:
+        if self._raw:
+            for event, _ in events:
                 self._raw.note(event.seconds, event.text, event.time)
         keys: list[int | None] = []
         if not self.problem:
             with self._transaction():
                 self._save_config()
-                for piece in samples:
-                    if self._raw:
-                        self._raw.add(piece.position, piece.samples)
-                        self.recorded_s += piece.samples.shape[1] / self._raw.fs
-                keys += [self._insert(message, payload) for message, payload in messages]
+                self._write_eeg(samples)
+                keys = [self._insert(message, payload) for message, payload in messages]
                 if messages or self._unsaved:
-                    self._catch_up()
+                    self._save_changes()
         if self.problem:
             self._held_events += events
             return [None] * len(messages)
         return keys
+
+    def _write_eeg(self, samples: Iterable[Samples]) -> None:
+        if self._raw:
+            for piece in samples:
+                self._raw.add(piece.position, piece.samples)
+                self.recorded_s += piece.samples.shape[1] / self._raw.fs
 
     def remember(self, name: str, value: Any) -> None:
         """Keep a JSON value for the next run, from the next `store` on."""
@@ -162,18 +173,18 @@ class Recorder:
         return self._state.get(name)
 
     def first_time(self) -> float | None:
-        return self._latest("SELECT min(start) FROM files")
+        return self._value("SELECT min(start) FROM files")
 
     def last_time(self) -> float | None:
         """Where the EEG recorded so far ends."""
-        return self._latest("SELECT end FROM files ORDER BY id DESC LIMIT 1")
+        return self._value("SELECT end FROM files ORDER BY id DESC LIMIT 1")
 
     def last_config(self) -> Config | None:
-        text = self._latest("SELECT config FROM runs ORDER BY rowid DESC LIMIT 1")
+        text = self._value("SELECT config FROM runs ORDER BY rowid DESC LIMIT 1")
         return text and msgspec.json.decode(text, type=Config)
 
     def event(self, run: str, seq: int) -> Event | None:
-        text = self._latest("SELECT message FROM events WHERE run = ? AND seq = ?", run, seq)
+        text = self._value("SELECT message FROM events WHERE run = ? AND seq = ?", run, seq)
         return text and msgspec.json.decode(text, type=Event)
 
     def news(self) -> list[str]:
@@ -191,7 +202,7 @@ class Recorder:
         if not self.problem:
             with self._transaction():
                 if len(self._delivered) > 20:  # Fewer wait for the next reading's commit.
-                    self._catch_up()
+                    self._save_changes()
                 for table, query in _UNSENT.items():
                     rows = self._database.execute(query, (most,))
                     found += [(table, message.encode(), key) for key, message in rows if key not in self._delivered]
@@ -243,7 +254,7 @@ class Recorder:
         if self.problem and self._held_events:
             self._resume()
         with self._transaction():
-            self._catch_up()
+            self._save_changes()
         self._database.close()
         self._place.release()
 
@@ -291,9 +302,12 @@ class Recorder:
                 self._is_damaged = True
                 self._next_check = 0.0
 
-    def _latest(self, query: str, *values: Any) -> Any:
+    def _value(self, query: str, *values: Any) -> Any:
+        """None if there is no row, or it can't be read."""
+        row = None
         with self._transaction():
-            return next(self._database.execute(query, values), (None,))[0]
+            row = self._database.execute(query, values).fetchone()
+        return row[0] if row else None
 
     def _save_config(self) -> None:
         if self._config and not self._config_is_saved:
@@ -310,7 +324,8 @@ class Recorder:
             self._database.execute("INSERT OR IGNORE INTO unsent VALUES (?)", (key,))
         return key
 
-    def _catch_up(self) -> None:
+    def _save_changes(self) -> None:
+        """Save what has been delivered or remembered since the last time."""
         if self._delivered:
             self._database.executemany("DELETE FROM unsent WHERE key = ?", ((key,) for key in self._delivered))
         for name in self._unsaved:
@@ -325,9 +340,13 @@ class Recorder:
     def _prune(self, keep_days: float) -> None:
         self._next_prune = time.monotonic() + _PRUNE_S
         with self._transaction():
-            for name in upkeep.prune(self.folder, self._database, keep_days):
+            pruned = prune(self.folder, self._database, keep_days)
+            for name in pruned.deleted:
                 self._news.append(f"Deleted {name} and its readings, to keep {keep_days:g} recorded days")
-                self._next_prune = 0.0
+                self._next_prune = 0.0  # There may be more.
+            for name in sorted(set(pruned.refused) - self._undeletable):
+                self._news.append(f"{name} is due to be deleted, but is in use or protected. It will be tried again")
+                self._undeletable.add(name)
             self.recorded_s = self._total_s()
 
 

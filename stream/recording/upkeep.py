@@ -1,6 +1,5 @@
-"""Work on a whole folder: mending it after damage, deleting what is old, and correcting its dates."""
+"""Work on a whole folder: mending it after damage, and correcting its dates."""
 
-import math
 import sqlite3
 import time
 from contextlib import closing, suppress
@@ -11,11 +10,9 @@ import msgspec
 from ..messages import Config, encode, iso_time
 from . import database
 from .bdf import Written, sync_folder
-from .listing import RawFile, completed, file_name, own_paths
+from .listing import FILES_QUERY, completed, file_name, from_rows, own_paths
 
-_DAY_S = 86400
 _TABLES = ("runs", "files", "state", "events", "readings")
-_MOST_PRUNED = 6  # Files at a time, so that no reading waits long.
 
 
 def rebuild(folder: Path) -> tuple[sqlite3.Connection, Path]:
@@ -51,12 +48,12 @@ def _salvage(old: sqlite3.Connection, new: sqlite3.Connection, table: str) -> No
 
 def list_every_file(folder: Path, connection: sqlite3.Connection) -> int:
     """Finish the files that a kill or a power cut left open, and enter those that are unknown. Counts the latter."""
-    rows = connection.execute("SELECT name, run, position, samples, start, end, closed FROM files").fetchall()
-    listed = [RawFile(folder / Path(name).name, *rest) for name, *rest in rows]
+    listed = from_rows(folder, connection.execute(FILES_QUERY))
     configs = [msgspec.json.decode(text, type=Config) for (text,) in connection.execute("SELECT config FROM runs")]
     _finish(folder, closed={file.path.stem for file in listed if file.closed})
     files, runs = completed(folder, listed, configs)
-    for config in runs[len(configs) :]:
+    new_runs = runs[len(configs) :]
+    for config in new_runs:
         connection.execute("INSERT INTO runs VALUES (?, ?, ?)", (config.run, time.time(), encode(config).decode()))
     settled = {file for file in listed if file.closed}
     known = {config.run for config in configs}
@@ -90,43 +87,6 @@ def _finish(folder: Path, closed: set[str]) -> None:
         else:
             path.unlink()
     sync_folder(folder)
-
-
-def prune(folder: Path, connection: sqlite3.Connection, keep_days: float) -> list[str]:
-    """Delete the oldest files with their readings and events, and give their names.
-
-    A file's age is the days on which something was recorded after it, or the hours recorded if that is more. So a
-    clock that is a year off counts for one day.
-    """
-    query = """SELECT id, name, run, end, samples / json_extract(config, '$.fs'), written
-               FROM files JOIN runs USING (run) ORDER BY id DESC"""
-    later_s = 0.0
-    later_days = set()
-    old = []
-    for number, name, run, end, length_s, written in connection.execute(query).fetchall():
-        day = written // _DAY_S
-        if later_s >= keep_days * _DAY_S or len(later_days - {day}) > math.ceil(keep_days):
-            old.append((number, name, run, end))
-        later_s += length_s
-        later_days.add(day)
-    deleted = []
-    start_after: dict[str, float] = {}  # By run: a file that stays keeps its readings.
-    for number, name, run, end in old[::-1]:
-        if len(deleted) == _MOST_PRUNED:
-            break
-        try:
-            (folder / Path(name).name).unlink(missing_ok=True)
-        except PermissionError:  # On Windows, it is open in another program.
-            start_after[run] = end
-            continue
-        connection.execute("DELETE FROM files WHERE id = ?", (number,))
-        for table, sign in (("readings", ""), ("events", "-")):
-            rows = f"FROM {table} INDEXED BY {table}_by_time WHERE time > ? AND time <= ? AND run = ?"
-            values = (start_after.get(run, -math.inf), end, run)
-            connection.execute(f"DELETE FROM unsent WHERE key IN (SELECT {sign}id {rows})", values)
-            connection.execute(f"DELETE {rows}", values)
-        deleted.append(name)
-    return deleted
 
 
 def redate(folder: Path, connection: sqlite3.Connection, run: str, by_s: float) -> None:

@@ -50,6 +50,16 @@ def test_a_persons_eeg_never_joins_simulated(tmp_path):
         pass
 
 
+def test_a_persons_eeg_is_not_switched_on_into_a_folder_of_simulated(tmp_path):
+    with fed_bed(tmp_path, about={"origin": "simulated"}) as feed:
+        feed.push(eeg_like(5))
+    with fed_bed() as feed:
+        feed.bed.switch.folder = tmp_path
+        with pytest.raises(EntrowatchError, match="holds simulated EEG"):
+            feed.bed.start_recording()
+        assert feed.bed.switch.state == "off"
+
+
 def test_simulated_eeg_never_joins_a_persons(tmp_path):
     first_run(tmp_path)
     with pytest.raises(EntrowatchError, match="holds a person's EEG"), fed_bed(tmp_path, about={"origin": "simulated"}):

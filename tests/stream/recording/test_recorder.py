@@ -264,7 +264,9 @@ def test_pruning_steps_over_a_file_that_is_open_on_windows_and_keeps_its_reading
     monkeypatch.setattr(Path, "unlink", as_on_windows)
     with fed_bed(tmp_path, keep_days=1 / 86400) as feed:
         feed.bed.do_chores()
+        feed.bed.do_chores()
         assert not feed.bed.switch.recorder.problem
+    assert [text[:6] for text in feed.texts("recording") if "is in use or protected" in text] == ["000002"]
     assert [path.name[:6] for path in sorted(tmp_path.glob("*.bdf"))] == ["000002", "000005"]
     with Archive(tmp_path) as archive:
         assert [reading.seconds for reading in archive.readings()] == [3, 4, 9, 10]

@@ -1,0 +1,148 @@
+"""The header of our BDF+ files: 256 bytes on the whole, and then each field for every signal in turn."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from typing import BinaryIO, NamedTuple
+
+from ..arrays import Floats
+
+FULL_SCALE = 8388096  # In counts. It divides by 512, so the ranges are whole microvolts and zero is exact.
+DATES_AT = 88
+COUNT_AT = 236
+_MAGIC = b"\xffBIOSEMI"
+_SIGNATURE = " X X entrowatch "
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_EARLIEST = 473385600  # The start of 1985, in Unix time.
+_LATEST = 3629145599  # The end of 2084.
+_SIGNAL_WIDTHS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "filters": 80,
+    "length": 8,
+    "reserved": 32,
+}
+
+
+class Header(NamedTuple):
+    channels: tuple[str, ...]
+    ranges_uv: list[int]
+    record_length: int
+    """In samples."""
+    record_s: float
+    note_bytes: int
+    """A record's room for annotations."""
+    dates: str
+
+    def start(self) -> datetime:
+        """To the second. Only the field that names the recording has the century."""
+        year = self.dates[17:21]
+        day_and_month = self.dates[80:85]
+        clock = self.dates[88:96]
+        return datetime.strptime(f"{day_and_month}.{year} {clock}", "%d.%m.%Y %H.%M.%S").replace(tzinfo=UTC)
+
+
+def is_ours(header: bytes) -> bool:
+    return header.startswith(_MAGIC) and _SIGNATURE.encode() in header[DATES_AT : DATES_AT + 80]
+
+
+def header_bytes(n_channels: int) -> int:
+    """The annotations are a signal too."""
+    return 256 + 256 * (n_channels + 1)
+
+
+def holdable(unix: float) -> datetime:
+    """The nearest moment within the years that a header can hold."""
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(max(unix, _EARLIEST), _LATEST))
+
+
+def date_fields(start: datetime) -> bytes:
+    recording = f"Startdate {start.day:02}-{_MONTHS[start.month - 1]}-{start.year}{_SIGNATURE}"
+    return _field(recording, 80) + _field(f"{start:%d.%m.%y}", 8) + _field(f"{start:%H.%M.%S}", 8)
+
+
+def count_field(records: int) -> bytes:
+    return _field(records, 8)
+
+
+def new_header(
+    channels: Sequence[str],
+    steps_uv: Floats,
+    record_length: int,
+    record_s: Decimal,
+    start: datetime,
+    note_bytes: int,
+    records: int,
+) -> bytes:
+    signals = [
+        {
+            "label": label,
+            "unit": "uV",
+            "physical_min": -round(step_uv * FULL_SCALE),
+            "physical_max": round(step_uv * FULL_SCALE),
+            "digital_min": -FULL_SCALE,
+            "digital_max": FULL_SCALE,
+            "length": record_length,
+        }
+        for label, step_uv in zip(_labels(channels), steps_uv, strict=True)
+    ]
+    annotations = {
+        "label": "BDF Annotations",
+        "physical_min": -1,
+        "physical_max": 1,
+        "digital_min": -(2**23),
+        "digital_max": 2**23 - 1,
+        "length": note_bytes // 3,
+    }
+    signals.append(annotations)
+    fields = [
+        _MAGIC,
+        _field("X X X X", 80),  # The patient, who is not named.
+        date_fields(start),
+        _field(header_bytes(len(channels)), 8),
+        _field("BDF+C", 44),
+        count_field(records),
+        _field(f"{record_s:f}", 8),
+        _field(len(signals), 4),
+    ]
+    for name, width in _SIGNAL_WIDTHS.items():
+        fields += [_field(signal.get(name, ""), width) for signal in signals]
+    return b"".join(fields)
+
+
+def read_header(file: BinaryIO) -> Header:
+    """From the file's start. Raises ValueError unless it is whole, and ours."""
+    general = file.read(256)
+    n_signals = int(general[252:256])
+    if n_signals < 2 or not is_ours(general):
+        raise ValueError("its header is not ours")
+    fields = {name: [file.read(width) for _ in range(n_signals)] for name, width in _SIGNAL_WIDTHS.items()}
+    if file.tell() < header_bytes(n_signals - 1):
+        raise ValueError("its header is cut short")
+    return Header(
+        channels=tuple(label.decode().strip() for label in fields["label"][:-1]),
+        ranges_uv=[int(top) for top in fields["physical_max"][:-1]],
+        record_length=int(fields["length"][0]),
+        record_s=float(general[244:252]),
+        note_bytes=3 * int(fields["length"][-1]),
+        dates=general[DATES_AT : DATES_AT + 96].decode(errors="replace"),
+    )
+
+
+def _labels(channels: Sequence[str]) -> list[str]:
+    """One that would be mistaken for another, or for the annotations, gets its number."""
+    labels = [_field(name, 16).decode().strip() for name in channels]
+    return [
+        f"{label[:11]}~{number}" if labels.count(label) > 1 or label.endswith("DF Annotations") else label
+        for number, label in enumerate(labels, 1)
+    ]
+
+
+def _field(value: object, width: int) -> bytes:
+    return re.sub(r"[^ -~]", "_", str(value))[:width].ljust(width).encode()
