@@ -45,9 +45,9 @@ OPENINGS = {
 }
 
 
-def _open_help(name: str | None, parameters: list[Any]) -> None:
+def _open_help(command: TyperCommand | TyperGroup, ctx: Any, opening: Opening) -> None:
     """Print the examples, and put the parameters in their order and panels."""
-    opening = OPENINGS[name or "entrowatch"]
+    parameters: list[Any] = command.get_params(ctx)
     print("Examples:", *(f"  entrowatch {example}" for example in opening.examples), sep="\n")
     first = opening.flags.split()
     for parameter in parameters:
@@ -60,19 +60,16 @@ def _open_help(name: str | None, parameters: list[Any]) -> None:
         elif first and parameter.opts[0].startswith("-"):
             parameter.rich_help_panel = getattr(parameter, "rich_help_panel", None) or "More"
     parameters.sort(key=lambda parameter: [*first, parameter.opts[0]].index(parameter.opts[0]))
+    command.get_params = lambda ctx: parameters  # The program ends after its help.
 
 
 class Command(TyperCommand):
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        parameters = self.get_params(ctx)
-        _open_help(self.name, parameters)
-        self.get_params = lambda ctx: parameters  # The program ends after its help.
+        _open_help(self, ctx, OPENINGS[self.name or ""])
         super().format_help(ctx, formatter)
 
 
 class Program(TyperGroup):
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        parameters = self.get_params(ctx)
-        _open_help(None, parameters)
-        self.get_params = lambda ctx: parameters
+        _open_help(self, ctx, OPENINGS["entrowatch"])
         super().format_help(ctx, formatter)

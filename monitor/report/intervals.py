@@ -28,10 +28,6 @@ class Estimate:
         """Half the width of the interval."""
         return float(stats.t.ppf(0.975, self.degrees)) * math.sqrt(self.variance)
 
-    @property
-    def excludes_zero(self) -> bool:
-        return abs(self.value) > self.margin
-
     def minus(self, other: "Estimate") -> "Estimate":
         """The difference of two independent estimates, with Welch's degrees of freedom."""
         variance = self.variance + other.variance

@@ -24,7 +24,7 @@ def simulated(rng, seconds, memory_s=0, hop_s=1, spoilt=0.0):
 
 
 def coverage(estimates):
-    return np.mean([not estimate.excludes_zero for estimate in estimates if math.isfinite(estimate.margin)])
+    return np.mean([abs(found.value) <= found.margin for found in estimates if math.isfinite(found.margin)])
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_too_little_eeg_gives_a_value_and_no_interval():
     rng = np.random.default_rng(0)
     short, none = level(simulated(rng, 50)), level(simulated(rng, 10))
     assert math.isfinite(short.value) and math.isnan(short.minus(level(simulated(rng, 600))).margin)
-    assert math.isnan(none.value) and not none.excludes_zero
+    assert math.isnan(none.value)
 
 
 @given(strategies.integers(0, 999), strategies.floats(0.01, 100), strategies.floats(-10, 10))
