@@ -98,7 +98,8 @@ class Person:
 
     def meet(self, info: SourceInfo) -> list[str]:
         """A source has connected. Gives the reasons why the baseline so far is of no use for it."""
-        identity = hashlib.sha256(info.identity.encode()).hexdigest()[:16] if info.identity else ""
+        is_somebody = info.identity and info.origin != "simulated"
+        identity = hashlib.sha256(info.identity.encode()).hexdigest()[:16] if is_somebody else ""
         self._doubt_if_unlike(identity)
         self._identity = identity or self._identity
         if not self.identity_in_doubt:

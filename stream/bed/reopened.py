@@ -26,10 +26,12 @@ class Reopened:
             configs = archive.configs()
             files = archive.files()
             self._baseline = (archive.recall("baseline") or {}).get("baseline")
+            changed_limits = (archive.recall("limits") or {}).get("changed", {})  # Perhaps since the run began.
             if not configs or archive.latest_time() is None:
                 raise EntrowatchError(f"{folder} holds no readings yet. Let it record for longer.")
         origin = "simulated" if configs[-1].origin == "simulated" else "replay"
-        self._config = replace(configs[-1], source="A recording", origin=origin)
+        settings = configs[-1].settings | changed_limits
+        self._config = replace(configs[-1], source="A recording", origin=origin, settings=settings)
         self._status = Status(
             state="offline",
             detail="This is a recording. Click the trend to see its EEG",

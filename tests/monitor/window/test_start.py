@@ -112,6 +112,7 @@ def test_a_recording_begun_on_screen_outlives_its_window(rig, x11, tmp_path):
 def test_a_recording_folder_is_looked_through_whole(rig, tmp_path):
     with fed_bed(tmp_path) as feed:
         feed.push(eeg_like(700), size=2560)
+        feed.bed.set_limits({"sampen_high": 2.9})
     stop = threading.Event()
     serving = threading.Thread(target=Reopened(tmp_path).serve, args=(rig.broker, "bed-1", stop))
     serving.start()
@@ -121,6 +122,7 @@ def test_a_recording_folder_is_looked_through_whole(rig, tmp_path):
     trend, review = window.bedside.trend, window.bedside.review
     rig.until(lambda: trend.trends.oldest < START + 5)
     assert trend.stretch()[0] <= START
+    rig.until(lambda: 2.9 in [value for value, _ in trend.plots["sampen"].limits])
     rig.click(trend.plots["sampen"].viewport())
     rig.until(lambda: review.causes.text)
     assert not window.header.buttons["record"].isVisible()

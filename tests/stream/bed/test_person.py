@@ -60,6 +60,13 @@ def test_a_persons_eeg_is_not_switched_on_into_a_folder_of_simulated(tmp_path):
         assert feed.bed.switch.state == "off"
 
 
+def test_another_simulation_raises_no_question_of_who_it_is(tmp_path):
+    first_run(tmp_path, origin="simulated", identity="Demo 1")
+    with fed_bed(tmp_path, about={"origin": "simulated", "identity": "Demo 2"}) as feed:
+        feed.push(eeg_like(5))
+        assert feed.alarms() == []
+
+
 def test_simulated_eeg_never_joins_a_persons(tmp_path):
     first_run(tmp_path)
     with pytest.raises(EntrowatchError, match="holds a person's EEG"), fed_bed(tmp_path, about={"origin": "simulated"}):
