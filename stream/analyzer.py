@@ -25,6 +25,7 @@ from .shares import Shares
 from .units import look_like_volts
 
 _LEADS_A_THREAD = 8  # With fewer, handing work over costs more than it saves.
+_CLEANING_S = 2 * LAG_S + 2  # For so long, a sample bears on how others are cleaned.
 _BATCH_S = 16  # Threads meet twice in each.
 _RATES_HZ = (20, 50_000)
 
@@ -104,7 +105,7 @@ class Analyzer:
             self._cleaners = [
                 Cleaner(self.fs, self.channels[leads], self.settings) for leads in self._cleaned_shares.leads
             ]
-        self._clock = self._cleaners[0]  # They all keep the same time.
+        self._cleaner = self._cleaners[0]  # To tell the time by: all have had the same samples.
         self._windows = [
             SlidingWindow(size, self.rate, self.settings, len(self.channels[leads])) for leads in self._shares.leads
         ]
@@ -177,7 +178,7 @@ class Analyzer:
 
     def _samples_until_due(self) -> int:
         """For `Pipeline`: those that the next reading still needs."""
-        return self._due_at(self._next_reading_s()) - self._clock.received
+        return self._due_at(self._next_reading_s()) - self._cleaner.received
 
     def _check_size(self, samples: Floats) -> None:
         first = samples[:, : round(10 * self.fs)]
@@ -203,16 +204,16 @@ class Analyzer:
             Those that are now due.
         """
         left = whole("n_samples", n_samples, 0)
-        clock = self._clock
+        cleaner = self._cleaner
         readings = []
-        until_empty = (self.settings.window_s + self.settings.hop_s + 2 * LAG_S + 2) * self.fs
+        until_empty = (self.settings.window_s + self.settings.hop_s + _CLEANING_S) * self.fs
         while left:
-            seconds = int(left / self.fs) - 1
-            at_a_whole_second = clock.received == edge(clock.second, self.fs)
+            seconds = int(left / self.fs) - 1  # The last second is never skipped.
+            at_a_whole_second = cleaner.received == edge(cleaner.second, self.fs)
             if seconds > 0 and self._in_gap > until_empty and at_a_whole_second:
-                left -= edge(clock.second + seconds, self.fs) - clock.received
+                left -= edge(cleaner.second + seconds, self.fs) - cleaner.received
                 self._skip(seconds)
-            n = min(left, edge(clock.second + 1, self.fs) - clock.received)
+            n = min(left, edge(cleaner.second + 1, self.fs) - cleaner.received)
             readings += self._blank(n, GAP)
             left -= n
             self._in_gap += n
@@ -228,14 +229,14 @@ class Analyzer:
         """
         if self._end_s < math.inf:
             return []
-        self._end_s = self._clock.received / self.fs
+        self._end_s = self._cleaner.received / self.fs
         return self._blank(edge(LAG_S + 2, self.fs), WARMING_UP)
 
     def _skip(self, seconds: int) -> None:
         for cleaner in self._cleaners:
             cleaner.skip(seconds)
-        final = edge(self._clock.second - LAG_S, self.rate)
-        self._hops = int((self._clock.second - self.settings.delay_s) / self.settings.hop_s)
+        final = edge(self._cleaner.second - LAG_S, self.rate)
+        self._hops = int((self._cleaner.second - self.settings.delay_s) / self.settings.hop_s)
         self._taken = edge(self._hops * self.settings.hop_s, self.rate)
         self._final = Final.blank((len(self.channels), final - self._taken), GAP)
 
@@ -256,9 +257,9 @@ class Analyzer:
             leads = self._cleaned_shares.leads[share]
             return list(self._cleaners[share].push(samples[leads], causes[leads]))
 
-        ends_a_second = self._clock.received + samples.shape[1] >= edge(self._clock.second + 1, self.fs)
+        ends_a_second = self._cleaner.received + samples.shape[1] >= edge(self._cleaner.second + 1, self.fs)
         by_share = self._cleaned_shares.each(clean, worth_threads=ends_a_second)
-        first_s = self._clock.second - LAG_S - len(by_share[0])
+        first_s = self._cleaner.second - LAG_S - len(by_share[0])
         for start_s, shares in enumerate(zip(*by_share, strict=True), first_s):
             final = Final.stacked(shares)
             if self._on_cleaned and start_s < self._end_s:
@@ -271,7 +272,7 @@ class Analyzer:
         first = self._taken
         while True:
             seconds = self._next_reading_s()
-            if seconds > self._end_s + 1e-6 or self._due_at(seconds) > self._clock.received:
+            if seconds > self._end_s + 1e-6 or self._due_at(seconds) > self._cleaner.received:
                 return hops
             self._hops += 1
             end = edge(seconds, self.rate)

@@ -113,18 +113,17 @@ def study(
 
     from ..study import study
 
-    raise typer.Exit(
-        study(
-            table,
-            out,
-            protocol,
-            group,
-            pair,
-            score,
-            listed(covariates),
-            settings,
-            hints,
-            workers.jobs,
-            workers.scheduler,
-        )
+    exit_code = study(
+        table,
+        out,
+        protocol=protocol,
+        group=group,
+        compare=pair,
+        score=score,
+        covariates=listed(covariates),
+        settings=settings,
+        hints=hints,
+        jobs=workers.jobs,
+        scheduler=workers.scheduler,
     )
+    raise typer.Exit(exit_code)

@@ -27,4 +27,6 @@ def report(
     """Write the page. Each path is a visit: an EEG file, or a recording folder with its stored readings."""
     from .compose import compose
 
-    compose(paths, out, settings, hints, hypnogram, timezone, first, last, table, auto_stages)
+    compose(
+        paths, out, settings, hints, hypnogram, timezone, first=first, last=last, table=table, auto_stages=auto_stages
+    )

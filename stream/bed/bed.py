@@ -217,7 +217,7 @@ class Bed:
             self.alarm(_SAME_PERSON, _SAME_PERSON_TEXT if self._person.identity_in_doubt else "")
             self.alarm("rival", _RIVAL_TEXT if self._publisher.has_rival else "")
             self.routine.end_break_if_due(recorder)
-        self._route([])
+        self._flush()
         self._summaries.refresh_if_due(self._is_live(), self.switch.recorder)
         self.switch.send_backlog()
 
@@ -268,7 +268,7 @@ class Bed:
 
     def start_recording(self) -> None:
         if not self.switch.recorder:
-            self._route([])
+            self._flush()
             self._switch_on()
             self._begin_recording()
         self.event("recording", "Recording was switched on")
@@ -282,7 +282,7 @@ class Bed:
 
     def stop_recording(self) -> None:
         self.event("recording", "Recording was switched off")
-        self._route([])
+        self._flush()
         self.switch.switch_off()
         self._person.record_to(None)
 
@@ -295,17 +295,18 @@ class Bed:
             self.event("command", f"{REFUSED}{text}")
 
     def _change_person(self, troubles: list[str]) -> None:
+        """Between the old person's last run and the new one's first. What can't be done is added to `troubles`."""
         was_recording = self.switch.recorder is not None
         self._board.new_person()
         self.event("command", "This person's monitoring was ended")
-        self._route([])
+        self._flush()
         self._person = Person(self._settings, self._first_limits, None)
         self._person.seen_at(self.now())
         if self._info:
             self._person.meet(self._info)
         self._must_recall = False
         self._opening = []
-        self.runs = [] if self._run else [secrets.token_hex(4)]
+        self.runs = [] if self._run else [secrets.token_hex(4)]  # `_begin_run` adds the new run's.
         self.past.forget(None)
         self._summaries.read_from(None)
         self.routine = Routine(self._settings.hop_s, self.event)
@@ -330,7 +331,7 @@ class Bed:
         self._answering = answering
         self._board.sign_off()
         self.set_state("offline", detail)
-        self._route([])
+        self._flush()
 
     def close(self) -> None:
         self.past.close()
@@ -373,6 +374,10 @@ class Bed:
             undoes=undoes,
         )
         self._summaries.outdate()
+
+    def _flush(self) -> None:
+        """Store and publish the events and changes that are waiting."""
+        self._route([])
 
     def _route(self, outputs: list[Output]) -> None:
         """Judge, store and publish what the Pipeline gave, with all else that has changed."""

@@ -79,16 +79,17 @@ class Cleaner:
         n_raw = self._raw.shape[1]
         resamples = self.rate != self.fs
         n_resampled = int(self._context_s * self.rate) if resamples else n_raw
-        first = edge(self.second, self.rate) - n_resampled
+        first_resampled = edge(self.second, self.rate) - n_resampled  # Both count from the first sample of all.
+        first_raw = self.received - n_raw
         final_s = self.second - LAG_S - 1  # The start of the second that becomes final.
         return Places(
             fresh=fresh,
             unsettled=edge(LAG_S + 1, self.fs),
             n_resampled=n_resampled,
-            first_raw_position=first * self.fs / self.rate - (self.received - n_raw) if resamples else 0.0,
-            start=edge(final_s, self.rate) - first,
-            middle=edge(final_s + 1, self.rate) - first,
-            stop=edge(final_s + 2, self.rate) - first,
+            first_raw_position=first_resampled * self.fs / self.rate - first_raw if resamples else 0.0,
+            final_start=edge(final_s, self.rate) - first_resampled,
+            final_stop=edge(final_s + 1, self.rate) - first_resampled,
+            next_stop=edge(final_s + 2, self.rate) - first_resampled,
         )
 
 

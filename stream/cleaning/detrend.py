@@ -23,13 +23,13 @@ class StreamedDetrend:
         self._blends = settings.detrend != "none"
         self._earlier = np.empty((0, 0))
 
-    def push(self, context: Floats, start: int, middle: int, stop: int) -> None:
-        """Detrend each lead in place. It is final from `start` to `middle`, and after the next call up to `stop`."""
+    def push(self, context: Floats, start: int, stop: int, next_stop: int) -> None:
+        """Detrend each lead in place. It is final from `start` to `stop`, and after the next call up to `next_stop`."""
         for row in context:
             row[:] = self._detrend(row)
-        if self._blends and self._earlier.shape[1] == middle - start:
-            _fade_in(context, start, self._earlier, _falling(middle - start))
-        self._earlier = context[:, middle:stop].copy()
+        if self._blends and self._earlier.shape[1] == stop - start:
+            _fade_in(context, start, self._earlier, _falling(stop - start))
+        self._earlier = context[:, stop:next_stop].copy()
 
 
 @lru_cache(maxsize=4)

@@ -27,12 +27,11 @@ class Places(NamedTuple):
     n_resampled: int
     first_raw_position: float
     """Of the first resampled sample."""
-    start: int
-    """Among the resampled ones, that of the second which now becomes final."""
-    middle: int
-    """Its end."""
-    stop: int
-    """The end of the second after it."""
+    final_start: int
+    """Of the second that now becomes final. This and the next two count resampled samples."""
+    final_stop: int
+    next_stop: int
+    """Of the second after it."""
 
 
 class Stages:
@@ -51,18 +50,17 @@ class Stages:
 
     def clean(self, raw: Floats, causes: Causes, traits: Traits, places: Places) -> Final:
         """The second that becomes final. What is found is marked in `causes` and `traits`."""
-        start = places.start
-        middle = places.middle
-        stop = places.stop
+        start = places.final_start
+        stop = places.final_stop
         notched = self._notch_and_judge(raw, causes, traits, places)
         x, carried = self._resample(notched, causes, places.first_raw_position, places.n_resampled)
-        self._detrend.push(x, start, middle, stop)
-        samples = x[:, start:middle].copy()
+        self._detrend.push(x, start, stop, places.next_stop)
+        samples = x[:, start:stop].copy()
         return Final(
             samples=samples,
-            band=self._band.push(x, start, middle) if self._band else samples * np.nan,
-            causes=carried[:, start:middle].copy(),
-            traits=self._resample.nearest(traits, places.first_raw_position, start, middle),
+            band=self._band.push(x, start, stop) if self._band else samples * np.nan,
+            causes=carried[:, start:stop].copy(),
+            traits=self._resample.nearest(traits, places.first_raw_position, start, stop),
         )
 
     def _notch_and_judge(self, raw: Floats, causes: Causes, traits: Traits, places: Places) -> Floats:

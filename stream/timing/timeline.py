@@ -187,12 +187,8 @@ class Timeline:
     def _settle(self, items: list[Item], final: bool) -> None:
         """Release samples up to each event in turn, until none are left or a jump is still in doubt."""
         while len(self._lags):
-            found = self._first_move(final)
-            if not found:
-                self._release(items, len(self._lags))
-                return
-            before_it, move = found
-            self._release(items, before_it)
+            settled, move = self._up_to_first_move(final)
+            self._release(items, settled)
             if move is None:
                 return
             if isinstance(move, Dip):
@@ -201,15 +197,15 @@ class Timeline:
                 self._account_for(items, move)
             self._release(items, 1)
 
-    def _first_move(self, final: bool) -> tuple[int, float | Dip | None] | None:
-        """The held samples before the first jump that is more than jitter, and what `Floors.move` makes of it."""
+    def _up_to_first_move(self, final: bool) -> tuple[int, float | Dip | None]:
+        """How many held samples show only jitter, and the move after them, if one is certain."""
         first = len(self._past)
         lags = np.concatenate([self._past, self._lags - self._shift])
         for at in self._suspects(lags, first).tolist():
             move = float(lags[at] - lags[at - 1]) if self._exact else self._floors.move(lags, at, final)
             if move != 0:
                 return at - first, move
-        return None
+        return len(self._lags), None
 
     def _suspects(self, lags: Floats, first: int) -> NDArray[np.intp]:
         first = max(first, 1)

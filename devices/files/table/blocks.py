@@ -89,12 +89,7 @@ class BlockReader:
         blank = self._blank(rows, samples)
         codes = {column: rows.cells(column.index) for column in plan.having("marker")}
         found = [event for column, cells in codes.items() for event in self._events(cells, column, blank)]
-        keep = ~blank | plan.export.blank_rows_are_samples
-        for row, _ in found:
-            if blank[row]:  # The row is the event's own.
-                keep[row] = False
-        if plan.drop_repeats and keep.any():
-            self._drop_repeats(samples, keep)
+        keep = self._are_samples(samples, blank, event_rows=[row for row, _ in found])
         for flag in flags:
             flagged = values[flag] == 0 if flag.role == "valid" else values[flag] > 0
             samples[:, flagged] = np.nan
@@ -135,10 +130,16 @@ class BlockReader:
             rows.refuse_unreadable(time.index, times)
         return times
 
-    def _drop_repeats(self, samples: Floats, keep: Flags) -> None:
-        kept = samples[:, keep]
-        keep[keep] = ~repeated(kept, self._last_sample)
-        self._last_sample = kept[:, -1]
+    def _are_samples(self, samples: Floats, blank: Flags, event_rows: list[int]) -> Flags:
+        """For each row. A blank one with an event is that event's own."""
+        keep = ~blank | self._plan.export.blank_rows_are_samples
+        keep[event_rows] = ~blank[event_rows]
+        rows = np.flatnonzero(keep)
+        if self._plan.drop_repeats and len(rows):
+            repeats = rows[repeated(samples[:, rows], self._last_sample)]
+            keep[repeats] = False
+            self._last_sample = samples[:, rows[-1]].copy()
+        return keep
 
     def _events(self, cells: list[str], column: Column, blank: Flags) -> list[tuple[int, str]]:
         """The rows where a marker column takes a new value, or has text on a row of its own."""
