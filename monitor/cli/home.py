@@ -21,6 +21,7 @@ def setup_home(
     from ...devices.boards import BOARDS, PLAYBACK, board_id
     from ...stream.channels import pick_channels
     from ..live import home
+    from ..web.door import local_name
 
     if home.config_path().exists() and not typer.confirm(f"{home.config_path()} exists. Replace it?"):
         return
@@ -52,4 +53,5 @@ def setup_home(
         "record": str(folder),
         "notify-file": str(notify_file.absolute()) if notify_file else "",
     }
-    say(home.install({key: value for key, value in settings.items() if value}, password, port))
+    given = {key: value for key, value in settings.items() if value}
+    say(home.install(given, password, port, local_name()))

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -37,8 +36,8 @@ def config_path() -> Path:
     return platformdirs.user_config_path("entrowatch", appauthor=False) / "home.toml"
 
 
-def install(settings: dict[str, str], password: str, port: int) -> str:
-    """Gives what to do next."""
+def install(settings: dict[str, str], password: str, port: int, name: str) -> str:
+    """Gives what to do next. `name` is this computer's on the network."""
     config = config_path()
     settings = {"bed": "home", **settings, "web": f"{'0.0.0.0' if password else '127.0.0.1'}:{port}"}
     if password:
@@ -46,7 +45,7 @@ def install(settings: dict[str, str], password: str, port: int) -> str:
         _write(config.with_name("password"), f"{password}\n")
     lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in settings.items()]
     _write(config, "".join(["# Each key is a flag of `entrowatch watch`.\nheadless = true\n", *lines]))
-    page = f"http://{socket.gethostname().partition('.')[0]}.local:{port}/" if password else f"http://127.0.0.1:{port}/"
+    page = f"http://{name if password else '127.0.0.1'}:{port}/"
     if sys.platform != "linux":
         return (
             f'Wrote {config}. To record, run:\n\n  entrowatch watch --config "{config}"\n\nThe page is then at {page}'

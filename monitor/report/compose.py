@@ -30,7 +30,7 @@ from .hilbert import hilbert
 from .hypnogram import Hypnogram, from_annotations, lay_on, read_scoring
 from .marks import marks
 from .recording import Recording
-from .sheet import Sheet, counted
+from .sheet import Sheet, counted, listed
 from .stages import stages
 from .trends import trends
 from .visits import as_periods, comparable_visits, visits
@@ -130,6 +130,9 @@ def _page(
     """And the days or visits that it opens with."""
     several = len(every) > 1
     page = Page("EEG complexity report", counted(len(every), "visit") if several else next(iter(every.values())).name)
+    simulated = [label for label, recording in every.items() if recording.simulated]
+    if simulated:
+        page.note(f"SIMULATED: the EEG{f' of {listed(simulated)}' if several else ''} comes from no person.")
     sheet = Sheet(page, clock)
     compared = comparable_visits(sheet, every) if several else every
     first = next(iter(every.values()))

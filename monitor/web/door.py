@@ -32,8 +32,7 @@ class Door:
         self._password = _digest(password or "")
         self.ticket = hashlib.scrypt(self._password, salt=b"entrowatch", n=2**12, r=8, p=1, dklen=24).hex()
         """What a browser keeps, so that it stays signed in through a restart, until the password changes."""
-        machine = socket.gethostname().lower()
-        self._names = {"localhost", machine, f"{machine.partition('.')[0]}.local", self.host, *map(str.lower, names)}
+        self._names = {name.lower() for name in ("localhost", socket.gethostname(), local_name(), self.host, *names)}
         self._failures: deque[tuple[float, str]] = deque(maxlen=_TRIES_OF_ALL)
         self._known: deque[str] = deque(maxlen=50)
 
@@ -68,6 +67,11 @@ class Door:
         elif visitor not in self._known:
             self._known.append(visitor)
         return right
+
+
+def local_name() -> str:
+    """By which a phone on the same network finds this computer."""
+    return f"{socket.gethostname().partition('.')[0]}.local"
 
 
 def read_password(file: str | None) -> str | None:

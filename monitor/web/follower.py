@@ -3,7 +3,7 @@
 import asyncio
 import time
 
-from ...stream.messages import REFUSED, Command, Event, History, Message
+from ...stream.messages import REFUSED, AddMark, Command, Event, History, Message, Rest, StartCheck
 from ...stream.mqtt.subscriber import Subscriber
 from ...stream.readings import Reading
 from ..window import words
@@ -88,4 +88,17 @@ class Follower:
             del self._awaited[answer]
         if event.kind == "command" and event.text.startswith(REFUSED):
             return False, f"Not done: {words.plain(event.text.removeprefix(REFUSED))}."
-        return True, f"Marked: {event.text}" if event.kind == "mark" else "Done."
+        return True, _confirmation(command, event)
+
+
+def _confirmation(command: Command, event: Event) -> str:
+    match command:
+        case AddMark():
+            return f"Marked: {event.text}"
+        case StartCheck():
+            return "The check has started."
+        case Rest(until=float(until)):
+            return f"No alarms until {words.clock(until, '%a %H:%M')}, or until the headset is back on."
+        case Rest():
+            return "The break is over."
+    return "Done."

@@ -173,6 +173,7 @@ byId("sign-in").onsubmit = (event) => {
   post("/sign-in", { password: event.target.password.value });
 };
 byId("open-mark").onclick = () => (byId("mark").hidden = !byId("mark").hidden);
+byId("mark").elements.text.onfocus = (event) => event.target.select();
 byId("mark").onsubmit = async (event) => {
   event.preventDefault();
   const { text, at } = event.target.elements;

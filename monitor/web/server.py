@@ -19,7 +19,7 @@ from ...stream.mqtt.background import Background
 from ...stream.mqtt.subscriber import Subscriber
 from ..window.state import BedState
 from . import view
-from .door import Door
+from .door import Door, local_name
 from .follower import Follower
 
 _FILES = {"/": "text/html", "/page.js": "text/javascript", "/page.css": "text/css"}
@@ -69,7 +69,7 @@ class WebPage(Background):
     @property
     def address(self) -> str:
         host = self._door.host
-        name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+        name = local_name() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         return f"{'https' if self._tls else 'http'}://{name}:{self._door.port}/"
 
     async def _run(self) -> None:

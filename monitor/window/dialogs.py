@@ -39,6 +39,7 @@ def choose(parent: QWidget, title: str, question: str, answers: Mapping[str, Cal
     buttons = dialog.findChildren(QDialogButtonBox)[0]
     for answer in others:
         other = buttons.addButton(answer, _Role.DestructiveRole)
+        other.setFont(buttons.font())
         other.clicked.connect(dialog.reject)
         other.clicked.connect(lambda _=False, then=answers[answer]: then())
         other.show()

@@ -52,7 +52,7 @@ class LargeNumber(Painted):
                 colour=theme.FAINT,
                 scope=scope,
                 change="",
-                remark=old or "no value yet",
+                remark=old or ("" if bed.ended else "no value yet"),
                 remark_colour=warning if old else theme.MUTED,
             )
         elif figure.value is None:

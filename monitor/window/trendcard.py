@@ -215,10 +215,10 @@ class TrendCard(Card):
     def _show_caption(self) -> None:
         """The simulator says what it is doing, in marks."""
         simulated = self._bed.config is not None and self._bed.config.origin == "simulated"
-        marks = [pair for pair in self.events.values() if pair[1].kind == "mark"] if simulated else []
-        latest = max(marks, key=lambda pair: pair[0])[1].text if marks else ""
-        self.caption.set(CAPTIONS.get(latest, ""), theme.ORIGIN)
-        self.caption.setVisible(any(event.text in CAPTIONS for _, event in marks))
+        marks = [(when, event.text) for when, event in self.events.values() if event.kind == "mark" and simulated]
+        spells = [(when, text) for when, text in marks if text in CAPTIONS]
+        self.caption.set(CAPTIONS[max(spells)[1]] if spells else "", theme.ORIGIN)
+        self.caption.setVisible(bool(spells))
 
     def mark_reviewed(self, stretch: tuple[float, float] | None) -> None:
         for plot in self._time_plots():

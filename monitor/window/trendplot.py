@@ -161,30 +161,45 @@ class TrendPlot(TimePlot):
         totals = accumulate(count for _, count in counts)
         return {text for (text, _), total in zip(counts, totals, strict=True) if total <= _MOST_FLAGS}
 
+    def labels(self) -> list[tuple[QRectF, Event]]:
+        """The texts that find room beside their lines: marks before the signal's events, and the newest first."""
+        area = self.area()
+        flagged = self.flagged_texts()
+        named = [(when, event) for when, event in self.marks if event.kind in _NAMED and event.text in flagged]
+        placed: list[tuple[QRectF, Event]] = []
+        for when, event in sorted(named, key=lambda pair: (pair[1].kind != "mark", -pair[0])):
+            x = self._line_at(when)
+            width = min(width_of(event.text, 12) + 10, 240)
+            for left in (x, x - width):
+                box = QRectF(left, area.top(), width, 18)
+                inside = area.left() <= box.left() and box.right() <= area.right()
+                if inside and not any(box.adjusted(-2, 0, 2, 0).intersects(other) for other, _ in placed):
+                    placed.append((box, event))
+                    break
+        return placed
+
+    def _line_at(self, when: float) -> float:
+        return round(self.pixel(when, 0).x()) + 0.5
+
     def _flag_events(self, painter: QPainter, area: QRectF) -> None:
         """Marks and the signal's events get a line and their text; the rest, a tick and text under the cursor."""
-        free = area.right()
         drawn = set()
         flagged = self.flagged_texts()
         for when, event in reversed(self.marks):
-            x = round(self.pixel(when, 0).x()) + 0.5
+            x = self._line_at(when)
             marked = event.kind in _NAMED and event.text in flagged
             if (x, marked) in drawn:
                 continue
             drawn.add((x, marked))
             colour = _EVENT_COLOURS.get(event.kind, theme.MUTED)
-            if not marked:
-                if self.leading:
-                    fill(painter, QRectF(x - 1, area.bottom() - 7, 2, 7), colour, 0)
-                continue
-            painter.setPen(pen(colour, alpha=0.55, style=_DASHES))
-            painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
-            width = min(width_of(event.text, 12) + 10, 240)
-            left = x if x + width <= free else x - width
-            if self.leading and left + width <= free and left >= area.left():
-                fill(painter, QRectF(left, area.top(), width, 18), theme.RULE, 3)
-                write(painter, QRectF(left + 5, area.top(), width - 9, 18), event.text, 12, colour, LEFT)
-                free = left - 2
+            if marked:
+                painter.setPen(pen(colour, alpha=0.55, style=_DASHES))
+                painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
+            elif self.leading:
+                fill(painter, QRectF(x - 1, area.bottom() - 7, 2, 7), colour, 0)
+        for box, event in self.labels() if self.leading else ():
+            fill(painter, box, theme.RULE, 3)
+            write(painter, box.adjusted(5, 0, -4, 0), event.text, 12, _EVENT_COLOURS[event.kind], LEFT)
 
 
 def _extremes(values: Array) -> list[float]:

@@ -44,7 +44,7 @@ _CODE = re.compile(r"\[(Errno|WinError) -?\d+\] | \([A-Z0-9_]+_ERROR\)")
 _CAUSES = {
     REASONS[causes.WARMING_UP]: ("Warming up", "Values come in a few seconds."),
     REASONS[causes.GAP]: ("Gap in the signal", "Keep the headset in range."),
-    REASONS[causes.MASKED]: ("Marked as unusable", "The source leaves this stretch out."),
+    REASONS[causes.MASKED]: ("Marked as unusable", "Left out by the source, or a wrong rate."),
     REASONS[causes.MISSING]: ("Samples missing", "Check the headset's link and battery."),
     REASONS[causes.ZEROS]: ("Packets lost", "Bring the receiver closer."),
     REASONS[causes.NO_REFERENCE]: ("Reference unusable", "Check the reference electrode."),

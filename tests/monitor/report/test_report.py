@@ -20,6 +20,7 @@ from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.measures import mse_slopes
 from entrowatch.stream.settings import MEASURES, Settings
 from entrowatch.stream.source_hints import Hints
+from support.beds import fed_bed
 from support.folders import QUICK, record
 from support.pages import ReadPage, numbers
 from support.signals import analyse, eeg_like, sleep
@@ -169,6 +170,13 @@ def test_a_folder_gives_the_files_values_and_epochs(tmp_path):
         np.testing.assert_allclose(np.hstack([first.samples[:, :-1280], second.samples]), x[:, 12800:], atol=0.05)
         found = closeups(recording, Progress())
         assert found.hht_epoch_s == 30 and 196 <= found.start - recording.series.start <= 230
+
+
+def test_simulated_eeg_is_called_so(tmp_path, one):
+    with fed_bed(tmp_path / "demo", about={"origin": "simulated"}) as feed:
+        feed.push(eeg_like(40))
+    assert "SIMULATED" in page_of(tmp_path / "demo").text
+    assert "SIMULATED" not in one[0].text
 
 
 def test_visits_are_compared_lead_by_lead_unless_analysed_otherwise(tmp_path):

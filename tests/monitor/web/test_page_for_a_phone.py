@@ -58,7 +58,8 @@ def test_a_family_marks_takes_back_checks_and_rests_and_is_told_when_the_recorde
         earlier = time.strftime("%Y-%m-%dT%H:%M", time.localtime(time.time() - 7200))
         for text, at in (("<img src=x onerror=alert(1)>", ""), ("donepezil", earlier)):
             page.click("#open-mark")
-            page.fill("#mark [name=text]", text)
+            page.click("#mark [name=text]")
+            page.keyboard.type(text)  # In place of what stood there.
             page.fill("#mark [name=at]", at)
             page.click("#mark button")
             shows(page, "#marks li", text)
@@ -69,6 +70,7 @@ def test_a_family_marks_takes_back_checks_and_rests_and_is_told_when_the_recorde
         page.click("#start-check")
         shows(page, "#check", " the ")
         page.click("#rest")
+        shows(page, "#said", "No alarms until")
         shows(page, "#rest", "End the break")
 
         watch.process.kill()

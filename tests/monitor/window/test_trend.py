@@ -1,4 +1,5 @@
 from datetime import datetime
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -149,6 +150,17 @@ def test_a_dose_is_flagged_but_a_crowd_of_triggers_is_not(rig):
     plot = window.bedside.trend.plots["sampen"]
     rig.until(lambda: len(plot.marks) == 41)
     assert plot.flagged_texts() == {"dose"}
+
+
+def test_a_mark_keeps_its_text_among_the_signals_events(rig):
+    bed, window = rig.running(reading(100))
+    events = [("mark", "dose"), *[("signal", f"Large rhythmic activity at lead {k}") for k in range(4)]]
+    for seq, (kind, text) in enumerate(events):
+        bed.publish(Event(iso_time(START + 80 + seq), 80 + seq, "a", seq, kind, text))
+    plot = window.bedside.trend.plots["sampen"]
+    rig.until(lambda: len(plot.marks) == 5)
+    assert plot.labels()[0][1].text == "dose"
+    assert not any(a.intersects(b) for (a, _), (b, _) in combinations(plot.labels(), 2))
 
 
 @pytest.mark.parametrize(("days", "legend"), [(2, "a usual range needs 1 more night"), (3, "usual range of a night")])
