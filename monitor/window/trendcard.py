@@ -218,7 +218,7 @@ class TrendCard(Card):
         marks = [(when, event.text) for when, event in self.events.values() if event.kind == "mark" and simulated]
         spells = [(when, text) for when, text in marks if text in CAPTIONS]
         self.caption.set(CAPTIONS[max(spells)[1]] if spells else "", theme.ORIGIN)
-        self.caption.setVisible(bool(spells))
+        self.caption.setVisible(bool(spells) and not self._bed.ended)
 
     def mark_reviewed(self, stretch: tuple[float, float] | None) -> None:
         for plot in self._time_plots():

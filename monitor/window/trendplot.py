@@ -20,6 +20,7 @@ from .widgets import LEFT, fill, steady_range, width_of, write
 
 _MOST_NAMED = 8
 _MOST_FLAGS = 24
+_LABEL_ROWS = 2
 _NAMED = ("mark", "signal")  # The kinds of event whose text stands on the trend.
 _MOST_FAINT_POINTS = 6000
 _EVENT_COLOURS = {"mark": theme.TEXT, "signal": theme.TEXT, "alarm": theme.TONES["warning"]}
@@ -170,10 +171,10 @@ class TrendPlot(TimePlot):
         for when, event in sorted(named, key=lambda pair: (pair[1].kind != "mark", -pair[0])):
             x = self._line_at(when)
             width = min(width_of(event.text, 12) + 10, 240)
-            for left in (x, x - width):
-                box = QRectF(left, area.top(), width, 18)
-                inside = area.left() <= box.left() and box.right() <= area.right()
-                if inside and not any(box.adjusted(-2, 0, 2, 0).intersects(other) for other, _ in placed):
+            left = x if x + width <= area.right() else max(x - width, area.left())
+            for row in range(_LABEL_ROWS):
+                box = QRectF(left, area.top() + 20 * row, width, 18)
+                if not any(box.adjusted(-2, 0, 2, 0).intersects(other) for other, _ in placed):
                     placed.append((box, event))
                     break
         return placed
