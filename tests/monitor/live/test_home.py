@@ -140,7 +140,8 @@ def test_recording_keeps_the_computer_awake_and_a_closed_terminal_finishes_the_f
     ours, theirs = pty.openpty()
     with Embedded() as broker, Listener(broker.port) as listener:
         flags = ["--loop", "--headless", "--record", tmp_path / "home", "--broker", broker.url]
-        command = ["setsid", "--ctty", "--wait", PROGRAM, "watch", made_up_edf(tmp_path), *flags]
+        in_a_terminal = ["env", "--default-signal=HUP", "setsid", "--ctty", "--wait"]  # Also under nohup.
+        command = [*in_a_terminal, PROGRAM, "watch", made_up_edf(tmp_path), *flags]
         environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
         with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as watch:
             os.close(theirs)
