@@ -98,7 +98,7 @@ def _confirmation(command: Command, event: Event) -> str:
         case StartCheck():
             return "The check has started."
         case Rest(until=float(until)):
-            return f"No alarms until {words.clock(until, '%a %H:%M')}, or until the headset is back on."
+            return f"{words.on_a_break(until)}."
         case Rest():
             return "The break is over."
     return "Done."

@@ -213,8 +213,7 @@ class BedState:
         if self.status.rest_until and not (
             self.current and any(lead.quality >= RELIABLE for lead in self.current.channels.values())
         ):
-            until = words.clock(unix_time(self.status.rest_until), "%a %H:%M")
-            return Condition("On a break", "quiet", f"No alarms until {until}, or until the headset is back on")
+            return Condition("On a break", "quiet", words.on_a_break(unix_time(self.status.rest_until)))
         if self.status.state == "stalled":
             return Condition("No signal", "warning", detail)
         if self.status.state == "waiting":

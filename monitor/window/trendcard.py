@@ -215,8 +215,8 @@ class TrendCard(Card):
     def _show_caption(self) -> None:
         """The simulator says what it is doing, in marks."""
         simulated = self._bed.config is not None and self._bed.config.origin == "simulated"
-        marks = [(when, event.text) for when, event in self.events.values() if event.kind == "mark" and simulated]
-        spells = [(when, text) for when, text in marks if text in CAPTIONS]
+        events = self.events.values() if simulated else ()
+        spells = [(when, event.text) for when, event in events if event.kind == "mark" and event.text in CAPTIONS]
         self.caption.set(CAPTIONS[max(spells)[1]] if spells else "", theme.ORIGIN)
         self.caption.setVisible(bool(spells) and not self._bed.ended)
 

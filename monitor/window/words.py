@@ -120,6 +120,10 @@ def moment(unix: float, now: float) -> str:
     return clock(unix, "%H:%M") if today else clock(unix, "%d %b %H:%M").lstrip("0")
 
 
+def on_a_break(until: float) -> str:
+    return f"No alarms until {clock(until, '%a %H:%M')}, or until the headset is back on"
+
+
 def duration(seconds: float) -> str:
     """
     >>> [duration(s) for s in (7, 125, 8040, 200000)]
