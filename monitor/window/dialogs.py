@@ -43,6 +43,7 @@ def choose(parent: QWidget, title: str, question: str, answers: Mapping[str, Cal
         other.clicked.connect(dialog.reject)
         other.clicked.connect(lambda _=False, then=answers[answer]: then())
         other.show()
+    dialog.setMinimumWidth(max(dialog.minimumWidth(), buttons.sizeHint().width() + 24))
     dialog.adjustSize()
 
 
