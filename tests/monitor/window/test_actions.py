@@ -198,7 +198,7 @@ def test_a_new_person_begins_with_nothing_in_every_window(rig, tmp_path):
     near, far = joined(rig), joined(rig)
     rig.until(lambda: "SampEn below 3" in banner(far))
     assert far.header.since.text == f"Monitored since {words.moment(START, 0)}"
-    assert "baseline taken" in far.bedside.trend.note.text
+    rig.until(lambda: "baseline taken" in far.bedside.trend.note.text)  # It is drawn some frames later.
     rig.click(near.header.buttons["new-person"])
     assert "bed-1" in texts(dialog_of(near))
     rig.press(dialog_of(near), "Return")
