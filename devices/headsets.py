@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from ..stream.channels import pick_channels
 from ..stream.errors import EntrowatchError
 from ..stream.source import Chunk, Marker, Origin, SourceEnded, SourceInfo, SourceLost
-from ..stream.source_hints import Hints
+from ..stream.source.channels import pick_channels
+from ..stream.source.hints import Hints
+from ..stream.source.units import parse_unit
 from ..stream.timing.clocks import Stopwatch
 from ..stream.timing.walltime import WallTime
-from ..stream.units import parse_unit
 from . import bluetooth
 from .boards import BOARDS, CROWN, PLAYBACK, SYNTHETIC, Board, board_id, unknown_board
 from .crowns import crowns_in_sight

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..stream.arrays import Floats
-from ..stream.channels import modern_name
 from ..stream.errors import EntrowatchError
 from ..stream.source import Chunk, Marker, SourceInfo
+from ..stream.source.channels import modern_name
 
 _MONTAGES = {
     1: "O1",

@@ -7,7 +7,7 @@ import entrowatch
 import numpy as np
 import pandas as pd
 from entrowatch.devices.files import open_file
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.signal import resample_poly

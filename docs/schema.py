@@ -5,11 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from entrowatch.stream.messages import LIMIT_NAME
 from entrowatch.stream.mqtt.topics import KINDS
 
 
 def schema() -> dict[str, Any]:
     by_topic, parts = msgspec.json.schema_components(list(KINDS.values()))
+    limits = parts["SetLimits"]  # In JSON, the limits of other measures stand beside the named ones.
+    limits["patternProperties"] = {
+        f"^{LIMIT_NAME.pattern}$": limits["properties"].pop("others")["additionalProperties"]
+    }
     document = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "description": "The messages under entrowatch/v1/<bed>/. A topic's schema is at #/$defs/<topic>.",

@@ -14,8 +14,8 @@ os.environ["QT_QPA_PLATFORM"] = "offscreen"
 import numpy as np
 from entrowatch.devices.files import open_file
 from entrowatch.stream import Settings
-from entrowatch.stream.alarm_limits import Limits
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.bed.limits import Limits
+from entrowatch.stream.source.hints import Hints
 from playwright.sync_api import sync_playwright
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication

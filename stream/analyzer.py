@@ -13,6 +13,7 @@ from .arrays import Final, Floats
 from .causes import GAP, MASKED, RELIABLE, WARMING_UP, Causes
 from .cleaning.cleaner import LAG_S, Cleaner, edge
 from .errors import EntrowatchError
+from .measures.channel_groups import ChannelGroups
 from .measures.checks import positive, whole
 from .measures.kernels import cores
 from .measures.multiscale import mean_curve, slopes_of
@@ -21,8 +22,7 @@ from .measures.spectral import in_decibels
 from .readings import ChannelReading, Multiscale, Reading
 from .setting_fields import naming_arguments, refuse_unknown
 from .settings import Settings
-from .shares import Shares
-from .units import look_like_volts
+from .source.units import look_like_volts
 
 _LEADS_A_THREAD = 8  # With fewer, handing work over costs more than it saves.
 _CLEANING_S = 2 * LAG_S + 2  # For so long, a sample bears on how others are cleaned.
@@ -99,9 +99,9 @@ class Analyzer:
             threads = min(cores(), 8, max(1, len(self.channels) // _LEADS_A_THREAD))
         with naming_arguments(Settings):
             self._check(size)
-            self._shares = Shares(len(self.channels), whole("threads", threads, 1))
+            self._shares = ChannelGroups(len(self.channels), whole("threads", threads, 1))
             # A reference ties the leads together, so then they are cleaned as one share.
-            self._cleaned_shares = Shares(len(self.channels), 1) if self.settings.reference else self._shares
+            self._cleaned_shares = ChannelGroups(len(self.channels), 1) if self.settings.reference else self._shares
             self._cleaners = [
                 Cleaner(self.fs, self.channels[leads], self.settings) for leads in self._cleaned_shares.leads
             ]

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
-from .channels import modern_name
 from .messages import Config
 from .setting_fields import options_of
 from .settings import Settings
 from .source import Origin
+from .source.channels import modern_name
 
 _HARMLESS = ("hop_s", "measures", "mse_every_s")  # They change how often readings come, and what they hold.
 _ORIGINS = {"live": "a person's live EEG", "replay": "a replay", "simulated": "simulated EEG"}

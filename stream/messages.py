@@ -1,6 +1,7 @@
 """Everything that a bed says or is told, each defined once. docs/mqtt.schema.json is made from these."""
 
 import math
+import re
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal, get_args
 
@@ -18,6 +19,7 @@ EventKind = Literal[
 RequestId = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,40}$(?!\n)")]
 UnixTime = Annotated[float, Meta(ge=-1e11, le=1e11)]
 REFUSED = "Refused: "  # How the event for a command that was not carried out begins.
+LIMIT_NAME = re.compile(r"\w{1,60}_(low|high|change)")
 MAX_TEXT = 500
 DECIMALS = 6
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -59,6 +61,8 @@ class Status(Struct, frozen=True):
     check: Check | None = None
     battery: Annotated[int, Meta(ge=0, le=100)] | None = None
     """The headset's, in percent, where it tells."""
+    muted: tuple[str, ...] = ()
+    """The channels that raise no alarm."""
 
 
 class Config(Struct, frozen=True):
@@ -103,6 +107,14 @@ class Event(Struct, frozen=True):
     text: str
     undoes: str | None = None
     """The `key` of a mark that this takes back."""
+    code: str | None = None
+    """What happened, such as `break-started`. Older releases give none."""
+    data: dict[str, Any] = {}
+    """Its figures, such as `until`. The text is made from the code and these."""
+    reply_to: str | None = None
+    """The `id` of the command that this answers."""
+    ok: bool | None = None
+    """In an answer: whether the command was carried out."""
 
     @property
     def key(self) -> str:
@@ -122,6 +134,12 @@ class Alarm(Struct, frozen=True):
     """A trend alarm that can't be judged while quality is poor."""
     change: float | None = None
     """For a change from the baseline: in percent, when the alarm was raised."""
+    cause: str | None = None
+    """For a channel's trouble: the readings' `fault` or `reason`."""
+    limit: float | None = None
+    """For a low or a high limit: its value."""
+    sounds: bool = True
+    """False for a notice, which is shown in silence."""
 
 
 class Alarms(Struct, frozen=True):
@@ -141,9 +159,12 @@ class Baseline(Struct, frozen=True):
     time: str | None
     """When it last changed."""
     channels: dict[str, dict[str, Level]]
-    """By channel, then by measure: `sampen_band`, `sampen`, `pe`."""
+    """By channel, then by measure."""
     mse: tuple[float | None, ...] | None = None
     """The lead-averaged curve."""
+
+
+TREND_FIELDS = ("sampen", "pe", "quality", "sampen_band", "sef95")
 
 
 class Trend(Struct, frozen=True):
@@ -152,6 +173,12 @@ class Trend(Struct, frozen=True):
     quality: list[Quality]
     sampen_band: list[float | None] | None = None
     sef95: list[float | None] | None = None
+    others: dict[str, list[float | None]] = {}
+    """The further measures that were asked for, by name."""
+
+    def of(self, name: str) -> list[Any] | None:
+        """Return a measure's values, or the quality."""
+        return getattr(self, name) if name in TREND_FIELDS else self.others.get(name)
 
 
 class History(Struct, frozen=True):
@@ -164,9 +191,13 @@ class History(Struct, frozen=True):
     channels: dict[str, Trend]
     events: list[Event]
     spectra: list[Spectrum | None] | None = None
+    more_events_until: UnixTime | None = None
+    """Set if the span has more events than fit. To get the earlier ones, ask again with this as `until`."""
 
     def __post_init__(self) -> None:
-        series = [values for trend in self.channels.values() for values in msgspec.structs.astuple(trend)]
+        series = [
+            values for trend in self.channels.values() for values in map(trend.of, [*TREND_FIELDS, *trend.others])
+        ]
         if any(values is not None and len(values) != len(self.times) for values in [*series, self.spectra]):
             raise ValueError("a trend's length differs from that of the times")
 
@@ -224,29 +255,47 @@ class AddMark(Struct, frozen=True, tag_field="action", tag="mark"):
     text: Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
     at: UnixTime | None = None
     """For something that happened earlier, in the last two days."""
+    id: RequestId | None = None
 
 
 class TakeBack(Struct, frozen=True, tag_field="action", tag="unmark"):
     key: Annotated[str, Meta(max_length=100)]
     """The mark's `run` and `seq`, joined by a colon."""
+    id: RequestId | None = None
 
 
 class Rest(Struct, frozen=True, tag_field="action", tag="rest"):
     until: UnixTime | None
     """At most a week ahead. Null ends a break."""
+    id: RequestId | None = None
 
 
 class StartCheck(Struct, frozen=True, tag_field="action", tag="check"):
     """Wait for good contact, then take three minutes of rest as this day's point."""
 
+    on: bool = True
+    """False cancels it."""
+    id: RequestId | None = None
+
 
 class Acknowledge(Struct, frozen=True, tag_field="action", tag="acknowledge"):
     ids: tuple[str, ...] | None = None
-    """Null for every alarm."""
+    """Null for every alarm. The question `same-person` is answered with yes only if it is the one id named."""
+    id: RequestId | None = None
+
+
+class Mute(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", tag="mute"):
+    """Let a channel raise no alarm, or with `on` false let it raise them again."""
+
+    channel: Annotated[str, Meta(max_length=100)]
+    on: bool = True
+    id: RequestId | None = None
 
 
 class SetBaseline(Struct, frozen=True, tag_field="action", tag="baseline"):
     """Take the latest minutes of reliable signal as the baseline."""
+
+    id: RequestId | None = None
 
 
 class AskHistory(Struct, frozen=True, tag_field="action", tag="history"):
@@ -257,6 +306,8 @@ class AskHistory(Struct, frozen=True, tag_field="action", tag="history"):
     """The most that is wanted. With many channels there are fewer."""
     until: UnixTime | None = None
     """The span's end in Unix time. Null for the latest reading."""
+    measures: Annotated[tuple[str, ...], Meta(max_length=40)] = ()
+    """Measures that are wanted beside those that every answer has."""
 
 
 class AskEeg(Struct, frozen=True, tag_field="action", tag="eeg"):
@@ -284,17 +335,30 @@ class SetLimits(Struct, frozen=True, forbid_unknown_fields=True, tag_field="acti
     pe_change: _Limit = UNSET
     alarm_after_s: _Limit = UNSET
     baseline_s: _Limit = UNSET
+    technical_after_s: _Limit = UNSET
+    id: RequestId | None = None
+    others: dict[str, float | None] = {}
+    """The limits of any other measure. In JSON they stand beside the rest, as `theta_rel_high` does."""
+
+    @classmethod
+    def of(cls, changes: dict[str, Any], id: str | None = None) -> "SetLimits":
+        """Make the command for changes to any limits, by name."""
+        return msgspec.convert(_with_limits_gathered({"action": "limits", **changes, "id": id}), cls)
 
     def changes(self) -> dict[str, float | None]:
-        return {name: value for name, value in msgspec.structs.asdict(self).items() if value is not UNSET}
+        named = {name: getattr(self, name) for name in self.__struct_fields__ if name not in ("id", "others")}
+        return {name: value for name, value in named.items() if value is not UNSET} | self.others
 
 
 class SetRecording(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", tag="record"):
     on: bool
+    id: RequestId | None = None
 
 
 class NewPerson(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", tag="new-person"):
     """End this person's folder, baseline, history, alarms and limits."""
+
+    id: RequestId | None = None
 
 
 Command = (
@@ -309,6 +373,7 @@ Command = (
     | NewPerson
     | Rest
     | StartCheck
+    | Mute
 )
 ACTIONS = tuple(kind.__struct_config__.tag for kind in get_args(Command))
 Message = Reading | Waveform | Event | Status | Config | Alarms | Baseline | History | StoredEeg | Days
@@ -322,7 +387,24 @@ def encode(message: Message | Command) -> bytes:
             if lead["quality"] < SHOWN or "amplitude" in lead:  # Null if undefined, also after a round trip.
                 lead |= {field: lead.pop(field, None) for field in CONTEXT_FIELDS}
         return msgspec.json.encode(reading)
+    if isinstance(message, Command):  # An older bed would refuse a field that it does not know.
+        command = msgspec.to_builtins(message)
+        command |= command.pop("others", {})
+        return msgspec.json.encode({name: value for name, value in command.items() if name != "id" or value})
     return msgspec.json.encode(message)
+
+
+def decode_command(payload: bytes) -> Command:
+    """Decode a command. Raise ValueError if it is malformed."""
+    return msgspec.convert(_with_limits_gathered(msgspec.json.decode(payload, type=dict[str, Any])), Command)
+
+
+def _with_limits_gathered(command: dict[str, Any]) -> dict[str, Any]:
+    if command.get("action") != "limits":
+        return command
+    names = [name for name in command if name not in SetLimits.__struct_fields__ and LIMIT_NAME.fullmatch(name)]
+    rest = {name: value for name, value in command.items() if name not in names}
+    return rest | {"others": {name: command[name] for name in names}}
 
 
 def _rounded(value: Any) -> Any:

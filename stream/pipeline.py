@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,12 +14,13 @@ from msgspec.structs import replace
 from .analyzer import Analyzer
 from .arrays import Floats, Samples
 from .causes import MASKED, USABLE, Causes
-from .channels import numbered_by_bank
 from .errors import EntrowatchError
+from .events import CODES, text_of
 from .messages import EventKind, iso_time
 from .readings import Reading
 from .settings import Settings
 from .source import Chunk, SourceInfo
+from .source.channels import numbered_by_bank
 from .timing.timeline import ClockStep, Gap, Item, Loss, Mark, Rate, Timeline
 
 _MEMORY_S = 140.0  # Artefacts are judged against the last two minutes.
@@ -62,8 +64,16 @@ class Note:
     """Something for the log of events."""
 
     seconds: float
-    kind: EventKind
-    text: str
+    code: str
+    data: dict[str, Any]
+
+    @property
+    def kind(self) -> EventKind:
+        return CODES[self.code][0]
+
+    @property
+    def text(self) -> str:
+        return text_of(self.code, self.data)
 
 
 Output = Reading | Samples | Gap | Note
@@ -91,8 +101,7 @@ class _Episodes:
         began_s = self._began_s
         self._leads = set()
         self._began_s = -math.inf
-        text = f"Large rhythmic activity, {count} lead{'' if count == 1 else 's'}"
-        return [Note(began_s, "signal", text)] if count else []
+        return [Note(began_s, "rhythmic-activity", {"leads": count})] if count else []
 
 
 class Pipeline:
@@ -185,12 +194,13 @@ class Pipeline:
             elif isinstance(item, Gap):
                 outputs += self._take_gap(item)
             elif isinstance(item, ClockStep):
-                whose = "This machine's" if item.machine else "The source's"
-                outputs.append(Note(item.seconds, "clock", f"{whose} clock stepped by {item.step_s:+.1f} s"))
+                outputs.append(
+                    Note(item.seconds, "clock-stepped", {"step_s": float(item.step_s), "machine": bool(item.machine)})
+                )
             elif isinstance(item, Rate):
                 self.wrong_rate_hz = item.hz
             elif isinstance(item, Mark):
-                outputs.append(Note(item.seconds, "mark", item.text))
+                outputs.append(Note(item.seconds, "mark", {"text": item.text}))
             else:
                 outputs += self._take_samples(item)
         return outputs
@@ -208,7 +218,7 @@ class Pipeline:
 
     def _take_gap(self, gap: Gap) -> list[Output]:
         self.position += gap.n_samples
-        note = Note(gap.seconds, "gap", f"No samples for {gap.n_samples / self.info.fs:.2f} s")
+        note = Note(gap.seconds, "gap", {"length_s": round(float(gap.n_samples / self.info.fs), 4)})
         return [gap, note, *self._analyse(partial(self.analyzer.gap, gap.n_samples))]
 
     def _causes(self, samples: Floats) -> Causes:
@@ -226,7 +236,7 @@ class Pipeline:
         lost = self._lost
         self._lost = 0
         self._noted_loss_s = loss.seconds
-        return [Note(loss.seconds, "link", f"Samples are being lost on the way: {lost} since the last such note")]
+        return [Note(loss.seconds, "samples-lost", {"count": int(lost)})]
 
     def _analyse(self, step: Callable[[], list[Reading]]) -> list[Output]:
         self._postponed.append(step)

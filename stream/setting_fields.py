@@ -61,6 +61,7 @@ class Option:
         if not inside or (whole and not (isinstance(value, Integral) or number.is_integer())):
             span = f"from {self.low:g} to {self.high:g}" if self.high < math.inf else f"of {self.low:g} or more"
             wanted = f"a whole number {span}" if whole else f"a number {span}"
+            wanted = wanted if self.low > -math.inf else "a number"
             raise self._refusal(value, f"{wanted}, or off" if self.off else wanted)
         return int(number) if whole else number
 

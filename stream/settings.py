@@ -1,6 +1,7 @@
 """Every parameter of the analysis: all that a reading depends on, beside the samples."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from .errors import EntrowatchError
 from .setting_fields import check, naming_arguments, option
@@ -62,6 +63,10 @@ class Settings:
             raise EntrowatchError(
                 f"--hop ({self.hop_s:g} s) is longer than --window ({self.window_s:g} s), which would skip EEG."
             )
+
+    def stored(self) -> dict[str, Any]:
+        """Return the settings as plain data, for a message or a folder."""
+        return asdict(self)
 
     @property
     def delay_s(self) -> float:

@@ -7,34 +7,41 @@ from importlib.util import resolve_name
 import pytest
 from support.commands import ROOT
 
-WORDS = {"stream"}  # The files at the top of stream/, but for these two:
+SHARED = {"stream", "stream.source"}  # The files at the top of stream/, but for the Analyzer and the Pipeline.
 ANALYSIS = {"stream.analyzer", "stream.pipeline", "stream.cleaning", "stream.measures", "stream.timing"}
-STREAM = WORDS | ANALYSIS | {"stream.lsl", "stream.recording", "stream.mqtt", "stream.protocols", "stream.bed"}
+STORAGE = {"stream.recording", "stream.days"}
+STREAM = SHARED | ANALYSIS | STORAGE | {"stream.lsl", "stream.mqtt", "stream.protocols", "stream.bed"}
 BELOW_MONITOR = STREAM | {"devices", "devices.files"}
-SCREENS_AND_FILES = {f"monitor.{room}" for room in ("live", "window", "web", "offline", "report", "study", "output")}
+SCREEN = SHARED | {"stream.mqtt", "stream.days", "monitor.client", "monitor.output"}
+UNDER_THE_CLI = {f"monitor.{name}" for name in ("live", "window", "web", "offline", "report", "study")}
+# Light modules that any package may import, though their own package is not open to all.
+OPEN_TO_ALL = {"stream.measures.table", "stream.bed.limits", "stream.bed.alarm_lines", "devices.captions"}
 MAY_IMPORT = {
-    "stream": set(),
-    "stream.timing": WORDS,
-    "stream.recording": WORDS,
-    "stream.mqtt": WORDS,
-    "stream.lsl": WORDS | {"stream.timing"},
-    "stream.measures": WORDS,
-    "stream.cleaning": WORDS | {"stream.measures"},
-    "stream.analyzer": WORDS | {"stream.cleaning", "stream.measures"},
-    "stream.pipeline": WORDS | {"stream.analyzer", "stream.timing"},
-    "stream.protocols": WORDS | ANALYSIS,
-    "stream.bed": WORDS | ANALYSIS | {"stream.recording", "stream.mqtt"},
-    "devices": WORDS | {"stream.lsl", "stream.timing"},
-    "devices.files": WORDS | {"devices", "stream.recording"},
-    "monitor": WORDS,
-    "monitor.output": WORDS,
-    "monitor.window": WORDS | {"stream.mqtt", "monitor.output"},
-    "monitor.web": WORDS | {"stream.mqtt", "monitor.window", "monitor.output"},
-    "monitor.live": WORDS | {"stream.mqtt", "stream.lsl", "devices", "monitor.window", "monitor.output"},
+    "stream": SHARED,
+    "stream.source": SHARED,
+    "stream.timing": SHARED,
+    "stream.recording": SHARED,
+    "stream.days": SHARED | {"stream.recording"},
+    "stream.mqtt": SHARED,
+    "stream.lsl": SHARED | {"stream.timing"},
+    "stream.measures": SHARED,
+    "stream.cleaning": SHARED | {"stream.measures"},
+    "stream.analyzer": SHARED | {"stream.cleaning", "stream.measures"},
+    "stream.pipeline": SHARED | {"stream.analyzer", "stream.timing"},
+    "stream.protocols": SHARED | ANALYSIS,
+    "stream.bed": SHARED | ANALYSIS | STORAGE | {"stream.mqtt"},
+    "devices": SHARED | {"stream.lsl", "stream.timing"},
+    "devices.files": SHARED | {"devices", "stream.recording"},
+    "monitor": SHARED,
+    "monitor.output": SHARED,
+    "monitor.client": SHARED | {"stream.mqtt", "stream.days"},
+    "monitor.window": SCREEN,
+    "monitor.web": SCREEN,
+    "monitor.live": SCREEN | {"stream.lsl", "devices", "monitor.window"},
     "monitor.offline": BELOW_MONITOR | {"monitor.output"},
     "monitor.report": BELOW_MONITOR | {"monitor.output"},
     "monitor.study": BELOW_MONITOR | {"monitor.offline", "monitor.output"},
-    "monitor.cli": BELOW_MONITOR | SCREENS_AND_FILES,
+    "monitor.cli": BELOW_MONITOR | SCREEN | UNDER_THE_CLI,
 }
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
@@ -63,18 +70,23 @@ IMPORTS = {module: set(imports_of(module)) for module in SOURCES}
 IMPORTS["stream.__init__"] -= {"stream.analyzer"}  # The front door hands it out.
 
 
-def room(module):
+def package_of(module):
     top, second = module.split(".")[:2]
-    is_room = (ROOT / top / second).is_dir() or f"{top}.{second}" in MAY_IMPORT
-    return f"{top}.{second}" if is_room else top
+    is_package = (ROOT / top / second).is_dir() or f"{top}.{second}" in MAY_IMPORT
+    return f"{top}.{second}" if is_package else top
 
 
 def edges():
     return [(module, other) for module, others in IMPORTS.items() for other in others if other in SOURCES]
 
 
-def test_a_room_imports_only_what_it_may():
-    assert [(a, b) for a, b in edges() if room(b) not in {room(a), *MAY_IMPORT[room(a)]}] == []
+def test_a_package_imports_only_what_it_may():
+    closed = [(a, b) for a, b in edges() if b not in OPEN_TO_ALL]
+    assert [(a, b) for a, b in closed if package_of(b) not in {package_of(a), *MAY_IMPORT[package_of(a)]}] == []
+
+
+def test_at_most_14_files_stand_at_the_top_of_stream():
+    assert len(list((ROOT / "stream").glob("*.py"))) <= 14
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -82,9 +94,9 @@ def test_no_modules_import_each_other_in_a_circle():
     assert set(SOURCES) <= set(order)
 
 
-def test_a_private_module_stays_in_its_room():
+def test_a_private_module_stays_in_its_package():
     private = [(a, b) for a, b in edges() if "._" in b.removesuffix(".__init__") and b != "stream._moves"]
-    assert [(a, b) for a, b in private if room(a) != room(b)] == []
+    assert [(a, b) for a, b in private if package_of(a) != package_of(b)] == []
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def test_every_released_module_is_importable():
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("stream.hints.Hints", "stream.source_hints.Hints"),
+        ("stream.hints.Hints", "stream.source.hints.Hints"),
         ("stream.bed.Bed", "stream.bed.bed.Bed"),
         ("stream.lsl.configure", "stream.lsl.library.configure"),
         ("stream.window.Window", "stream.measures.sliding.SlidingWindow"),

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.channels import MAX_CHANNELS, pick_channels
 from ...stream.errors import EntrowatchError
 from ...stream.source import Chunk, SourceInfo
-from ...stream.source_hints import Hints
-from ...stream.units import UNSCALED
+from ...stream.source.channels import MAX_CHANNELS, pick_channels
+from ...stream.source.hints import Hints
+from ...stream.source.units import UNSCALED
 from ..boards import numbered
 from .eegfile import EegFile, assemble, check_rate, piece_length
 from .table.columns import number_role

@@ -16,12 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.arrays import Floats
-from ...stream.channels import Picked, is_site, pick_channels
 from ...stream.errors import EntrowatchError
 from ...stream.recording.bdf import MISSING, PADDING, Written, decode_integers
 from ...stream.recording.bdf_header import is_ours
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
-from ...stream.source_hints import Hints
+from ...stream.source.channels import Picked, is_site, pick_channels
+from ...stream.source.hints import Hints
 from .eegfile import MIN_FS, EegFile, assemble, check_rate, code_markers
 from .text import decode
 from .times import LOCAL_TIME_NOTE

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from ...stream.arrays import Floats
-from ...stream.channels import is_site, numbered_by_bank
 from ...stream.errors import EntrowatchError
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
-from ...stream.source_hints import Hints
-from ...stream.units import Scale, find_scale
+from ...stream.source.channels import is_site, numbered_by_bank
+from ...stream.source.hints import Hints
+from ...stream.source.units import Scale, find_scale
 
 MIN_FS = 32.0
 MAX_FS = 50_000.0

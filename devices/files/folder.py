@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...stream.channels import pick_channels
 from ...stream.errors import EntrowatchError
 from ...stream.messages import Config, unix_time
 from ...stream.recording.archive import Archive, RawFile
 from ...stream.recording.bdf import Written
 from ...stream.source import Chunk, Marker, SourceInfo
-from ...stream.source_hints import Hints
+from ...stream.source.channels import pick_channels
+from ...stream.source.hints import Hints
 from .eegfile import EegFile, with_faults_named
 
 _MOST_DRIFT = 0.45  # Between a file's clock and its count. From half a sample on, each step would be a gap.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...stream.errors import EntrowatchError
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 from .eegfile import EegFile
 from .matlab import refuse_what_crashes
 from .mne_raw import from_raw, through_mne

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ...stream.arrays import Flags
-from ...stream.channels import Picked, pick_channels
 from ...stream.errors import EntrowatchError
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
-from ...stream.source_hints import Hints
+from ...stream.source.channels import Picked, pick_channels
+from ...stream.source.hints import Hints
 from .eegfile import EegFile, assemble, check_rate, code_markers, piece_length
 from .times import LOCAL_TIME_NOTE
 

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from ...stream.errors import EntrowatchError
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 from .arrays import open_numpy, open_variables, open_wav
 from .edf import is_edf, open_edf
 from .eegfile import EegFile, naming_faults

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ...stream.arrays import Floats
-from ...stream.channels import pick_channels
 from ...stream.errors import EntrowatchError
 from ...stream.source import Chunk, Marker, SourceInfo
-from ...stream.source_hints import Hints
+from ...stream.source.channels import pick_channels
+from ...stream.source.hints import Hints
 from . import xdf_chunks as xdf
 from .eegfile import EegFile, assemble, check_rate, piece_length
 from .rate import mean_step, nominal_rate

@@ -10,12 +10,12 @@ from typing import Annotated, Any
 
 import typer
 
-from ...stream.alarm_limits import Limits
+from ...stream.bed.limits import Limits
 from ...stream.errors import EntrowatchError
 from ...stream.mqtt.address import PASSWORD_VARIABLE, Broker
 from ...stream.setting_fields import Option, options_of
 from ...stream.settings import Settings
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 from ..output.console import start_logging
 from .groups import Device, Display, Lifetime, Network, Notify, Outputs, Pace, Place, Web, Workers
 

@@ -19,7 +19,7 @@ def setup_home(
 ) -> None:
     """Set up recording at home: ask for the headset, folder and password, and write a user's service."""
     from ...devices.boards import BOARDS, PLAYBACK, board_id
-    from ...stream.channels import pick_channels
+    from ...stream.source.channels import pick_channels
     from ..live import home
     from ..web.door import local_name
 

@@ -8,7 +8,7 @@ import typer
 from ...stream.errors import EntrowatchError
 from ...stream.setting_fields import Option
 from ...stream.settings import Settings
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 from .flags import with_settings
 from .groups import Workers
 

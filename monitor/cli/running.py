@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...stream.alarm_limits import Limits
+from ...stream.bed.limits import Limits
 from ...stream.mqtt.address import Broker
 from ...stream.settings import Settings
 from ..output.console import say

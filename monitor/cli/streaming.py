@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...stream.errors import EntrowatchError
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 from ..output.console import printable, say
 from .flags import with_settings
 from .groups import Device, Lifetime, Network, Pace

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...stream.alarm_limits import Limits
+from ...stream.bed.limits import Limits
 from ...stream.errors import EntrowatchError
 from ...stream.mqtt.address import Broker
 from ...stream.settings import Settings
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 from ..output.console import say
 from .flags import with_settings
 from .groups import Device, Display, Lifetime, Network, Notify, Outputs, Pace, Place, Web

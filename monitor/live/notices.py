@@ -4,10 +4,10 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-from ...stream.alarm_lines import cause_of
+from ...stream.bed.alarm_lines import cause_of
+from ...stream.days import wording as nights
 from ...stream.messages import Alarms, Days, Message, Status, unix_time
 from ...stream.readings import Reading
-from ..output import nights
 
 _TROUBLES = {
     "no signal": ("There has been no signal for {}. Check that the headset is on and charged.", "The signal is back."),

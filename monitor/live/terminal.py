@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from ...stream.alarm_lines import merged
+from ...stream.bed.alarm_lines import merged
 from ...stream.causes import RELIABLE, SUPPRESSION
 from ...stream.messages import Alarms, Config, Event, Message, Status
 from ...stream.readings import MUCH_MUSCLE, TRENDED, ChannelReading, Reading, defined

@@ -15,7 +15,7 @@ from ...stream.protocols.protocol_run import ProtocolRun, parameters
 from ...stream.readings import Reading
 from ...stream.settings import Settings
 from ...stream.source import Chunk
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 from ...stream.version import VERSION
 from ..output.tables import ReadingColumns
 from .conditions import Conditions, summary_columns

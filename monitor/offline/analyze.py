@@ -14,7 +14,7 @@ from ...stream.errors import EntrowatchError
 from ...stream.pipeline import Span
 from ...stream.protocols.papers import Values
 from ...stream.settings import Settings
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 from ..output.atomic import replacing
 from ..output.console import printable, say
 from ..output.overwrite import protect, protect_json

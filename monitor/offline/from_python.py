@@ -21,8 +21,8 @@ from ...stream.pipeline import Span
 from ...stream.protocols.papers import protocol_named
 from ...stream.setting_fields import Option, naming_arguments, options_of, refuse_unknown, with_arguments
 from ...stream.settings import Settings
-from ...stream.source_hints import Hints
-from ...stream.units import look_like_volts
+from ...stream.source.hints import Hints
+from ...stream.source.units import look_like_volts
 from .analysis import Analysis, Recipe
 from .batch import check_recipe
 from .recorded import settings_as_recorded

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...stream.channels import numbered_by_bank
+from ...stream.source.channels import numbered_by_bank
 from .page import GREY, SEQUENTIAL
 from .positions import SCALP, covers_the_head, position
 

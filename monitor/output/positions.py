@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.channels import modern_name
+from ...stream.source.channels import modern_name
 
 Position = tuple[float, float]
 

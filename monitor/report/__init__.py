@@ -6,7 +6,7 @@ The way in is `report`. Of `monitor`, it may import `output`.
 from pathlib import Path
 
 from ...stream.settings import Settings
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 
 __all__ = ["report"]
 

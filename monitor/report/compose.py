@@ -13,7 +13,7 @@ from ...stream.messages import Period
 from ...stream.recording.archive import Archive
 from ...stream.setting_fields import options_of
 from ...stream.settings import Settings
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 from ..output.atomic import replacing
 from ..output.console import say
 from ..output.overwrite import protect

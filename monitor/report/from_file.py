@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from ...devices.files import EegFile
 from ...devices.files.times import LOCAL_TIME_NOTE
+from ...stream.days.diary import Diary
 from ...stream.errors import EntrowatchError
 from ...stream.messages import Event, iso_time
 from ...stream.pipeline import Note, Output, Pipeline
 from ...stream.readings import Reading
-from ...stream.recording.diary import Diary
 from ...stream.settings import Settings
 from ...stream.timing.timeline import Gap, Item, Timeline
 from ..output.progress import Progress

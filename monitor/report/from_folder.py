@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ...stream.channels import pick_channels
 from ...stream.comparable import Method
+from ...stream.days.daybook import note_event, settled_periods
+from ...stream.days.diary import Diary
 from ...stream.errors import EntrowatchError
 from ...stream.messages import Config, Period, unix_time
 from ...stream.recording.archive import Archive, RawFile
 from ...stream.recording.bdf import Written
-from ...stream.recording.daybook import note_event, settled_periods
-from ...stream.recording.diary import Diary
 from ...stream.settings import Settings
-from ...stream.source_hints import Hints
+from ...stream.source.channels import pick_channels
+from ...stream.source.hints import Hints
 from ..output.progress import Progress
 from .clock import ALWAYS, Clock, lasting
 from .recording import Excerpt, Recording, Stretch, TimedNote, cut

@@ -8,10 +8,10 @@ from typing import TextIO
 
 import numpy as np
 
-from ...stream.days import judged
+from ...stream.days import wording as nights
+from ...stream.days.usual import judged
 from ...stream.messages import Period
 from ...stream.readings import TRENDED
-from ..output import nights
 from ..output.page import COLOURS, UNDEFINED
 from ..output.tables import safe_cell
 from .sheet import LABELS, Sheet, counted, short, with_range

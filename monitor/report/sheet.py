@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from ...stream.days import Usual
+from ...stream.days.usual import Usual
 from ...stream.readings import TRENDED
 from ..output.console import printable
 from ..output.headmap import colour_limits, head_map, placed

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...stream.causes import RELIABLE
 from ...stream.comparable import Method, site
-from ...stream.days import FEWEST_DAYS, judged
+from ...stream.days.usual import FEWEST_DAYS, judged
 from ...stream.measures.multiscale import mean_curve
 from ...stream.messages import LeadSummary, Period
 from ...stream.protocols.papers import SCALES

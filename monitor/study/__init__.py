@@ -6,7 +6,7 @@ The way in is `study`. Of `monitor`, it may import `offline` and `output`.
 from pathlib import Path
 
 from ...stream.settings import Settings
-from ...stream.source_hints import Hints
+from ...stream.source.hints import Hints
 
 __all__ = ["study"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...stream.arrays import Floats
-from ...stream.channels import modern_name, numbered_by_bank
+from ...stream.source.channels import modern_name, numbered_by_bank
 from ..offline.analyze import ALL_LEADS
 from . import groups, models, scores
 from .cohort import Cohort

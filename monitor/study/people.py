@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.arrays import Floats
-from ...stream.channels import modern_name
 from ...stream.protocols.papers import SHARED_COLUMNS, Values
+from ...stream.source.channels import modern_name
 from ..offline.analyze import ALL_LEADS
 from .cohort import Visit
 

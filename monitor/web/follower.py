@@ -6,10 +6,10 @@ import time
 from ...stream.messages import REFUSED, AddMark, Command, Event, History, Message, Rest, StartCheck
 from ...stream.mqtt.subscriber import Subscriber
 from ...stream.readings import Reading
-from ..window import words
-from ..window.beds import Beds
-from ..window.past import Trends
-from ..window.state import BedState
+from ..client import words
+from ..client.beds import Beds
+from ..client.state import BedState
+from ..client.trends import Trends
 
 TREND_S = 3600.0
 TREND_POINTS = 180

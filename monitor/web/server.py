@@ -12,12 +12,12 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from ...stream.days import next_night
+from ...stream.days.usual import next_night
 from ...stream.errors import EntrowatchError
 from ...stream.messages import AddMark, Rest, StartCheck, TakeBack
 from ...stream.mqtt.background import Background
 from ...stream.mqtt.subscriber import Subscriber
-from ..window.state import BedState
+from ..client.state import BedState
 from . import view
 from .door import Door, local_name
 from .follower import Follower

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...stream.days import MARKS_REACH_S, judged
+from ...stream.days import wording as nights
+from ...stream.days.usual import MARKS_REACH_S, judged
 from ...stream.messages import Period, unix_time
-from ..output import nights
-from ..window import answers, words
-from ..window.answers import Answer
-from ..window.state import BedState
+from ..client import answers, words
+from ..client.answers import Answer
+from ..client.state import BedState
 from .follower import TREND_POINTS, TREND_S, Recent
 
 _MOST_MARKS = 8

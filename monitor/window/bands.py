@@ -4,8 +4,8 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
 from ...stream.readings import BANDS_HZ
+from ..client.state import BedState
 from . import theme
-from .state import BedState
 from .widgets import RIGHT, Card, Painted, bar, write
 
 _OTHERS = (

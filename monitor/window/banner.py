@@ -10,9 +10,10 @@ from PySide6.QtGui import QMouseEvent, QPainter
 from PySide6.QtWidgets import QHBoxLayout
 
 from ...stream.messages import Alarm, unix_time
-from . import theme, words
+from ..client import words
+from ..client.state import tone_of
+from . import theme
 from .plot import pen
-from .state import tone_of
 from .widgets import RIGHT, Painted, button, fill, width_of, write
 
 

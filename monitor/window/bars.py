@@ -6,8 +6,9 @@ from collections.abc import Callable, Collection, Mapping
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from ...stream.mqtt.subscriber import Subscriber
-from . import theme, words
-from .state import BedState, Condition
+from ..client import words
+from ..client.state import BedState, Condition
+from . import theme
 from .widgets import Chip, Text, button
 
 _BUTTONS = {

@@ -6,7 +6,9 @@ from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QStackedWidget, QVBoxLayo
 
 from ...stream.messages import Config, Message, StoredEeg, Waveform
 from ...stream.mqtt.subscriber import Subscriber
-from . import theme, words
+from ..client import words
+from ..client.state import BedState
+from . import theme
 from .bands import BandCard
 from .eeg import EegCard
 from .electrodes import ElectrodeCard
@@ -14,7 +16,6 @@ from .family import Answers
 from .headcard import HeadCard
 from .multiscale import MseCard
 from .review import ReviewCard
-from .state import BedState
 from .tabs import Tabs
 from .trendcard import TrendCard
 

@@ -8,9 +8,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QScrollBar
 
 from ...stream.messages import Waveform
-from . import dialogs, theme, words
+from ..client import words
+from ..client.state import STALE_S, BedState
+from . import dialogs, theme
 from .lanes import Lanes
-from .state import STALE_S, BedState
 from .traces import HIGH_HZ, LOW_HZ, Trace
 from .widgets import Card, Choice
 

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QMouseEvent, QPainter
 
-from . import theme, words
+from ..client import words
+from ..client.state import BedState
+from ..client.words import Verdict
+from . import theme
 from .plot import pen
-from .state import BedState
 from .widgets import CENTRE, RIGHT, Card, Painted, bar, fill, fitting, width_of, write
-from .words import Verdict
 
 _MOST_ROWS = 6
 _ROW = 38

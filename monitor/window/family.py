@@ -5,8 +5,9 @@ import textwrap
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
-from . import answers, theme
-from .state import BedState
+from ..client import answers
+from ..client.state import BedState
+from . import theme
 from .widgets import Painted, fill, fitting, width_of, write
 
 _SHARES = (0.32, 0.26, 0.42)

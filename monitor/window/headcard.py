@@ -9,12 +9,12 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QLinearGradient, QMouseEvent, QPainter, QPainterPath
 
-from ...stream.channels import numbered_by_bank
+from ...stream.source.channels import numbered_by_bank
+from ..client.state import BedState
+from ..client.trends import Array
 from ..output.positions import Position, covers_the_head, position
 from . import theme
-from .past import Array
 from .plot import notice, pen
-from .state import BedState
 from .widgets import CENTRE, Card, Choice, Painted, steady_range, width_of, write
 
 MAPS = (("exp(SampEn)", "sampen", 0.6), ("SampEn", "sampen", 0.2), ("PE", "pe", 0.03))

@@ -7,8 +7,8 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QPainterPath, QWheelEvent
 from PySide6.QtWidgets import QGraphicsPathItem, QScrollBar
 
+from ..client.trends import Array
 from . import theme
-from .past import Array
 from .plot import Plot, notice, pen
 from .widgets import RIGHT, width_of, write
 

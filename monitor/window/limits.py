@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
 
-from ...stream.alarm_limits import Limits
+from ...stream.bed.limits import Limits
 from ...stream.errors import EntrowatchError
 from ...stream.setting_fields import options_of
-from . import dialogs, theme, words
-from .state import BedState
+from ..client import words
+from ..client.state import BedState
+from . import dialogs, theme
 
 _COLUMNS = {"low": "Below", "high": "Above", "change": "From baseline, %"}
 _DELAY = "alarm_after_s"

@@ -8,10 +8,10 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter
 
 from ...stream.readings import defined
+from ..client.state import BedState
+from ..client.trends import Array
 from . import theme
-from .past import Array
 from .plot import Plot, notice, pen
-from .state import BedState
 from .widgets import RIGHT, Card, Painted, steady_range, write
 
 _SCALES = np.arange(1.0, 21.0)

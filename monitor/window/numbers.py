@@ -7,8 +7,9 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
 from ...stream.readings import MUCH_MUSCLE
-from . import theme, words
-from .state import BedState
+from ..client import words
+from ..client.state import BedState
+from . import theme
 from .widgets import RIGHT, Painted, fitting, width_of, write
 
 _FORMS = {"fast_share": "{:.0%}", "suppression": "{:.0%}", "amplitude": "{:.0f} µV", "sef95": "{:.1f} Hz"}

@@ -7,7 +7,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
-from ...stream.days import next_night
+from ...stream.days.usual import next_night
 from ...stream.messages import (
     REFUSED,
     AddMark,
@@ -21,9 +21,10 @@ from ...stream.messages import (
     StartCheck,
 )
 from ...stream.mqtt.subscriber import Subscriber
-from . import dialogs, words
+from ..client import words
+from ..client.state import BedState
+from . import dialogs
 from .limits import ask_for_limits
-from .state import BedState
 
 _PATIENCE_S = 6.0
 
@@ -53,7 +54,7 @@ class Orders:
     def limits(self, bed: BedState) -> None:
         tell = self._teller(bed, "The change of limits", "command")
         if bed.config:
-            ask_for_limits(self._window, bed, lambda changes: tell(SetLimits(**changes)) if changes else None)
+            ask_for_limits(self._window, bed, lambda changes: tell(SetLimits.of(changes)) if changes else None)
 
     def record(self, bed: BedState) -> None:
         tell = self._teller(bed, "The request", "recording")

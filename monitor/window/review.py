@@ -9,9 +9,10 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QHBoxLayout, QScrollBar
 
 from ...stream.messages import StoredEeg
-from . import theme, words
+from ..client import words
+from ..client.state import BedState
+from . import theme
 from .lanes import Lanes
-from .state import BedState
 from .traces import ViewFilter
 from .widgets import Card, Text, button
 

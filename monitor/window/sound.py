@@ -11,7 +11,7 @@ import numpy as np
 from PySide6.QtCore import QProcess
 from PySide6.QtWidgets import QApplication
 
-from .words import Tone
+from ..client.words import Tone
 
 PAUSE_S = 120.0
 _PLAYERS = ("afplay", "paplay", "pw-play", "aplay")

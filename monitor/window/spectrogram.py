@@ -8,8 +8,8 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QLinearGradient, QPainter
 
 from ...stream.readings import SPECTRUM_HZ
+from ..client.trends import Array, Points
 from . import theme
-from .past import Array, Points
 from .plot import pen
 from .timeplot import TimePlot
 from .widgets import write

@@ -19,7 +19,8 @@ from PySide6.QtWidgets import (
 )
 
 from ...stream.errors import EntrowatchError
-from . import dialogs, theme, words
+from ..client import words
+from . import dialogs, theme
 from .widgets import Card, Text, button
 
 Streams = Callable[[], dict[str, str]]

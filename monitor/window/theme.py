@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from PySide6.QtGui import QColor, QFont, QFontDatabase
 
-from .words import Tone
+from ..client.words import Tone
 
 BACKGROUND = "#0a0e13"
 CARD = "#121820"

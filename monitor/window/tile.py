@@ -12,11 +12,12 @@ from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPainterPath, QTrans
 from ...stream.causes import RELIABLE
 from ...stream.messages import History, Message
 from ...stream.readings import Reading
-from . import theme, words
+from ..client import words
+from ..client.state import BedState, tone_of
+from ..client.trends import Trends
+from . import theme
 from .banner import is_urgent
-from .past import Trends
 from .plot import pen
-from .state import BedState, tone_of
 from .widgets import RIGHT, Painted, bar, fill, fitting, width_of, write
 
 SPARK_S = 600.0

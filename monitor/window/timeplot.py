@@ -6,7 +6,8 @@ import time
 from PySide6.QtCore import QEvent, QPointF, QRectF, Signal
 from PySide6.QtGui import QMouseEvent, QPainter, QWheelEvent
 
-from . import theme, words
+from ..client import words
+from . import theme
 from .plot import Plot, notice, pen
 from .widgets import fill
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...stream.messages import Waveform
-from .past import Array
+from ..client.trends import Array
 
 LOW_HZ = 0.5
 HIGH_HZ = 40.0

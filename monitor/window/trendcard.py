@@ -9,14 +9,15 @@ import numpy as np
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from ...stream.captions import CAPTIONS
+from ...devices.captions import CAPTIONS
 from ...stream.messages import Event, History, Message, unix_time
 from ...stream.readings import Reading
-from . import theme, words
+from ..client import words
+from ..client.state import BedState
+from ..client.trends import Trends
+from . import theme
 from .numbers import LargeNumber, SmallFigure
-from .past import Trends
 from .spectrogram import Spectrogram
-from .state import BedState
 from .timeplot import TimePlot
 from .trendplot import TrendPlot
 from .usual import Band, band

@@ -12,8 +12,9 @@ from PySide6.QtGui import QPainter, QPainterPath
 from PySide6.QtWidgets import QGraphicsPathItem
 
 from ...stream.messages import Event, Level
-from . import theme, words
-from .past import Array, Flags, Points, mean_of
+from ..client import words
+from ..client.trends import Array, Flags, Points, mean_of
+from . import theme
 from .plot import pen, restyle
 from .timeplot import TimePlot
 from .widgets import LEFT, fill, steady_range, width_of, write

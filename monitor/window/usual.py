@@ -3,10 +3,10 @@
 import math
 from typing import Literal, NamedTuple
 
-from ...stream.days import bounds_at, usual
+from ...stream.days.usual import bounds_at, usual
 from ...stream.messages import Level, Period, unix_time
-from . import words
-from .state import BedState
+from ..client import words
+from ..client.state import BedState
 
 
 class Band(NamedTuple):

@@ -9,9 +9,9 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QScrollArea, QVBoxLayout, QWidget
 
 from ...stream.messages import Message
+from ..client.beds import Beds
+from ..client.state import BedState
 from . import theme
-from .beds import Beds
-from .state import BedState
 from .tile import Tile
 from .widgets import Text
 

@@ -14,15 +14,16 @@ from PySide6.QtWidgets import QApplication, QHBoxLayout, QStackedLayout, QVBoxLa
 from ...stream.errors import EntrowatchError
 from ...stream.messages import Event, Message
 from ...stream.mqtt.subscriber import Subscriber
-from . import dialogs, theme, words
+from ..client import words
+from ..client.beds import Beds
+from ..client.state import BedState, rank, tone_of
+from . import dialogs, theme
 from .banner import Banner, Link, describe, is_urgent
 from .bars import Footer, Header
-from .beds import Beds
 from .bedside import Bedside
 from .keys import BINDINGS
 from .orders import Orders
 from .sound import Sound
-from .state import BedState, rank, tone_of
 from .tile import SPARK_POINTS, SPARK_S
 from .ward import Ward
 

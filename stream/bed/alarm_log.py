@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from ..alarm_lines import cause_of, merged
 from ..messages import Alarm
+from .alarm_lines import cause_of, merged
 
 _GATHERING_S = 30.0
 

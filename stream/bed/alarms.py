@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
-from ..alarm_limits import Limits
-from ..alarm_lines import cause_of
 from ..causes import GAP, LEAD_OFF, NO_EEG, NO_REFERENCE, REASONS, RELIABLE, SUPPRESSION, WARMING_UP
 from ..messages import Alarm, Alarms, Baseline
 from ..readings import TRENDED, ChannelReading, Reading, defined
+from .alarm_lines import cause_of
 from .alarm_log import AlarmLog
 from .allowed import Allowed
+from .limits import Limits
 
 _TOLD_ELSEWHERE = {REASONS[cause] for cause in (WARMING_UP, GAP, NO_REFERENCE, NO_EEG)}  # Not as poor quality.
 _LEAD_OFF_S = 5.0
@@ -33,7 +33,7 @@ class AlarmBoard:
 
     def set_limits(self, limits: Limits) -> None:
         """A limit that has changed is judged anew."""
-        changed = {name for name, value in vars(limits).items() if value != getattr(self._limits, name)}
+        changed = {name for name, value in limits.values.items() if value != self._limits.values.get(name)}
         self._limits = limits
         for key in {**self._timers, **self._alarms}:
             if cause_of(key).replace("-", "_") in changed:

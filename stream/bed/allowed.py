@@ -3,9 +3,9 @@
 import math
 from typing import Literal, NamedTuple
 
-from ..alarm_lines import percent
 from ..messages import Alarm
 from ..readings import TRENDED
+from .alarm_lines import percent
 
 _HYSTERESIS = {"sampen_band": 0.02, "sampen": 0.02, "pe": 0.004}  # A few times the step from one second to the next.
 

@@ -3,11 +3,9 @@
 import secrets
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
 
 from msgspec.structs import replace
 
-from ..alarm_limits import Limits
 from ..arrays import Samples
 from ..errors import EntrowatchError
 from ..messages import ACTIONS, REFUSED, EventKind, Message, State, Status, iso_time
@@ -20,6 +18,7 @@ from ..source import Arrival, Chunk, SourceInfo
 from ..timing.timeline import clock_set_by_s
 from .alarms import AlarmBoard
 from .commands import Commands
+from .limits import Limits
 from .live_run import LiveRun
 from .outbox import Outbox
 from .past import Past
@@ -144,7 +143,8 @@ class Bed:
         if began is not None:
             self._person.seen_at(began)
         if len(chunk.stamps):
-            outputs = [*(Note(start_s, kind, text) for kind, text in self._opening), *outputs]
+            for kind, text in self._opening:
+                self.event(kind, text, start_s)
             self._opening = []
             self.set_state("running")
             self._set_alarms(self._checks.alarms(chunk.samples, pipeline.wrong_rate_hz))
@@ -262,7 +262,7 @@ class Bed:
     def _use_limits(self) -> None:
         self._board.set_limits(self._person.limits)
         if self._run:
-            parameters = asdict(self._settings) | asdict(self._person.limits)
+            parameters = self._settings.stored() | self._person.limits.values
             self._run.config = replace(self._run.config, settings=parameters)
             self._outbox.say(self._run.config)
 

@@ -3,9 +3,9 @@
 import math
 
 from ..causes import LEAD_OFF, RELIABLE
+from ..days.diary import CHECK_DONE, CHECK_S
 from ..messages import Check
 from ..readings import Reading
-from ..recording.diary import CHECK_DONE, CHECK_S
 
 _GOOD = 70  # The quality that counts as good contact.
 _CONTACT_S = 5.0

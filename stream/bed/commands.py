@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterable
 from typing import Protocol
 
-from ..alarm_limits import describe_limit
-from ..days import MARKS_REACH_S
+from ..days.usual import MARKS_REACH_S
 from ..errors import EntrowatchError
+from ..events import describe_limit
 from ..messages import (
     REFUSED,
     Acknowledge,

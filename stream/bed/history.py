@@ -75,7 +75,10 @@ class Historian:
                 points += [_point(reading, tuple(reading.channels)) for reading in archive.thinned(start, end, grid_s)]
                 events += archive.events(start, events_end, _MOST_EVENTS)
         undone = {event.undoes for event in list(self._events)}
-        events = sorted((event for event in set(events) if event.key not in undone), key=lambda e: (e.time, e.seq))
+        events = sorted(
+            (event for event in {one.key: one for one in events}.values() if event.key not in undone),
+            key=lambda e: (e.time, e.seq),
+        )
         return _history(request.id, step_s, _thinned(points, grid_s)[-most:], events[-_MOST_EVENTS:])
 
     def _latest_time(self, in_memory: list[Point]) -> float:

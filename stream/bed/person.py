@@ -3,12 +3,11 @@
 import hashlib
 import math
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import msgspec
 
-from ..alarm_limits import Limits
 from ..comparable import Method, stored_settings
 from ..errors import EntrowatchError
 from ..messages import Alarm, Alarms, Baseline, Config
@@ -16,6 +15,7 @@ from ..recording.recorder import Recorder
 from ..settings import Settings
 from ..source import SourceInfo
 from .baseline import BaselineKeeper
+from .limits import Limits
 
 
 class Person:
@@ -57,21 +57,21 @@ class Person:
     def _recall_limits(self, stored: dict[str, Any] | None) -> None:
         """What was set on screen stands, unless this start has given that limit a new value."""
         if stored:
-            first = vars(self._first_limits)
-            default = vars(Limits())
-            untouched = {name for name in first if first[name] in (stored["first"].get(name), default[name])}
+            first = self._first_limits.values
+            default = Limits().values
+            untouched = {name for name in first if first[name] in (stored["first"].get(name), default.get(name))}
             with suppress(EntrowatchError):
                 self.set_limits({name: value for name, value in stored["changed"].items() if name in untouched})
 
     def set_limits(self, changes: dict[str, float | None]) -> None:
         """Raises EntrowatchError, and changes nothing, if they make no sense."""
         before = self.limits
-        self.limits = replace(self.limits, **changes)
+        self.limits = self.limits.changed(changes)
         self._changed_limits |= changes
         if self.limits.baseline_s != before.baseline_s:
             self.keeper = BaselineKeeper(self._settings, self.limits.baseline_s, self.keeper.baseline)
         if self._recorder:
-            self._recorder.remember("limits", {"first": vars(self._first_limits), "changed": self._changed_limits})
+            self._recorder.remember("limits", {"first": self._first_limits.values, "changed": self._changed_limits})
 
     def seen_at(self, time: float) -> None:
         """There is EEG of this person from then."""

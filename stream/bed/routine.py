@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 
 from ..causes import RELIABLE
+from ..days.diary import BREAK_BEGINS, BREAK_ENDS
 from ..errors import EntrowatchError
 from ..messages import Check, EventKind, iso_time
 from ..readings import Reading
-from ..recording.diary import BREAK_BEGINS, BREAK_ENDS
 from ..recording.recorder import Recorder
 from .check import GuidedCheck
 

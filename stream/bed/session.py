@@ -8,7 +8,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from ..alarm_limits import Limits
 from ..errors import EntrowatchError
 from ..messages import Config, Message, encode
 from ..mqtt.address import Broker
@@ -24,6 +23,7 @@ from ..source import Gathers, Source, SourceEnded, SourceInfo, SourceLost
 from ..timing.clocks import Stopwatch, arrival_now
 from .bed import Bed
 from .bursts import Bursts
+from .limits import Limits
 from .warmup import WarmUp
 
 log = logging.getLogger("entrowatch")

@@ -2,7 +2,7 @@
 
 from ..arrays import Floats
 from ..source import SourceInfo
-from ..units import UnitCheck
+from ..source.units import UnitCheck
 
 
 class SourceChecks:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import msgspec
 
+from ..days.daybook import Daybook, Settled
 from ..errors import EntrowatchError
 from ..messages import Days, Period
-from ..recording.daybook import Daybook, Settled
 from ..recording.recorder import Recorder
 from .desk import Desk
 

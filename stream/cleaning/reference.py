@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..causes import CLIPPED, NO_EEG, NO_REFERENCE, USABLE, Causes
-from ..channels import numbered_by_bank, same_site, standard_name
 from ..errors import EntrowatchError
+from ..source.channels import numbered_by_bank, same_site, standard_name
 
 
 class Reference:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..channels import names_other_signal
 from ..errors import EntrowatchError
+from ..source.channels import names_other_signal
 from .library import configure
 
 _RESOLVE_S = 1.0

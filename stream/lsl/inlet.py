@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..channels import pick_channels
 from ..errors import EntrowatchError
 from ..source import Chunk, Marker, Origin, SourceInfo, SourceLost
-from ..source_hints import Hints
+from ..source.channels import pick_channels
+from ..source.hints import Hints
+from ..source.units import Scale, parse_unit, split_unit
 from ..timing.walltime import WallTime
-from ..units import Scale, parse_unit, split_unit
 from .acquisition import Acquisition
 from .discovery import Choice, StreamRecord, list_streams, resolve
 from .library import configure

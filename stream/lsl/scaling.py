@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..units import Scale, find_scale, microvolts_per
+from ..source.units import Scale, find_scale, microvolts_per
 
 ENOUGH_S = 0.5  # To judge the unit by.
 

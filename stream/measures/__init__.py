@@ -1,27 +1,32 @@
 """The measures: arrays in, numbers out. NaN in marks an unusable sample, and NaN out an undefined value.
 
-The way in is the functions below, and `sliding.SlidingWindow` for a stream. It may import only the shared words.
+The way in is the functions below, and `sliding.SlidingWindow` for a stream. `table` declares them.
+It may import only the shared types.
 """
 
-from .band import eeg_band
-from .detrenders import emd_detrend, highpass_detrend, polynomial_detrend
-from .ensemble import eemd
-from .hilbert import (
-    alpha_correlation,
-    alpha_mode,
-    alpha_power,
-    degree_of_stationarity,
-    hilbert_spectrum,
-    marginal_entropy,
-    marginal_spectrum,
-    stationarity_entropy,
-)
-from .modes import emd, mean_frequency
-from .multiscale import mse_slopes, multiscale_entropy
-from .permutation import permutation_entropy, permutation_entropy_by_lag
-from .sampen import sample_entropy
-from .spectral import band_powers, power_spectrum, spectral_entropy
-from .spectrograms import Spectrogram, morlet_spectrum, stft_spectrum
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .band import eeg_band
+    from .detrenders import emd_detrend, highpass_detrend, polynomial_detrend
+    from .ensemble import eemd
+    from .hilbert import (
+        alpha_correlation,
+        alpha_mode,
+        alpha_power,
+        degree_of_stationarity,
+        hilbert_spectrum,
+        marginal_entropy,
+        marginal_spectrum,
+        stationarity_entropy,
+    )
+    from .modes import emd, mean_frequency
+    from .multiscale import mse_slopes, multiscale_entropy
+    from .permutation import permutation_entropy, permutation_entropy_by_lag
+    from .sampen import sample_entropy
+    from .spectral import band_powers, power_spectrum, spectral_entropy
+    from .spectrograms import Spectrogram, morlet_spectrum, stft_spectrum
 
 __all__ = [
     "Spectrogram",
@@ -51,3 +56,29 @@ __all__ = [
     "stationarity_entropy",
     "stft_spectrum",
 ]
+_HOMES = (
+    "band",
+    "detrenders",
+    "ensemble",
+    "hilbert",
+    "modes",
+    "multiscale",
+    "permutation",
+    "sampen",
+    "spectral",
+    "spectrograms",
+)
+
+
+def __getattr__(name: str) -> Any:
+    """Import the functions on first use. They bring numba with them, which the table of measures does not need."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    for home in _HOMES:
+        module = vars(import_module(f".{home}", __name__))
+        globals().update({exported: module[exported] for exported in __all__ if exported in module})
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

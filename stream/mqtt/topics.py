@@ -18,6 +18,7 @@ from ..messages import (
     Status,
     StoredEeg,
     Waveform,
+    decode_command,
 )
 from ..readings import Reading
 
@@ -71,6 +72,6 @@ def decode(name: str, payload: bytes) -> tuple[str, Any] | None:
     if leaf not in KINDS or len(payload) > (MAX_COMMAND_BYTES if leaf in INBOUND else MAX_BYTES):
         return None
     try:
-        return check_bed(bed), _DECODERS[leaf].decode(payload)
+        return check_bed(bed), decode_command(payload) if leaf == "commands" else _DECODERS[leaf].decode(payload)
     except (ValueError, RecursionError):
         return None

@@ -67,7 +67,7 @@ class RawFiles:
         while self._held.shape[1] >= self._length:
             self._write_record(self._length)
 
-    def note(self, seconds: float, text: str, time: str = "") -> None:
+    def note(self, seconds: float, text: str, time: str = "", is_mark: bool = False) -> None:
         """One from before this file can only stand at its start, and so says its `time`."""
         if time and seconds < self._file_position / self.fs - _LATE_S:
             text = f"{text} (at {time})"

@@ -144,7 +144,7 @@ class Recorder:
         events = [(message, payload) for message, payload in messages if isinstance(message, Event)]
         if self._raw:
             for event, _ in events:
-                self._raw.note(event.seconds, event.text, event.time)
+                self._raw.note(event.seconds, event.text, event.time, is_mark=event.kind == "mark")
         keys: list[int | None] = []
         if not self.problem:
             with self._transaction():

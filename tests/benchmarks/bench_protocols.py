@@ -22,7 +22,7 @@ import psutil
 from entrowatch.monitor.offline.analyze import analyze
 from entrowatch.stream import Settings
 from entrowatch.stream.measures import eemd
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from PyEMD import EEMD, EMD
 from scipy.signal import resample_poly, welch
 from threadpoolctl import threadpool_limits

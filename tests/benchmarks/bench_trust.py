@@ -3,8 +3,8 @@
 import sys
 
 import numpy as np
-from entrowatch.stream.alarm_limits import Limits
 from entrowatch.stream.bed.alarms import AlarmBoard
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.messages import Baseline
 from harness import RECORDINGS
 from support import trust

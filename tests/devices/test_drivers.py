@@ -13,7 +13,7 @@ from entrowatch.devices.headsets import Headset
 from entrowatch.stream import EntrowatchError, Settings
 from entrowatch.stream.arrays import Samples
 from entrowatch.stream.pipeline import Pipeline
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from entrowatch.stream.timing.clocks import arrival_now
 from support.outlets import connected, read_samples
 from support.standins import CYTON_UV, Crown, Cyton

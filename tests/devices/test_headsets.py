@@ -10,7 +10,7 @@ from entrowatch.devices.boards import BOARDS
 from entrowatch.devices.headsets import Headset, board_id
 from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.source import SourceEnded, SourceLost
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from support.outlets import connected, read_samples, read_until
 
 

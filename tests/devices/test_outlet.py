@@ -15,7 +15,7 @@ from entrowatch.devices.simulator import simulate
 from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.lsl.inlet import Inlet
 from entrowatch.stream.source import Chunk, Marker, SourceInfo, SourceLost
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from entrowatch.stream.timing.timeline import Gap, Mark, Timeline
 from support.outlets import connected, read_samples
 

@@ -3,8 +3,8 @@ from itertools import islice
 import numpy as np
 import pytest
 from entrowatch.devices.simulator import DEMO_SPELLS, montage, simulate
-from entrowatch.stream.channels import is_site
 from entrowatch.stream.errors import EntrowatchError
+from entrowatch.stream.source.channels import is_site
 from scipy import signal
 from support.signals import analyse
 

@@ -1,12 +1,12 @@
 import pytest
-from entrowatch.stream.channels import (
+from entrowatch.stream.errors import EntrowatchError
+from entrowatch.stream.source.channels import (
     MAX_CHANNELS,
     modern_name,
     pick_channels,
     same_site,
     standard_name,
 )
-from entrowatch.stream.errors import EntrowatchError
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -8,7 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 from entrowatch.stream import Settings
-from entrowatch.stream.days import BREAK, bounds_at, judged, next_night, usual
+from entrowatch.stream.days.daybook import Daybook
+from entrowatch.stream.days.diary import BREAK_BEGINS, Diary
+from entrowatch.stream.days.usual import BREAK, bounds_at, judged, next_night, usual
 from entrowatch.stream.messages import (
     AddMark,
     Days,
@@ -24,8 +26,6 @@ from entrowatch.stream.messages import (
 )
 from entrowatch.stream.readings import Reading
 from entrowatch.stream.recording.archive import Archive
-from entrowatch.stream.recording.daybook import Daybook
-from entrowatch.stream.recording.diary import BREAK_BEGINS, Diary
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from entrowatch.stream import Reading, Settings
-from entrowatch.stream.alarm_limits import Limits
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.cleaning.cleaner import Cleaner
 from entrowatch.stream.messages import Alarms, Baseline, Event
 from scipy.signal import butter, sosfilt, welch

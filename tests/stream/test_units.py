@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from entrowatch.stream.errors import EntrowatchError
-from entrowatch.stream.units import find_scale, microvolts_per, split_unit
+from entrowatch.stream.source.units import find_scale, microvolts_per, split_unit
 
 
 def eeg(size_uv=15.0):

@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 import numpy as np
 from entrowatch.stream import Settings
-from entrowatch.stream.alarm_limits import Limits
 from entrowatch.stream.bed.bed import Bed
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.messages import Alarms, Event
 from entrowatch.stream.mqtt.address import Broker
 from entrowatch.stream.mqtt.publisher import Publisher

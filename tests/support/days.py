@@ -7,9 +7,9 @@ from entrowatch.monitor.report.clock import Clock
 from entrowatch.monitor.report.from_file import from_file
 from entrowatch.monitor.report.staging import staged
 from entrowatch.stream import Settings
-from entrowatch.stream.days import judged
+from entrowatch.stream.days.usual import judged
 from entrowatch.stream.messages import LeadSummary, Period
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from scipy import signal
 
 from . import trust

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from entrowatch.devices.files import open_file
 from entrowatch.stream.source import SourceInfo
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 
 START = 1_709_632_800.0  # 2024-03-05 10:00 UTC
 

@@ -11,7 +11,7 @@ from entrowatch.monitor import cli
 from entrowatch.monitor.offline.analysis import Recipe
 from entrowatch.stream import Settings
 from entrowatch.stream.mqtt.topics import KINDS
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 
 STORED = Path(__file__).parents[1] / "released.txt"
 COMMANDS = (
@@ -85,6 +85,8 @@ def fields():
     for name, schema in msgspec.json.schema_components(list(KINDS.values()))[1].items():
         for place, (field, about) in enumerate(schema["properties"].items()):
             path = f"{name}.{field}"
+            if path == "SetLimits.others":  # It is no field in JSON.
+                continue
             yield f"field {path}{' required' if field in schema['required'] else ''}"
             if name != "Reading":  # Which takes only keywords.
                 yield f"field {path} at {place}"

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 from entrowatch.devices.files import open_file
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from scipy.stats import mannwhitneyu
 
 from .signals import analyse, resting

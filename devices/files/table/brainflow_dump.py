@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....stream.errors import EntrowatchError
-from ....stream.source_hints import Hints
+from ....stream.source.hints import Hints
 from ...boards import BOARDS, Dump, board_id, numbered
 from ..rate import mean_step
 from ..times import is_unix_time

@@ -11,7 +11,7 @@ from unicodedata import normalize
 import numpy as np
 
 from ....stream.arrays import Floats
-from ....stream.units import microvolts_per
+from ....stream.source.units import microvolts_per
 from ..times import DATE, MOMENT
 
 SPACES = " "

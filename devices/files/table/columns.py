@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from ....stream.arrays import Floats
-from ....stream.channels import is_site, names_other_signal
-from ....stream.units import microvolts_per, split_unit
+from ....stream.source.channels import is_site, names_other_signal
+from ....stream.source.units import microvolts_per, split_unit
 from ..times import MOMENT
 from .cells import is_date, is_missing
 from .layout import Layout

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....stream.channels import is_site
 from ....stream.errors import EntrowatchError
-from ....stream.known_devices import DEVICES, KnownDevice
-from ....stream.source_hints import Hints
-from ....stream.units import UNSCALED
+from ....stream.source.channels import is_site
+from ....stream.source.hints import Hints
+from ....stream.source.known_devices import DEVICES, KnownDevice
+from ....stream.source.units import UNSCALED
 from ...boards import Dump
 from ..rate import has_rate
 from . import openbci, opensignals

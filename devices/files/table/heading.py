@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from ....stream.channels import is_site
 from ....stream.errors import EntrowatchError
-from ....stream.units import microvolts_per, split_unit
+from ....stream.source.channels import is_site
+from ....stream.source.units import microvolts_per, split_unit
 from .cells import SPACES, is_missing, is_value, split
 from .separators import split_decimals
 

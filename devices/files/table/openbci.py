@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....stream.channels import is_site
 from ....stream.errors import EntrowatchError
+from ....stream.source.channels import is_site
 from .columns import Column
 
 _BOARD_SIZES = (4, 8, 16)  # A Ganglion, a Cyton and a Daisy, which up to three further inputs may follow.

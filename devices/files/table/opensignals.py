@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ....stream.errors import EntrowatchError
-from ....stream.known_devices import BY_NAME
+from ....stream.source.known_devices import BY_NAME
 from ..times import moment_of
 
 

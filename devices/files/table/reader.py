@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ....stream.arrays import Floats
-from ....stream.channels import Picked, pick_channels
 from ....stream.errors import EntrowatchError
 from ....stream.source import Chunk, Labelled, Marker, SourceInfo
-from ....stream.source_hints import Hints
+from ....stream.source.channels import Picked, pick_channels
+from ....stream.source.hints import Hints
 from ..eegfile import EegFile, assemble
 from ..rate import is_usual_rate, mean_step
 from ..text import line_blocks, text_length

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ....stream.units import microvolts_per
+from ....stream.source.units import microvolts_per
 from ..times import DATE, moment_of
 
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"

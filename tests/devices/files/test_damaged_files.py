@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from entrowatch.devices.files import open_file
 from entrowatch.stream.errors import EntrowatchError
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from hypothesis import given
 from hypothesis import strategies as st
 from support.eeg_files import START, noise, table, xdf_header, xdf_offset, xdf_samples

@@ -13,7 +13,7 @@ import psutil
 import pytest
 from entrowatch.monitor.offline.analyze import analyze
 from entrowatch.stream import EntrowatchError, Settings
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from entrowatch.stream.version import VERSION
 from support.commands import PROGRAM, Command, finish, made_up_edf
 from support.eeg_files import read

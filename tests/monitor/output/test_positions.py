@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 from entrowatch.monitor.output.positions import position
-from entrowatch.stream.channels import is_site
+from entrowatch.stream.source.channels import is_site
 
 
 def test_every_site_lies_where_the_spherical_montage_of_mne_has_it():

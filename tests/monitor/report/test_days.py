@@ -11,7 +11,7 @@ from entrowatch.monitor.report.intervals import Track
 from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.readings import ChannelReading
 from entrowatch.stream.settings import Settings
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from support.folders import MIDNIGHT, store
 from support.pages import ReadPage, numbers
 

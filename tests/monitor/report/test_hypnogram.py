@@ -12,7 +12,7 @@ from entrowatch.monitor.report.recording import TimedNote
 from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.readings import ChannelReading
 from entrowatch.stream.settings import Settings
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from hypothesis import given, strategies
 from support.folders import MIDNIGHT, store
 

@@ -19,7 +19,7 @@ from entrowatch.monitor.report.recording import Stretch
 from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.measures import mse_slopes
 from entrowatch.stream.settings import MEASURES, Settings
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from support.beds import fed_bed
 from support.folders import QUICK, record
 from support.pages import ReadPage, numbers

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from entrowatch.monitor.study import study
 from entrowatch.stream import EntrowatchError, Settings
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from scipy.signal import lfilter
 from support.commands import finish
 

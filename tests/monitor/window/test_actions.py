@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pytest
 from entrowatch.devices.simulator import montage
-from entrowatch.monitor.window import theme, words
+from entrowatch.monitor.client import words
+from entrowatch.monitor.window import theme
 from entrowatch.monitor.window.review import IDLE_S
 from entrowatch.stream import Settings
-from entrowatch.stream.alarm_limits import Limits
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.messages import Alarm, Alarms, Event, Status
 from entrowatch.stream.recording.archive import Archive
 from PySide6.QtCore import QPoint, QPointF, Qt

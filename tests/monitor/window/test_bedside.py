@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from entrowatch.devices.simulator import montage
-from entrowatch.monitor.window import words
+from entrowatch.monitor.client import words
 from entrowatch.stream.causes import REASONS, TOO_FEW_MATCHES
 from entrowatch.stream.messages import Alarm, Alarms, Baseline, Event, Level, Status, iso_time
 from entrowatch.stream.readings import Multiscale

@@ -1,8 +1,8 @@
 """The window is never mistaken for live when it isn't."""
 
 import pytest
-from entrowatch.monitor.window.state import BedState
-from entrowatch.monitor.window.words import DASHES
+from entrowatch.monitor.client.state import BedState
+from entrowatch.monitor.client.words import DASHES
 from entrowatch.stream.messages import AskHistory, Status, encode, iso_time
 from entrowatch.stream.mqtt.publisher import Parcel
 from PySide6.QtWidgets import QPushButton

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 from entrowatch.monitor import window
-from entrowatch.monitor.window import words
+from entrowatch.monitor.client import words
 from entrowatch.monitor.window.keys import BINDINGS
 from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.messages import Acknowledge, AddMark, Alarm, Alarms, Status

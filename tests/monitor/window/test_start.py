@@ -5,9 +5,9 @@ import threading
 
 import psutil
 import pytest
+from entrowatch.devices.captions import CAPTIONS
 from entrowatch.monitor.window.start import StartScreen
 from entrowatch.stream.bed.reopened import Reopened
-from entrowatch.stream.captions import CAPTIONS
 from entrowatch.stream.messages import AskEeg, encode
 from PySide6.QtWidgets import QFileDialog, QLineEdit
 from support.beds import START, fed_bed

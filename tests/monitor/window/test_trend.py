@@ -3,8 +3,8 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from entrowatch.monitor.window import words
-from entrowatch.monitor.window.past import Trends
+from entrowatch.monitor.client import words
+from entrowatch.monitor.client.trends import Trends
 from entrowatch.stream.messages import (
     AskHistory,
     Baseline,

@@ -1,5 +1,5 @@
 import numpy as np
-from entrowatch.monitor.window.words import DASHES
+from entrowatch.monitor.client.words import DASHES
 from entrowatch.stream.messages import Acknowledge, AddMark, Alarm, Alarms, AskHistory, History, Status, Trend
 from support.screens import START, banner, dialog_of, lead, number, reading, waveform
 

@@ -2,8 +2,8 @@ import wave
 
 import pytest
 from entrowatch.devices.simulator import simulate
-from entrowatch.stream.alarm_limits import Limits
 from entrowatch.stream.bed.bed import Bed
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.messages import Acknowledge, Alarm, Alarms, Status
 from entrowatch.stream.settings import Settings
 from entrowatch.stream.source import Chunk

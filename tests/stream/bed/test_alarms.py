@@ -3,9 +3,9 @@ import re
 import numpy as np
 import pytest
 from entrowatch.stream import EntrowatchError, Settings
-from entrowatch.stream.alarm_limits import Limits
 from entrowatch.stream.bed.alarms import AlarmBoard
 from entrowatch.stream.bed.baseline import BaselineKeeper
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.messages import Alarms, Baseline, Event, Level
 from entrowatch.stream.readings import ChannelReading, Reading
 from support.beds import fed_bed

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 from entrowatch.stream import Analyzer, Settings
-from entrowatch.stream.alarm_limits import Limits
 from entrowatch.stream.bed.alarms import AlarmBoard
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.causes import REASONS
 from entrowatch.stream.messages import (
     AskEeg,
@@ -43,7 +43,7 @@ def samples_of(eeg):
 
 
 def test_every_limit_has_a_field_in_the_command():
-    assert set(SetLimits.__struct_fields__) == set(vars(Limits()))
+    assert set(SetLimits.__struct_fields__) - {"id", "others"} == set(Limits().values)
 
 
 @pytest.mark.parametrize(

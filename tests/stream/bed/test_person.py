@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from entrowatch.stream import EntrowatchError, Reading, Settings
-from entrowatch.stream.alarm_limits import Limits
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.messages import Acknowledge, Baseline, SetBaseline
 from support.beds import fed_bed
 from support.signals import eeg_like, sine

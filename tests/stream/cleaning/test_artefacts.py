@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from entrowatch.devices.files import open_file
 from entrowatch.stream.causes import REASONS
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from scipy.signal import butter, sosfilt
 from support.signals import DIRT, T, analyse, eeg_like, resting, sine, sleep
 

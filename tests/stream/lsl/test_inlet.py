@@ -7,7 +7,7 @@ from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.lsl import acquisition
 from entrowatch.stream.lsl.inlet import Inlet, list_streams
 from entrowatch.stream.source import Chunk, SourceLost
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from entrowatch.stream.timing.timeline import Gap, Timeline
 from support.brokers import eventually
 from support.outlets import Outlet, bluemuse, connected, muselsl, openbci_gui, read_samples, read_until

@@ -10,7 +10,7 @@ from entrowatch.stream.protocols.epochs import Epochs
 from entrowatch.stream.protocols.papers import PROTOCOLS
 from entrowatch.stream.protocols.protocol_run import ProtocolRun, ignored_flags
 from entrowatch.stream.source import Chunk, SourceInfo
-from entrowatch.stream.source_hints import Hints
+from entrowatch.stream.source.hints import Hints
 from hypothesis import given, settings, strategies
 from scipy.signal import butter, periodogram, sosfiltfilt
 from support import brute

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from entrowatch.devices.files import open_file
 from entrowatch.stream import EntrowatchError, Reading, Settings
-from entrowatch.stream.alarm_limits import Limits
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.messages import Alarms, Baseline, Event, Status, encode, unix_time
 from entrowatch.stream.pipeline import Pipeline
 from entrowatch.stream.recording import recorder as recorder_module

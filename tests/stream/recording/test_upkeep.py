@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from entrowatch.devices.files import open_file
 from entrowatch.stream import Reading, Settings
-from entrowatch.stream.alarm_limits import Limits
+from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.messages import AddMark, Baseline, Status, unix_time
 from entrowatch.stream.pipeline import Pipeline
 from entrowatch.stream.recording import recorder as recorder_module

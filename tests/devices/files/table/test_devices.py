@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 from entrowatch.stream import EntrowatchError
-from entrowatch.stream.known_devices import BY_NAME
 from entrowatch.stream.source import Chunk
+from entrowatch.stream.source.known_devices import BY_NAME
 from entrowatch.stream.timing.timeline import Gap, Timeline
 from support.eeg_files import START, noise, read, table
 from support.signals import eeg_like

@@ -8,10 +8,10 @@ import msgspec
 from msgspec.structs import replace
 
 from ..comparable import Method
-from ..days import MARKS_REACH_S
 from ..messages import Config, Event, Period, unix_time
-from .archive import Archive
+from ..recording.archive import Archive
 from .diary import CHECK_DONE, CHECK_S, Diary
+from .usual import MARKS_REACH_S
 
 _MOST_KEPT = 1200
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Floats
-from .errors import EntrowatchError
+from ..arrays import Floats
+from ..errors import EntrowatchError
 from .known_devices import BY_NAME
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "μ": 1.0, "mc": 1.0, "mk": 1.0, "micro": 1.0}

@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta, tzinfo
 from statistics import fmean, median, stdev
 from typing import Literal, NamedTuple
 
-from .messages import Period
+from ..messages import Period
 
 MORNING_H = 7
 EVENING_H = 22

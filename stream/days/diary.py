@@ -7,10 +7,10 @@ from datetime import tzinfo
 
 from msgspec.structs import replace
 
-from ..days import BREAK, bounds_at
 from ..messages import Event, Period, unix_time
 from ..readings import Reading
 from .tally import NO_SIGNAL, STOPPED, SWITCHED_OFF, Absence, Tally
+from .usual import BREAK, bounds_at
 
 CHECK_S = 180
 CHECK_DONE = "The check is done"

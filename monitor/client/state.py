@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from ...stream.alarm_lines import merged
+from ...stream.bed.alarm_lines import merged
 from ...stream.causes import NO_EEG, REASONS, RELIABLE, SUPPRESSION
 from ...stream.messages import Alarm, Alarms, Baseline, Config, Days, Level, Message, Period, Status, unix_time
 from ...stream.readings import ChannelReading, Multiscale, Reading, defined

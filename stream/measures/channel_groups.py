@@ -8,7 +8,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-class Shares:
+class ChannelGroups:
     def __init__(self, leads: int, threads: int) -> None:
         count = min(leads, threads)
         edges = [-(-leads * k // count) for k in range(count + 1)]

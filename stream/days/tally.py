@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..causes import GAP, LEAD_OFF, MOVEMENT, MUSCLE, REASONS, RELIABLE, SUPPRESSION, WARMING_UP
-from ..days import BREAK, Bounds
 from ..messages import LeadSummary, Period
 from ..readings import TRENDED, ChannelReading, Reading, defined
+from .usual import BREAK, Bounds
 
 OFF = "a lead off"
 NOT_RUNNING = "the recorder was not running"

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from datetime import date
 
-from ...stream.days import BREAK, judged
-from ...stream.messages import Period
-from ...stream.readings import TRENDED
+from ..messages import Period
+from ..readings import TRENDED
+from .usual import BREAK, judged
 
 _WELL = 2 / 3  # Of a night, less any planned break, must be usable.
 _WORTH_TELLING = 0.03  # Of its time.

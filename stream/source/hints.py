@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .setting_fields import check, option
+from ..setting_fields import check, option
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from statistics import fmean
 
 from msgspec.structs import replace
 
-from .messages import Alarm
+from ..messages import Alarm
 
 _MOST_NAMED = 3
 _PERCENT = re.compile(r"\d+(\.\d+)?%")

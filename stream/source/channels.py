@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .errors import EntrowatchError
+from ..errors import EntrowatchError
 from .units import is_other_quantity, split_unit
 
 MAX_CHANNELS = 512

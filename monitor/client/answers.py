@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..output import nights
+from ...stream.days import wording as nights
 from . import words
 from .state import BedState
 from .words import Tone

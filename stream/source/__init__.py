@@ -1,10 +1,13 @@
-"""What every source of samples hands on, be it a file, a headset, an LSL stream or the simulator."""
+"""What every source of samples hands on, be it a file, a headset, an LSL stream or the simulator.
+
+Its other files work out a source's channels and unit. It may import only the shared types.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
-from .arrays import Flags, Floats
+from ..arrays import Flags, Floats
 
 Origin = Literal["live", "replay", "simulated"]
 

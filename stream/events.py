@@ -1,0 +1,99 @@
+"""What can happen at a bed. An event has a code and data, and its text is made from those."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .measures.table import declared
+from .messages import MAX_TEXT, Event, EventKind, iso_time
+
+
+def describe_limit(name: str, value: float | None) -> str:
+    """Put a limit into words.
+
+    >>> describe_limit("sampen_low", 0.4), describe_limit("pe_change", None)
+    ('SampEn low 0.4', 'PE change off')
+    """
+    measure, _, kind = name.rpartition("_")
+    label = measure.replace("_", " ") if kind == "s" else f"{declared(measure).label} {kind}"
+    unit = {"change": "%", "s": " s"}.get(kind, "")
+    return f"{label} off" if value is None else f"{label} {value:g}{unit}"
+
+
+def _limits(changes: Mapping[str, float | None]) -> str:
+    return f"Limits: {'; '.join(describe_limit(name, value) for name, value in changes.items()) or 'unchanged'}"
+
+
+def _clock(step_s: float, machine: bool, redated: bool = False) -> str:
+    whose = "This machine's" if machine else "The source's"
+    text = f"{whose} clock stepped by {step_s:+.1f} s"
+    return f"{text}. All that was recorded since the start is dated anew" if redated else text
+
+
+CODES: dict[str, tuple[EventKind, str | Callable[..., str]]] = {
+    "mark": ("mark", "{text}"),
+    "mark-taken-back": ("command", "A mark was taken back: {text}"),
+    "gap": ("gap", "No samples for {length_s:.2f} s"),
+    "not-running": ("gap", lambda until: f"The recorder was not running, until {iso_time(until)}"),
+    "recording-restarted": ("gap", lambda since: f"Recording restarted; the EEG before ends at {iso_time(since)}"),
+    "source-changed": ("gap", "The source came back with other channels, or at another rate"),
+    "clock-stepped": ("clock", _clock),
+    "signal-stopped": ("link", "The signal stopped"),
+    "samples-lost": ("link", "Samples are being lost on the way: {count} since the last such note"),
+    "rhythmic-activity": ("signal", lambda leads: f"Large rhythmic activity, {leads} lead{'s' * (leads != 1)}"),
+    "alarm-raised": ("alarm", "Alarm: {line}"),
+    "notice-raised": ("alarm", "Notice: {line}"),
+    "alarm-acknowledged": ("alarm", "Acknowledged: {line}"),
+    "alarm-cleared": ("alarm", "Cleared: {line}"),
+    "baseline-requested": ("baseline", "A new baseline was asked for"),
+    "baseline-set-aside": ("baseline", lambda reasons: f"A new baseline will be taken: {'; '.join(reasons)}"),
+    "source-in-doubt": ("source", "The source is not the device or stream that it was before"),
+    "source-confirmed": ("source", "The EEG of the other source is this person's"),
+    "source-returned": ("source", "The earlier source is back. The EEG of the other one is kept apart"),
+    "recording-on": ("recording", "Recording was switched on"),
+    "recording-off": ("recording", "Recording was switched off"),
+    "database-rebuilt": (
+        "recording",
+        "The database was damaged. It is kept as {name}, and a new one has what was left",
+    ),
+    "files-listed": ("recording", "BDF files that the database did not know are listed again: {count}"),
+    "file-deleted": ("recording", "Deleted {name} and its readings, to keep {keep_days:g} recorded days"),
+    "file-in-use": ("recording", "{name} is due to be deleted, but is in use or protected. It will be tried again"),
+    "limits-changed": ("command", _limits),
+    "lead-muted": ("command", "{channel} was muted, and raises no alarm"),
+    "lead-unmuted": ("command", "{channel} raises alarms again"),
+    "person-ended": ("command", "This person's monitoring was ended"),
+    "person-started": ("command", "A new person is being monitored"),
+    "eeg-reviewed": ("command", "The stored EEG was reviewed"),
+    "unchanged": ("command", "There was nothing to change"),
+    "refused": ("command", "Refused: {reason}"),
+    "fault": ("command", "A fault in entrowatch stopped {job}: {error}. Monitoring goes on"),
+    "break-started": ("break", lambda until: f"A planned break, until {iso_time(until)}"),
+    "break-ended": ("break", "The break is over"),
+    "check-requested": ("check", "A check was asked for"),
+    "check-started": ("check", "A check began: rest with eyes closed"),
+    "check-done": ("check", "The check is done"),
+    "check-failed": ("check", "The check failed: {reason}. Try again"),
+    "check-cancelled": ("check", "The check was cancelled"),
+}
+"""Each code's kind, and its text as a template or a function of its data."""
+
+
+def text_of(code: str, data: Mapping[str, Any]) -> str:
+    """Make an event's text."""
+    wording = CODES[code][1]
+    text = wording.format(**data) if isinstance(wording, str) else wording(**data)
+    return text[:MAX_TEXT].encode(errors="replace").decode()
+
+
+def make_event(code: str, data: dict[str, Any], time: float, seconds: float, run: str, seq: int) -> Event:
+    """Make an event at a Unix time. A mark's text is not repeated in its data."""
+    return Event(
+        time=iso_time(time),
+        seconds=round(float(seconds), 4),
+        run=run,
+        seq=seq,
+        kind=CODES[code][0],
+        text=text_of(code, data),
+        code=code,
+        data={} if code == "mark" else data,
+    )
