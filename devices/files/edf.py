@@ -84,6 +84,9 @@ def open_edf(path: Path, hints: Hints, *, utc: bool = False) -> EegFile:
     signals, picked, rate_note = _pick(header, hints)
     fs = signals[0].count / header.record_s
     check_rate(fs)
+    if header.ours and (good := Written(path).n_samples // signals[0].count) < records:
+        length_note = f"The last {records - good} of its records are damaged, as by a power cut, and are not read."
+        records = good
     start = 0.0
     time_note = ""
     if header.start and (utc or header.ours):
@@ -108,10 +111,16 @@ def open_edf(path: Path, hints: Hints, *, utc: bool = False) -> EegFile:
 
 
 def _unpadded(chunks: Iterator[Chunk], path: Path) -> Iterator[Chunk]:
-    left = Written(path).extent()[1]
+    """Leave out the padding of a file of ours, and its annotation, but not a mark that reads the same."""
+    written = Written(path)
+    start, left = written.extent()
+    padding_at = start + left / written.fs if left < written.n_samples else math.nan
     for chunk in chunks:
-        markers = tuple(marker for marker in chunk.markers if marker.text != PADDING)
-        yield Chunk(chunk.samples[:, :left], chunk.stamps[:left], markers)
+        markers = list(chunk.markers)
+        padding = [one for one in markers if one.text == PADDING and abs(one.stamp - padding_at) < 0.5 / written.fs]
+        if padding:
+            markers.remove(padding[0])
+        yield Chunk(chunk.samples[:, :left], chunk.stamps[:left], tuple(markers))
         left = max(left - len(chunk.stamps), 0)
 
 

@@ -13,6 +13,7 @@ from ...devices.files import EegFile
 from ...stream.causes import RELIABLE
 from ...stream.errors import EntrowatchError
 from ...stream.messages import unix_time
+from ...stream.recording.bdf import PADDING
 from ...stream.source import Labelled, Marker
 from ...stream.timing.timeline import Mark, Timeline
 
@@ -167,13 +168,14 @@ def _stretches(markers: list[Marker], labelled: list[Labelled]) -> dict[str, lis
         by_name[label.text].append(_Stretch(label.stamp, label.stamp + label.duration_s))
     lasting = {name for name, own in by_name.items() if any(s.end_s - s.start_s >= _SHORTEST_S for s in _joined(own))}
     by_name = defaultdict(list, {name: by_name[name] for name in lasting})
-    markers = [marker for marker in markers if not _is_bookkeeping(marker.text)]
+    marks = {PADDING} - {label.text for label in labelled}  # Padding has a length, and somebody's mark has none.
+    markers = [marker for marker in markers if marker.text in marks or not _is_bookkeeping(marker.text)]
     starts = [*sorted(marker.stamp for marker in markers), math.inf]
     for marker in markers:
         if marker.text not in lasting:
             following = starts[bisect_right(starts, marker.stamp + _SLACK_S)]
             by_name[marker.text].append(_Stretch(marker.stamp, following))
-    joined = {name: _joined(own) for name, own in by_name.items() if not _is_bookkeeping(name)}
+    joined = {name: _joined(own) for name, own in by_name.items() if name in marks or not _is_bookkeeping(name)}
     return dict(sorted(joined.items(), key=lambda item: (item[1][0], item[0])))
 
 

@@ -2,6 +2,7 @@
 
 A record is written before the header counts it, and a new file gets its name only with its first record.
 An annotation goes into whichever record has room. When none has, the file is written anew with more.
+A mark is told from our own annotations by how its duration is spelled, which other readers take for zero.
 """
 
 import math
@@ -12,7 +13,7 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,8 +37,14 @@ PADDING = "BAD_padding"
 _NOTE_BYTES = 150  # At first.
 _TEXT_BYTES = 100
 # An annotation is +onset, then \x15 and a duration if it has one, then its text between two \x14.
-_ONSET = rb"\+([\d.]+)"
-_ONSET_OF_PADDING = _ONSET + rb"(?:\x15[\d.]+)?\x14" + PADDING.encode() + rb"\x14"
+_ANNOTATION = re.compile(rb"\+(\d+(?:\.\d+)?)(?:\x15(\d+(?:\.\d+)?))?\x14([^\0\x14]*)\x14")
+_WHOLE_NOTES = re.compile(rb"\+[\d.]+\x14\x14(?:\0\+[^\0]*\x14)*\0*")  # The record's own time comes first.
+_PIECES_APART_S = 0.0001
+_SOUND_RECORDS = 30  # A power cut damages only what was written since the last sync.
+
+Role = Literal["note", "mark", "take-back"]
+_DURATIONS: dict[Role, bytes] = {"mark": b"0", "take-back": b"0.00"}
+_FURTHER_PIECE = b"0.0"  # The duration of each piece but the first, of a long mark or take-back.
 
 
 def private(path: str, flags: int) -> int:
@@ -72,6 +79,7 @@ class Annotation(NamedTuple):
     seconds: float
     text: str
     duration_s: float = 0.0
+    role: Role = "note"
 
 
 class Appender:
@@ -129,11 +137,10 @@ class Appender:
         self._used += map(len, onsets)
 
     def annotate(self, note: Annotation) -> None:
-        """A long text goes in pieces, 0.1 ms apart so that readers keep their order."""
-        duration = f"\x15{note.duration_s:.4f}" if note.duration_s else ""
-        for k, piece in enumerate(_pieces(note.text)):
-            onset_s = max(note.seconds, 0) + float(self._fraction) + k / 10000
-            data = f"+{onset_s:.4f}{duration}\x14".encode() + piece + b"\x14\0"
+        """Write an annotation. A long text goes in pieces, 0.1 ms apart so that readers keep their order."""
+        for k, piece in enumerate(text_pieces(note.text)):
+            onset_s = max(note.seconds, 0) + float(self._fraction) + k * _PIECES_APART_S
+            data = b"+%.4f%s\x14%s\x14\0" % (onset_s, _duration_field(note, is_first=k == 0), piece)
             record = self._record_with_room(len(data))
             self._write(self._offset(record) + self._eeg_bytes + self._used[record], data)
             self._used[record] += len(data)
@@ -187,8 +194,14 @@ class Appender:
             view = view[self._file.write(view) :]
 
 
-def _pieces(text: str) -> list[bytes]:
-    """Each fits a record, and lacks the bytes that EDF+ uses as separators."""
+def _duration_field(note: Annotation, is_first: bool) -> bytes:
+    if note.role in _DURATIONS:
+        return b"\x15" + (_DURATIONS[note.role] if is_first else _FURTHER_PIECE)
+    return b"\x15%.4f" % note.duration_s if note.duration_s else b""
+
+
+def text_pieces(text: str) -> list[bytes]:
+    """Cut a text into pieces that each fit a record, and lack the bytes that EDF+ uses as separators."""
     rest = re.sub(r"[\x00-\x1f]", " ", text).encode(errors="replace")
     pieces = []
     while rest:
@@ -198,7 +211,7 @@ def _pieces(text: str) -> list[bytes]:
 
 
 class Written:
-    """A file of an Appender's, however it was cut off. Raises ValueError if not even the header is whole."""
+    """A file of an Appender's, up to its last good record. Raises ValueError if not even the header is whole."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -215,25 +228,60 @@ class Written:
         self._start = header_bytes(len(self.channels))
         self._eeg_bytes = 3 * self._length * len(self.channels)
         self._record_bytes = self._eeg_bytes + header.note_bytes
-        self._records = (os.fstat(file.fileno()).st_size - self._start) // self._record_bytes
+        self._records = self._count_good_records(file)
         self.n_samples = self._records * self._length
+        file.seek(self._start)
+
+    def _count_good_records(self, file: BinaryIO) -> int:
+        """Count the records up to where a power cut left zeros in place of the last ones."""
+        good = (os.fstat(file.fileno()).st_size - self._start) // self._record_bytes
+        for record in reversed(range(good)):
+            if not _WHOLE_NOTES.fullmatch(self._notes_of(file, record)):
+                good = record
+            elif good - record >= _SOUND_RECORDS:
+                break
+        return good
+
+    def _notes_of(self, file: BinaryIO, record: int) -> bytes:
+        file.seek(self._start + record * self._record_bytes + self._eeg_bytes)
+        return file.read(self._record_bytes - self._eeg_bytes)
+
+    def _annotations(self) -> list[tuple[float, bytes, bytes]]:
+        """Return each one's onset, duration and text. The first is the time of the first record."""
+        with self.path.open("rb") as file:
+            notes = b"\0".join(self._notes_of(file, record).rstrip(b"\0") for record in range(self._records))
+        return [(float(onset), duration, text) for onset, duration, text in _ANNOTATION.findall(notes)]
 
     def extent(self) -> tuple[float, int]:
-        """Its start in Unix time, and its samples without the padding, from its annotations."""
-        whole_s = self._header.start().timestamp()
-        with self.path.open("rb") as file:
-            notes = []
-            for record in range(self._records):
-                file.seek(self._start + record * self._record_bytes + self._eeg_bytes)
-                notes.append(file.read(self._record_bytes - self._eeg_bytes).rstrip(b"\0"))
-        first_onset = re.match(_ONSET, notes[0]) if notes else None
-        fraction_s = float(first_onset[1]) if first_onset else 0.0
-        paddings = re.findall(_ONSET_OF_PADDING, b"\0".join(notes))
-        unpadded = round((float(paddings[-1]) - fraction_s) * self.fs) if paddings else self.n_samples
-        return whole_s + fraction_s, min(unpadded, self.n_samples)
+        """Return its start in Unix time, and its number of samples without the padding."""
+        annotations = self._annotations()
+        fraction_s = annotations[0][0] if annotations else 0.0
+        unpadded = self.n_samples
+        for onset_s, duration, text in annotations:
+            position = round((onset_s - fraction_s) * self.fs)
+            is_in_last_record = self.n_samples - self._length <= position < self.n_samples
+            is_a_mark = duration in (*_DURATIONS.values(), _FURTHER_PIECE)
+            if text == PADDING.encode() and is_in_last_record and not is_a_mark:
+                unpadded = position
+        return self._header.start().timestamp() + fraction_s, unpadded
+
+    def marks(self) -> list[Annotation]:
+        """Return the marks and take-backs in order of time, in seconds from the first sample."""
+        annotations = self._annotations()
+        further = {round(onset_s, 4): text for onset_s, duration, text in annotations if duration == _FURTHER_PIECE}
+        roles: dict[bytes, Role] = {duration: role for role, duration in _DURATIONS.items()}
+        found = []
+        for onset_s, duration, text in annotations:
+            if duration in roles:
+                pieces = [text]
+                while len(pieces[-1]) > _TEXT_BYTES - 4:  # A character has up to four bytes.
+                    pieces.append(further.pop(round(onset_s + len(pieces) * _PIECES_APART_S, 4), b""))
+                whole = b"".join(pieces).decode(errors="replace")
+                found.append(Annotation(onset_s - annotations[0][0], whole, role=roles[duration]))
+        return sorted(found, key=lambda mark: mark.seconds)
 
     def repair(self) -> None:
-        """Make the header and the size agree, as they may not after a power cut."""
+        """Cut the file to its last good record, and make the header agree."""
         with self.path.open("r+b") as file:
             file.truncate(self._start + self._records * self._record_bytes)
             file.seek(COUNT_AT)

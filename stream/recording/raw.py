@@ -14,12 +14,16 @@ from .listing import file_name
 
 _MOST_NOTES = 100_000  # That wait for EEG to go with.
 _SYNC_S = 10.0
-_LATE_S = 30.0
+LATE_S = 30.0
 # A file's times are even from start to end, so it ends where the clock bends.
 _BENT_S = 0.05
 _STRAIGHT_RECORDS = 10
 _NEEDLESSLY_COARSE = 16  # A step that is this many times too large ends a file,
 _COARSE_RECORDS = 10  # once it has been so for this long.
+
+
+def with_its_time(text: str, event_time: str) -> str:
+    return f"{text} (at {event_time})"
 
 
 class RawFiles:
@@ -50,7 +54,7 @@ class RawFiles:
         self._end_time = 0.0
         self._held = np.empty((len(channels), 0))  # Less than a record.
         self._position = 0  # Of its first sample.
-        self._notes: deque[Annotation] = deque(maxlen=_MOST_NOTES)  # In seconds of the run.
+        self._notes: deque[tuple[Annotation, str]] = deque(maxlen=_MOST_NOTES)  # Each with its event's time.
         self._coarse_records = 0
         self._synced_at = 0.0
 
@@ -67,11 +71,10 @@ class RawFiles:
         while self._held.shape[1] >= self._length:
             self._write_record(self._length)
 
-    def note(self, seconds: float, text: str, time: str = "", is_mark: bool = False) -> None:
-        """One from before this file can only stand at its start, and so says its `time`."""
-        if time and seconds < self._file_position / self.fs - _LATE_S:
-            text = f"{text} (at {time})"
-        self._notes.append(Annotation(seconds, text))
+    def note(self, seconds: float, text: str, time: str = "", is_mark: bool = False, takes_back: bool = False) -> None:
+        """Annotate the EEG, once it has been written up to `seconds` of the run."""
+        role = "mark" if is_mark else "take-back" if takes_back else "note"
+        self._notes.append((Annotation(seconds, text, role=role), time))
 
     def close(self, last: bool = False) -> None:
         """End the file. Its last record is filled up with the last value."""
@@ -137,11 +140,13 @@ class RawFiles:
         return (self._position - self._file_position) / self.fs
 
     def _annotate(self, file: Appender, everything: bool = False) -> None:
-        """The notes that the file has reached."""
+        """Write the notes that the file has reached. One from long before it stands at its start, with its time."""
         for _ in range(len(self._notes)):
-            seconds = self._notes[0].seconds - self._file_position / self.fs
+            note, event_time = self._notes[0]
+            seconds = note.seconds - self._file_position / self.fs
             if everything or seconds < self._file_seconds():
-                file.annotate(Annotation(min(seconds, self._file_seconds()), self._notes[0].text))
+                text = with_its_time(note.text, event_time) if event_time and seconds < -LATE_S else note.text
+                file.annotate(note._replace(seconds=min(seconds, self._file_seconds()), text=text))
                 self._notes.popleft()
             else:
                 self._notes.rotate(-1)

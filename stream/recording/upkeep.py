@@ -1,16 +1,19 @@
 """Work on a whole folder: mending it after damage, and correcting its dates."""
 
+import math
 import sqlite3
 import time
+from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
 
 import msgspec
 
-from ..messages import Config, encode, iso_time
+from ..messages import Config, Event, encode, iso_time
 from . import database
 from .bdf import Written, sync_folder
 from .listing import FILES_QUERY, completed, file_name, from_rows, own_paths
+from .lost_marks import LostMarks
 
 _TABLES = ("runs", "files", "state", "events", "readings")
 
@@ -46,8 +49,11 @@ def _salvage(old: sqlite3.Connection, new: sqlite3.Connection, table: str) -> No
             stride *= 2
 
 
-def list_every_file(folder: Path, connection: sqlite3.Connection) -> int:
-    """Finish the files that a kill or a power cut left open, and enter those that are unknown. Counts the latter."""
+def list_every_file(folder: Path, connection: sqlite3.Connection, held: Iterable[Event] = ()) -> int:
+    """Finish the files that a kill or a power cut left open, enter those that are unknown, and count the latter.
+
+    Their marks are entered too, if they are neither in the database nor among the events `held` for it.
+    """
     listed = from_rows(folder, connection.execute(FILES_QUERY))
     configs = [msgspec.json.decode(text, type=Config) for (text,) in connection.execute("SELECT config FROM runs")]
     _finish(folder, closed={file.path.stem for file in listed if file.closed})
@@ -57,13 +63,16 @@ def list_every_file(folder: Path, connection: sqlite3.Connection) -> int:
         connection.execute("INSERT INTO runs VALUES (?, ?, ?)", (config.run, time.time(), encode(config).decode()))
     settled = {file for file in listed if file.closed}
     known = {config.run for config in configs}
-    for file in files:
+    rates = {config.run: config.fs for config in runs}
+    lost_marks = LostMarks(connection, held)
+    for k, file in enumerate(files):
         if file in settled:
             continue
         if file.path.exists():
             values = (file.path.name, file.run, file.position, file.samples, file.start, file.end)
             row = (file.number, *values, file.path.stat().st_mtime)
             connection.execute("INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, 1, ?)", row)
+            lost_marks.read_back(file, rates[file.run], previous_end=files[k - 1].end if k else -math.inf)
         else:
             connection.execute("DELETE FROM files WHERE id = ? AND samples = 0", (file.number,))
     connection.commit()
@@ -90,8 +99,13 @@ def _finish(folder: Path, closed: set[str]) -> None:
 
 
 def redate(folder: Path, connection: sqlite3.Connection, run: str, by_s: float) -> None:
-    """Move a finished run in time, in the database and in its files' names and headers."""
+    """Move a finished run in time, in the database and in its files' names and headers.
+
+    Each event keeps the Unix time that it first had, as `first_time` in its data.
+    """
     connection.create_function("iso_time", 1, iso_time)
+    kept = "json_insert(json_insert(message, '$.data', json('{}')), '$.data.first_time', time)"
+    connection.execute(f"UPDATE events SET message = {kept} WHERE run = ?", (run,))
     for table in ("readings", "events"):
         change = "time = time + :by, message = json_set(message, '$.time', iso_time(time + :by))"
         connection.execute(f"UPDATE {table} SET {change} WHERE run = :run", {"by": by_s, "run": run})
