@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from entrowatch.stream.measures.table import MEASURES
 from entrowatch.stream.messages import LIMIT_NAME
 from entrowatch.stream.mqtt.topics import KINDS
 
@@ -15,6 +16,11 @@ def schema() -> dict[str, Any]:
     limits["patternProperties"] = {
         f"^{LIMIT_NAME.pattern}$": limits["properties"].pop("others")["additionalProperties"]
     }
+    lead = parts["ChannelReading"]  # So do a user's own measures.
+    del lead["properties"]["extra"]
+    lead["additionalProperties"] = {"description": "A user's own measure.", "type": ["number", "null"]}
+    for name, measure in MEASURES.items():
+        lead["properties"][name]["description"] = measure.meaning + (f" In {measure.unit}." if measure.unit else "")
     document = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "description": "The messages under entrowatch/v1/<bed>/. A topic's schema is at #/$defs/<topic>.",

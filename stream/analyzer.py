@@ -17,11 +17,13 @@ from .measures.channel_groups import ChannelGroups
 from .measures.checks import positive, whole
 from .measures.kernels import cores
 from .measures.multiscale import mean_curve, slopes_of
-from .measures.sliding import SlidingWindow
+from .measures.own import OwnMeasures
+from .measures.sliding import SlidingWindow, fewest_samples
 from .measures.spectral import in_decibels
+from .measures.table import needs_band
 from .readings import ChannelReading, Multiscale, Reading
 from .setting_fields import naming_arguments, refuse_unknown
-from .settings import Settings
+from .settings import BAND_EDGES, Settings, bands_between
 from .source.units import look_like_volts
 
 _LEADS_A_THREAD = 8  # With fewer, handing work over costs more than it saves.
@@ -63,6 +65,10 @@ class Analyzer:
     on_cleaned : callable, optional
         Called with each second of samples as it becomes final: its start in seconds, the samples with NaN
         where they are unusable, and their cause codes.
+    skip_slow : bool, optional
+        Let a slow function of `extra` skip readings, and not delay them.
+    on_warning : callable, optional
+        Called with a sentence, once for each function of `extra` that fails. By default, `warnings.warn`.
     **changes
         Any field of `Settings`, such as `window_s` or `hop_s`.
 
@@ -84,6 +90,8 @@ class Analyzer:
         settings: Settings | None = None,
         threads: int | None = None,
         on_cleaned: Callable[[float, Floats, Causes], None] | None = None,
+        skip_slow: bool = False,
+        on_warning: Callable[[str], None] | None = None,
         **changes: Any,
     ) -> None:
         refuse_unknown(changes, Settings, ("fs", "channels", "threads"))
@@ -102,13 +110,22 @@ class Analyzer:
             self._shares = ChannelGroups(len(self.channels), whole("threads", threads, 1))
             # A reference ties the leads together, so then they are cleaned as one share.
             self._cleaned_shares = ChannelGroups(len(self.channels), 1) if self.settings.reference else self._shares
-            self._cleaners = [
-                Cleaner(self.fs, self.channels[leads], self.settings) for leads in self._cleaned_shares.leads
-            ]
+            # A cleaner makes the EEG band when it is asked for `sampen_band`.
+            cleaning = (
+                replace(self.settings, measures=("sampen_band",))
+                if needs_band(self.settings.measures)
+                else self.settings
+            )
+            self._cleaners = [Cleaner(self.fs, self.channels[leads], cleaning) for leads in self._cleaned_shares.leads]
         self._cleaner = self._cleaners[0]  # To tell the time by: all have had the same samples.
         self._windows = [
             SlidingWindow(size, self.rate, self.settings, len(self.channels[leads])) for leads in self._shares.leads
         ]
+        self._own = (
+            OwnMeasures(self.settings, len(self.channels), self.rate, skip_slow, on_warning or warnings.warn)
+            if self.settings.extra
+            else None
+        )
         self._hops_between_mse = max(1, round(self.settings.mse_every_s / self.settings.hop_s))
         self._on_cleaned = on_cleaned
         self._final = Final.blank((len(self.channels), 0), GAP)  # What no window has taken yet.
@@ -125,14 +142,16 @@ class Analyzer:
         if not _RATES_HZ[0] <= self.fs <= _RATES_HZ[1]:
             raise EntrowatchError(f"The rate must be from {_RATES_HZ[0]} to {_RATES_HZ[1]} Hz, not {self.fs:g} Hz.")
         s = self.settings
-        needed = s.m + 2
-        if "pe" in s.measures:
-            fewest_patterns = max(2, math.factorial(s.pe_order) // 5)
-            needed = max(needed, (s.pe_order - 1) * s.pe_lag + fewest_patterns)
+        needed = fewest_samples(s)
         if size < needed:
             raise EntrowatchError(
                 f"--window {s.window_s:g} holds {size} samples, but these measures need {needed}."
                 " Lengthen it, or lower --pe-order, --pe-lag or --sampen-m."
+            )
+        top_hz = bands_between(s.band_edges)["beta"][1]
+        if s.band_edges != BAND_EDGES and top_hz > min(self.fs, self.rate) / 2:
+            raise EntrowatchError(
+                f"--band-edges reach {top_hz:g} Hz, but the signal ends at {min(self.fs, self.rate) / 2:g} Hz."
             )
         if edge(s.hop_s, self.rate) < 2:
             raise EntrowatchError(f"--hop {s.hop_s:g} is under two samples at {self.rate:g} Hz.")
@@ -300,11 +319,14 @@ class Analyzer:
             return measured
 
         by_hop = zip(*self._shares.each(measure), strict=True)
+        readings = [self._reading(hop, shares) for hop, shares in zip(hops, by_hop, strict=True)]
         self._final = self._final.part(np.s_[:, hops[-1].entering.stop :])
-        return [self._reading(hop, shares) for hop, shares in zip(hops, by_hop, strict=True)]
+        return readings
 
     def _reading(self, hop: _Hop, shares: Sequence[_Measured]) -> Reading:
         leads = [lead for share in shares for lead in share.leads]
+        if self._own:
+            leads = self._own.slide(self._final.samples[:, hop.entering], hop.seconds, leads)
         trusted = [k for k, lead in enumerate(leads) if lead.quality >= RELIABLE] or list(range(len(leads)))
         powers = np.concatenate([share.powers for share in shares]).take(trusted, axis=0)
         return Reading(

@@ -10,7 +10,7 @@ from .settings import Settings
 from .source import Origin
 from .source.channels import modern_name
 
-_HARMLESS = ("hop_s", "measures", "mse_every_s")  # They change how often readings come, and what they hold.
+_HARMLESS = ("hop_s", "measures", "mse_every_s", "extra")  # They change how often readings come, and what they hold.
 _ORIGINS = {"live": "a person's live EEG", "replay": "a replay", "simulated": "simulated EEG"}
 _SAME_RATE = 0.005
 

@@ -9,7 +9,8 @@ import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType
 
 from .causes import SHOWN
-from .readings import CONTEXT_FIELDS, Count, Quality, Reading, Spectrum
+from .measures.table import may_be_own
+from .readings import CONTEXT_FIELDS, ChannelReading, Count, Quality, Reading, Spectrum
 from .source import Origin
 
 State = Literal["waiting", "running", "stalled", "offline"]
@@ -22,6 +23,7 @@ REFUSED = "Refused: "  # How the event for a command that was not carried out be
 LIMIT_NAME = re.compile(r"\w{1,60}_(low|high|change)")
 MAX_TEXT = 500
 DECIMALS = 6
+_LEAD_FIELDS = frozenset(ChannelReading.__struct_fields__) - {"extra"}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -384,6 +386,7 @@ def encode(message: Message | Command) -> bytes:
     if isinstance(message, Reading):
         reading = _rounded(msgspec.to_builtins(message))
         for lead in reading["channels"].values():
+            lead |= {name: value for name, value in lead.pop("extra", {}).items() if value is not None}
             if lead["quality"] < SHOWN or "amplitude" in lead:  # Null if undefined, also after a round trip.
                 lead |= {field: lead.pop(field, None) for field in CONTEXT_FIELDS}
         return msgspec.json.encode(reading)
@@ -392,6 +395,23 @@ def encode(message: Message | Command) -> bytes:
         command |= command.pop("others", {})
         return msgspec.json.encode({name: value for name, value in command.items() if name != "id" or value})
     return msgspec.json.encode(message)
+
+
+def decode_reading(payload: bytes | str) -> Reading:
+    """Decode a reading, with a user's own measures. Raise msgspec.DecodeError if it is malformed."""
+    reading = msgspec.json.decode(payload)
+    channels = reading.get("channels") if isinstance(reading, dict) else None
+    for lead in channels.values() if isinstance(channels, dict) else ():
+        if isinstance(lead, dict) and not _LEAD_FIELDS.issuperset(lead):
+            lead["extra"] = _own_values(lead) or None
+    return msgspec.convert(reading, Reading)
+
+
+def _own_values(lead: dict[str, Any]) -> dict[str, float]:
+    """Pick out the further numbers. A later release's other fields are passed over."""
+    further = {name: value for name, value in lead.items() if name not in _LEAD_FIELDS and may_be_own(name)}
+    numbers = {name: math.nan if value is None else value for name, value in further.items()}
+    return {name: value for name, value in numbers.items() if type(value) in (int, float)}
 
 
 def decode_command(payload: bytes) -> Command:

@@ -1,5 +1,6 @@
 """A source's chunks through the timeline and the Analyzer. Live and offline both go this way."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -23,6 +24,7 @@ from .source import Chunk, SourceInfo
 from .source.channels import numbered_by_bank
 from .timing.timeline import ClockStep, Gap, Item, Loss, Mark, Rate, Timeline
 
+_log = logging.getLogger("entrowatch")
 _MEMORY_S = 140.0  # Artefacts are judged against the last two minutes.
 _LONGEST_STEP_S = 0.27  # Four to a second, with room for rounding.
 _AFTER_S = 6.0  # Cleaning looks this far ahead at most.
@@ -109,6 +111,7 @@ class Pipeline:
 
     Samples too far from `span` to matter are passed over, so that within it the output is that of the whole.
     Until `ready()`, samples are placed and put out, but their analysis waits.
+    With `skip_slow`, as at a bed, a user's slow measure skips readings. `on_warning` is told of one that fails.
     """
 
     def __init__(
@@ -121,6 +124,8 @@ class Pipeline:
         on_cleaned: Callable[[float, Floats, Causes], None] | None = None,
         span: Span = WHOLE,
         ready: Callable[[], bool] = lambda: True,
+        skip_slow: bool = False,
+        on_warning: Callable[[str], None] = _log.warning,
     ) -> None:
         self.info = info
         self.run = run
@@ -128,7 +133,14 @@ class Pipeline:
         self._ready = ready
         self._postponed: deque[Callable[[], list[Reading]]] = deque()
         self._new_analyzer = partial(
-            Analyzer, info.fs, info.channels, settings=settings, threads=threads, on_cleaned=on_cleaned
+            Analyzer,
+            info.fs,
+            info.channels,
+            settings=settings,
+            threads=threads,
+            on_cleaned=on_cleaned,
+            skip_slow=skip_slow,
+            on_warning=on_warning,
         )
         _check_ears(info, settings)
         self._first_needed = (span.start_s - _MEMORY_S - 2 * settings.window_s) * info.fs

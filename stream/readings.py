@@ -1,7 +1,7 @@
 """What the Analyzer gives each hop."""
 
 import math
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from msgspec import Meta, Struct
 
@@ -40,7 +40,7 @@ class ChannelReading(Struct, frozen=True, omit_defaults=True):
     slope1: float | None = None
     slope2: float | None = None
     mse: tuple[float | None, ...] | None = None
-    """Scales 1 to 20. Like the slopes, only in the readings for which MSE was due."""
+    """From scale 1, by default to 20. Like the slopes, only in the readings for which MSE was due."""
     sampen_band: float | None = None
     """SampEn of the EEG band, which muscle and noise move far less than `sampen`."""
     fast_share: float | None = None
@@ -53,6 +53,15 @@ class ChannelReading(Struct, frozen=True, omit_defaults=True):
     """The frequency below which 95% of the power over 0.5-40 Hz lies."""
     rhythmic: bool = False
     """Whether the latest hop holds large rhythmic activity."""
+    extra: dict[str, float | None] | None = None
+    """A user's own measures. Each is also an attribute, and in JSON it stands beside the rest."""
+
+    if not TYPE_CHECKING:  # A type checker should still find a misspelt field.
+
+        def __getattr__(self, name: str) -> float | None:
+            if name in (self.extra or ()):
+                return self.extra[name]
+            raise AttributeError(f"This reading has no measure {name!r}.")
 
 
 class Multiscale(Struct, frozen=True):

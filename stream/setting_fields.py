@@ -19,18 +19,22 @@ class Option:
     flag: str
     help: str
     kind: type = float
-    """float, int, str or bool; or tuple, for a comma-separated list of text."""
+    """float, int, str or bool; tuple, for a comma-separated list of text; or object, if its group checks it."""
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str, ...] = ()
     off: bool = False
     """Whether `off` is accepted, as None."""
     metavar: str | None = None
+    repeated: bool = False
+    """Whether the flag may be given several times, and its key in a config file a list."""
 
     def parse(self, value: Any) -> Any:
         """The value in its own type, from Python, TOML or the text of a flag."""
         if self.off and isinstance(value, str) and value.strip().lower() == "off":
             return None
+        if self.kind is object:
+            return value
         if self.kind is tuple:
             items = value.split(",") if isinstance(value, str) else value
             if not hasattr(items, "__iter__"):

@@ -12,6 +12,7 @@ import typer
 
 from ...stream.bed.limits import Limits
 from ...stream.errors import EntrowatchError
+from ...stream.measures.imported import import_functions, located
 from ...stream.mqtt.address import PASSWORD_VARIABLE, Broker
 from ...stream.setting_fields import Option, options_of
 from ...stream.settings import Settings
@@ -28,6 +29,7 @@ _PANELS: dict[type, str] = {
     Limits: "Baseline and alarms",
 }
 _PATHS = ("DIR", "FILE", "PEM", "PNG")
+_CODE = "extra"  # The one setting that names code. It is imported here, and nowhere else.
 
 
 def with_settings(*without: str, **defaults: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -54,9 +56,9 @@ def with_settings(*without: str, **defaults: Any) -> Callable[[Callable[..., Any
             given = {name: {} for name in groups}
             for name, item, option in declared:
                 value = arguments.pop(f"{name}__{item.name}")
-                value = configured.get(option.flag) if value is None or value is False else value
+                value = configured.get(option.flag) if value in (None, False, []) else value
                 if value is not None:
-                    given[name][item.name] = value
+                    given[name][item.name] = import_functions(value) if option.flag == _CODE else value
             for name, group in groups.items():
                 own_defaults = {
                     item.name: defaults[item.name] for item, _ in options_of(group) if item.name in defaults
@@ -100,6 +102,7 @@ def _flag(name: str, option: Option, default: Any = None, panel: str | None = No
         rich_help_panel=panel,
     )
     kind: Any = bool if switch else Path | None if option.kind is Path else str | None
+    kind = list[str] | None if option.repeated else kind
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,
@@ -130,6 +133,10 @@ def read_config(path: Path) -> dict[str, Any]:
                 raise EntrowatchError(f"{path}: there is no setting {key!r}.{close}")
             try:
                 known[flag].parse(value)
+                if flag == _CODE:
+                    value = [
+                        located(str(text), path.parent) for text in (value if isinstance(value, list) else [value])
+                    ]
             except EntrowatchError as error:
                 raise EntrowatchError(f"{path}: {str(error).removeprefix('--')}") from None
             values[flag] = str(path.parent / Path(str(value)).expanduser()) if known[flag].metavar in _PATHS else value

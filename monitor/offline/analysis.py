@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ...devices.files import EegFile
@@ -21,6 +21,8 @@ from ..output.tables import ReadingColumns
 from .conditions import Conditions, summary_columns
 
 _NO_SAMPLES = {REASONS[cause] for cause in (WARMING_UP, GAP, MASKED, MISSING)}
+SLIDING_ONLY = ("band_edges", "mse_scales", "extra")
+"""Settings that no protocol heeds."""
 _EPOCH_COLUMNS = ("file", "time", "seconds", "channel", "sampen", "pe", "quality", "reason", "epoch")
 
 
@@ -43,11 +45,14 @@ class Recipe:
             "version": self.version,
             "protocol": protocol and protocol.name,
             "paper": protocol and protocol.paper,
-            "parameters": parameters(protocol, self.settings) if protocol else asdict(self.settings),
+            "parameters": self._parameters(protocol) if protocol else self.settings.stored(),
             "hints": asdict(self.hints),
             **asdict(self.span),
             "by": "annotation" if self.by_annotation else None,
         }
+
+    def _parameters(self, protocol: Protocol) -> dict[str, Any]:
+        return {name: value for name, value in parameters(protocol, self.settings).items() if name not in SLIDING_ONLY}
 
     def columns(self) -> list[str]:
         return summary_columns(self.window_columns()) if self.by_annotation else self.window_columns()
@@ -56,7 +61,7 @@ class Recipe:
         """Of a row for each window or epoch."""
         if self.protocol:
             return list(dict.fromkeys([*_EPOCH_COLUMNS, *protocol_named(self.protocol).columns(self.settings)]))
-        return ReadingColumns(self.settings.measures).columns
+        return ReadingColumns(self.settings.stored()).columns
 
 
 @dataclass(frozen=True)
@@ -119,7 +124,7 @@ class Analysis:
         )
 
     def _reading_rows(self) -> Iterator[list[Any]]:
-        table = ReadingColumns(self._recipe.settings.measures)
+        table = ReadingColumns(self._recipe.settings.stored())
         valued = False
         reliable: Counter[bool] = Counter()
         for reading in self._readings():
@@ -144,7 +149,7 @@ class Analysis:
         length_s = 0.0
         found = False
         for one_run in runs(info, self._chunks()):
-            pipeline = Pipeline(info, settings, self._threads, span=span)
+            pipeline = Pipeline(info, settings, self._threads, span=span, on_warning=self._note_once)
             for outputs in pipeline.through(one_run):
                 for item in outputs:
                     if isinstance(item, Reading) and span.start_s < item.seconds <= span.end_s + 1e-6:
@@ -165,7 +170,7 @@ class Analysis:
             protocol=protocol,
             info=self._info,
             chunks=self._chunks(),
-            settings=recipe.settings,
+            settings=replace(recipe.settings, extra=()),
             span=recipe.span,
             threads=self._threads,
         )
@@ -178,6 +183,10 @@ class Analysis:
         self._means = work.means()
         if 2 * sum(map(bool, self._epochs.values())) < len(self._epochs):
             self._doubt_the_unit()
+
+    def _note_once(self, text: str) -> None:
+        if text not in self._notes:
+            self._notes.append(text)
 
     def _doubt_the_unit(self) -> None:
         if self._info.unit_guessed:

@@ -12,10 +12,11 @@ from pathlib import Path
 from ...stream.measures.kernels import cores
 from ...stream.protocols.papers import protocol_named
 from ...stream.protocols.protocol_run import check_span, ignored_flags
+from ...stream.settings import Settings
 from ..output.atomic import unwritable
 from ..output.console import printable, say
 from ..output.progress import Progress
-from .analysis import Recipe, Result
+from .analysis import SLIDING_ONLY, Recipe, Result
 from .job import Job, run
 from .workers import in_processes, on_cluster
 
@@ -56,6 +57,8 @@ def check_recipe(recipe: Recipe, tell: Callable[[str], None] = say) -> None:
         protocol.columns(recipe.settings)
         check_span(protocol, recipe.span)
         flags = ignored_flags(protocol, recipe.settings)
+        changed = [name for name in SLIDING_ONLY if getattr(recipe.settings, name) != getattr(Settings, name)]
+        flags += [f"--{name.replace('_', '-')}" for name in changed]
         if flags:
             tell(f"The {protocol.name} protocol follows its paper, and ignores {', '.join(flags)}.")
 

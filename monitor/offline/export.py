@@ -9,7 +9,6 @@ import msgspec
 
 from ...stream.errors import EntrowatchError
 from ...stream.recording.archive import Archive
-from ...stream.settings import MEASURES
 from ..output.atomic import replacing
 from ..output.console import say
 from ..output.overwrite import protect
@@ -42,11 +41,10 @@ def _write_tables(archive: Archive, out: Path) -> None:
     configs = archive.configs()
     events = archive.events()
     name = archive.folder.resolve().name
-    measures = tuple(m for m in MEASURES if any(m in config.settings.get("measures", ()) for config in configs))
     spans: dict[str | None, dict[str, str | None]] = {}
     count = 0
     with replacing(out) as file, replacing(events_path) as events_file, replacing(runs_path) as runs_file:
-        table = ReadingTable(file, measures)
+        table = ReadingTable(file, *(config.settings for config in configs))
         for reading in archive.readings():
             table.add(name, reading)
             spans.setdefault(reading.run, {"first": reading.time})["last"] = reading.time

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ...devices.files import open_file
 from ...stream.errors import EntrowatchError
+from ...stream.measures.imported import ImportedFunction
 from ...stream.version import VERSION
 from ..output.overwrite import members
 from ..output.tables import safe_row
@@ -29,7 +30,8 @@ class Job:
 
     @classmethod
     def of(cls, path: Path, label: str, recipe: Recipe, folder: Path) -> "Job":
-        key = json.dumps([label, recipe.record(), [_state(member) for member in members(path)]])
+        code = [each.file for each in dict(recipe.settings.extra).values() if isinstance(each, ImportedFunction)]
+        key = json.dumps([label, recipe.record(), [_state(member) for member in [*members(path), *code]]])
         return cls(path.absolute(), label, recipe, folder.absolute() / hashlib.sha256(key.encode()).hexdigest()[:32])
 
     @property

@@ -3,14 +3,16 @@
 import csv
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
+from ...stream.measures.table import SLOPE_SCALES, computed, in_order, value_of
 from ...stream.messages import DECIMALS
 from ...stream.readings import BAND_FIELDS, CONTEXT_FIELDS, Reading
 
-_SCALES = range(1, 21)
-_FIELDS_OF = {"spectral_entropy": ("spectral_entropy",), "bands": BAND_FIELDS, "mse": ("slope1", "slope2")}
+# The released order of the columns. Any other measure comes after these, in the table's order.
+_BEFORE_THE_CURVE = ("spectral_entropy", *BAND_FIELDS, "slope1", "slope2")
+_AFTER_THE_CURVE = ("sampen_band", *CONTEXT_FIELDS)
 _CONTROLS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # A terminal would obey them.
 
 
@@ -31,34 +33,34 @@ def safe_row(columns: Sequence[str], values: Iterable[Any]) -> list[str]:
 
 
 class ReadingColumns:
-    """One row for each reading and channel, with the columns of the measures chosen."""
+    """One row for each reading and channel, with a column for each measure that any of the runs gives."""
 
-    def __init__(self, measures: tuple[str, ...]) -> None:
-        self._fields = ["sampen", "pe", "quality", "reason"]
-        for measure, fields in _FIELDS_OF.items():
-            if measure in measures:
-                self._fields += fields
-        scales = _SCALES if "mse" in measures else ()
-        self._no_curve = (None,) * len(scales)
-        self._last_fields = ["sampen_band", *CONTEXT_FIELDS] if "sampen_band" in measures else CONTEXT_FIELDS
-        self.columns = ["file", "time", "seconds", "channel", *self._fields]
-        self.columns += [f"mse_{scale}" for scale in scales]
-        self.columns += self._last_fields
+    def __init__(self, *runs: Mapping[str, Any]) -> None:
+        """Take each run's stored settings."""
+        names = in_order(name for settings in runs for name in computed(settings))
+        scales = max((run.get("mse_scales", SLOPE_SCALES) for run in runs if "slope1" in computed(run)), default=0)
+        self._scales = scales
+        self._first = ["sampen", "pe", "quality", "reason", *(name for name in _BEFORE_THE_CURVE if name in names)]
+        self._last = [name for name in dict.fromkeys([*_AFTER_THE_CURVE, *names]) if name in names]
+        self._last = [name for name in self._last if name not in self._first]
+        curve = [f"mse_{scale}" for scale in range(1, scales + 1)]
+        self.columns = ["file", "time", "seconds", "channel", *self._first, *curve, *self._last]
 
     def rows(self, file: str, reading: Reading) -> Iterator[list[Any]]:
         for name, lead in reading.channels.items():
+            curve = (lead.mse or ())[: self._scales]
             row = [file, reading.time, reading.seconds, name]
-            row += [getattr(lead, field) for field in self._fields]
-            row += lead.mse or self._no_curve
-            row += [getattr(lead, field) for field in self._last_fields]
+            row += [getattr(lead, field) for field in self._first]
+            row += [*curve, *[None] * (self._scales - len(curve))]
+            row += [value_of(lead, measure) for measure in self._last]
             yield row
 
 
 class ReadingTable(ReadingColumns):
     """Those rows as CSV."""
 
-    def __init__(self, file: TextIO, measures: tuple[str, ...], header: bool = True) -> None:
-        super().__init__(measures)
+    def __init__(self, file: TextIO, *runs: Mapping[str, Any], header: bool = True) -> None:
+        super().__init__(*runs)
         self._writer = csv.writer(file, lineterminator="\n")
         if header:
             self._writer.writerow(self.columns)

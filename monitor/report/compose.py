@@ -185,7 +185,8 @@ def _parameters(page: Page, every: dict[str, Recording]) -> None:
     for settings, labels in alike.items():
         if len(alike) > 1:
             page.subsection(", ".join(labels))
-        values = ((option.flag, flag_value(getattr(settings, item.name))) for item, option in options_of(Settings))
+        stored = settings.stored() | {"extra": tuple(dict(settings.extra)) or None}
+        values = ((option.flag, flag_value(stored[item.name])) for item, option in options_of(Settings))
         page.facts((f"--{flag}", value.replace(",", ", ")) for flag, value in values)
     page.paragraph(
         "Times above are in seconds, rates in Hz and amplitudes in µV. Clean epochs come from the whole of "

@@ -48,7 +48,12 @@ class Limits:
         None, "technical-after", "Seconds that trouble with the signal must last to alarm.", low=0, high=3600
     )
     limit: tuple[str, ...] = option(
-        (), "limit", "A limit on any measure: low=X, high=X or change=PERCENT.", tuple, metavar="MEASURE:KIND=X"
+        (),
+        "limit",
+        "A limit on any measure: low=X, high=X or change=PERCENT. Repeat it for more.",
+        tuple,
+        metavar="MEASURE:KIND=X",
+        repeated=True,
     )
 
     def __post_init__(self) -> None:

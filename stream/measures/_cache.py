@@ -8,11 +8,14 @@ from typing import Any
 from numba.core.caching import FunctionCache
 from numba.core.runtime.nrt import rtsys
 
+_WITHOUT_KERNELS = ("table.py", "own.py", "imported.py", "sliding.py")  # No kernel takes anything from these.
+
 
 def _digest_of_sources() -> str:
     """numba's cache notices a change only in a kernel's own file, but kernels take in parts of others."""
     stream = Path(__file__).parents[1]
     files = [*stream.glob("measures/*.py"), *stream.glob("cleaning/*.py"), stream / "causes.py", stream / "readings.py"]
+    files = [file for file in files if file.name not in _WITHOUT_KERNELS]
     return f"{zlib.crc32(b''.join(file.read_bytes() for file in sorted(files) if file.is_file())):08x}"
 
 

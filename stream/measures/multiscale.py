@@ -1,5 +1,6 @@
 """Multiscale entropy (Costa, Goldberger and Peng 2002) and the two slopes of Tsai 2015."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -118,7 +119,7 @@ def mse_slopes(curve: ArrayLike) -> tuple[float, float]:
 
 
 def slopes_of(curve: Sequence[float]) -> tuple[float, float]:
-    return _slope(curve[:5]), _slope(curve[5:20])
+    return _slope(curve[:5]), _slope(curve[5:20]) if len(curve) >= 20 else math.nan
 
 
 def mean_curve(curves: Floats) -> Floats:

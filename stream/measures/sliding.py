@@ -8,15 +8,23 @@ import numpy as np
 from ..arrays import Final
 from ..causes import SHOWN, TOO_FEW_MATCHES
 from ..readings import BAND_FIELDS, ChannelReading
-from ..settings import Settings
+from ..settings import Settings, bands_between
 from .buffers import shift_in
 from .multiscale import entropy_by_scale, slopes_of
 from .permutation import SlidingPE
 from .quality import Verdict, WindowQuality
 from .sampen import SlidingSampEn
 from .sliding_spectra import FIELDS, SlidingSpectra
+from .table import needs_band
 
-_SCALES = np.arange(1, 21)
+
+def fewest_samples(settings: Settings) -> int:
+    """Return how many samples a window must hold for its measures."""
+    needed = settings.m + 2
+    if "pe" in settings.measures:
+        fewest_patterns = max(2, math.factorial(settings.pe_order) // 5)
+        needed = max(needed, (settings.pe_order - 1) * settings.pe_lag + fewest_patterns)
+    return needed
 
 
 class SlidingWindow:
@@ -25,9 +33,10 @@ class SlidingWindow:
         self._settings = settings
         longest_hop = math.ceil(settings.hop_s * rate) + 1
         self._samples = np.full((leads, size + longest_hop), np.nan)  # The window, after what has just left it.
-        self._band = np.full(self._samples.shape if "sampen_band" in settings.measures else (0, 0), np.nan)
+        self._band = np.full(self._samples.shape if needs_band(settings.measures) else (0, 0), np.nan)
         self._quality = WindowQuality(leads, size, rate)
-        self.spectra = SlidingSpectra(leads, size, rate)
+        self.spectra = SlidingSpectra(leads, size, rate, bands_between(settings.band_edges))
+        self._scales = np.arange(1, settings.mse_scales + 1)
         self._entropies = [self._entropies_of(lead) for lead in range(leads)]
         wanted = {"fast_share", "sef95", *settings.measures, *(BAND_FIELDS if "bands" in settings.measures else ())}
         self._spectral_fields = [(k, name) for k, name in enumerate(FIELDS) if name in wanted]
@@ -62,7 +71,7 @@ class SlidingWindow:
             values[name] = value if shown else math.nan
         undefined = any(map(math.isnan, values.values()))
         if with_mse:
-            curve = self._curve(lead, values.get("sampen")) if shown else (math.nan,) * len(_SCALES)
+            curve = self._curve(lead, values.get("sampen")) if shown else (math.nan,) * len(self._scales)
             undefined |= any(map(math.isnan, curve))
             values["mse"] = curve
             values["slope1"], values["slope2"] = slopes_of(curve)
@@ -83,4 +92,4 @@ class SlidingWindow:
     def _curve(self, lead: int, sampen: float | None) -> tuple[float, ...]:
         known = [] if sampen is None else [sampen]  # Scale 1, and a third of the work.
         window = self._samples[lead, -self._size :]
-        return (*known, *entropy_by_scale(window, _SCALES[len(known) :], self._settings.m, self._settings.r))
+        return (*known, *entropy_by_scale(window, self._scales[len(known) :], self._settings.m, self._settings.r))

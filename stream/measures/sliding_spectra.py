@@ -1,5 +1,7 @@
 """The Welch spectra of sliding windows. A segment is transformed once, and kept while a window holds it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,7 +30,8 @@ Places = NDArray[np.int64]
 class SlidingSpectra:
     """Each equals `power_spectrum` of its window."""
 
-    def __init__(self, leads: int, size: int, rate: float) -> None:
+    def __init__(self, leads: int, size: int, rate: float, bands_hz: Mapping[str, tuple[float, float]]) -> None:
+        self._edges_hz = np.array(list(bands_hz.values()), np.float64)
         self._size = size
         self._rate = rate
         segment = max(2, round(min(_SEGMENT_S, size / rate) * rate))
@@ -59,7 +62,7 @@ class SlidingSpectra:
         )
         transforms = np.fft.rfft(self._new[:count])
         _average(transforms, self._new_slots, self._kept, self._starts, len(self._taper), self._rate, self.powers)
-        return _describe(self.frequencies, self.powers)
+        return _describe(self.frequencies, self.powers, self._edges_hz)
 
 
 @kernel
@@ -127,12 +130,12 @@ def _average(
 
 
 @kernel
-def _describe(frequencies: Floats, powers: Floats) -> Floats:
+def _describe(frequencies: Floats, powers: Floats, edges_hz: Floats) -> Floats:
     values = np.empty((len(powers), _FIELDS))
     for lead, power in enumerate(powers):
         values[lead, 0] = fast_share(frequencies, power)
         values[lead, 1] = spectral_edge(frequencies, power)
         values[lead, 2] = entropy_of_spectrum(frequencies, power)
-        for k, value in enumerate(band_values(frequencies, power)):
+        for k, value in enumerate(band_values(frequencies, power, edges_hz)):
             values[lead, 3 + k] = value
     return values

@@ -174,7 +174,8 @@ def band_powers(x: ArrayLike, fs: float, segment_s: float = 2.0, *, mask: ArrayL
     >>> round(band_powers(alpha, 256)["alpha"])  # 20² / 2
     200
     """
-    return dict(zip(BAND_FIELDS, band_values(*power_spectrum(x, fs, segment_s, mask=mask)).tolist(), strict=True))
+    frequencies, power = power_spectrum(x, fs, segment_s, mask=mask)
+    return dict(zip(BAND_FIELDS, band_values(frequencies, power, _BAND_EDGES_HZ).tolist(), strict=True))
 
 
 @kernel
@@ -206,13 +207,13 @@ def _power_between(power: Floats, step_hz: float, low_hz: float, high_hz: float)
 
 
 @kernel
-def band_values(frequencies: Floats, power: Floats) -> Floats:
-    """In the order of `BAND_FIELDS`."""
-    bands = len(_BAND_EDGES_HZ)
+def band_values(frequencies: Floats, power: Floats, edges_hz: Floats) -> Floats:
+    """Return the values of `BAND_FIELDS`, given a row of two edges for each band."""
+    bands = len(edges_hz)
     values = np.empty(2 * bands + 1)
     total = 0.0
     for band in range(bands):
-        values[band] = _power_between(power, frequencies[1], _BAND_EDGES_HZ[band, 0], _BAND_EDGES_HZ[band, 1])
+        values[band] = _power_between(power, frequencies[1], edges_hz[band, 0], edges_hz[band, 1])
         total += values[band]
     for band in range(bands):
         values[bands + band] = values[band] / total if total > 0 else np.nan

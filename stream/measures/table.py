@@ -1,12 +1,13 @@
 """The table that declares every measure with one value for each lead. All that shows or judges one follows from it."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ..causes import LEAD_OFF, RELIABLE, SUPPRESSION
-from ..readings import ChannelReading, defined
+from ..readings import BANDS_HZ, ChannelReading, defined
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,51 @@ class Measure:
     """The entry of `--measures` that switches it on. With None, it is always on."""
     also_valid_in: str | None = None
     """A reading's `reason` under which this value still holds, though the quality is low."""
+    of_band: bool = False
+    """Whether it is taken from the EEG band, and not from the whole signal."""
+
+    def text(self, value: float | None) -> str:
+        """Write a value with this measure's decimals, or a dash if there is none."""
+        if value is None or not math.isfinite(value):
+            return "–"
+        whole_digits = len(f"{abs(value):.0f}")
+        if whole_digits > 6 or (0 < abs(value) < 0.01 and self.name not in MEASURES):
+            return f"{value:.2g}".replace("-", "−")
+        decimals = max(0, min(self.decimals, 4 - whole_digits))
+        return f"{value:z.{decimals}f}".replace("-", "−")
+
+
+_BAND_COLOURS = {"delta": "#a59bf0", "theta": "#6fd0c5", "alpha": "#a8d47c", "beta": "#d9c7a0"}
+
+
+def _power(band: str) -> Measure:
+    meaning = f"The power in the {band} band."
+    return Measure(band, f"{band.title()} power", meaning, "µV²", 1, colour=_BAND_COLOURS[band], computed_with="bands")
+
+
+def _share(band: str, remark: str) -> Measure:
+    return Measure(
+        f"{band}_rel",
+        f"Relative {band}",
+        f"The {band} band's share of the four bands' power: {remark}.",
+        high=1,
+        hysteresis=0.01,
+        colour=_BAND_COLOURS[band],
+        computed_with="bands",
+    )
+
+
+def _slope(number: int, scales: str, colour: str) -> Measure:
+    return Measure(
+        f"slope{number}",
+        f"Slope {number}",
+        f"The slope of the multiscale entropy curve over scales {scales}.",
+        decimals=3,
+        low=-math.inf,
+        hysteresis=0.002,
+        colour=colour,
+        computed_with="mse",
+    )
 
 
 _DECLARED = (
@@ -38,6 +84,7 @@ _DECLARED = (
         hysteresis=0.02,
         colour="#56b4e9",
         computed_with="sampen_band",
+        of_band=True,
     ),
     Measure(
         "sampen",
@@ -59,13 +106,28 @@ _DECLARED = (
         computed_with="pe",
     ),
     Measure(
-        "theta_rel",
-        "Relative theta",
-        "The share of the power that lies in the theta band: it rises as the EEG slows.",
+        "spectral_entropy",
+        "Spectral entropy",
+        "How evenly the power is spread over 0.5-40 Hz, from 0 for a pure tone to 1 for noise.",
         high=1,
         hysteresis=0.01,
+        colour="#8fc7d9",
+        computed_with="spectral_entropy",
+    ),
+    _slope(1, "1 to 5", "#9db8f2"),
+    _slope(2, "6 to 20", "#c4a8ee"),
+    _share("delta", "it rises in deep sleep, and with eye movements"),
+    _share("theta", "it rises as the EEG slows"),
+    _share("alpha", "it rises at rest with the eyes closed"),
+    _share("beta", "it rises with some sedatives, and with muscle"),
+    Measure(
+        "alpha_theta",
+        "Alpha/theta",
+        "Alpha power divided by theta power: it falls as the EEG slows.",
+        colour="#8bd2a0",
         computed_with="bands",
     ),
+    *map(_power, BANDS_HZ),
     Measure(
         "suppression",
         "Suppression",
@@ -82,25 +144,74 @@ _DECLARED = (
         decimals=1,
         hysteresis=0.5,
     ),
+    Measure("amplitude", "Amplitude", "The window's root mean square.", "µV", decimals=1, also_valid_in=SUPPRESSION),
+    Measure(
+        "fast_share",
+        "Fast share",
+        "The share of the power that lies above 30 Hz, which is mostly muscle.",
+        high=1,
+        hysteresis=0.01,
+    ),
 )
 MEASURES = {measure.name: measure for measure in _DECLARED}
 """In the order in which they are shown."""
+OWN_MEASURES = "own_measures"
+"""The stored setting that holds the names of a user's measures."""
+MOST_OWN = 16
+SLOPE_SCALES = 20
+_OWN_NAME = re.compile(r"(?!mse_\d+$)[A-Za-z][A-Za-z0-9_]{0,39}")
+_COLUMNS = ("file", "time", "seconds", "channel", "annotation", "windows", "epoch")
+
+
+def may_be_own(name: object) -> bool:
+    """Tell whether a name is plain enough for a user's measure, and is not that of a field or a column."""
+    taken = (*ChannelReading.__struct_fields__, *_COLUMNS)
+    return isinstance(name, str) and bool(_OWN_NAME.fullmatch(name)) and name not in taken
 
 
 def declared(name: str) -> Measure:
     """Return a measure's row. A name that the table lacks is a user's own measure."""
-    return MEASURES.get(name) or Measure(name, name, "A measure of your own.", decimals=3, low=-math.inf)
+    return MEASURES.get(name) or Measure(
+        name, name, "A measure of your own.", decimals=3, low=-math.inf, colour="#7fdbb6"
+    )
 
 
 def computed(settings: Mapping[str, Any]) -> list[str]:
-    """List the measures that a run gives, from its stored settings."""
-    chosen = settings.get("measures", ())
-    return [name for name, measure in MEASURES.items() if measure.computed_with in (None, *chosen)]
+    """List the measures that a run gives, from its stored settings. A user's own come last."""
+    chosen = _listed(settings.get("measures"))
+    names = [name for name, measure in MEASURES.items() if measure.computed_with in (None, *chosen)]
+    if settings.get("mse_scales") in range(SLOPE_SCALES):
+        names = [name for name in names if name != "slope2"]
+    return names + [name for name in _listed(settings.get(OWN_MEASURES)) if may_be_own(name)][:MOST_OWN]
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else []
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """Put measures in the table's order, each once, with a user's own last."""
+    found = dict.fromkeys(names)
+    return [name for name in MEASURES if name in found] + [name for name in found if name not in MEASURES]
+
+
+def needs_band(chosen: Iterable[str]) -> bool:
+    """Tell whether any entry of `--measures` needs the EEG band."""
+    return not {measure.computed_with for measure in _DECLARED if measure.of_band}.isdisjoint(chosen)
 
 
 def value_of(lead: ChannelReading, name: str) -> float | None:
     """Return a measure's value. It is None or NaN where there is none."""
-    return getattr(lead, name) if name in MEASURES else None
+    if name in MEASURES:
+        return getattr(lead, name)
+    return lead.extra.get(name) if lead.extra else None
+
+
+def skipped(lead: ChannelReading, name: str) -> bool:
+    """Tell whether a measure that does not come with every reading was left out of this one."""
+    if name in MEASURES:
+        return MEASURES[name].computed_with == "mse" and lead.mse is None
+    return value_of(lead, name) is None
 
 
 def trusted_value(lead: ChannelReading, name: str) -> float:

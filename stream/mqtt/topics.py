@@ -19,6 +19,7 @@ from ..messages import (
     StoredEeg,
     Waveform,
     decode_command,
+    decode_reading,
 )
 from ..readings import Reading
 
@@ -42,7 +43,8 @@ INBOUND = ("commands", "requests")
 RETAINED = ("status", "config", "alarms", "baseline", "days")
 MAX_BYTES = 2**21
 MAX_COMMAND_BYTES = 2**14
-_DECODERS = {leaf: msgspec.json.Decoder(kind) for leaf, kind in KINDS.items()}
+_DECODERS = {leaf: msgspec.json.Decoder(kind).decode for leaf, kind in KINDS.items()}
+_DECODERS |= {"readings": decode_reading, "current": decode_reading, "commands": decode_command}
 _LEAVES = {kind: leaf for leaf, kind in reversed(KINDS.items())}
 
 
@@ -72,6 +74,6 @@ def decode(name: str, payload: bytes) -> tuple[str, Any] | None:
     if leaf not in KINDS or len(payload) > (MAX_COMMAND_BYTES if leaf in INBOUND else MAX_BYTES):
         return None
     try:
-        return check_bed(bed), decode_command(payload) if leaf == "commands" else _DECODERS[leaf].decode(payload)
+        return check_bed(bed), _DECODERS[leaf](payload)
     except (ValueError, RecursionError):
         return None

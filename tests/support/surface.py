@@ -85,7 +85,7 @@ def fields():
     for name, schema in msgspec.json.schema_components(list(KINDS.values()))[1].items():
         for place, (field, about) in enumerate(schema["properties"].items()):
             path = f"{name}.{field}"
-            if path == "SetLimits.others":  # It is no field in JSON.
+            if path in ("SetLimits.others", "ChannelReading.extra"):  # They are no fields in JSON.
                 continue
             yield f"field {path}{' required' if field in schema['required'] else ''}"
             if name != "Reading":  # Which takes only keywords.

@@ -244,7 +244,7 @@ def test_text_stays_text_in_a_spreadsheet(value, cell):
 def test_the_table_has_the_fixed_columns():
     file = io.StringIO()
     reading = Reading(seconds=1.0, seq=0, channels={"=O1": ChannelReading(float("nan"), 0.5, 3, "flat")})
-    ReadingTable(file, ("sampen", "pe")).add("a,b.edf", reading)
+    ReadingTable(file, {"measures": ("sampen", "pe")}).add("a,b.edf", reading)
     assert file.getvalue().splitlines() == [
         "file,time,seconds,channel,sampen,pe,quality,reason,fast_share,amplitude,suppression,sef95",
         '"a,b.edf",,1.0,\'=O1,,0.500000,3,flat,,,,',
