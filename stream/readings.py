@@ -53,6 +53,8 @@ class ChannelReading(Struct, frozen=True, omit_defaults=True):
     """The frequency below which 95% of the power over 0.5-40 Hz lies."""
     rhythmic: bool = False
     """Whether the latest hop holds large rhythmic activity."""
+    pe_band: float | None = None
+    """PE of the EEG band."""
     extra: dict[str, float | None] | None = None
     """A user's own measures. Each is also an attribute, and in JSON it stands beside the rest."""
 

@@ -21,7 +21,7 @@ from .table import needs_band
 def fewest_samples(settings: Settings) -> int:
     """Return how many samples a window must hold for its measures."""
     needed = settings.m + 2
-    if "pe" in settings.measures:
+    if {"pe", "pe_band"} & set(settings.measures):
         fewest_patterns = max(2, math.factorial(settings.pe_order) // 5)
         needed = max(needed, (settings.pe_order - 1) * settings.pe_lag + fewest_patterns)
     return needed
@@ -51,6 +51,8 @@ class SlidingWindow:
             entropies.append(("pe", SlidingPE(s.pe_order, s.pe_lag), self._samples[lead]))
         if "sampen_band" in s.measures:
             entropies.append(("sampen_band", SlidingSampEn(s.m, s.r), self._band[lead]))
+        if "pe_band" in s.measures:
+            entropies.append(("pe_band", SlidingPE(s.pe_order, s.pe_lag), self._band[lead]))
         return entropies
 
     def slide(self, entering: Final, with_mse: bool) -> list[ChannelReading]:

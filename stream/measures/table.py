@@ -87,6 +87,17 @@ _DECLARED = (
         of_band=True,
     ),
     Measure(
+        "pe_band",
+        "Band PE",
+        "How varied the order of samples is in the EEG below 40 Hz: it falls with anaesthesia, even under noise.",
+        decimals=3,
+        high=1,
+        hysteresis=0.004,
+        colour="#e58fc4",
+        computed_with="pe_band",
+        of_band=True,
+    ),
+    Measure(
         "sampen",
         "SampEn",
         "How irregular the whole signal is, as the papers measured it: a little muscle raises it much.",
@@ -102,7 +113,7 @@ _DECLARED = (
         decimals=3,
         high=1,
         hysteresis=0.004,
-        colour="#e0a3cb",
+        colour="#e3c4d8",
         computed_with="pe",
     ),
     Measure(

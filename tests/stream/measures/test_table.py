@@ -6,6 +6,7 @@ import entrowatch
 import numpy as np
 import pytest
 from entrowatch.stream import Analyzer, EntrowatchError, Settings
+from entrowatch.stream.cleaning.cleaner import Cleaner
 from entrowatch.stream.comparable import Method, stored_settings
 from entrowatch.stream.measures.table import MEASURES, computed, declared, value_of
 from entrowatch.stream.readings import BANDS_HZ, ChannelReading
@@ -69,3 +70,15 @@ def test_an_older_run_had_the_default_edges_and_other_edges_are_not_comparable()
 )
 def test_a_value_is_written_as_briefly_as_its_size_allows(name, value, text):
     assert declared(name).text(value) == text
+
+
+def test_band_pe_equals_brute_force_on_the_band_and_noise_moves_it_less_than_pe():
+    x = eeg_like(30) / 4 + 20 * np.sin(2 * np.pi * 6 * np.arange(30 * 256) / 256)
+    x[0, 6000:6100] = np.nan
+    settings = Settings(window_s=10, measures=["sampen_band"])
+    band = np.hstack([final.band for final in Cleaner(256, ["c0"], settings).push(x, np.zeros(x.shape, np.uint8))])
+    clean = analyse(x, window_s=10, measures=["pe", "pe_band"])
+    assert clean.pe_band[0, 25] == pytest.approx(brute.pe(band[0, 16 * 256 : 26 * 256], 5, 3))
+    hiss = np.diff(np.random.default_rng(1).normal(0, 2, 30 * 256 + 2), 2)
+    noisy = analyse(x + hiss, window_s=10, measures=["pe", "pe_band"])
+    assert abs(noisy.pe_band - clean.pe_band)[0, -1] < (noisy.pe - clean.pe)[0, -1] / 3
