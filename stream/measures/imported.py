@@ -101,7 +101,7 @@ class FunctionProcess:
 
     def __call__(self, x: Any, fs: float) -> Any:
         try:
-            if self._link is None:
+            if self._process is None:
                 self._start()
             self._link.send((x, fs))
             result, error = self._link.recv()
