@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .monitor.offline.from_python import analyze
-    from .stream import Analyzer, EntrowatchError, Settings
+    from .stream import Analyzer, EntrowatchError, Hints, Settings
 
     __version__: str
 
-__all__ = ["Analyzer", "EntrowatchError", "Settings", "analyze"]
-_HOMES = {"analyze": ".monitor.offline.from_python", **dict.fromkeys(__all__[:3], ".stream")}
+__all__ = ["Analyzer", "EntrowatchError", "Hints", "Settings", "analyze"]
+_HOMES = {"analyze": ".monitor.offline.from_python", **dict.fromkeys(__all__[:4], ".stream")}
 
 
 def __getattr__(name: str) -> Any:

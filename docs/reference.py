@@ -15,6 +15,10 @@ OPENING = """# Python
 
 [Analysing files](analysing.md#from-python) is the guide. `help()` describes each function, with an example.
 Bad input raises `entrowatch.EntrowatchError`, a `ValueError`. `docs/reference.py` writes this page.
+
+What is public keeps working from release to release: each name that this manual documents or that an `__all__` lists,
+with its arguments, and the fields, properties and methods of such a class that don't start with an underscore. All else
+is private and may change, whatever its name.
 """
 READINGS = """A `Reading` has `seconds`, the end of its window; `channels`, each lead's values by its name; and
 `mse` and `spectrum`, averaged over the leads. A lead has `sampen_band`, `sampen`, `pe`, `quality`, `reason` and the
@@ -58,9 +62,9 @@ def in_brief(functions: list[Callable]) -> str:
     return table(("Call", "What it does"), [(f"`{call(function)}`", summary(function)) for function in functions])
 
 
-def settings() -> str:
+def settings(group: type) -> str:
     rows = []
-    for item, option in options_of(entrowatch.Settings):
+    for item, option in options_of(group):
         choices = f" Of: {', '.join(option.choices)}." if option.choices else ""
         off = " None switches it off." if option.off and item.default is not None else ""
         default = "All" if item.default == option.choices else f"`{item.default!r}`"
@@ -81,12 +85,14 @@ def page() -> str:
         READINGS,
         "## Settings\n",
         "`analyze`, `Analyzer` and `entrowatch.Settings` take these.\n",
-        settings(),
+        settings(entrowatch.Settings),
         "## Measures\n",
         MEASURES,
         in_brief(functions),
         "## Reading a file\n",
         in_full(open_file, "entrowatch.devices.files"),
+        "`entrowatch.Hints` holds what a file may not say of itself.\n",
+        settings(entrowatch.Hints),
     ]
     return "\n".join(parts)
 

@@ -1,7 +1,7 @@
 """What happens to samples: timing, cleaning, measures, recording and MQTT.
 
 The way in is `Analyzer` for arrays, and `pipeline.Pipeline` for a source's chunks. The other files at this level
-are the words that every room shares. Nothing here imports `devices` or `monitor`.
+are the types that every package shares. Nothing here imports `devices` or `monitor`.
 """
 
 import sys
@@ -14,13 +14,18 @@ from .settings import Settings
 if TYPE_CHECKING:
     from .analyzer import Analyzer
     from .readings import Reading
+    from .source.hints import Hints
 
-__all__ = ["Analyzer", "EntrowatchError", "Reading", "Settings"]
+__all__ = ["Analyzer", "EntrowatchError", "Hints", "Reading", "Settings"]
 sys.meta_path.append(OldPaths())  # pyright: ignore[reportArgumentType]
 
 
 def __getattr__(name: str) -> Any:
-    """The Analyzer brings numba with it, which `--help` and the window can do without."""
+    """Import a name when it is first used. `--help` can do without NumPy, and the window without numba."""
+    if name == "Hints":
+        from .source.hints import Hints
+
+        return Hints
     if name in ("Analyzer", "Reading"):
         from . import analyzer
 

@@ -65,6 +65,7 @@ _MOVES = {
     "stream.measures._checks": "stream.measures.checks",
     "stream.measures._lanes": "stream.measures.kernels",
     "stream.measures.trends": "stream.measures.detrenders",
+    "stream.mqtt.link": "stream.mqtt.connection",
     "stream.notch": "stream.cleaning.notch",
     "stream.options": "stream.setting_fields",
     "stream.protocol_run": "stream.protocols.protocol_run",
@@ -80,7 +81,7 @@ _MOVES = {
     "stream.waveforms": "stream.bed.waveforms",
     "stream.window": "stream.measures.sliding",
 }
-_RENAMED = {"stream.window": {"Window": "SlidingWindow"}}
+_RENAMED = {"stream.mqtt.link": {"Link": "Connection"}, "stream.window": {"Window": "SlidingWindow"}}
 
 
 class OldPaths:

@@ -27,4 +27,5 @@ def user_data(tmp_path_factory, monkeypatch):
     """Where a recording goes by default."""
     folder = tmp_path_factory.mktemp("data")
     monkeypatch.setenv("XDG_DATA_HOME", str(folder))
+    monkeypatch.setenv("XDG_STATE_HOME", str(folder / "state"))
     return folder / "entrowatch"

@@ -1,19 +1,20 @@
-"""The command line: flags and config files become settings, and each command hands over to its room.
+"""The command line: flags and config files become settings, and each command hands over to its package.
 
-The way in is `main`. It may import any room, but only inside a command, so that `--help` stays quick.
+The way in is `main`. It may import any package, but only inside a command, so that `--help` stays quick.
 """
 
 import io
 import signal
 import sys
 from contextlib import suppress
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from ...stream.errors import EntrowatchError
 from .. import window
-from ..output.console import flush_log, say
+from ..output.console import flush_log, leave, stop_waiting_for_readers
 from ..output.needs import needing
 from .help import Command, Program
 from .home import setup_home
@@ -43,10 +44,20 @@ def main() -> None:
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(encoding=None if output.isatty() else "utf-8", errors="replace")
     has_start_screen = not sys.argv[1:] and not window.unavailable()
-    problem = _run_from_the_start_screen() if has_start_screen else _run(sys.argv[1:])
-    if problem:
-        say(f"Error: {problem}")
-        sys.exit(1)
+    code = 0
+    problem = ""
+    try:
+        problem = _run_from_the_start_screen() if has_start_screen else _run(sys.argv[1:])
+    except SystemExit as ending:
+        code = int(ending.code or 0)
+    code = 1 if problem else code
+    leave(code, problem and f"Error: {problem}")
+    sys.exit(code)
+
+
+def _terminate(code: int, *_: object) -> None:
+    stop_waiting_for_readers()
+    sys.exit(code)
 
 
 def _run_from_the_start_screen() -> str:
@@ -74,7 +85,7 @@ def _run(arguments: list[str]) -> str:
     named = [command for command in commands if [command.__name__.replace("_", "-")] == arguments[:1]]
     for command in named or commands:
         app.command(cls=Command)(command)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0 if named and named[0] in (watch, demo) else 143))
+    signal.signal(signal.SIGTERM, partial(_terminate, 0 if named and named[0] in (watch, demo) else 143))
     try:
         with needing(f"`entrowatch {arguments[0]}`" if arguments else "entrowatch"):
             app(arguments, prog_name="entrowatch")

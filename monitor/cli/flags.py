@@ -18,10 +18,10 @@ from ...stream.setting_fields import Option, options_of
 from ...stream.settings import Settings
 from ...stream.source.hints import Hints
 from ..output.console import start_logging
-from .groups import Device, Display, Lifetime, Network, Notify, Outputs, Pace, Place, Web, Workers
+from .groups import BedName, Device, Display, Lifetime, Network, Notify, Outputs, Pace, Web, Workers
 
 _PANELS: dict[type, str] = {
-    **dict.fromkeys((Place, Display, Lifetime, Outputs, Workers), "More"),
+    **dict.fromkeys((BedName, Display, Lifetime, Outputs, Workers), "More"),
     **dict.fromkeys((Hints, Device, Network, Pace), "Source"),
     **dict.fromkeys((Web, Notify), "At home"),
     Broker: "Broker",

@@ -7,7 +7,7 @@ from ...stream.setting_fields import check, option
 
 
 @dataclass(frozen=True)
-class Place:
+class BedName:
     bed: str | None = option(None, "bed", "The bed's name in topics.", str, metavar="ID")
 
     def __post_init__(self) -> None:

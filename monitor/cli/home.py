@@ -1,14 +1,19 @@
-"""The command that sets up a home recorder for the present user."""
+"""Setting up a home recorder for the present user, and letting that user's other commands in to its broker."""
 
+import socket
 import sys
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...stream.errors import EntrowatchError
+from ...stream.mqtt.address import Broker
 from ...stream.setting_fields import Option
 from ..output.console import say
+from .flags import read_config
 
 
 def setup_home(
@@ -21,7 +26,7 @@ def setup_home(
     from ...devices.boards import BOARDS, PLAYBACK, board_id
     from ...stream.source.channels import pick_channels
     from ..live import home
-    from ..web.door import local_name
+    from ..web.authentication import local_name
 
     if home.config_path().exists() and not typer.confirm(f"{home.config_path()} exists. Replace it?"):
         return
@@ -38,7 +43,7 @@ def setup_home(
     if folder.exists() and not folder.is_dir():
         raise EntrowatchError(f"{folder} is a file. Name a folder.")
     at_a_terminal = sys.stdin.isatty()
-    question = "Password for the phone's page (empty keeps the page to this computer)"
+    question = "Password for the phone's page and the broker (empty keeps both to this computer)"
     password = typer.prompt(
         question, "", hide_input=at_a_terminal, confirmation_prompt=at_a_terminal, show_default=False
     )
@@ -55,3 +60,19 @@ def setup_home(
     }
     given = {key: value for key, value in settings.items() if value}
     say(home.install(given, password, port, local_name()))
+
+
+def with_home_password(broker: Broker, only_if_running: bool = False) -> Broker:
+    """Add the password of this user's home recorder, if the broker is that recorder's and none is given."""
+    from ..live.home import config_path
+
+    if broker.url or broker.credentials()[1]:
+        return broker
+    with suppress(EntrowatchError, OSError):
+        config = read_config(config_path())
+        home = Broker(url=config.get("broker"), listen=config.get("listen"), password_file=config.get("password-file"))
+        if not home.url and home.target() == broker.target() and home.credentials()[1]:
+            if only_if_running:
+                socket.create_connection(home.target(), timeout=1).close()
+            return replace(broker, password_file=home.password_file)
+    return broker

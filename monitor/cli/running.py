@@ -1,5 +1,6 @@
 """Puts a monitor together: its broker, beds, screen, page and notices."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -9,13 +10,15 @@ from typing import TYPE_CHECKING
 from ...stream.bed.limits import Limits
 from ...stream.mqtt.address import Broker
 from ...stream.settings import Settings
-from ..output.console import say
 from .groups import Lifetime, Notify, Outputs, Web
+from .home import with_home_password
 
 if TYPE_CHECKING:
     from ...stream.messages import Message
     from ...stream.source import Source
     from ..live.screen import Screen, Task
+
+log = logging.getLogger("entrowatch")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +36,7 @@ class Monitor:
     def run(self, sources: "dict[str, Source]", can_wait: bool = False) -> None:
         """With `can_wait`, the source is a file."""
         screen = self.screen
-        broker = self.broker
+        broker = with_home_password(self.broker, only_if_running=True)
         only = next(iter(sources)) if len(sources) == 1 else None
         stays_open = self.lifetime.duration_s is None and not screen.screenshot
         with ExitStack() as stack:
@@ -91,11 +94,11 @@ def serving(web: Web, broker: Broker, bed: str | None) -> Iterator[None]:
         yield
         return
     from ...stream.mqtt.subscriber import Subscriber
-    from ..web import door
+    from ..web.authentication import Authentication, read_password, tls
     from ..web.server import WebPage
 
-    entrance = door.Door(web.address, door.read_password(web.password_file) or broker.credentials()[1], web.names)
-    tls = door.tls(web.certificate, web.key)
-    with Subscriber(broker, bed) as subscriber, WebPage(entrance, tls, subscriber, bed) as page:
-        say(f"The page is at {page.address}")
+    authentication = Authentication(web.address, read_password(web.password_file) or broker.credentials()[1], web.names)
+    context = tls(web.certificate, web.key)
+    with Subscriber(broker, bed) as subscriber, WebPage(authentication, context, subscriber, bed) as page:
+        log.warning("The page is at %s", page.address)
         yield

@@ -14,7 +14,8 @@ from ...stream.settings import Settings
 from ...stream.source.hints import Hints
 from ..output.console import say
 from .flags import with_settings
-from .groups import Device, Display, Lifetime, Network, Notify, Outputs, Pace, Place, Web
+from .groups import BedName, Device, Display, Lifetime, Network, Notify, Outputs, Pace, Web
+from .home import with_home_password
 from .running import Monitor, serving
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _DEMO_HEAD_START_S = 60.0
 
 @with_settings(bed="bed-1")
 def watch(
-    place: Place,
+    named: BedName,
     display: Display,
     lifetime: Lifetime,
     outputs: Outputs,
@@ -72,12 +73,12 @@ def watch(
         web=web,
         notify=notify,
     )
-    monitor.run({place.name: source}, can_wait=bool(file))
+    monitor.run({named.name: source}, can_wait=bool(file))
 
 
 @with_settings("loop", bed="demo", baseline_s=25.0, sampen_band_change=20.0, alarm_after_s=10.0)
 def demo(
-    place: Place,
+    named: BedName,
     display: Display,
     lifetime: Lifetime,
     outputs: Outputs,
@@ -102,7 +103,7 @@ def demo(
         refuse_to_mix(Path(outputs.record), "simulated")
     if pace.factor > 100:
         raise EntrowatchError(f"--speed can be at most 100 in the demo, not {pace.speed}.")
-    names = [place.name] if beds == 1 else [f"{place.name}-{k + 1}" for k in range(beds)]
+    names = [named.name] if beds == 1 else [f"{named.name}-{k + 1}" for k in range(beds)]
     sources = {}
     outlets = []
     for k, name in enumerate(names):
@@ -129,7 +130,7 @@ def demo(
 
 @with_settings()
 def view(
-    place: Place,
+    named: BedName,
     display: Display,
     lifetime: Lifetime,
     broker: Broker,
@@ -140,8 +141,9 @@ def view(
 ) -> None:
     """Open a window on a bed that is running, on a whole ward, or on a recording folder."""
     if folder is None:
+        broker = with_home_password(broker)
         screen = _screen(display)
-        screen.watch_others(broker, place.bed, lifetime.duration_s, beside=serving(web, broker, place.bed))
+        screen.watch_others(broker, named.bed, lifetime.duration_s, beside=serving(web, broker, named.bed))
         return
     from ...stream.bed.reopened import Reopened
     from ...stream.mqtt.broker import EmbeddedBroker, own_broker
@@ -157,12 +159,14 @@ def view(
 
 @with_settings()
 def mark(
-    text: Annotated[str, typer.Argument(metavar="TEXT", help='Such as "donepezil 5 mg".')], place: Place, broker: Broker
+    text: Annotated[str, typer.Argument(metavar="TEXT", help='Such as "donepezil 5 mg".')],
+    named: BedName,
+    broker: Broker,
 ) -> None:
     """Note an event, such as a dose, on a bed's timeline."""
     from ..live.marking import add_mark
 
-    bed, event, held = add_mark(broker, place.bed, text)
+    bed, event, held = add_mark(with_home_password(broker), named.bed, text)
     say(f"Marked on {bed} at {event.time}: {event.text}")
     if held:
         say("Its recording has stopped. The mark is held, and is saved only if recording resumes before it ends.")
@@ -173,7 +177,7 @@ def retire(bed: Annotated[str, typer.Argument(metavar="BED", help="Its name in t
     """Remove a bed that has left from the broker, with its alarms. Its recording stays."""
     from ...stream.mqtt import names
 
-    names.retire(broker, bed)
+    names.retire(with_home_password(broker), bed)
     say(f"Retired {bed}.")
 
 

@@ -41,7 +41,7 @@ def install(settings: dict[str, str], password: str, port: int, name: str) -> st
     config = config_path()
     settings = {"bed": "home", **settings, "web": f"{'0.0.0.0' if password else '127.0.0.1'}:{port}"}
     if password:
-        settings["web-password-file"] = "password"
+        settings["password-file"] = settings["web-password-file"] = "password"
         _write(config.with_name("password"), f"{password}\n")
     lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in settings.items()]
     _write(config, "".join(["# Each key is a flag of `entrowatch watch`.\nheadless = true\n", *lines]))

@@ -1,6 +1,7 @@
 """Runs sessions beside a window or a table, and stops them all together."""
 
 import importlib
+import logging
 import os
 import signal
 import threading
@@ -15,11 +16,12 @@ from ...stream.messages import Message, Status
 from ...stream.mqtt.address import Broker
 from ...stream.mqtt.subscriber import Subscriber
 from .. import window
-from ..output.console import say
+from ..output.console import say, stop_waiting_for_readers, write_or_give_up
 from . import terminal
 from .apart import WindowApart
 from .awake import Awake
 
+log = logging.getLogger("entrowatch")
 Task = Callable[[threading.Event], None]
 
 
@@ -54,6 +56,7 @@ def running(
 
     def interrupt(*_: object) -> None:
         """Not on this thread, which may have been interrupted while it held the event's lock."""
+        stop_waiting_for_readers()
         threading.Thread(target=stop.set).start()
 
     threads = [threading.Thread(target=work, args=(job,), daemon=True) for job in jobs]
@@ -128,8 +131,13 @@ class Screen:
                 if over() or ending == "stop" or (ending == "closed" and not any(self._recording.values())):
                     return
                 self.windowed = False
-                say("Monitoring goes on without the window. `entrowatch view` opens one, and Ctrl-C here stops.")
-            terminal.show(lambda: [self._heard.popleft() for _ in range(len(self._heard))], over)
+                log.warning(
+                    "Monitoring goes on without the window. `entrowatch view` opens one, and Ctrl-C here stops."
+                )
+            write_or_give_up(lambda: terminal.show(self._take_heard, over), over)
+
+    def _take_heard(self) -> list[tuple[str, Message]]:
+        return [self._heard.popleft() for _ in range(len(self._heard))]
 
     def watch_others(
         self, broker: Broker, bed: str | None, duration_s: float | None, beside: AbstractContextManager[None]
@@ -148,4 +156,4 @@ class Screen:
                 if self.windowed:
                     window.show(subscriber, bed, over, self.screenshot)
                 else:
-                    terminal.show(subscriber.poll, over, lambda: subscriber.problem)
+                    write_or_give_up(lambda: terminal.show(subscriber.poll, over, lambda: subscriber.problem), over)

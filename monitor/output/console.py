@@ -1,11 +1,17 @@
 """Messages for the person at the terminal, on stderr."""
 
 import logging
+import os
 import queue
 import sys
 import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
+
+_PATIENCE_S = 2.0
+_told_to_stop = False
 
 
 def printable(text: str) -> str:
@@ -31,7 +37,7 @@ class _Handler(logging.Handler):
             self._lines.put_nowait(printable(record.getMessage()))
 
     def flush(self) -> None:
-        deadline = time.monotonic() + 2
+        deadline = time.monotonic() + _PATIENCE_S
         while self._lines.unfinished_tasks and time.monotonic() < deadline:
             time.sleep(0.01)
 
@@ -46,6 +52,45 @@ class _Handler(logging.Handler):
 def flush_log() -> None:
     for handler in logging.getLogger("entrowatch").handlers:
         handler.flush()
+
+
+def stop_waiting_for_readers() -> None:
+    """Let no full pipe hold this process up from now on. A signal's handler may call this."""
+    global _told_to_stop
+    _told_to_stop = True
+
+
+def write_or_give_up(write: Callable[[], object], is_due: Callable[[], bool] = lambda: True) -> bool:
+    """Run what may block on a full pipe. Return False if it still does, some time after a signal and `is_due`."""
+    done: Future[object] = Future()
+
+    def work() -> None:
+        try:
+            done.set_result(write())
+        except BaseException as error:
+            done.set_exception(error)
+
+    threading.Thread(target=work, name="output", daemon=True).start()
+    while not (done.done() or (_told_to_stop and is_due())):
+        wait([done], 0.1)
+    if not wait([done], _PATIENCE_S).done:
+        return False
+    done.result()
+    return True
+
+
+def leave(code: int, last_words: str = "") -> None:
+    """End the process at once if its output is stuck, where Python's own exit would wait for ever."""
+
+    def finish() -> None:
+        if last_words:
+            say(last_words)
+        for output in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError, AttributeError):
+                output.flush()
+
+    if not write_or_give_up(finish):
+        os._exit(code)
 
 
 def start_logging(verbose: bool) -> None:

@@ -152,6 +152,7 @@ async function refresh() {
     heardAt = Date.now();
     document.body.classList.remove("stale");
     byId("sign-in").hidden = response.status !== 401;
+    byId("sign-out").hidden = !answer.signed_in;
     byId("beds").hidden = !answer.beds;
     document.querySelector("main").hidden = !answer.bed;
     if (answer.bed) {
@@ -171,7 +172,9 @@ async function refresh() {
 byId("sign-in").onsubmit = (event) => {
   event.preventDefault();
   post("/sign-in", { password: event.target.password.value });
+  event.target.reset();
 };
+byId("sign-out").onclick = () => post("/sign-out", {});
 byId("open-mark").onclick = () => (byId("mark").hidden = !byId("mark").hidden);
 byId("mark").elements.text.onfocus = (event) => event.target.select();
 byId("mark").onsubmit = async (event) => {

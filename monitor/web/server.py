@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import socket
 import ssl
 import time
@@ -11,6 +12,7 @@ from typing import Any
 
 import msgspec
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from ...stream.days.usual import next_night
 from ...stream.errors import EntrowatchError
@@ -18,11 +20,18 @@ from ...stream.messages import AddMark, Rest, StartCheck, TakeBack
 from ...stream.mqtt.background import Background
 from ...stream.mqtt.subscriber import Subscriber
 from ..client.state import BedState
-from . import view
-from .door import Door, local_name
+from . import sessions, view
+from .authentication import Authentication, local_name
 from .follower import Follower
 
 _FILES = {"/": "text/html", "/page.js": "text/javascript", "/page.css": "text/css"}
+ROUTES = {
+    **{("GET", path): "_file" for path in _FILES},
+    ("GET", "/state"): "_state",
+    ("POST", "/act"): "_act",
+    ("POST", "/sign-in"): "_sign_in",
+    ("POST", "/sign-out"): "_sign_out",
+}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self';"
     " img-src data:; form-action 'none'; frame-ancestors 'none'; base-uri 'none'",
@@ -36,6 +45,7 @@ _MOST_CONNECTIONS = 100
 _LONGEST_S = 15.0  # Of a connection, each of which serves one request.
 _MOST_A_SECOND = 60
 _FRESH_S = 0.5
+_FAULT_SHOWN_S = 5.0
 _EVENTS = {AddMark: "mark", TakeBack: "command", StartCheck: "check", Rest: "break"}
 
 
@@ -50,43 +60,47 @@ class _SignIn(msgspec.Struct):
 class WebPage(Background):
     """Of one bed, or with no `only` of all that the subscriber hears."""
 
-    def __init__(self, door: Door, tls: ssl.SSLContext | None, subscriber: Subscriber, only: str | None) -> None:
+    job = "the page"
+
+    def __init__(
+        self, authentication: Authentication, tls: ssl.SSLContext | None, subscriber: Subscriber, only: str | None
+    ) -> None:
         super().__init__()
-        self._door = door
+        self._authentication = authentication
         self._tls = tls
         self._subscriber = subscriber
         self._only = only
         self._follower = Follower(subscriber, only)
         self._views: dict[str, tuple[float, bytes]] = {}
+        self._fault = (-math.inf, "")  # When following the beds last failed, and how.
         self._counted = (0, 0)  # A second, and its requests.
         try:
-            family = socket.AF_INET6 if ":" in door.host else socket.AF_INET
-            self._listener = socket.create_server((door.host, door.port), family=family)
+            family = socket.AF_INET6 if ":" in authentication.host else socket.AF_INET
+            self._listener = socket.create_server((authentication.host, authentication.port), family=family)
         except OSError as error:
             cause = (error.strerror or str(error)).partition(" (while")[0]
-            raise EntrowatchError(f"Can't serve on {door.host}:{door.port}: {cause}. Choose another --web.") from None
+            raise EntrowatchError(
+                f"Can't serve on {authentication.host}:{authentication.port}: {cause}. Choose another --web."
+            ) from None
 
     @property
     def address(self) -> str:
-        host = self._door.host
+        host = self._authentication.host
         name = local_name() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-        return f"{'https' if self._tls else 'http'}://{name}:{self._door.port}/"
+        return f"{'https' if self._tls else 'http'}://{name}:{self._authentication.port}/"
 
     async def _run(self) -> None:
         app = web.Application(middlewares=[self._guard], client_max_size=_MOST_BYTES)
-        app.add_routes([web.get(path, self._file) for path in _FILES])
-        app.add_routes(
-            [web.get("/state", self._state), web.post("/act", self._act), web.post("/sign-in", self._sign_in)]
-        )
+        app.add_routes([web.route(method, path, getattr(self, name)) for (method, path), name in ROUTES.items()])
         quiet = logging.getLogger("entrowatch.web")  # It would log every malformed request.
         quiet.disabled = True
         runner = web.AppRunner(app, access_log=None, logger=quiet, shutdown_timeout=0.5, auto_decompress=False)
         await runner.setup()
         try:
-            await web.SockSite(runner, self._listener, ssl_context=self._tls).start()
+            await web.SockSite(runner, self._listener.dup(), ssl_context=self._tls).start()
             opened: dict[Any, float] = {}
             while True:
-                self._follower.poll()
+                self._poll()
                 opened = (
                     {one: opened.get(one, time.monotonic()) for one in runner.server.connections}
                     if runner.server
@@ -96,7 +110,16 @@ class WebPage(Background):
                 await asyncio.sleep(0.1)
         finally:
             await runner.cleanup()
-            self._listener.close()
+
+    def __exit__(self, *_: object) -> None:
+        super().__exit__()
+        self._listener.close()
+
+    def _poll(self) -> None:
+        try:
+            self._follower.poll()
+        except Exception as error:
+            self._fault = (time.monotonic(), self._report(error))
 
     @web.middleware
     async def _guard(
@@ -107,8 +130,10 @@ class WebPage(Background):
             response = await handler(request) if refusal is None else refusal
         except web.HTTPException as error:
             response = _saying(error.status, error.reason)
-        except (ValueError, msgspec.DecodeError, RecursionError):
-            response = _saying(400, "That could not be understood.")
+        except (ConnectionError, HttpProcessingError):
+            response = _saying(400, "The request was cut off.")
+        except Exception as error:
+            response = _saying(500, self._report(error))
         response.headers.update(_HEADERS)
         response.force_close()
         return response
@@ -120,20 +145,20 @@ class WebPage(Background):
             return _saying(429, "Too many requests.")
         host = request.headers.get("Host", "")
         local_address = (request.get_extra_info("sockname") or [""])[0]
-        if not self._door.answers_for(host, local_address):
+        if not self._authentication.answers_for(host, local_address):
             return _saying(403, "This page is not served under that name.")
         if request.headers.get("Origin", f"http://{host}") not in (f"http://{host}", f"https://{host}"):
             return _saying(403, "Another site may not use this page.")
         if request.method == "POST" and request.content_type != "application/json":
             return _saying(415, "Only JSON is taken.")
-        if request.path in _FILES or not self._door.needs_password:
+        if request.path in _FILES or not self._authentication.needs_password:
             return None
         visitor = request.remote or ""
-        ticket = request.cookies.get(_COOKIE)
-        wait_s = self._door.wait_s(visitor)
+        token = request.cookies.get(_COOKIE)
+        wait_s = self._authentication.wait_s(visitor)
         if wait_s:
             return _saying(429, f"Too many wrong passwords. Try again in {wait_s // 60 + 1} min.")
-        if request.path == "/sign-in" or (ticket and self._door.takes_ticket(visitor, ticket)):
+        if request.path == "/sign-in" or (token and self._authentication.takes_token(visitor, token)):
             return None
         response = _saying(401, "")
         response.del_cookie(_COOKIE)
@@ -144,14 +169,20 @@ class WebPage(Background):
         return web.Response(text=text, content_type=_FILES[request.path])
 
     async def _sign_in(self, request: web.Request) -> web.Response:
-        given = msgspec.json.decode(await request.read(), type=_SignIn)
+        given = await _body(request, _SignIn)
         visitor = request.remote or ""
-        if self._door.wait_s(visitor) or not self._door.takes_password(visitor, given.password):
+        if self._authentication.wait_s(visitor) or not self._authentication.takes_password(visitor, given.password):
             return _saying(401, "That is not the password.")
         response = _saying(200, "")
-        response.set_cookie(
-            _COOKIE, self._door.ticket, max_age=90 * 86400, httponly=True, samesite="Strict", secure=bool(self._tls)
-        )
+        token = self._authentication.sessions.start()
+        secure = bool(self._tls)
+        response.set_cookie(_COOKIE, token, max_age=sessions.LASTS_S, httponly=True, samesite="Strict", secure=secure)
+        return response
+
+    async def _sign_out(self, request: web.Request) -> web.Response:
+        self._authentication.sessions.end(request.cookies.get(_COOKIE, ""))
+        response = _saying(200, "Signed out.")
+        response.del_cookie(_COOKIE)
         return response
 
     def _bed(self, request: web.Request) -> BedState | None:
@@ -160,19 +191,25 @@ class WebPage(Background):
         return beds.get(name)
 
     async def _state(self, request: web.Request) -> web.Response:
+        failed_at, fault = self._fault
+        if time.monotonic() - failed_at < _FAULT_SHOWN_S:  # What is known of the beds may be behind.
+            return _saying(500, fault)
+        about_the_page = {"signed_in": self._authentication.needs_password}
         bed = self._bed(request)
         if bed is None:
             beds = sorted(self._follower.beds.present, key=lambda one: one.name)
-            return web.json_response({"beds": [{"bed": one.name, **one.condition._asdict()} for one in beds]})
+            listed = [{"bed": one.name, **one.condition._asdict()} for one in beds]
+            return web.json_response({"beds": listed} | about_the_page)
         made_at, body = self._views.get(bed.name, (0.0, b""))
         if time.monotonic() - made_at > _FRESH_S:
-            body = msgspec.json.encode(view.of_bed(bed, self._follower.recent(bed), self._subscriber.connected))
+            shown = view.of_bed(bed, self._follower.recent(bed), self._subscriber.connected)
+            body = msgspec.json.encode(shown | about_the_page)
             self._views[bed.name] = (time.monotonic(), body)
         return web.Response(body=body, content_type="application/json")
 
     async def _act(self, request: web.Request) -> web.Response:
         """The bed must be named, so that nothing is done to one that has taken another's place on the page."""
-        command = msgspec.json.decode(await request.read(), type=AddMark | TakeBack | StartCheck | Rest | _Tonight)
+        command = await _body(request, AddMark | TakeBack | StartCheck | Rest | _Tonight)
         bed = self._bed(request)
         if bed is None or request.query.get("bed") != bed.name:
             return _saying(404, "There is no such bed.")
@@ -181,6 +218,13 @@ class WebPage(Background):
         done, text = await self._follower.tell(bed, command, _EVENTS[type(command)])
         self._views.pop(bed.name, None)
         return _saying(200 if done else 409, text)
+
+
+async def _body(request: web.Request, kind: Any) -> Any:
+    try:
+        return msgspec.json.decode(await request.read(), type=kind)
+    except (ValueError, RecursionError, web.RequestPayloadError):
+        raise web.HTTPBadRequest(reason="That could not be understood.") from None
 
 
 def _saying(status: int, text: str) -> web.Response:

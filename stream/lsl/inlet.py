@@ -41,12 +41,18 @@ class Inlet:
         self._hints = hints
         self._lan = lan
         self._choice = Choice(hints.stream)
-        self._link: _Link | None = None
+        self._stream: _OpenStream | None = None
+        self._dropped = 0
         self._guesses: dict[tuple[str, ...], Scale] = {}  # By channels. A stream that returns keeps its unit.
         self.waiting_for = self._choice.waiting_for()
         """What `connect` is waiting for and which streams are in sight, as a sentence."""
         self.worth_waking_for = 1
         """How many samples `read` waits for, unless they are slow to come."""
+
+    @property
+    def dropped(self) -> int:
+        """The samples that overflowed because `read` was not called in time."""
+        return self._dropped + (self._stream.acquisition.ring.dropped if self._stream else 0)
 
     def connect(self) -> SourceInfo | None:
         self.close()
@@ -57,7 +63,7 @@ class Inlet:
         if stream is None:
             return None
         try:
-            self._link = _Link(
+            self._stream = _OpenStream(
                 pylsl=pylsl,
                 stream=stream,
                 sight=sight,
@@ -71,26 +77,27 @@ class Inlet:
             return None
         self._choice.keep(stream)
         self._choice.note_others(list(sight))
-        return self._link.info
+        return self._stream.info
 
     def read(self) -> Chunk | None:
-        if self._link is None:
+        if self._stream is None:
             raise SourceLost("No LSL stream is connected.")
         try:
-            return self._link.read(self.worth_waking_for)
+            return self._stream.read(self.worth_waking_for)
         except SourceLost:
             self.waiting_for = self._choice.waiting_for()
             self.close()
             raise
 
     def close(self) -> None:
-        link = self._link
-        self._link = None
-        if link:
-            link.acquisition.close()
+        self._dropped = self.dropped
+        stream = self._stream
+        self._stream = None
+        if stream:
+            stream.acquisition.close()
 
 
-class _Link:
+class _OpenStream:
     """What was understood of one connection, and the conversions that follow from it."""
 
     def __init__(

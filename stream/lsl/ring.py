@@ -16,15 +16,18 @@ class Ring:
         self._start = 0
         self._count = 0
         self._awaited = 1
+        self.dropped = 0
         self._failure: Exception | None = None
         self._changed = threading.Condition()
 
     def put(self, samples: Floats, stamps: Floats) -> None:
         """Add (channels, n) samples. Never waits for the reader."""
         capacity = len(self._rows)
+        offered = len(stamps)
         samples = samples[:, -capacity:]
         stamps = stamps[-capacity:]
         with self._changed:
+            self.dropped += max(0, self._count + offered - capacity)
             places = self._places(self._start + self._count, len(stamps))
             self._rows[places, 0] = stamps
             self._rows[places, 1:] = samples.T

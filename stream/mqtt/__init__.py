@@ -1,5 +1,5 @@
 """Messages over MQTT, and the embedded broker.
 
 A bed speaks through `publisher.Publisher`, and a screen listens through `subscriber.Subscriber`. It may import
-only the shared words.
+only the shared types.
 """

@@ -5,12 +5,13 @@ import errno
 import hmac
 import socket
 import threading
-import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
 import amqtt.broker
 from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
+from amqtt.errors import AMQTTError, MQTTError, NoDataError
 from amqtt.session import Session
 
 from ..errors import EntrowatchError
@@ -20,11 +21,15 @@ from .background import Background
 _MOST_UNREAD_BYTES = 2**23  # A subscriber this far behind is cut off; it can connect again.
 _MOST_PACKET_BYTES = 2**23
 _MOST_CLIENTS = 500
+_STEP_S = 0.5
 _HELLO = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x05\x00\x01?"  # The shortest CONNECT packet.
 
 
 class EmbeddedBroker(Background):
     """Serves on the broker's `listen` address, unless a broker is there. If that one ends, this takes over."""
+
+    job = "the embedded broker"
+    routine_errors = (*Background.routine_errors, AMQTTError, MQTTError, NoDataError)
 
     def __init__(self, broker: Broker) -> None:
         super().__init__()
@@ -55,11 +60,19 @@ class EmbeddedBroker(Background):
         self.check()
         return self
 
+    def _after_fault(self, sentence: str) -> None:
+        self._server = None
+        self._settled.set()
+
     async def _run(self) -> None:
         while not (listener := await self._bind()):
             self._settled.set()
             await asyncio.sleep(1)
-        self._server = _Server(self._password)
+        with listener:
+            await self._serve(listener)
+
+    async def _serve(self, listener: socket.socket) -> None:
+        self._server = _Server(self._password, self._report)
         await self._server.start()
         async with await asyncio.start_server(self._server.serve, sock=listener):
             self._settled.set()
@@ -125,15 +138,17 @@ class _Reader(StreamReaderAdapter):
         super().__init__(reader)
         self._transport = writer.transport
         self._server = server
-        self._heard_at = time.monotonic()
+        self._silent_s = 0.0
         self.keep_alive_s = 0
 
     async def end_when_silent(self) -> None:
-        """MQTT's keep-alive, which amqtt ignores. The client's last will then tells of it."""
-        while not self.keep_alive_s:
-            await asyncio.sleep(0.5)
-        while (left_s := self._heard_at + 1.5 * self.keep_alive_s - time.monotonic()) > 0:
-            await asyncio.sleep(left_s)
+        """Enforce MQTT's keep-alive, which amqtt ignores. The client's last will then tells of it.
+
+        Silence is counted in steps, so that time in which this process was held up is not laid to the client.
+        """
+        while not self.keep_alive_s or self._silent_s <= 1.5 * self.keep_alive_s:
+            await asyncio.sleep(_STEP_S)
+            self._silent_s += _STEP_S
         self._transport.abort()
 
     async def read(self, n: int = -1) -> bytes:
@@ -142,15 +157,16 @@ class _Reader(StreamReaderAdapter):
             self._transport.abort()
             raise asyncio.IncompleteReadError(b"", n)
         data = await super().read(n)
-        self._heard_at = time.monotonic()
+        self._silent_s = 0.0
         return data
 
 
 class _Server(amqtt.broker.Broker):
-    def __init__(self, password: str | None) -> None:
+    def __init__(self, password: str | None, report: Callable[[Exception], object]) -> None:
         listeners = {"default": {"type": "external"}}
         super().__init__({"listeners": listeners, "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {}}})
         self._password = password
+        self._report = report
         self.oversized = 0
         self.writers: set[asyncio.StreamWriter] = set()
 
@@ -162,6 +178,10 @@ class _Server(amqtt.broker.Broker):
             if len(self.writers) <= _MOST_CLIENTS:
                 writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 await self.external_connected(adapter, _Writer(writer), "default")
+        except EmbeddedBroker.routine_errors:
+            pass
+        except Exception as error:
+            self._report(error)
         finally:
             watchdog.cancel()
             self.writers.discard(writer)
@@ -172,6 +192,26 @@ class _Server(amqtt.broker.Broker):
         reader.keep_alive_s = session.keep_alive
         session.clean_session = True  # Nothing is queued for a client that has gone.
         return handler, session
+
+    async def _client_message_loop(self, client_session: Session, handler: Any) -> None:
+        """Pass on all that a client has sent before it leaves. amqtt acknowledges it, and then drops what waits."""
+        wait_disconnect = handler.wait_disconnect
+
+        async def wait_disconnect_and_delivery() -> Any:
+            packet = await wait_disconnect()
+            while not client_session.delivered_message_queue.empty():
+                await asyncio.sleep(0.01)
+            await asyncio.sleep(0.01)  # The last one has left the queue, and goes before the client's will.
+            return packet
+
+        handler.wait_disconnect = wait_disconnect_and_delivery
+        await super()._client_message_loop(client_session, handler)
+
+    async def _run_broadcast(self, running_tasks: Any) -> None:
+        try:
+            await super()._run_broadcast(running_tasks)
+        except Exception as error:
+            self._report(error)
 
     async def _authenticate(self, session: Session, _: Any) -> bool:
         return not self._password or hmac.compare_digest((session.password or "").encode(), self._password.encode())

@@ -1,6 +1,7 @@
 """One bed's side of MQTT: what it says, in what order, and what it is told."""
 
 import asyncio
+import logging
 import math
 import threading
 import time
@@ -12,12 +13,15 @@ import aiomqtt
 from ..messages import Command, History, Message, Status, StoredEeg, Waveform, encode
 from . import topics
 from .address import Broker
-from .link import Link
+from .connection import Connection
 
+log = logging.getLogger("entrowatch")
 _BATCH = 50
-_MOST_COMMANDS = 1000
+_MOST_COMMANDS = 20_000  # That wait for the bed,
+_MOST_COMMAND_BYTES = 2**22  # and their size.
 _BACKLOG_WAIT_S = 2.0  # After an outage, subscribers need a moment to come back too.
 _ECHO_S = 5.0
+_STALL_S = 2.0  # A round of sending that takes longer was held up.
 _REPEAT_S = 2.0  # Two beds under one name must not answer each other without end.
 _RIVAL_S = 10.0
 _AT_LEAST_ONCE = ("readings", "events")
@@ -30,7 +34,7 @@ class Parcel(NamedTuple):
     """Its number in the recording's database, which keeps it until it is delivered."""
 
 
-class Publisher(Link):
+class Publisher(Connection):
     """`publish` never blocks. Readings and events go at least once, current ones before the backlog.
 
     A broker acknowledges even what its access list refuses, so a message is delivered only once it is heard back.
@@ -43,8 +47,8 @@ class Publisher(Link):
         self._own_runs: deque[str | None] = deque(maxlen=8)
         self._rival_heard_at = self._repeated_at = -math.inf
         self._must_repeat = False
-        self._unheard: dict[bytes, tuple[Parcel, float]] = {}  # By payload, with when each was sent.
-        self._deaf = False
+        self._in_flight: dict[bytes, tuple[Parcel, float]] = {}  # By payload, with when each was sent.
+        self._no_echo = False
         self._lock = threading.Lock()
         self._queue_bytes = queue_bytes
         self._bytes = 0
@@ -55,7 +59,12 @@ class Publisher(Link):
         self._retaining = 0
         self._now_or_never: deque[Parcel] = deque(maxlen=64)
         self._delivered: list[int] = []
-        self._commands: deque[Command] = deque()
+        self._commands: deque[tuple[Command, int]] = deque()  # Each with its size.
+        self._command_bytes = 0
+        self._overflowing = False
+        self._round_at = -math.inf
+        self._busy_at = -math.inf  # When an echo last had cause to be late.
+        self._echoed_up_to = -math.inf  # When the latest message that has come back was sent.
         self._backlog_from = 0.0
 
     def publish(self, message: Message) -> None:
@@ -97,11 +106,11 @@ class Publisher(Link):
     def waiting(self) -> int:
         """Messages that the broker has yet to pass on."""
         with self._lock:
-            return len(self._current) + len(self._backlog) + len(self._unheard) + len(self._changed) + self._retaining
+            return len(self._current) + len(self._backlog) + len(self._in_flight) + len(self._changed) + self._retaining
 
     @property
     def getting_through(self) -> bool:
-        return self.connected and not self._deaf
+        return self.connected and not self._no_echo
 
     @property
     def wants_backlog(self) -> bool:
@@ -111,7 +120,7 @@ class Publisher(Link):
     def undelivered(self) -> int:
         """Readings and events among them."""
         with self._lock:
-            return len(self._current) + len(self._backlog) + len(self._unheard)
+            return len(self._current) + len(self._backlog) + len(self._in_flight)
 
     owed = undelivered  # Its released name.
 
@@ -133,10 +142,15 @@ class Publisher(Link):
             self._delivered = []
             self._current = deque(parcel._replace(key=None) for parcel in self._current)
             self._backlog = deque(parcel._replace(key=None) for parcel in self._backlog)
-            self._unheard = {text: (parcel._replace(key=None), at) for text, (parcel, at) in self._unheard.items()}
+            self._in_flight = {text: (parcel._replace(key=None), at) for text, (parcel, at) in self._in_flight.items()}
 
     def commands(self, most: int = _MOST_COMMANDS) -> list[Command]:
-        return [self._commands.popleft() for _ in range(min(len(self._commands), most))]
+        """Take the oldest commands that wait."""
+        with self._lock:
+            taken = [self._commands.popleft() for _ in range(min(len(self._commands), most))]
+            self._command_bytes -= sum(size for _, size in taken)
+            self._overflowing &= bool(self._commands)
+        return [command for command, _ in taken]
 
     def _move_to_backlog(self) -> None:
         """All but the newest. What the database holds need not be held here."""
@@ -150,12 +164,12 @@ class Publisher(Link):
     def _offline(self) -> None:
         with self._lock:
             super()._offline()
-            unsure = [parcel for parcel, _ in self._unheard.values()]
+            unsure = [parcel for parcel, _ in self._in_flight.values()]
             self._bytes += sum(len(parcel.payload) for parcel in unsure)
             self._current.extendleft(reversed(unsure))
-            self._unheard.clear()
+            self._in_flight.clear()
             self._retaining = 0
-            self._deaf = False
+            self._no_echo = False
             self._now_or_never.clear()
             self._move_to_backlog()
 
@@ -180,7 +194,7 @@ class Publisher(Link):
     async def _send_some(self, client: aiomqtt.Client) -> bool:
         now = time.monotonic()
         with self._lock:
-            self._take_back_the_unheard(now)
+            self._requeue_the_overdue(now)
             if self._must_repeat and now - self._repeated_at > _REPEAT_S:
                 self._changed = dict(self._retained)
                 self._must_repeat = False
@@ -188,10 +202,10 @@ class Publisher(Link):
             changed = self._changed
             self._changed = {}
             self._retaining = len(changed)
-            queue = self._current if self._current or self._deaf or now < self._backlog_from else self._backlog
+            queue = self._current if self._current or self._no_echo or now < self._backlog_from else self._backlog
             parcels = [queue.popleft() for _ in range(min(len(queue), _BATCH))]
             self._bytes -= sum(len(parcel.payload) for parcel in parcels)
-            self._unheard |= {parcel.payload: (parcel, now) for parcel in parcels}
+            self._in_flight |= {parcel.payload: (parcel, now) for parcel in parcels}
         now_or_never = [self._now_or_never.popleft() for _ in range(len(self._now_or_never))]
         sends = [client.publish(topic, payload, 1, True) for topic, payload in changed.items()]
         sends += [client.publish(topics.topic(self.bed, p.leaf), p.payload, 1) for p in parcels]
@@ -200,13 +214,18 @@ class Publisher(Link):
         self._retaining = 0
         return bool(sends)
 
-    def _take_back_the_unheard(self, now: float) -> None:
-        for parcel in [parcel for parcel, sent_at in self._unheard.values() if now - sent_at > _ECHO_S]:
-            del self._unheard[parcel.payload]
+    def _requeue_the_overdue(self, now: float) -> None:
+        """Find the messages that the broker withholds: later ones have come back, or all has long been quiet."""
+        if now - self._round_at > _STALL_S:
+            self._busy_at = now
+        self._round_at = now
+        due_by = (now if now - self._busy_at > _ECHO_S else self._echoed_up_to) - _ECHO_S
+        for parcel in [parcel for parcel, sent_at in self._in_flight.values() if sent_at < due_by]:
+            del self._in_flight[parcel.payload]
             if parcel.key is None:
                 self._backlog.append(parcel)
                 self._bytes += len(parcel.payload)
-            self._deaf = True
+            self._no_echo = True
             self.problem = (
                 f"{self.broker} takes this bed's messages but does not pass them on. Its access list must let"
                 f" this user read and write {topics.topic(self.bed, '#')}."
@@ -215,25 +234,41 @@ class Publisher(Link):
     def _receive(self, message: aiomqtt.Message) -> None:
         payload = bytes(message.payload)
         if message.topic.value.rpartition("/")[2] in _AT_LEAST_ONCE:
-            self._hear_back(payload)
+            self._take_echo(payload)
             return
         decoded = topics.decode(message.topic.value, payload)
-        if decoded is None or len(self._commands) >= _MOST_COMMANDS:
+        if decoded is None:
             self.malformed += 1
         elif message.retain:  # A retained command would run again at every connection.
             return
         elif not isinstance(content := decoded[1], Status):
-            self._commands.append(content)
+            self._queue_command(content, len(payload))
         elif content.run not in self._own_runs:  # Another may have overwritten what we have retained.
             self._must_repeat = True
             self._rival_heard_at = -math.inf if content.state == "offline" else time.monotonic()
 
-    def _hear_back(self, payload: bytes) -> None:
+    def _queue_command(self, command: Command, size: int) -> None:
+        """Queue a command for the bed. One that finds no room gets no answer, so its sender can try again."""
         with self._lock:
-            parcel, _ = self._unheard.pop(payload, (None, 0.0))
+            self._busy_at = time.monotonic()
+            if len(self._commands) < _MOST_COMMANDS and self._command_bytes + size <= _MOST_COMMAND_BYTES:
+                self._commands.append((command, size))
+                self._command_bytes += size
+                return
+            self.malformed += 1
+            if not self._overflowing:
+                log.warning("%s: commands come faster than they are carried out, and some are dropped.", self.bed)
+            self._overflowing = True
+
+    def _take_echo(self, payload: bytes) -> None:
+        with self._lock:
+            parcel, sent_at = self._in_flight.pop(payload, (None, -math.inf))
+            if parcel:
+                self._busy_at = time.monotonic()
+                self._echoed_up_to = max(self._echoed_up_to, sent_at)
             if parcel and parcel.key is not None:
                 self._delivered.append(parcel.key)
-            if parcel and self._deaf:
-                self._deaf = False
+            if parcel and self._no_echo:
+                self._no_echo = False
                 self.problem = ""
                 self._must_repeat = True

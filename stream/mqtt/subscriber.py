@@ -6,15 +6,16 @@ from collections.abc import Iterable
 
 import aiomqtt
 
-from ..messages import AskEeg, AskHistory, Command, History, Message, Status, StoredEeg, Waveform, encode
+from ..messages import AskEeg, AskHistory, Command, Event, History, Message, Status, StoredEeg, Waveform, encode
 from . import topics
 from .address import Broker
-from .link import Link
+from .connection import Connection
 
 _LEAVES = (*topics.RETAINED, "readings", "events")
+_MOST_UNSENT = 10_000
 
 
-class Subscriber(Link):
+class Subscriber(Connection):
     """Follows one bed, or with None all of them. If nobody polls, the oldest messages make room."""
 
     def __init__(self, broker: Broker, bed: str | None) -> None:
@@ -24,9 +25,10 @@ class Subscriber(Link):
         self._reply = uuid.uuid4().hex[:12]
         self._asked = 0
         self._retained: dict[str, tuple[str, Message]] = {}
-        self._inbox: deque[tuple[str, Message]] = deque(maxlen=4000)
+        self._readings: deque[tuple[str, Message]] = deque(maxlen=4000)
+        self._events: deque[tuple[str, Message]] = deque(maxlen=_MOST_UNSENT)  # Readings never push an answer out.
         self._bulky: deque[tuple[str, Message]] = deque(maxlen=400)
-        self._outbox: deque[tuple[str, Command]] = deque(maxlen=1000)
+        self._outbox: deque[tuple[str, Command]] = deque()
         self._replies: deque[str] = deque()
         self._to_clear: deque[str] = deque()
         self._taking_requests: set[str] = set()  # Older beds take them only as commands.
@@ -37,17 +39,17 @@ class Subscriber(Link):
         """Each bed and message since the last call. Of a retained topic, only the latest."""
         self.check()
         messages = [self._retained.pop(name) for name in list(self._retained)]
-        for queue in (self._inbox, self._bulky):
+        for queue in (self._readings, self._events, self._bulky):
             messages += [queue.popleft() for _ in range(len(queue))]
         return messages
 
     def send(self, bed: str, command: Command) -> bool:
-        """False, and nothing is sent, without a connection."""
-        connected = self.connected
-        if connected:
+        """Send a command. Return False, and send nothing, without a connection or while too many wait."""
+        accepted = self.connected and len(self._outbox) < _MOST_UNSENT
+        if accepted:
             self._outbox.append((topics.check_bed(bed), command))
             self._signal(self._wake)
-        return connected
+        return accepted
 
     def ask_history(self, bed: str, span_s: float, points: int = 1000, until: float | None = None) -> str:
         """The History with the id returned comes through `poll`, if the bed is there to answer."""
@@ -122,5 +124,7 @@ class Subscriber(Link):
             self.retired.discard(bed)
             if isinstance(content, Status):
                 (self._taking_requests.add if content.actions else self._taking_requests.discard)(bed)
+        elif isinstance(decoded[1], Waveform | History | StoredEeg):
+            self._bulky.append(decoded)
         else:
-            (self._bulky if isinstance(decoded[1], Waveform | History | StoredEeg) else self._inbox).append(decoded)
+            (self._events if isinstance(decoded[1], Event) else self._readings).append(decoded)

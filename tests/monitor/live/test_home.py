@@ -8,7 +8,7 @@ import socket
 import subprocess
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -127,9 +127,15 @@ def test_setup_writes_a_config_that_runs_and_a_unit_that_systemd_takes(tmp_path)
     assert config.with_name("password").stat().st_mode & 0o077 == 0
     assert read_config(config)["web"] == f"0.0.0.0:{port}"
     assert "100%% my $$home" in (home / "systemd/user/entrowatch.service").read_text()
-    with Embedded() as broker:
-        flags = ("--broker", broker.url, "--web", f"127.0.0.1:{port}", "--duration", "3")
-        assert finish("watch", "--config", config, *flags)[0] == 0
+    listen = f"127.0.0.1:{free_port()}"
+    config.write_text(f'{config.read_text()}listen = "{listen}"\n')
+    with Command("watch", "--config", config, "--web", f"127.0.0.1:{port}") as watch:
+        eventually(lambda: list(folder.glob("*.bdf")))
+        mark = ("mark", "a dose", "--listen", listen)
+        assert "refused the user name or password" in finish(*mark, XDG_CONFIG_HOME=str(tmp_path / "other user"))[2]
+        assert finish(*mark, XDG_CONFIG_HOME=str(home))[0] == 0
+        assert finish("view", "--headless", "--duration", "1", "--listen", listen, XDG_CONFIG_HOME=str(home))[0] == 0
+        assert watch.wait(signal.SIGTERM) == 0
     assert list(folder.glob("*.bdf"))
 
 
@@ -150,6 +156,30 @@ def test_recording_keeps_the_computer_awake_and_a_closed_terminal_finishes_the_f
             assert watch.wait(30) == 0
         assert eventually(lambda: listener.on("status")[-1]["detail"] == "Stopped")
     assert eventually(lambda: log.read_text().split() == ["--what=sleep", "ended"])
+    with Archive(tmp_path / "home") as archive:
+        assert [file.closed for file in archive.files()] == [True]
+
+
+def test_sigterm_ends_a_recorder_whose_output_pipes_are_both_full(tmp_path):
+    pipes = [os.pipe(), os.pipe()]
+    for _, end in pipes:
+        os.set_blocking(end, False)
+        with suppress(BlockingIOError):
+            while True:
+                os.write(end, b"x" * 4096)
+        os.set_blocking(end, True)
+    with Embedded() as broker, Listener(broker.port) as listener:
+        flags = ["--loop", "--headless", "--record", tmp_path / "home", "--broker", broker.url, "--web", free_port()]
+        command = [PROGRAM, "watch", made_up_edf(tmp_path), *map(str, flags)]
+        with subprocess.Popen(command, stdout=pipes[0][1], stderr=pipes[1][1]) as watch:
+            try:
+                eventually(lambda: listener.on("readings"), 120)
+                watch.terminate()
+                assert watch.wait(40) == 0
+            finally:
+                watch.kill()
+    for end in (*pipes[0], *pipes[1]):
+        os.close(end)
     with Archive(tmp_path / "home") as archive:
         assert [file.closed for file in archive.files()] == [True]
 

@@ -1,20 +1,20 @@
 """The page, served by the real commands and used in real Chromium."""
 
-import http.client
 import json
 import signal
 import socket
 import ssl
 import subprocess
 import time
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 import pytest
-from entrowatch.monitor.web.door import Door
+from entrowatch.monitor.web.authentication import Authentication
 from entrowatch.stream.messages import unix_time
 from entrowatch.stream.recording.archive import Archive
 from support.brokers import Embedded, Listener, eventually, free_port, listening
 from support.commands import Command, finish, made_up_edf
+from support.phones import ask, shows
 
 SECRET = "correct horse"
 QUICK = ("--headless", "--measures", "sampen_band", "--window", "8")
@@ -32,19 +32,6 @@ def served(*arguments, **environment):
     with Command(*arguments, "--web", f"127.0.0.1:{port}", **environment) as command:
         eventually(lambda: listening(port) or command.process.poll() is not None)
         yield command, port
-
-
-def ask(port, path="/state", body=None, context=None, **headers):
-    kind = http.client.HTTPSConnection if context else http.client.HTTPConnection
-    with closing(kind("127.0.0.1", port, timeout=20, **({"context": context} if context else {}))) as connection:
-        headers = {"Content-Type": "application/json"} | {key.replace("_", "-"): text for key, text in headers.items()}
-        connection.request("GET" if body is None else "POST", path, body, headers)
-        response = connection.getresponse()
-        return response.status, response.read(), response.getheader("Set-Cookie", "")
-
-
-def shows(page, selector, text):
-    page.locator(selector, has_text=text).first.wait_for()
 
 
 def test_a_family_marks_takes_back_checks_and_rests_and_is_told_when_the_recorder_dies(phone, broker, tmp_path):
@@ -122,11 +109,11 @@ def test_a_password_over_https_with_a_limit_on_tries(phone, broker, tmp_path):
 
 
 def test_others_tries_do_not_lock_out_a_phone_that_was_let_in():
-    door = Door("0.0.0.0:8080", SECRET)
-    assert door.takes_password("phone", SECRET)
+    authentication = Authentication("0.0.0.0:8080", SECRET)
+    assert authentication.takes_password("phone", SECRET)
     for k in range(40):
-        door.takes_password(f"stranger {k}", "no")
-    assert (door.wait_s("phone"), door.wait_s("another stranger") > 0) == (0, True)
+        authentication.takes_password(f"stranger {k}", "no")
+    assert (authentication.wait_s("phone"), authentication.wait_s("another stranger") > 0) == (0, True)
 
 
 def test_foreign_and_oversized_requests_are_refused_and_slow_ones_delay_no_reading(broker, tmp_path):

@@ -82,7 +82,7 @@ def test_after_a_loss_only_the_same_stream_is_taken_and_the_gap_shows(keep):
     connected(inlet)
     start = first.clock()
     sent = first.push(3000, start + np.arange(3000) / 256)
-    eventually(lambda: inlet._link.acquisition.received == 3000)
+    eventually(lambda: inlet._stream.acquisition.received == 3000)
     first.close()
     chunks = until_lost(inlet)
     assert np.array_equal(np.hstack([chunk.samples for chunk in chunks]), sent)
@@ -124,14 +124,14 @@ def test_an_overflow_keeps_the_newest_and_a_thread_error_reaches_the_reader(keep
     inlet = keep(Inlet(Hints()))
     connected(inlet)
     sent = outlet.push(1500)
-    deadline = time.monotonic() + 20
-    while not np.array_equal(inlet._link.acquisition.ring.peek(1000)[0], sent[:, 500:]) and time.monotonic() < deadline:
-        time.sleep(0.02)
+    eventually(lambda: inlet.dropped == 500)
     assert np.array_equal(read_samples(inlet, 1000)[0], sent[:, 500:])
     monkeypatch.setattr(acquisition.Ring, "put", lambda *_: 1 / 0)
     outlet.push(1)
     with pytest.raises(ZeroDivisionError):
         read_samples(inlet, 1)
+    inlet.close()
+    assert inlet.dropped == 500
 
 
 def test_an_outlet_seen_beside_ours_is_not_taken_when_ours_closes(keep):

@@ -5,7 +5,7 @@ import logging
 import socket
 import threading
 import uuid
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
@@ -20,7 +20,10 @@ _RETRY_S = 0.5
 _REFUSALS = (4, 5, 134, 135)  # A bad user name or password; not authorised. In MQTT 3 and 5.
 
 
-class Link(Background):
+class Connection(Background):
+    job = "the connection to the broker"
+    routine_errors = (*Background.routine_errors, aiomqtt.MqttError)
+
     def __init__(self, broker: Broker, will: aiomqtt.Will | None = None) -> None:
         super().__init__()
         self.broker = broker
@@ -64,14 +67,14 @@ class Link(Background):
                 timeout=_TIMEOUT_S,
                 keepalive=5,
                 tls_context=self._tls,
-                max_queued_incoming_messages=2000,
+                queue_type=_handing_on(self._receive_safely),
                 max_inflight_messages=100,
                 socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             )
             try:
                 async with client:
                     try:
-                        await _first_to_end(self._converse(client), self._listen(client))
+                        await _first_to_end(self._converse(client), _until_disconnected(client))
                     finally:
                         self._offline()
             except (aiomqtt.MqttError, OSError) as error:
@@ -81,9 +84,15 @@ class Link(Background):
             self.tried.set()
             await asyncio.sleep(10 if self.refused else _RETRY_S)
 
-    async def _listen(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
+    def _receive_safely(self, message: aiomqtt.Message) -> None:
+        try:
             self._receive(message)
+        except Exception as error:
+            self._report(error)
+
+    def _after_fault(self, sentence: str) -> None:
+        self.problem = sentence
+        self.tried.set()
 
     def _explain(self, error: Exception) -> tuple[bool, str]:
         code = getattr(error, "rc", None)
@@ -105,6 +114,23 @@ class Link(Background):
             else ""
         )
         return False, f"No connection to the broker at {self.broker}: {text.rstrip('.')}.{hint}"
+
+
+def _handing_on(receive: Callable[[aiomqtt.Message], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
+    """Make a queue for aiomqtt that hands each message on at once, and so stays empty.
+
+    A queue that filled would drop messages which the broker has been told have arrived.
+    """
+
+    class Direct(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            receive(item)
+
+    return Direct
+
+
+async def _until_disconnected(client: aiomqtt.Client) -> None:
+    await anext(client.messages)  # No message waits there, so it only ever raises.
 
 
 async def _first_to_end(*jobs: Awaitable[Any]) -> None:

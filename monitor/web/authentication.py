@@ -13,6 +13,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from ...stream.errors import EntrowatchError
+from .sessions import Sessions, default_path
 
 PASSWORD_VARIABLE = "ENTROWATCH_WEB_PASSWORD"
 _TRIES = 5
@@ -20,7 +21,7 @@ _TRIES_OF_ALL = 30
 _WITHIN_S = 300.0
 
 
-class Door:
+class Authentication:
     def __init__(self, address: str, password: str | None, names: tuple[str, ...] = ()) -> None:
         self.host, self.port = _host_and_port(address)
         if not password and not _is_loopback(self.host):
@@ -30,8 +31,7 @@ class Door:
             )
         self.needs_password = bool(password)
         self._password = _digest(password or "")
-        self.ticket = hashlib.scrypt(self._password, salt=b"entrowatch", n=2**12, r=8, p=1, dklen=24).hex()
-        """What a browser keeps, so that it stays signed in through a restart, until the password changes."""
+        self.sessions = Sessions(default_path(self.port), self._password)
         self._names = {name.lower() for name in ("localhost", socket.gethostname(), local_name(), self.host, *names)}
         self._failures: deque[tuple[float, str]] = deque(maxlen=_TRIES_OF_ALL)
         self._known: deque[str] = deque(maxlen=50)
@@ -58,8 +58,8 @@ class Door:
     def takes_password(self, visitor: str, password: str) -> bool:
         return self._tried(visitor, hmac.compare_digest(_digest(password), self._password))
 
-    def takes_ticket(self, visitor: str, ticket: str) -> bool:
-        return self._tried(visitor, hmac.compare_digest(_digest(ticket), _digest(self.ticket)))
+    def takes_token(self, visitor: str, token: str) -> bool:
+        return self._tried(visitor, self.sessions.is_open(token))
 
     def _tried(self, visitor: str, right: bool) -> bool:
         if not right:
