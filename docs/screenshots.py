@@ -87,7 +87,7 @@ def at_home():
             page = browser.new_page(viewport={"width": 390, "height": 620})
             page.goto(f"http://127.0.0.1:{port}/")
             for _ in range(4):
-                feed.bed.event("check", "Asked for the days")
+                feed.days()
                 feed.push(sleep(RECORDINGS)[0][None, :6000], size=6000)
                 wait(rig, 1)
             page.screenshot(path=PICTURES / "phone.png")

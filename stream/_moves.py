@@ -81,7 +81,11 @@ _MOVES = {
     "stream.waveforms": "stream.bed.waveforms",
     "stream.window": "stream.measures.sliding",
 }
-_RENAMED = {"stream.mqtt.link": {"Link": "Connection"}, "stream.window": {"Window": "SlidingWindow"}}
+_RENAMED = {
+    "stream.mqtt.link": {"Link": "Connection"},
+    "stream.history": {"Historian": "TrendStore"},
+    "stream.window": {"Window": "SlidingWindow"},
+}
 
 
 class OldPaths:

@@ -34,6 +34,8 @@ CODES: dict[str, tuple[EventKind, str | Callable[..., str]]] = {
     "mark-taken-back": ("command", "A mark was taken back: {text}"),
     "gap": ("gap", "No samples for {length_s:.2f} s"),
     "not-running": ("gap", lambda until: f"The recorder was not running, until {iso_time(until)}"),
+    "recorder-stopped": ("gap", "The recorder was last seen running"),
+    "recorder-started": ("gap", "The recorder was started again"),
     "recording-restarted": ("gap", lambda since: f"Recording restarted; the EEG before ends at {iso_time(since)}"),
     "source-changed": ("gap", "The source came back with other channels, or at another rate"),
     "clock-stepped": ("clock", _clock),

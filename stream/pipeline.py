@@ -195,7 +195,7 @@ class Pipeline:
         """The Unix time of a recent position, if that can be known."""
         if self._to_unix_s is None or not self.position:
             return None
-        return self._timeline.stamp_at(seconds) + self._to_unix_s
+        return float(self._timeline.stamp_at(seconds) + self._to_unix_s)
 
     def _route(self, items: list[Item]) -> list[Output]:
         outputs: list[Output] = []

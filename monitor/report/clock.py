@@ -9,7 +9,7 @@ import numpy as np
 from dateutil.tz import tzlocal
 
 from ...stream.arrays import Floats
-from ...stream.days.usual import MORNING_H
+from ...stream.days.periods import MORNING_H
 from ...stream.errors import EntrowatchError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.arrays import Floats
-from ...stream.days.usual import EVENING_H, MORNING_H
+from ...stream.days.periods import EVENING_H, MORNING_H
 from ..output.page import COLOURS, GREY, number
 from .clock import Clock
 from .intervals import Estimate, Track, across, level

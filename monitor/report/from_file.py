@@ -8,9 +8,11 @@ from msgspec.structs import replace
 
 from ...devices.files import EegFile
 from ...devices.files.times import LOCAL_TIME_NOTE
-from ...stream.days.diary import Diary
+from ...stream.days.sums import FileDays
 from ...stream.errors import EntrowatchError
-from ...stream.messages import Event, iso_time
+from ...stream.events import make_event
+from ...stream.measures.table import computed
+from ...stream.messages import iso_time
 from ...stream.pipeline import Note, Output, Pipeline
 from ...stream.readings import Reading
 from ...stream.settings import Settings
@@ -31,7 +33,7 @@ def from_file(
     pipeline = Pipeline(info, settings)
     collector = Collector(info.channels, settings.window_s, (info.duration_s or 0) / settings.hop_s)
     collector.accept(None, settings)
-    diary = Diary(clock.zone)
+    days = FileDays(computed(settings.stored()), settings.hop_s, clock.zone)
     by_the_wall = LOCAL_TIME_NOTE in notes and clock.named
     if by_the_wall:
         notes[notes.index(LOCAL_TIME_NOTE)] = f"Its clock is read in the time zone {clock.name}."
@@ -52,20 +54,11 @@ def from_file(
                 continue
             if isinstance(output, Note):
                 timed_notes.append(TimedNote(time, output.kind, output.text))
-                diary.note(
-                    Event(
-                        time=iso_time(time),
-                        seconds=output.seconds,
-                        run="",
-                        seq=len(timed_notes),
-                        kind=output.kind,
-                        text=output.text,
-                    )
-                )
+                days.add(make_event(output.code, output.data, time, output.seconds, "", len(timed_notes)))
             else:
                 reading = replace(output, time=iso_time(time)) if by_the_wall else output
                 collector.add(reading)
-                diary.add(reading, settings.hop_s)
+                days.add(reading)
 
     progress.say(info.describe())
     progress.begin(f"Analysing {info.name}", info.duration_s)
@@ -94,7 +87,7 @@ def from_file(
         happenings=timed_notes,
         notes=notes,
         excerpts=lambda stretches: _excerpts(file, stretches),
-        periods=diary.periods(),
+        periods=days.periods(),
     )
 
 

@@ -1,16 +1,14 @@
 """A recording folder, from its stored readings. Its raw EEG is read only for the excerpts."""
 
-import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ...stream.comparable import Method
-from ...stream.days.daybook import note_event, settled_periods
-from ...stream.days.diary import Diary
+from ...stream.days.folder import FolderDays
 from ...stream.errors import EntrowatchError
-from ...stream.messages import Config, Period, unix_time
+from ...stream.messages import Config, unix_time
 from ...stream.recording.archive import Archive, RawFile
 from ...stream.recording.bdf import Written
 from ...stream.settings import Settings
@@ -24,7 +22,6 @@ from .series import Collector
 Spans = dict[str, tuple[int, float, float]]
 Overlaps = dict[str, list[tuple[float, float]]]
 _MOST_NOTES = 8
-_NEAR_S = 14 * 86400  # An event further from every reading is on another clock, as a replay's may be.
 
 
 def from_folder(
@@ -47,15 +44,14 @@ def from_folder(
         leads = tuple(dict.fromkeys(lead for config in runs for lead in config.channels))
         if hints.channels:
             leads = tuple(leads[k] for k in pick_channels(leads, wanted=hints.channels).indices)
-        method = Method.of(max(runs, key=lambda config: _length_s(config, spans)))
+        longest = max(runs, key=lambda config: _length_s(config, spans))
+        method = Method.of(longest)
         collector = Collector(leads, method.settings.window_s, sum(spans[config.run][0] for config in runs))
         overlaps = _overlaps(runs, spans)
         notes += _overlap_notes(overlaps, runs, clock) + _unread_notes(files, configs, archive.configs())
         for config in runs:
             collector.accept(config.run, Method.of(config).settings)
         progress.begin(f"Reading {name}", sum(span[0] for span in spans.values()))
-        diary = Diary(clock.zone)
-        comparable = {config.run: config for config in runs}
         hops_s = {config.run: config.settings["hop_s"] for config in configs}
         for k, reading in enumerate(archive.readings(), 1):
             time = unix_time(reading.time)
@@ -63,21 +59,18 @@ def from_folder(
             twice = any(first <= time <= last for first, last in overlaps.get(run, ()))
             if within[0] < time <= within[1] and run in hops_s and not twice:
                 collector.add(reading)
-                diary.add(reading, hops_s[run], run in comparable)
             if k % 1000 == 0:
                 progress.advance(1000)
         covered = {run for run, shared in overlaps.items() if spans[run][1:] in shared}
         dropped = (spans.keys() - {config.run for config in runs}) | covered
         events = archive.events()
-        for event in events:
-            note_event(diary, archive, event, comparable)
         timed = [(unix_time(event.time), event) for event in events if event.run not in dropped]
         timed_notes = [TimedNote(time, e.kind, e.text) for time, e in timed if within[0] <= time < within[1]]
-        pruned = [period for period in settled_periods(archive, method) if period.start < diary.first]
     series = collector.series()
     if series is None:
         return None
-    periods = _periods(diary, pruned, [time for time, _ in timed], within)
+    days = FolderDays(folder, clock.zone if clock.named else None).periods(like=longest)
+    periods = [period for period in days if within[0] <= period.start < within[1]]
     if any(set(leads) - set(config.channels) for config in runs):
         notes.append("Not every run has every lead. A lead counts as a gap where it is absent.")
     if asked != Settings() and asked != method.settings:
@@ -103,15 +96,6 @@ def from_folder(
         simulated=simulated,
         periods=periods,
     )
-
-
-def _periods(diary: Diary, pruned: list[Period], event_times: list[float], within: tuple[float, float]) -> list[Period]:
-    """A night that failed at either end of the recording has events, though no readings."""
-    near = [time for time in event_times if diary.first - _NEAR_S < time < diary.last + _NEAR_S]
-    kept_until = max((period.end for period in pruned), default=-math.inf)
-    read = diary.periods(now=max(near, default=-math.inf), first=kept_until if pruned else min(near, default=math.inf))
-    periods = pruned + [period for period in read if period.start >= kept_until]
-    return [period for period in periods if within[0] <= period.start < within[1]]
 
 
 def _length_s(config: Config, spans: Spans) -> float:

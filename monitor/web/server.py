@@ -14,7 +14,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from ...stream.days.usual import next_night
+from ...stream.days.periods import next_night
 from ...stream.errors import EntrowatchError
 from ...stream.messages import AddMark, Rest, StartCheck, TakeBack
 from ...stream.mqtt.background import Background

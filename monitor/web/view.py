@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...stream.days import wording as nights
-from ...stream.days.usual import MARKS_REACH_S, judged
+from ...stream.days.periods import MARKS_REACH_S
+from ...stream.days.usual import judged
 from ...stream.messages import Period, unix_time
 from ..client import answers, words
 from ..client.answers import Answer

@@ -7,7 +7,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
-from ...stream.days.usual import next_night
+from ...stream.days.periods import next_night
 from ...stream.messages import (
     REFUSED,
     AddMark,

@@ -3,7 +3,8 @@
 import math
 from typing import Literal, NamedTuple
 
-from ...stream.days.usual import bounds_at, usual
+from ...stream.days.periods import bounds_at
+from ...stream.days.usual import usual
 from ...stream.messages import Level, Period, unix_time
 from ..client import words
 from ..client.state import BedState

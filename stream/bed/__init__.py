@@ -1,7 +1,7 @@
 """One bed, live: its baseline, alarms, history and waveforms.
 
-The way in is `session.Session`, which feeds a source to a `bed.Bed`. It may import the Pipeline and what that
-stands on, `recording` and `mqtt`.
+`bed.Bed` decides everything, and does no I/O. The way in is `session.Session`, which reads a source and has a
+`runner.BedRunner` carry out what the bed decides. It may import the Pipeline, `recording`, `days` and `mqtt`.
 """
 
 from .._moves import names_of_module

@@ -1,35 +1,39 @@
 """Alarms as a person reads them: one line for one cause, however many leads it has reached."""
 
-import re
 from collections.abc import Iterable
 from statistics import fmean
 
 from msgspec.structs import replace
 
+from ..causes import NO_EEG, REASONS
+from ..measures.table import declared
 from ..messages import Alarm
 
 _MOST_NAMED = 3
-_PERCENT = re.compile(r"\d+(\.\d+)?%")
 
 
 def merged(alarms: Iterable[Alarm]) -> list[Alarm]:
-    """In the order of each cause's first alarm. A line is as urgent as its most urgent lead.
+    """Give one alarm for each cause, in the order of their first alarms. A line is as urgent as its most urgent lead.
 
-    >>> fell = [Alarm(f"pe-change:E{k}", "trend", f"E{k}: PE fell {k}% from baseline", "", f"E{k}", change=-k)
-    ...         for k in (36, 37, 39, 40)]
+    >>> fell = [Alarm(f"pe-change:E{k}", "trend", "", "", f"E{k}", change=-k) for k in (36, 37, 39, 40)]
     >>> [alarm.text for alarm in merged(fell)]
     ['PE fell 38% from baseline, 4 leads']
     """
-    groups: dict[tuple[str, str], list[Alarm]] = {}
+    groups: dict[object, list[Alarm]] = {}
     for alarm in alarms:
-        cause = (cause_of(alarm.id), _PERCENT.sub("", _trouble(alarm))) if alarm.channel else (alarm.id, "")
-        groups.setdefault(cause, []).append(alarm)
+        can_merge = alarm.channel and any(known is not None for known in (alarm.cause, alarm.limit, alarm.change))
+        groups.setdefault((episode_of(alarm), alarm.cause) if can_merge else alarm.id, []).append(alarm)
     return [group[0] if len(group) == 1 else _as_one(group) for group in groups.values()]
 
 
 def cause_of(alarm_id: str) -> str:
-    """Without its lead."""
+    """Return an alarm's id without its lead."""
     return alarm_id.partition(":")[0]
+
+
+def episode_of(alarm: Alarm) -> tuple[str, bool]:
+    """Return what the alarms of one episode share. A fall and a rise are different episodes."""
+    return cause_of(alarm.id), (alarm.change or 0) < 0
 
 
 def percent(change: float) -> str:
@@ -37,26 +41,45 @@ def percent(change: float) -> str:
     return f"{size:.0f}%" if size >= 9.95 else f"{size:.1f}%"
 
 
-def _trouble(alarm: Alarm) -> str:
-    return alarm.text.removeprefix(f"{alarm.channel}: ")
+def worded(alarm: Alarm, leads: list[str] | None = None) -> Alarm:
+    """Give a lead's alarm its text, made from its other fields."""
+    leads = leads or [alarm.channel or ""]
+    trouble, advice = _trouble(alarm)
+    if len(leads) <= _MOST_NAMED:
+        text = f"{', '.join(leads)}: {trouble}"
+    else:
+        text = f"{trouble[:1].upper()}{trouble[1:]}, {len(leads)} leads"
+    return replace(alarm, text=f"{text}. {advice}" if advice else text)
+
+
+def _trouble(alarm: Alarm) -> tuple[str, str]:
+    """Two causes may lie in the brain, and their advice must not send staff to the electrode alone."""
+    name = cause_of(alarm.id)
+    if name == "suppression":
+        return "suppression, so entropy is not meaningful", "Look at the person"
+    if name == "lead-off" and alarm.cause == REASONS[NO_EEG]:
+        return "no EEG (lead off, or suppressed)", "Look at the person as well as the electrode"
+    if name == "lead-off":
+        return f"lead off ({alarm.cause})", ""
+    if name == "poor-quality":
+        return f"poor quality ({alarm.cause})", "No lead is usable: check the electrodes" if alarm.sounds else ""
+    measure, _, kind = name.rpartition("-")
+    label = declared(measure).label
+    if alarm.change is not None:
+        return f"{label} {'fell' if alarm.change < 0 else 'rose'} {percent(alarm.change)} from baseline", ""
+    return f"{label} {'below' if kind == 'low' else 'above'} {alarm.limit:g}", ""
 
 
 def _as_one(group: list[Alarm]) -> Alarm:
     """Leads on which it has passed are left out of the count while it lasts on others."""
     members = [alarm for alarm in group if alarm.active] or group
-    trouble = _trouble(members[0])
     changes = [alarm.change for alarm in members if alarm.change is not None]
-    if changes:
-        trouble = _PERCENT.sub(percent(fmean(changes)), trouble)
-    if len(members) <= _MOST_NAMED:
-        text = f"{', '.join(alarm.channel or '' for alarm in members)}: {trouble}"
-    else:
-        what, stop, advice = trouble.partition(". ")
-        text = f"{what[:1].upper()}{what[1:]}, {len(members)} leads{stop}{advice}"
-    return replace(
+    line = replace(
         members[0],
-        text=text,
         since=min(alarm.since for alarm in group),
         acknowledged=all(alarm.acknowledged for alarm in group),
         suspended=all(alarm.suspended for alarm in members),
+        sounds=any(alarm.sounds for alarm in members),
+        change=fmean(changes) if changes else None,
     )
+    return worded(line, [alarm.channel or "" for alarm in members])

@@ -1,200 +1,240 @@
-"""Technical and trend alarms. Time is that of the signal, so a replay raises the same ones at any speed."""
+"""When an alarm's cause is there. Time is that of the signal, so a replay raises the same alarms at any speed."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from ..causes import GAP, LEAD_OFF, NO_EEG, NO_REFERENCE, REASONS, RELIABLE, SUPPRESSION, WARMING_UP
-from ..messages import Alarm, Alarms, Baseline
-from ..readings import TRENDED, ChannelReading, Reading, defined
-from .alarm_lines import cause_of
-from .alarm_log import AlarmLog
-from .allowed import Allowed
+from ..causes import (
+    GAP,
+    LEAD_OFF,
+    MASKED,
+    MOVEMENT,
+    MUSCLE,
+    NO_EEG,
+    NO_REFERENCE,
+    REASONS,
+    RELIABLE,
+    SUPPRESSION,
+    WARMING_UP,
+)
+from ..measures.table import declared, trusted_value, value_of
+from ..messages import Alarm, Baseline
+from ..readings import ChannelReading, Reading
+from .alarm_lines import cause_of, episode_of, worded
+from .episodes import Episodes
 from .limits import Limits
 
-_TOLD_ELSEWHERE = {REASONS[cause] for cause in (WARMING_UP, GAP, NO_REFERENCE, NO_EEG)}  # Not as poor quality.
+_TOLD_ELSEWHERE = {SUPPRESSION, *(REASONS[cause] for cause in (WARMING_UP, GAP, NO_REFERENCE, NO_EEG))}
+_NEVER_SOUND = {REASONS[cause] for cause in (MUSCLE, MOVEMENT, MASKED)}  # A wrong rate masks, and has its own alarm.
 _LEAD_OFF_S = 5.0
+_NO_EEG_S = 2.0  # Shorter, since finding it has taken up to 12 s.
 _LEAD_ON_S = 3.0
 _POOR_S = 10.0
+_NONE_USABLE_S = 30.0
+_SUPPRESSED_S = 10.0
 _GOOD_AGAIN = RELIABLE + 5
-_NO_EEG_S = 2.0  # Shorter, since finding it has taken up to 12 s.
+_HYSTERESIS_SHARE = 0.02  # Of the limit, for a measure that declares none.
+_LONGEST_STEP_S = 60.0  # That one value can stand for, of a measure that does not come with each reading.
+
+
+class _Range(NamedTuple):
+    """The range that one limit allows one lead's measure."""
+
+    lead: str
+    measure: str
+    kind: str
+    low: float = -math.inf
+    high: float = math.inf
+
+    @property
+    def alarm_id(self) -> str:
+        return f"{self.measure}-{self.kind}:{self.lead}"
+
+    def holds_well(self, value: float) -> bool:
+        """Tell whether a value lies far enough inside to end the alarm. The measure's own bounds always do."""
+        row = declared(self.measure)
+        edge = self.low if self.kind == "low" else self.high
+        inset = min(row.hysteresis or _HYSTERESIS_SHARE * abs(edge), (self.high - self.low) / 4)
+        low = min(self.low + inset, row.high)
+        high = max(self.high - inset, row.low)
+        return low <= value <= high
+
+    def alarm(self, value: float, time: str) -> Alarm:
+        alarm = Alarm(self.alarm_id, "trend", "", time, self.lead)
+        if self.kind == "change":
+            return worded(replace(alarm, change=round(100 * (2 * value / (self.low + self.high) - 1), 1)))
+        return worded(replace(alarm, limit=self.low if self.kind == "low" else self.high))
 
 
 class AlarmBoard:
-    def __init__(self, limits: Limits, hop_s: float, latched: Iterable[Alarm] = ()) -> None:
+    def __init__(self, limits: Limits, hop_s: float) -> None:
+        self.episodes = Episodes()
         self._limits = limits
         self._hop_s = hop_s
-        self._alarms: dict[str, Alarm] = {}
         self._timers: dict[str, float] = {}
-        self._fell: dict[str, bool] = {}  # The side on which each was last outside.
-        self._log = AlarmLog()
-        self._foreseen: set[str] = set()  # Leads that were already out when their limit's alarm was acknowledged.
-        self.restore(latched)
+        self._fell: dict[str, bool] = {}  # The side on which each limit was last crossed.
+        self._off: set[str] = set()  # The leads that are off, also where that raises no alarm.
+        self._skipped_s: dict[tuple[str, str], float] = {}  # By lead and measure, since the last value.
 
     def set_limits(self, limits: Limits) -> None:
-        """A limit that has changed is judged anew."""
-        changed = {name for name, value in limits.values.items() if value != self._limits.values.get(name)}
+        """Judge anew each limit that has changed."""
+        before = self._limits.values
+        changed = {name for name in before | limits.values if before.get(name) != limits.values.get(name)}
         self._limits = limits
-        for key in {**self._timers, **self._alarms}:
-            if cause_of(key).replace("-", "_") in changed:
-                self._timers.pop(key, None)
-                self._foreseen.discard(key)
-                if key in self._alarms:
-                    self._clear(key)
+        if changed:
+            self._timers = {key: s for key, s in self._timers.items() if _limit_of(key) not in changed}
+            self.episodes.forget(lambda alarm: _limit_of(alarm.id) in changed)
+            self.episodes.forget_ended()
 
-    def new_person(self) -> None:
-        """Only what concerns the equipment stays."""
-        self.new_run()
-        for alarm in [alarm for alarm in self._alarms.values() if alarm.kind == "trend"]:
-            self._clear(alarm.id)
+    def technical(self, key: str, text: str, time: str) -> None:
+        """Raise an alarm of the equipment, or with no text let it pass."""
+        if text:
+            self.episodes.holds(Alarm(key, "technical", text, time))
+        else:
+            self.episodes.passes(key)
 
-    def restore(self, latched: Iterable[Alarm]) -> None:
-        """One from an earlier run stays until it is acknowledged, and is active again once a reading says so."""
-        for alarm in latched:
-            if not alarm.acknowledged:
-                self._alarms.setdefault(alarm.id, replace(alarm, active=False))
-
-    @property
-    def message(self) -> Alarms:
-        """Unacknowledged first, then trend before technical."""
-        return Alarms(tuple(sorted(self._alarms.values(), key=lambda a: (a.acknowledged, a.kind != "trend"))))
-
-    def log(self) -> list[str]:
-        """What was raised, cleared or acknowledged since the last call."""
-        return self._log.lines()
-
-    def technical(self, key: str, on: bool, text: str, time: str, channel: str | None = None) -> None:
-        """Raise or clear an alarm that clears by itself."""
-        if on and key not in self._alarms:
-            self._raise(Alarm(id=key, kind="technical", text=text, since=time, channel=channel))
-        elif not on and key in self._alarms:
-            self._clear(key)
-
-    def rest(self) -> None:
-        """For a planned break: all that the signal raises ends, but a trend alarm that nobody has seen."""
-        self.new_run()
-        self.technical("no-signal", False, "", "")
-
-    def sign_off(self) -> None:
-        """Technical alarms end with the monitoring."""
-        self._log.flush()
-        for alarm in list(self._alarms.values()):
-            if alarm.kind == "technical":
-                self._clear(alarm.id)
-
-    def acknowledge(self, ids: Iterable[str] | None) -> None:
-        for key in list(self._alarms) if ids is None else ids:
-            alarm = self._alarms.get(key)
-            if alarm and not alarm.acknowledged:
-                self._alarms[key] = replace(alarm, acknowledged=True)
-                self._log.add("Acknowledged", alarm)
-                if not alarm.active:
-                    self._clear(key)
-                elif alarm.kind == "trend":
-                    out = {other for other, out_s in self._timers.items() if out_s and other not in self._alarms}
-                    self._foreseen |= {other for other in out if cause_of(other) == cause_of(key)}
-
-    def new_run(self) -> None:
-        """The channels may be others now, so nothing that is known of them holds."""
+    def restart(self) -> None:
+        """Drop what is known of the channels, as for a new run. A trend alarm waits to be seen."""
         self._timers.clear()
-        self._foreseen.clear()
-        self._log.flush()
-        for alarm in [alarm for alarm in self._alarms.values() if alarm.channel]:
-            self._pass(alarm)
+        self._off.clear()
+        self.episodes.forget(lambda alarm: alarm.kind == "technical" and alarm.channel is not None)
+        for alarm in list(self.episodes.alarms.values()):
+            if alarm.channel:
+                self.episodes.passes(alarm.id)
+
+    def begin_break(self) -> None:
+        """End all that the signal raises, but suppression."""
+        self.episodes.forget(
+            lambda alarm: alarm.kind == "technical" and (bool(alarm.channel) or alarm.id == "no-signal")
+        )
+        for key in {*self._timers, *self.episodes.alarms}:
+            if ":" in key and not key.startswith("suppression"):
+                self._come_back(key)
 
     def suspend(self) -> None:
-        """There is no signal to judge trends by."""
-        self._alarms = {key: replace(a, suspended=a.kind == "trend") for key, a in self._alarms.items()}
+        """Show that there is no signal to judge trends by."""
+        for alarm in list(self.episodes.alarms.values()):
+            self._set_suspended(alarm.id, alarm.kind == "trend")
 
-    def judge(self, reading: Reading, baseline: Baseline) -> None:
+    def judge(self, reading: Reading, baseline: Baseline, muted: Collection[str] = (), on_break: bool = False) -> None:
+        """Judge a reading. During a break only suppression counts, and only on a lead that is worn."""
         time = reading.time or ""
-        self._log.advance(self._hop_s)
-        for name, lead in reading.channels.items():
-            self._electrode(name, lead, time)
-            for measure in TRENDED:
-                value = getattr(lead, measure)
-                reliable = lead.quality >= RELIABLE and defined(value) and lead.fault not in LEAD_OFF
-                for allowed in self._ranges(name, measure, baseline):
-                    if allowed.key in self._alarms:
-                        self._alarms[allowed.key] = replace(self._alarms[allowed.key], suspended=not reliable)
-                    if not reliable:
-                        continue
-                    # Between well inside and outside, everything stays as it is.
-                    if allowed.holds_well(value):
-                        self._come_back(allowed.key)
-                    elif not allowed.low <= value <= allowed.high:
-                        self._note_outside(allowed.alarm(value, time), fell=value < allowed.low)
+        self.episodes.advance(self._hop_s)
+        leads = {name: lead for name, lead in reading.channels.items() if name not in muted}
+        for name, lead in leads.items():
+            self._judge_contact(name, lead, time, on_break)
+            self._judge_suppression(name, lead, time)
+            for measure in self._limits.measures:
+                if measure == "suppression" or not on_break:
+                    self._judge_limits(name, lead, measure, baseline, time)
+        if not on_break:
+            self._judge_quality(leads, time)
 
-    def _ranges(self, name: str, measure: str, baseline: Baseline) -> Iterator[Allowed]:
+    def _judge_contact(self, name: str, lead: ChannelReading, time: str, on_break: bool) -> None:
+        key = f"lead-off:{name}"
+        looks_off = lead.fault in LEAD_OFF
+        is_off = name in self._off
+        until_off_s = self._delay_s(_NO_EEG_S if lead.fault == REASONS[NO_EEG] else _LEAD_OFF_S)
+        if self._lasted(key, looks_off != is_off, _LEAD_ON_S if is_off else until_off_s):
+            self._off ^= {name}
+            self._timers[key] = 0.0
+        if name not in self._off:
+            self.episodes.passes(key)
+        elif looks_off and not on_break:
+            self.episodes.holds(worded(Alarm(key, "technical", "", time, name, cause=lead.fault)))
+
+    def _judge_suppression(self, name: str, lead: ChannelReading, time: str) -> None:
+        key = f"suppression:{name}"
+        suppressed = lead.reason == SUPPRESSION and name not in self._off and lead.fault not in LEAD_OFF
+        if self._lasted(key, suppressed, _SUPPRESSED_S):
+            self.episodes.holds(worded(Alarm(key, "trend", "", time, name, cause=SUPPRESSION)))
+        elif lead.quality >= RELIABLE:
+            self.episodes.passes(key)
+        else:
+            self._set_suspended(key, not suppressed)
+
+    def _judge_quality(self, leads: dict[str, ChannelReading], time: str) -> None:
+        """A poor lead is a notice. It sounds once no lead is usable, unless muscle or movement is the cause."""
+        poor = {
+            name: lead.reason
+            for name, lead in leads.items()
+            if lead.quality < RELIABLE and lead.reason not in _TOLD_ELSEWHERE and not self._is_told_as_off(name)
+        }
+        none_usable = all(lead.quality < RELIABLE for lead in leads.values())
+        mendable = 2 * sum(reason not in _NEVER_SOUND for reason in poor.values()) > len(poor)
+        sounds = self._lasted("none usable", none_usable and mendable, self._delay_s(_NONE_USABLE_S))
+        for name, lead in leads.items():
+            key = f"poor-quality:{name}"
+            standing = self.episodes.alarms.get(key)
+            if self._lasted(key, name in poor, self._delay_s(_POOR_S)):
+                alarm = Alarm(key, "technical", "", time, name, cause=lead.reason)
+                self.episodes.holds(worded(replace(alarm, sounds=sounds and lead.reason not in _NEVER_SOUND)))
+            elif standing and (name in self._off or lead.reason == SUPPRESSION):
+                self.episodes.end(key)
+            elif lead.quality >= _GOOD_AGAIN:
+                self.episodes.passes(key)
+            elif standing and standing.sounds and not sounds:
+                self.episodes.alarms[key] = worded(replace(standing, sounds=False))
+
+    def _is_told_as_off(self, name: str) -> bool:
+        return name in self._off or f"lead-off:{name}" in self.episodes.alarms
+
+    def _judge_limits(self, name: str, lead: ChannelReading, measure: str, baseline: Baseline, time: str) -> None:
+        step_s = self._skipped_s.pop((name, measure), 0.0) + self._hop_s
+        if value_of(lead, measure) is None and lead.quality >= RELIABLE:
+            self._skipped_s[name, measure] = min(step_s, _LONGEST_STEP_S)
+            return
+        value = trusted_value(lead, measure)
+        for allowed in self._ranges(name, measure, baseline):
+            self._set_suspended(allowed.alarm_id, math.isnan(value))
+            # Between well inside and outside, everything stays as it is.
+            if value < allowed.low or value > allowed.high:
+                self._note_outside(allowed.alarm(value, time), value < allowed.low, step_s)
+            elif allowed.holds_well(value):
+                self._come_back(allowed.alarm_id)
+
+    def _ranges(self, name: str, measure: str, baseline: Baseline) -> Iterator[_Range]:
         low, high, change = self._limits.of(measure)
         level = baseline.channels.get(name, {}).get(measure)
         if low is not None:
-            yield Allowed(name, measure, "low", low=low)
+            yield _Range(name, measure, "low", low=low)
         if high is not None:
-            yield Allowed(name, measure, "high", high=high)
-        if change is not None and level:
+            yield _Range(name, measure, "high", high=high)
+        if change is not None and level and level.mean > 0:
             width = level.mean * change / 100
-            yield Allowed(name, measure, "change", low=level.mean - width, high=level.mean + width)
+            yield _Range(name, measure, "change", low=level.mean - width, high=level.mean + width)
 
-    def _note_outside(self, alarm: Alarm, fell: bool) -> None:
-        """Count this hop, and raise the alarm if it is due."""
+    def _note_outside(self, alarm: Alarm, fell: bool, step_s: float) -> None:
         key = alarm.id
         if self._fell.get(key, fell) != fell:  # Straight to the other side, as after a new baseline.
             self._come_back(key)
         self._fell[key] = fell
-        self._timers[key] = self._timers.get(key, 0.0) + self._hop_s
-        standing = self._alarms.get(key)
-        if standing and (standing.change is None or (standing.change < 0) == fell):
+        self._timers[key] = self._timers.get(key, 0.0) + step_s
+        standing = self.episodes.alarms.get(key)
+        if standing and episode_of(standing) == episode_of(alarm):
             if not standing.active:
-                self._alarms[key] = replace(standing, active=True, text=alarm.text, change=alarm.change)
+                self.episodes.holds(alarm)
         elif self._timers[key] >= self._limits.alarm_after_s:
-            self._raise(replace(alarm, acknowledged=key in self._foreseen))
+            self.episodes.holds(alarm)
 
     def _come_back(self, key: str) -> None:
-        self._foreseen.discard(key)
         self._timers[key] = 0.0
-        if key in self._alarms:
-            self._pass(self._alarms[key])
+        self.episodes.passes(key)
 
-    def _electrode(self, name: str, lead: ChannelReading, time: str) -> None:
-        off_key = f"lead-off:{name}"
-        poor_key = f"poor-quality:{name}"
-        off = off_key in self._alarms
-        looks_off = lead.fault in LEAD_OFF
-        until_off_s = _NO_EEG_S if lead.fault == REASONS[NO_EEG] else _LEAD_OFF_S
-        if self._lasted(off_key, looks_off != off, _LEAD_ON_S if off else until_off_s):
-            off = not off
-            self._timers[off_key] = 0.0
-            self.technical(off_key, off, _worded(name, "lead off", lead.fault), time, name)
-        poor = lead.quality < RELIABLE and lead.reason not in _TOLD_ELSEWHERE and not off
-        if self._lasted(poor_key, poor, _POOR_S):
-            self.technical(poor_key, True, _worded(name, "poor quality", lead.reason), time, name)
-        elif off or lead.quality >= _GOOD_AGAIN:
-            self.technical(poor_key, False, "", time)
+    def _set_suspended(self, key: str, suspended: bool) -> None:
+        alarm = self.episodes.alarms.get(key)
+        if alarm and alarm.suspended != suspended:
+            self.episodes.alarms[key] = replace(alarm, suspended=suspended)
+
+    def _delay_s(self, usual_s: float) -> float:
+        return usual_s if self._limits.technical_after_s is None else self._limits.technical_after_s
 
     def _lasted(self, key: str, holds: bool, needed_s: float) -> bool:
         self._timers[key] = self._timers.get(key, 0.0) + self._hop_s if holds else 0.0
-        return self._timers[key] >= needed_s
-
-    def _pass(self, alarm: Alarm) -> None:
-        """Its cause is gone. A trend alarm latches until it is acknowledged."""
-        if alarm.acknowledged or alarm.kind == "technical":
-            self._clear(alarm.id)
-        else:
-            self._alarms[alarm.id] = replace(alarm, active=False)
-
-    def _raise(self, alarm: Alarm) -> None:
-        self._alarms[alarm.id] = alarm
-        self._log.add("Alarm", alarm)
-
-    def _clear(self, key: str) -> None:
-        self._log.add("Cleared", self._alarms.pop(key))
+        return holds and self._timers[key] >= needed_s
 
 
-def _worded(channel: str, trouble: str, cause: str | None) -> str:
-    """Two causes may lie in the brain, and must not send staff to the electrode alone."""
-    if cause == REASONS[NO_EEG]:
-        return f"{channel}: no EEG (lead off, or suppressed). Look at the person as well as the electrode"
-    if cause == SUPPRESSION:
-        return f"{channel}: suppression, so entropy is not meaningful. Look at the person"
-    return f"{channel}: {trouble} ({cause})"
+def _limit_of(alarm_id: str) -> str:
+    return cause_of(alarm_id).replace("-", "_")

@@ -1,56 +1,68 @@
 """A person's own level: the mean and SD of each channel's first minutes of reliable readings."""
 
-from collections import deque
-from itertools import product
+from array import array
+from collections import Counter, deque
 
 import numpy as np
 
 from ..causes import RELIABLE
+from ..measures.table import computed, trusted_value
 from ..messages import Baseline, Level
-from ..readings import TRENDED, Reading, defined
+from ..readings import Reading, defined
 from ..settings import Settings
 
 _FEWEST_S = 20.0  # Less than this is no baseline, even on request.
+_SETTLING_S = 60.0  # People blink and move most just after a headset is put on.
+_SETTLING_SHARE = 1 / 3  # Of a short baseline's length.
 
 
 class BaselineKeeper:
-    """A level is taken for each channel and measure that lacks one, as those of a kept baseline may."""
+    """Takes a level for each channel and measure that lacks one, once the channel's signal has settled."""
 
     def __init__(self, settings: Settings, baseline_s: float, kept: Baseline | None = None) -> None:
         self.baseline = kept or Baseline(None, {})
+        self._measures = computed(settings.stored())
         self._needed = max(2, round(baseline_s / settings.hop_s))
         self._fewest = min(self._needed, max(2, round(_FEWEST_S / settings.hop_s)))
-        self._recent: dict[tuple[str, str], deque[float]] = {}  # By channel and measure.
+        self._settling = int(min(_SETTLING_S, _SETTLING_SHARE * baseline_s) / settings.hop_s)
+        self._seen: Counter[str] = Counter()  # Each channel's reliable readings.
+        self._recent: dict[str, deque[array[float]]] = {}  # By channel, a row of measures for each reading.
         self._curves: deque[tuple[float | None, ...]] = deque(maxlen=max(1, round(baseline_s / settings.mse_every_s)))
 
-    def add(self, reading: Reading) -> bool:
-        """True if the baseline changed."""
+    def add(self, reading: Reading) -> None:
         reliable = {name: lead for name, lead in reading.channels.items() if lead.quality >= RELIABLE}
         ready = []
-        for (name, lead), measure in product(reliable.items(), TRENDED):
-            value = getattr(lead, measure)
-            if defined(value):
-                recent = self._recent.setdefault((name, measure), deque(maxlen=self._needed))
-                recent.append(value)
-                if len(recent) == self._needed and measure not in self.baseline.channels.get(name, {}):
-                    ready.append((name, measure))
+        for name, lead in reliable.items():
+            recent = self._recent.setdefault(name, deque(maxlen=self._needed))
+            recent.append(array("d", [trusted_value(lead, measure) for measure in self._measures]))
+            self._seen[name] += 1
+            beyond = self._seen[name] - self._needed - self._settling
+            if beyond >= 0 and beyond % self._needed == 0:  # A measure that had too few values is tried again.
+                ready.append(name)
         if reading.mse and reliable and all(map(defined, reading.mse.curve)):
             self._curves.append(reading.mse.curve)
-        curve_is_ready = len(self._curves) == self._curves.maxlen and not (self.baseline.mse or self._recent)
-        if ready or curve_is_ready:
+        if ready:
             self._take(ready, reading.time)
-        return bool(ready) or curve_is_ready
 
     def reset(self, time: str) -> None:
-        """Take the latest reliable readings. A channel with too few starts collecting."""
+        """Take the latest reliable readings. A channel with too few goes on collecting."""
         self.baseline = Baseline(time, {})
-        self._take([key for key, recent in self._recent.items() if len(recent) >= self._fewest], time)
+        self._take([name for name, recent in self._recent.items() if len(recent) >= self._fewest], time)
 
-    def _take(self, keys: list[tuple[str, str]], time: str | None) -> None:
-        channels = {name: dict(levels) for name, levels in self.baseline.channels.items()}
-        for name, measure in keys:
-            values = np.array(self._recent[name, measure])
-            channels.setdefault(name, {})[measure] = Level(float(values.mean()), float(values.std()))
-        enough = channels or len(self._curves) == self._curves.maxlen
-        curve = tuple(np.array(self._curves).mean(axis=0).tolist()) if self._curves and enough else None
-        self.baseline = Baseline(time, channels, self.baseline.mse or curve)
+    def _take(self, names: list[str], time: str | None) -> None:
+        channels = dict(self.baseline.channels)
+        for name in names:
+            channels[name] = self._levels(name) | channels.get(name, {})
+        curve = tuple(np.array(self._curves).mean(axis=0).tolist()) if self._curves and channels else None
+        taken = Baseline(self.baseline.time, channels, self.baseline.mse or curve)
+        if taken != self.baseline:
+            self.baseline = Baseline(time, taken.channels, taken.mse)
+
+    def _levels(self, name: str) -> dict[str, Level]:
+        """Some measures come only with every few readings, so a tenth of the readings is enough."""
+        levels = {}
+        for measure, column in zip(self._measures, np.array(self._recent[name]).T, strict=True):
+            values = column[np.isfinite(column)]
+            if len(values) >= max(2, len(column) / 10):
+                levels[measure] = Level(float(values.mean()), float(values.std()))
+        return levels

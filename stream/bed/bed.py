@@ -1,441 +1,494 @@
-"""One bed: a source's chunks in; readings, events, alarms and status out, for one person at a time."""
+"""One bed as a state machine: an input and the time go in, and effects come out. It has no clock, disk or socket.
 
-import secrets
-import time
-from collections.abc import Callable, Iterable
+`machines.py` names its machines and gives their transitions, `inputs.py` and `effects.py` list what goes in and comes
+out, and `state.py` has the record of all that is decided.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, cast
 
 from msgspec.structs import replace
 
+from .. import messages
 from ..arrays import Samples
 from ..errors import EntrowatchError
-from ..messages import ACTIONS, REFUSED, EventKind, Message, State, Status, iso_time
-from ..mqtt.publisher import Publisher
+from ..events import make_event
+from ..measures.table import computed
+from ..messages import ACTIONS, AskEeg, AskHistory, Command, Event, State, Status, iso_time
 from ..pipeline import Note, Output
 from ..readings import Reading
-from ..recording.recorder import Recorder
 from ..settings import Settings
 from ..source import Arrival, Chunk, SourceInfo
-from ..timing.timeline import clock_set_by_s
-from .alarms import AlarmBoard
-from .commands import Commands
+from . import effects, inputs
+from .clock_steps import ClockSteps, Step
+from .commands import RateLimit, age_of_mark_s, mark_to_take_back
+from .effects import Effect, Move, Publish
+from .inputs import Happened, Input, Tick
 from .limits import Limits
-from .live_run import LiveRun
+from .machines import Machine
 from .outbox import Outbox
-from .past import Past
-from .person import Person
-from .record_switch import RecordSwitch
-from .routine import Routine
-from .source_checks import SourceChecks
-from .summaries import Summaries
-from .warmup import WarmUp
+from .person import PersonWatcher, hashed
+from .run import Run
+from .state import Person, Record, new_id
 
-_REDATE_S = 600.0  # A clock that is set by more than this was wrong, and so was every time that it gave.
+_STATES: dict[str, State] = {"flowing": "running", "stalled": "stalled", "ended": "offline"}  # By the link's state.
 _SAME_PERSON = "same-person"
-_SAME_PERSON_TEXT = "The EEG comes from another source. Same person? If so, acknowledge. If not, start a new person"
-_RIVAL_TEXT = "Another entrowatch publishes under this bed's name. Give each its own --bed"
+_ALARMS = {
+    "no-signal": "No signal",
+    "recording-stopped": "Recording stopped: {problem}. It resumes by itself when it can",
+    "disk-low": "The recording's disk is nearly full",
+    _SAME_PERSON: "The EEG comes from another source, and counts for nobody yet. Is it the same person?",
+    "rival": "Another entrowatch publishes under this bed's name. Give each its own --bed",
+}
+_IDLE_EVERY_S = 60.0
+_REVIEW_S = 60.0  # Requests for EEG within this of the last are the same review.
 
 
 class Bed:
-    """For one thread. `listen` hears what is published, but for waveforms and answers."""
+    """The source of a `live` bed may be a person's EEG as it happens. That of any other is a file."""
 
     def __init__(
         self,
         settings: Settings,
         limits: Limits,
-        publisher: Publisher,
-        recorder: Recorder | None = None,
-        listen: Callable[[Message], None] = lambda _: None,
-        warm_up: WarmUp | None = None,
+        record: Record,
+        now: Arrival,
+        live: bool = True,
+        can_analyse: Callable[[], bool] = lambda: True,
     ) -> None:
-        self._warm_up = warm_up
+        limits.check_measures(computed(settings.stored()))
         self._settings = settings
-        self._first_limits = limits
-        self._publisher = publisher
-        self.runs = [secrets.token_hex(4)]
-        """This person's."""
-        self.state: State = "waiting"
-        self.oversized = 0
-        """Messages that the embedded broker dropped."""
-        self.switch = RecordSwitch(publisher, recorder)
-        self.past = Past(settings.hop_s, self.switch.folder, publisher.publish)
-        self.commands = Commands(self, publisher)
-        self._outbox = Outbox(publisher, listen)
-        self._person = Person(settings, limits, recorder)
-        self._board = AlarmBoard(limits, settings.hop_s)
-        self.routine = Routine(settings.hop_s, self.event)
-        self.battery: int | None = None
-        self._summaries = Summaries(self.switch.folder)
+        self._flags = limits
+        self._live = live
+        self._can_analyse = can_analyse
+        self._now = now
+        self._out = Outbox(record.answers, self._place)
+        self._clock = ClockSteps(now)
+        self._rate = RateLimit()
+        self._link = Machine("link")
+        self._running = Machine("run")
+        self._recording = Machine("recording", "on" if record.recording else "off")
+        self._run: Run | None = None
+        self._opening: list[Happened] = []  # Events that wait for the run's next sample.
         self._detail = ""
+        self._unfit = ""  # Why the source can't be used.
         self._answering = False
-        self._info: SourceInfo | None = None
-        self._checks: SourceChecks | None = None
-        self._run: LiveRun | None = None
-        self._opening: list[tuple[EventKind, str]] = []  # Events that wait for the run's first sample.
-        self._arrival: Arrival | None = None
-        self._must_recall = recorder is not None
-        self._recall()
+        self._signal_tells_time = False
+        self._last_samples = now
+        self._ticked_s = now.steady_s
+        self._reviewed_s = -math.inf
+        self._take_up(record.person)
 
     @property
-    def seconds(self) -> float:
-        """The newest sample's position in the run."""
-        return self._run.seconds if self._run else 0.0
+    def state(self) -> State:
+        return _STATES.get(self._link.state, "waiting")
+
+    @property
+    def follows_the_clock(self) -> bool:
+        return self._live and (self._run is None or self._run.info.origin == "live")
 
     @property
     def samples_to_next_step(self) -> int:
         return self._run.pipeline.samples_to_next_step() if self._run else 1
 
-    def can_analyse(self) -> bool:
-        return not self._warm_up or self._warm_up.done.is_set()
+    def handle(self, given: Input, now: Arrival) -> list[Effect]:
+        """Take one input, and return what is to be done."""
+        self._now = now
+        step = self._clock.check(now)
+        if step and self.follows_the_clock and self._running.state != "closed" and self.state != "offline":
+            self._follow(step)
+        match given:
+            case Tick():
+                self._tick(given)
+            case Chunk():
+                self._take(given)
+            case inputs.Connected():
+                self._connect(given.info, given.recorded_until)
+            case inputs.Searching():
+                self._unfit = given.detail if given.unfit else self._unfit
+                self._lose_signal("loss", given.detail)
+            case inputs.Starting():
+                self._detail = given.detail
+            case inputs.Stalled():
+                self._lose_signal("silence", "The source is there, but sends no samples")
+            case inputs.Suspended():
+                self._log_not_running(now.unix_s - given.seconds)
+            case Happened():
+                self._out.log(given)
+            case inputs.Recalled():
+                self._take_up(given.person)
+            case inputs.Finish():
+                self._end_run()
+            case inputs.SignOff():
+                self._sign_off(given)
+            case AskHistory() | AskEeg():
+                self._ask(given)
+            case _:
+                self._obey(given)
+        self._commit()
+        return self._out.take_effects()
 
-    def connect(self, info: SourceInfo) -> None:
-        """A source like the last carries the run on, after a gap. Any other starts a new one.
+    # The person.
 
-        Raises EntrowatchError, and changes nothing, if the source can't be analysed or recorded as asked.
-        """
-        self.switch.refuse_if_unlike(info, self._info)
-        if self._run is None:
-            self._begin_run(info)
-            recorded_until = self.switch.recorder and self.switch.recorder.last_time()
-            if recorded_until is not None:
-                self._opening.append(("gap", f"Recording restarted; the EEG before ends at {iso_time(recorded_until)}"))
-        elif not self._run.can_go_on_with(info):
-            self._begin_run(info)
-            self._opening.append(("gap", "The source came back with other channels, or at another rate"))
-        self._info = info
-        self._checks = SourceChecks(info)
-        self._tell_of_baseline(self._person.meet(info))
-        if self._person.identity_in_doubt:
-            self._opening.append(("source", "The source is not the device or stream that it was before"))
+    def _take_up(self, person: Person) -> None:
+        self._watcher = PersonWatcher(person, self._settings, self._flags, self._run and self._run.config)
+        if person.idle_at is not None and self.follows_the_clock:
+            # An earlier clock gave this time, so the event is of no run that may yet be dated anew.
+            self._out.messages.append(make_event("recorder-stopped", {}, person.idle_at, 0.0, new_id(), 0))
+            self._out.log(Happened("recorder-started", {}))
+            self._watcher.decide(idle_at=None)
+        if self._run and self._running.state == "open":
+            self._connect(self._run.info, None)
 
-    def _begin_run(self, info: SourceInfo, between: Callable[[], None] = lambda: None) -> None:
-        """`between` is called once the last run has ended."""
-        name = secrets.token_hex(4) if self._run else self.runs[-1]
-        run = LiveRun(name, info, self._settings, publish=self._publisher.publish, can_analyse=self.can_analyse)
-        if self._run:
-            self.routine.interrupt("the signal changed")
-            self._end_run()
-            between()
-            self.runs.append(name)
-            self._board.new_run()
-        self._run = run
-        self._use_limits()
+    def _meet(self, info: SourceInfo) -> None:
+        move = self._watcher.meet(info, self._time())
+        if move:
+            self._switch_folder(move)
+
+    def _switch_folder(self, move: Move | None, answer: Event | None = None) -> None:
+        """Events that are waiting stay in the folder so far, and the answer goes to the next."""
+        after = [answer] if answer else []
+        if move == "doubt":
+            episodes = self._watcher.board.episodes
+            for key in {"no-signal", "recording-stopped"} & set(episodes.alarms):
+                episodes.end(key)  # The next folder must hear of it too, to account for its lost time.
+            self._out.log(*episodes.news(), Happened("source-in-doubt", {}))
+        elif move == "set aside":
+            after.append(self._out.event(Happened("source-returned", {})))
+        self._out.commit_and_switch(self._record(), move, after)
+
+    def _confirm_source(self, command: Command) -> None:
+        self._watcher.confirm_source()
+        self._switch_folder("same person", self._answer(command, Happened("source-confirmed", {})))
         self._begin_recording()
 
-    def _end_run(self) -> None:
-        """Give the readings that the delay still holds back, and complete the files."""
-        if self._run:
-            self._route(self._run.pipeline.finish())
-        if self.switch.recorder:
-            self.switch.recorder.end()
+    def _new_person(self, command: Command) -> None:
+        """Begin a new run too, so that no window of EEG holds two people."""
 
-    def _begin_recording(self) -> None:
-        if self.switch.recorder and self._run:
-            self.switch.recorder.begin(self._run.config, self._run.best_time_at)
-
-    def take(self, chunk: Chunk) -> None:
-        if chunk.arrival:
-            self.follow_the_clock(chunk.arrival)
-        assert self._run and self._checks
-        pipeline = self._run.pipeline
-        start_s = self.seconds
-        outputs = pipeline.push(chunk)
-        began = None if start_s else pipeline.time_at(0.0)
-        if began is not None:
-            self._person.seen_at(began)
-        if len(chunk.stamps):
-            for kind, text in self._opening:
-                self.event(kind, text, start_s)
+        def change() -> None:
+            episodes = self._watcher.board.episodes
+            episodes.forget(lambda _: True)  # What concerns the equipment is raised again before it is missed.
+            self._out.log(*episodes.news(), Happened("person-ended", {}))
+            source = self._run and hashed(self._run.info)
+            since = self._watcher.person.doubted_since or self._time()
+            self._take_up(Person(since=since, sources=(source,) if source else ()))
             self._opening = []
-            self.set_state("running")
-            self._set_alarms(self._checks.alarms(chunk.samples, pipeline.wrong_rate_hz))
-        self._route(outputs)
+            self._clock.runs = []
+            self._last_samples = self._now
+            self._switch_folder("new person", self._answer(command, Happened("person-started", {})))
 
-    def follow_the_clock(self, now: Arrival) -> None:
-        """For a live source. Times carry on smoothly only if this machine's clock is set back a little."""
-        step_s = clock_set_by_s(self._arrival, now)
-        self._arrival = now
-        if -_REDATE_S < step_s <= 0:
+        self._between_runs(change)
+
+    # The source, and its runs.
+
+    def _connect(self, info: SourceInfo, recorded_until: float | None) -> None:
+        """Let a source like the last carry the run on, after a gap. Any other starts a new one."""
+        last = self._run
+        goes_on = last is not None and last.can_go_on_with(info)
+        run = None if goes_on else self._new_run(info)  # Before any change, as it may raise.
+        self._unfit = ""
+        if last and goes_on and not self._watcher.is_moved_by(info):
+            self._meet(info)
+            last.use_source(info)
             return
-        text = f"This machine's clock stepped by {step_s:+.1f} s"
-        if abs(step_s) >= _REDATE_S:
-            self._between_runs(lambda: self._redate(step_s))
-            text += ". All that was recorded since the start is dated anew"
-        else:
-            self._between_runs(lambda: None)
-        self.event("clock", text)
+        self._next_run(info, lambda: self._meet(info), run)
+        if last and not goes_on:
+            self._opening.append(Happened("source-changed", {}))
+        elif not last and recorded_until is not None:
+            self._clock.known_until = recorded_until
+            self._opening.append(Happened("recording-restarted", {"since": recorded_until}))
+        if run:
+            self._opening += self._watcher.use_baseline_for(run.config)
+
+    def _new_run(self, info: SourceInfo) -> Run:
+        name = new_id() if self._run else self._out.run
+        return Run(name, info, self._settings, self._now.unix_s, self._can_analyse)
 
     def _between_runs(self, work: Callable[[], None]) -> None:
-        if self._info:
-            self._begin_run(self._info, work)
+        if self._run:
+            self._next_run(self._run.info, work)
         else:
             work()
 
-    def _redate(self, by_s: float) -> None:
-        if self.switch.recorder:
-            self.switch.recorder.redate(self.runs, by_s)
-        self._person.redate(by_s)
-        self.past.forget(self.past.trend.folder)
-        self._summaries.read_from(self.past.trend.folder)
-
-    def alarm(self, key: str, text: str) -> None:
-        """Raise a technical alarm, or with no text clear it."""
-        self._board.technical(key, bool(text), text, iso_time(self.now()) if text else "")
-
-    def _set_alarms(self, texts: dict[str, str]) -> None:
-        for key, text in texts.items():
-            self.alarm(key, text)
-
-    def set_state(self, state: State, detail: str = "") -> None:
-        was = self.state
-        self.state = state
-        self._detail = detail
-        if was == "running" and state in ("stalled", "waiting"):
-            self._route(self._run.pipeline.release() if self._run else [])
-            self.event("link", "The signal stopped")
-            self.no_signal()
-        elif was != "running" and state == "running":
-            self.alarm("no-signal", "")
-        if self.switch.recorder and state == "waiting" and was != state:  # A stall may yet have lost nothing.
-            self.switch.recorder.pause()
-
-    def no_signal(self) -> None:
-        self.routine.signal_stopped()
-        self.alarm("no-signal", "" if self.routine.rest_until else "No signal")
-        self._board.suspend()
-
-    def do_chores(self) -> None:
-        """Call several times a second: commands, the disk, the backlog and the heartbeat."""
-        self.commands.obey_some()
-        recorder = self.switch.recorder
-        if recorder:
-            recorder.look_after_the_disk()
-            self._recall()
-            for text in recorder.news():
-                self.event("recording", text)
-        if self.state != "offline":
-            self._set_alarms(self.switch.alarms())
-            self.alarm(_SAME_PERSON, _SAME_PERSON_TEXT if self._person.identity_in_doubt else "")
-            self.alarm("rival", _RIVAL_TEXT if self._publisher.has_rival else "")
-            self.routine.end_break_if_due(recorder)
-        self._flush()
-        self._summaries.refresh_if_due(self._is_live(), self.switch.recorder)
-        self.switch.send_backlog()
-
-    tend = do_chores  # Its released name.
-
-    def _is_live(self) -> bool:
-        return self._info is None or self._info.origin == "live"
-
-    def _recall(self) -> None:
-        """As soon as the folder can be read, which on a full disk is later than the start."""
-        if self._must_recall and self.switch.recorder and self.switch.recorder.has_read_state:
-            self._must_recall = False
-            latched, differences = self._person.recall()
-            self._use_limits()
-            self._board.restore(latched)
-            self.routine.rest_until = self.switch.recorder.recall("rest")
-            if self._info:
-                self._tell_of_baseline(differences)
-
-    def _tell_of_baseline(self, differences: list[str]) -> None:
-        if differences:
-            self._opening.append(("baseline", f"A new baseline will be taken: {'; '.join(differences)}"))
-
-    def acknowledge(self, ids: Iterable[str] | None) -> None:
-        if self._person.identity_in_doubt and (ids is None or _SAME_PERSON in ids):
-            self._person.confirm()
-        self._board.acknowledge(ids)
-
-    def rest(self, until: float | None) -> None:
-        self.routine.rest(until, self.switch.recorder)
-        if self.routine.rest_until:
-            self._board.rest()
-
-    def new_baseline(self) -> None:
-        self._person.new_baseline(iso_time(self.now()))
-        self.event("baseline", "A new baseline was asked for")
-
-    def set_limits(self, changes: dict[str, float | None]) -> None:
-        self._person.set_limits(changes)
-        self._use_limits()
-
-    def _use_limits(self) -> None:
-        self._board.set_limits(self._person.limits)
-        if self._run:
-            parameters = self._settings.stored() | self._person.limits.values
-            self._run.config = replace(self._run.config, settings=parameters)
-            self._outbox.say(self._run.config)
-
-    def start_recording(self) -> None:
-        if not self.switch.recorder:
-            self._flush()
-            self._switch_on()
-            self._begin_recording()
-        self.event("recording", "Recording was switched on")
-
-    def _switch_on(self) -> None:
-        recorder = self.switch.switch_on(self._info)
-        self.past.read_from(recorder.folder)
-        self._summaries.read_from(recorder.folder)
-        self._person.record_to(recorder)
-        self._person.keep(self._board.message)
-
-    def stop_recording(self) -> None:
-        self.event("recording", "Recording was switched off")
-        self._flush()
-        self.switch.switch_off()
-        self._person.record_to(None)
-
-    def new_person(self) -> None:
-        """A new run too, so that no window of EEG holds two people."""
-        troubles: list[str] = []
-        self._between_runs(lambda: self._change_person(troubles))
-        self.event("command", "A new person is being monitored")
-        for text in troubles:
-            self.event("command", f"{REFUSED}{text}")
-
-    def _change_person(self, troubles: list[str]) -> None:
-        """Between the old person's last run and the new one's first. What can't be done is added to `troubles`."""
-        was_recording = self.switch.recorder is not None
-        self._board.new_person()
-        self.event("command", "This person's monitoring was ended")
-        self._flush()
-        self._person = Person(self._settings, self._first_limits, None)
-        self._person.seen_at(self.now())
-        if self._info:
-            self._person.meet(self._info)
-        self._must_recall = False
-        self._opening = []
-        self.runs = [] if self._run else [secrets.token_hex(4)]  # `_begin_run` adds the new run's.
-        self.past.forget(None)
-        self._summaries.read_from(None)
-        self.routine = Routine(self._settings.hop_s, self.event)
-        self._board.set_limits(self._first_limits)
-        steps = [self.switch.end_folder]
-        if was_recording:
-            steps.append(self._switch_on)
-        for step in steps:
-            try:
-                step()
-            except EntrowatchError as error:
-                troubles.append(str(error))
-
-    def finish(self) -> None:
+    def _next_run(self, info: SourceInfo, between: Callable[[], None], run: Run | None = None) -> None:
+        run = run or self._new_run(info)
         self._end_run()
+        self._watcher.board.restart()
+        self._out.log(*self._watcher.check.upset("the signal changed"), *self._watcher.board.episodes.news())
+        between()
+        self._run = run
+        self._running.fire("begin")
+        self._out.begin_run(run.config.run)
+        self._clock.runs.append(run.config.run)
+        self._begin_recording()
+
+    def _begin_recording(self) -> None:
         if self._run:
-            self._run.send_waveforms([], after_reading=True, last=True)
-        self._summaries.finish(self._is_live())
+            config = self._run.config_with(self._watcher.limits)
+            self._out.add(effects.BeginRun(config, self._run.time_at))
+            self._out.publish_if_changed(config)
 
-    def sign_off(self, detail: str, answering: bool = False) -> None:
-        """While `answering`, go on calling `do_chores`."""
-        self._answering = answering
-        self._board.sign_off()
-        self.set_state("offline", detail)
-        self._flush()
+    def _end_run(self) -> None:
+        """Give the readings that the delay still holds back, and complete the files."""
+        if self._run and self._running.fire("end"):
+            self._route(self._run, self._run.pipeline.finish(), last=True)
+            self._out.add(effects.EndRun())
 
-    def close(self) -> None:
-        self.past.close()
-        self._summaries.close()
-        self.switch.switch_off()
+    def _take(self, chunk: Chunk) -> None:
+        assert self._run
+        start_s = self._run.seconds
+        outputs = self._run.push(chunk)
+        self._signal_tells_time |= any(isinstance(output, Samples) for output in outputs)
+        began = None if start_s else self._run.pipeline.time_at(0.0)
+        if began is not None:
+            self._watcher.note_eeg_from(began)
+        if len(chunk.stamps):
+            self._link.fire("samples")
+            self._detail = ""
+            self._last_samples = self._now
+            self._out.log(*self._opening, seconds=start_s)
+            self._opening = []
+        self._route(self._run, outputs)
 
-    def now(self) -> float:
-        """On the signal's clock while it runs, and always for a replay, whose clock is not the wall's."""
-        if self._info and self._info.origin == "replay":
-            return self._time_at(self.seconds) or self._person.since or time.time()
-        if self.state == "running":
-            return self._time_at(self.seconds) or time.time()
-        return time.time()
-
-    def _time_at(self, seconds: float) -> float | None:
-        return self._run.pipeline.time_at(seconds) if self._run else None
-
-    def event(self, kind: EventKind, text: str, seconds: float | None = None) -> None:
-        """At a position in the run, or else now."""
-        stamp = None if seconds is None else self._time_at(seconds)
-        self._outbox.add_event(
-            run=self.runs[-1],
-            when=iso_time(self.now() if stamp is None else stamp),
-            seconds=self.seconds if seconds is None else seconds,
-            kind=kind,
-            text=text,
-        )
-        if kind in ("check", "break"):
-            self._summaries.outdate()
-
-    def mark(self, text: str, at: float | None, undoes: str | None = None) -> None:
-        """A user's mark, or with `undoes` the taking back of one."""
-        ago_s = 0.0 if at is None else self.now() - at
-        self._outbox.add_event(
-            run=self.runs[-1],
-            when=iso_time(self.now() - ago_s),
-            seconds=self.seconds - ago_s,
-            kind="command" if undoes else "mark",
-            text=text,
-            undoes=undoes,
-        )
-        self._summaries.outdate()
-
-    def _flush(self) -> None:
-        """Store and publish the events and changes that are waiting."""
-        self._route([])
-
-    def _route(self, outputs: list[Output]) -> None:
-        """Judge, store and publish what the Pipeline gave, with all else that has changed."""
+    def _route(self, run: Run, outputs: list[Output], last: bool = False) -> None:
+        """Judge what the Pipeline gave, and have it stored and published."""
         for output in outputs:
             if isinstance(output, Note):
-                self.event(output.kind, output.text, output.seconds)
+                self._out.log(Happened(output.code, output.data), seconds=output.seconds)
             elif isinstance(output, Reading):
-                self._judge(output)
-        for line in self._board.log():
-            self.event("alarm", line)
-        samples = [output for output in outputs if isinstance(output, Samples)]
-        self._store_and_publish(samples)
-        if self._run and outputs:
-            for piece in samples:
-                self.past.eeg.add(self._run.config, piece, self._time_at)
-            self._run.send_waveforms(samples, after_reading=any(isinstance(output, Reading) for output in outputs))
+                self._out.messages.append(output)
+                self._out.log(*self._watcher.judge(output), seconds=output.seconds)
+            elif isinstance(output, Samples):
+                self._out.samples.append(output)
+                run.waveforms.add_raw(output)
+        self._commit()
+        if outputs or last:
+            after_reading = any(isinstance(output, Reading) for output in outputs)
+            self._out.add(*map(Publish, run.waveforms.due(self._now.steady_s, after_reading, last)))
 
-    def _judge(self, reading: Reading) -> None:
-        self._outbox.batch.append(reading)
-        self._summaries.count_reading()
-        self.routine.add(reading)
-        self._person.keeper.add(reading)
-        if not self.routine.rest_until:
-            self._board.judge(reading, self._person.keeper.baseline)
-        for line in self._board.log():
-            self.event("alarm", line, reading.seconds)
+    def _lose_signal(self, trigger: str, detail: str) -> None:
+        self._detail = detail
+        was_flowing = self._link.state == "flowing"
+        if not self._link.fire(trigger):
+            return
+        if was_flowing and self._run:
+            self._route(self._run, self._run.pipeline.release())
+            self._signal_tells_time = False
+            self._out.log(Happened("signal-stopped", {}))
+        self._out.log(*self._watcher.lose_signal())
+        if self._link.state == "lost":  # A stall may yet have lost nothing.
+            self._commit()
+            self._out.add(effects.CloseFile())
 
-    def _store_and_publish(self, samples: list[Samples]) -> None:
-        changed = [one for one in (self._person.keeper.baseline, self._board.message) if self._outbox.is_news(one)]
-        for message in changed:
-            self._person.keep(message)
-        has_news = samples or changed or self._outbox.batch
-        stored = self._outbox.store(self.switch.recorder, samples) if has_news else []
-        self._outbox.beat(self._status())
-        self._outbox.publish(stored, self.past.trend)
-        for message in changed:
-            self._outbox.say(message)
-        days = self._summaries.days
-        if self._outbox.is_news(days):
-            self._outbox.say(days)
+    # The passing of time.
 
-    def _status(self) -> Status:
-        switch = self.switch
-        since = self._person.since
+    def _follow(self, step: Step) -> None:
+        """Begin a new run after a step of the clock, and correct the times so far if they were plainly wrong."""
+
+        def redate() -> None:
+            if step.wrong_runs is not None:
+                self._commit()
+                self._out.add(effects.Redate(step.wrong_runs or (self._out.run,), step.by_s))
+                self._watcher.decide(since=step.corrected(self._watcher.person.since))
+
+        self._between_runs(redate)
+        self._signal_tells_time = False
+        self._last_samples = self._now
+        redated = step.wrong_runs is not None
+        self._out.log(Happened("clock-stepped", {"step_s": step.by_s, "machine": True, "redated": redated}))
+        if not redated and step.by_s > _IDLE_EVERY_S:
+            self._log_not_running(self._now.unix_s - step.by_s)
+
+    def _log_not_running(self, since: float) -> None:
+        if since < self._now.unix_s and self.follows_the_clock:
+            self._out.log(Happened("not-running", {"until": self._now.unix_s}), time=since)
+
+    def _tick(self, tick: Tick) -> None:
+        passed_s = self._now.steady_s - self._ticked_s
+        self._ticked_s = self._now.steady_s
+        self._recording.fire("failure" if tick.problem else "recovery")
+        if self.state != "offline":
+            self._let_time_pass(passed_s)
+            self._judge_equipment(tick)
+        self._commit()
+        self._out.publish_status(self._status(tick), self._now)
+        if self._run:
+            self._out.publish_if_changed(self._run.config_with(self._watcher.limits))
+        self._out.publish_if_changed(self._watcher.baseline)
+        self._out.publish_if_changed(self._watcher.board.episodes.message)
+
+    def _let_time_pass(self, seconds: float) -> None:
+        watcher = self._watcher
+        person = watcher.person
+        now = self._now.unix_s
+        flowing = self._link.state == "flowing"
+        watcher.check.age_result(seconds)
+        if not flowing:
+            watcher.board.episodes.advance(seconds)
+            self._out.log(*watcher.check.wait(seconds))
+        if self._recording.state != "on":
+            self._out.log(*watcher.check.upset("it was not being recorded"))
+        if person.break_until is not None and now >= person.break_until:
+            self._out.log(watcher.end_break(), time=person.break_until if self.follows_the_clock else None)
+        if not self.follows_the_clock or (flowing and self._recording.state == "on" and not watcher.in_doubt):
+            watcher.decide(idle_at=None)
+        elif person.idle_at is None or not 0 <= now - person.idle_at < _IDLE_EVERY_S:
+            watcher.decide(idle_at=now)
+
+    def _judge_equipment(self, tick: Tick) -> None:
+        watcher = self._watcher
+        silent_s = self._now.steady_s - self._last_samples.steady_s
+        silent = self._link.state in ("stalled", "lost") and silent_s >= (watcher.limits.technical_after_s or 0)
+        in_force = {
+            "no-signal": silent and watcher.person.break_until is None,
+            "recording-stopped": self._recording.state == "stopped",
+            "disk-low": tick.disk_low,
+            _SAME_PERSON: watcher.in_doubt,
+            "rival": tick.has_rival,
+        }
+        texts = {key: _ALARMS[key].format(problem=tick.problem) if holds else "" for key, holds in in_force.items()}
+        texts |= {"source": self._unfit} | (self._run.alarms() if self._run else {})
+        for key, text in texts.items():
+            watcher.board.technical(key, text, iso_time(self._time()) if text else "")
+        for happened in watcher.board.episodes.news():
+            if happened.code == "alarm-raised" and happened.data["ids"] == ["no-signal"] and self.follows_the_clock:
+                happened.data["since"] = self._last_samples.unix_s
+            self._out.log(happened)
+
+    def _sign_off(self, given: inputs.SignOff) -> None:
+        episodes = self._watcher.board.episodes
+        episodes.forget(lambda alarm: alarm.kind == "technical")
+        self._out.log(*episodes.news())
+        self._link.fire("sign-off")
+        self._detail = given.detail
+        self._answering = given.answering
+        self._watcher.decide(idle_at=None)
+
+    def _status(self, tick: Tick) -> Status:
+        person = self._watcher.person
         return Status(
             state=self.state,
-            detail=self._detail or (self._warm_up.progress if self._warm_up else ""),
-            run=self.runs[-1],
-            recording="off" if self.state == "offline" else switch.state,
-            recorded_s=round(switch.recorded_s, 1),
-            disk_low=bool(switch.recorder and switch.recorder.disk_low),
-            dropped=self._publisher.dropped,
-            malformed=self._publisher.malformed + self.oversized,
-            since=None if since is None else iso_time(since),
-            folder=str(switch.folder).encode(errors="replace").decode() if switch.has_recorded else None,
+            detail=self._detail or tick.progress,
+            run=self._out.run,
+            recording="off" if self.state == "offline" else cast(Any, self._recording.state),
+            recorded_s=round(tick.recorded_s, 1),
+            disk_low=tick.disk_low,
+            dropped=tick.dropped,
+            malformed=tick.malformed + self._rate.dropped,
+            since=None if person.since is None else iso_time(person.since),
+            folder=tick.folder,
             answering=self._answering,
             actions=ACTIONS,
-            rest_until=None if self.routine.rest_until is None else iso_time(self.routine.rest_until),
-            check=self.routine.check,
-            battery=self.battery,
+            rest_until=None if person.break_until is None else iso_time(person.break_until),
+            check=self._watcher.check.shown,
+            battery=tick.battery,
+            muted=person.muted,
         )
+
+    # Commands.
+
+    def _ask(self, request: AskHistory | AskEeg) -> None:
+        if isinstance(request, AskEeg):
+            if self._now.steady_s - self._reviewed_s > _REVIEW_S:
+                self._out.log(Happened("eeg-reviewed", {}))
+            self._reviewed_s = self._now.steady_s
+        self._out.add(effects.Answer(request))
+
+    def _obey(self, given: Command | inputs.FolderChecked | inputs.MarkFound) -> None:
+        """Carry out a command once, and answer it."""
+        resumed = isinstance(given, inputs.FolderChecked | inputs.MarkFound)
+        command = given.command if resumed else given
+        earlier = next((answer for answer in self._out.answers if answer.reply_to == command.id), None)
+        if earlier:
+            self._out.add(Publish(earlier))
+        elif resumed or self._rate.allows(command, self._now.steady_s):
+            try:
+                answer = self._carry_out(given)
+            except EntrowatchError as error:
+                answer = Happened("refused", {"reason": str(error)})
+            if answer:
+                self._out.messages.append(self._answer(command, answer))
+        elif command.id:  # This answer is neither stored nor remembered, so the command may be sent again.
+            refusal = self._out.event(Happened("refused", {"reason": "there were too many commands at once"}))
+            self._out.add(Publish(replace(refusal, reply_to=command.id, ok=False)))
+
+    def _carry_out(self, given: Command | inputs.FolderChecked | inputs.MarkFound) -> Happened | Event | None:
+        """Return the answer, unless it has been given or comes later. Raise EntrowatchError to refuse."""
+        watcher = self._watcher
+        match given:
+            case messages.Acknowledge(ids=ids) if ids != (_SAME_PERSON,) or not watcher.in_doubt:
+                watcher.board.episodes.acknowledge(ids)
+                news = watcher.board.episodes.news()
+                if not news:
+                    return Happened("unchanged", {}) if given.id else None
+                self._out.messages.append(self._answer(given, news[0]))
+                self._out.log(*news[1:])
+            case _ if self.state == "offline":
+                raise EntrowatchError("the monitoring has ended")
+            case messages.Acknowledge():
+                self._confirm_source(given)
+            case messages.SetBaseline() if watcher.in_doubt:
+                self._out.log(watcher.new_baseline(self._time()))
+                self._confirm_source(given)
+            case messages.SetBaseline():
+                return watcher.new_baseline(self._time())
+            case messages.AddMark():
+                time, seconds = self._place(None)
+                age_s = age_of_mark_s(given, time)
+                return self._out.event(Happened("mark", {"text": given.text}), seconds - age_s, time - age_s)
+            case messages.TakeBack():
+                self._out.add(effects.FindMark(given))
+            case inputs.MarkFound():  # The mark stays in the log, and is left out wherever marks are shown.
+                mark = mark_to_take_back(given.mark, self._time())
+                return replace(self._out.event(Happened("mark-taken-back", {"text": mark.text})), undoes=mark.key)
+            case messages.Mute():
+                return watcher.mute(given)
+            case messages.SetLimits():
+                return watcher.set_limits(given)
+            case messages.Rest():
+                return watcher.set_break(given, self._now.unix_s, has_signal=self._link.state == "flowing")
+            case messages.StartCheck(on=True) if self._recording.state == "off":
+                raise EntrowatchError("a check is kept in the recording, so start recording first")
+            case messages.StartCheck():
+                moved = watcher.check.fire("request" if given.on else "cancel")
+                return Happened("check-requested" if given.on else "check-cancelled" if moved else "unchanged", {})
+            case messages.NewPerson():
+                self._new_person(given)
+            case messages.SetRecording(on=False) if self._recording.fire("switch off"):
+                self._out.messages.append(self._answer(given, Happened("recording-off", {})))
+                self._switch_folder(None)
+            case messages.SetRecording(on=True) if self._recording.state == "off":
+                self._out.add(effects.CheckFolder(given))
+            case inputs.FolderChecked(refusal="") if self._recording.fire("switch on"):
+                self._switch_folder(None, self._answer(given.command, Happened("recording-on", {})))
+                self._begin_recording()
+            case inputs.FolderChecked():
+                raise EntrowatchError(given.refusal)
+            case _:
+                return Happened("unchanged", {})
+        return None
+
+    def _answer(self, command: Command, answer: Happened | Event) -> Event:
+        return self._out.answer(answer if isinstance(answer, Event) else self._out.event(answer), command.id)
+
+    # Time, and committing.
+
+    def _time(self) -> float:
+        """Return the present on the signal's clock while it runs, and always for a replay, which has its own."""
+        time = self._run and self._run.pipeline.time_at(self._run.seconds)
+        if self._run and self._run.info.origin == "replay":
+            return time or self._watcher.person.since or self._now.unix_s
+        return (self._signal_tells_time and time) or self._now.unix_s
+
+    def _place(self, seconds: float | None) -> tuple[float, float]:
+        if self._run and seconds is not None:
+            return self._run.pipeline.time_at(seconds) or self._time(), seconds
+        return self._time(), seconds or (self._run.seconds if self._run else 0.0)
+
+    def _record(self) -> Record:
+        return Record(self._watcher.person, recording=self._recording.state != "off", answers=self._out.answers)
+
+    def _commit(self) -> None:
+        self._out.log(*self._watcher.board.episodes.news())
+        self._out.commit(self._record())

@@ -1,76 +1,103 @@
-"""All that a bed says, in order: each reading and event is stored before it is published."""
+"""Puts what a bed decides into effects, in the order that makes it safe: saved, then stored, then published."""
 
-import logging
-import time
+import math
 from collections.abc import Callable
 
 from msgspec.structs import replace
 
 from ..arrays import Samples
-from ..messages import MAX_TEXT, Event, EventKind, Message, Status, encode, iso_time
-from ..mqtt import topics
-from ..mqtt.publisher import Parcel, Publisher
+from ..events import make_event
+from ..messages import Event, Message, Status, iso_time
 from ..readings import Reading
-from ..recording.recorder import Recorder
-from .history import Historian
+from ..source import Arrival
+from .effects import Effect, Move, Publish, Save, Store, UseFolder
+from .inputs import Happened
+from .state import Record, new_id
 
-log = logging.getLogger("entrowatch")
 _HEARTBEAT_S = 2.0
-Stored = list[tuple[Reading | Event, Parcel]]
+_MOST_ANSWERS = 100
 
 
 class Outbox:
-    def __init__(self, publisher: Publisher, listen: Callable[[Message], None]) -> None:
-        self._publisher = publisher
-        self._listen = listen
-        self.batch: list[Reading | Event] = []
-        self._run = ""
+    """`place` gives an event's Unix time and its seconds into the run, from those seconds or for the present."""
+
+    def __init__(self, answers: tuple[Event, ...], place: Callable[[float | None], tuple[float, float]]) -> None:
+        self.answers = answers
+        self.run = new_id()
+        """The run that events belong to."""
+        self.samples: list[Samples] = []
+        self.messages: list[Reading | Event] = []
+        self._place = place
+        self._effects: list[Effect] = []
+        self._saved: Record | None = None
         self._events_in_run = 0
-        self._said: dict[type, Message] = {}
+        self._published: dict[type, Message] = {}
         self._status_key: Status | None = None
-        self._status_at = 0.0
+        self._status_at = -math.inf
 
-    def add_event(
-        self, run: str, when: str, seconds: float, kind: EventKind, text: str, undoes: str | None = None
-    ) -> None:
-        text = text[:MAX_TEXT].encode(errors="replace").decode()
-        seq = self._events_in_run if run == self._run else 0
-        self._run = run
-        self._events_in_run = seq + 1
-        self.batch.append(
-            Event(time=when, seconds=round(float(seconds), 4), run=run, seq=seq, kind=kind, text=text, undoes=undoes)
-        )
-        log.log(logging.WARNING if kind in ("alarm", "recording") else logging.INFO, "%s", text)
+    def begin_run(self, name: str) -> None:
+        if name != self.run:
+            self.run = name
+            self._events_in_run = 0
 
-    def is_news(self, message: Message) -> bool:
-        said = self._said.get(type(message))
-        if message is not said and message == said:
-            self._said[type(message)] = message  # The next comparison is then of identity alone.
-        return message is not self._said.get(type(message))
+    def add(self, *effects: Effect) -> None:
+        self._effects += effects
 
-    def store(self, recorder: Recorder | None, samples: list[Samples]) -> Stored:
-        """Empty the batch into the recording."""
-        encoded = [(message, encode(message)) for message in self.batch]
-        self.batch = []
-        keys = recorder.store(samples, encoded) if recorder else [None] * len(encoded)
-        pairs = zip(encoded, keys, strict=True)
-        return [(message, Parcel(topics.leaf_of(message), payload, key)) for (message, payload), key in pairs]
+    def take_effects(self) -> list[Effect]:
+        effects = self._effects
+        self._effects = []
+        return effects
 
-    def publish(self, stored: Stored, historian: Historian) -> None:
-        for message, parcel in stored:
-            self._publisher.send(parcel)
-            historian.add(message, stored=parcel.key is not None)
-            self._listen(message)
+    def event(self, happened: Happened, seconds: float | None = None, time: float | None = None) -> Event:
+        """Make the run's next event: at a position in the run, at a Unix time, or else now."""
+        placed_time, seconds = self._place(seconds)
+        self._events_in_run += 1
+        return make_event(happened.code, happened.data, time or placed_time, seconds, self.run, self._events_in_run - 1)
 
-    def beat(self, status: Status) -> None:
-        """At once if more than its counts has changed, and otherwise every 2 s."""
+    def log(self, *news: Happened, seconds: float | None = None, time: float | None = None) -> None:
+        self.messages += [self.event(happened, seconds, time) for happened in news]
+
+    def answer(self, event: Event, command_id: str | None) -> Event:
+        """Make an event the answer to a command. It is saved with the record, and is given again to a repeat."""
+        event = replace(event, reply_to=command_id, ok=event.code != "refused")
+        if command_id:
+            self.answers = (*self.answers[-_MOST_ANSWERS:], event)
+        self._saved = None
+        return event
+
+    def commit(self, record: Record) -> None:
+        if record != self._saved:
+            self._save(record, None, ())
+        self._store()
+
+    def commit_and_switch(self, record: Record, move: Move | None, after: list[Event]) -> None:
+        """Commit, and then change the folder. The events `after` go to the new one, with the next commit."""
+        self._save(record, move, tuple(after))
+        self._store()
+        self.add(UseFolder(move))
+        self.messages += after
+
+    def publish_if_changed(self, message: Message) -> None:
+        before = self._published.get(type(message))
+        self._published[type(message)] = message
+        if message is not before and message != before:
+            self.add(Publish(message))
+
+    def publish_status(self, status: Status, now: Arrival) -> None:
+        """Publish it at once if more than its counts has changed, and otherwise every 2 s."""
         key = replace(status, recorded_s=0.0, dropped=0, malformed=0)
-        if key != self._status_key or time.monotonic() - self._status_at >= _HEARTBEAT_S:
+        if key != self._status_key or now.steady_s - self._status_at >= _HEARTBEAT_S:
             self._status_key = key
-            self._status_at = time.monotonic()
-            self.say(replace(status, time=iso_time(time.time())))
+            self._status_at = now.steady_s
+            self.add(Publish(replace(status, time=iso_time(now.unix_s))))
 
-    def say(self, message: Message) -> None:
-        self._said[type(message)] = message
-        self._publisher.publish(message)
-        self._listen(message)
+    def _save(self, record: Record, move: Move | None, after: tuple[Event, ...]) -> None:
+        self._saved = record
+        events = tuple(message for message in self.messages if isinstance(message, Event))
+        self.add(Save(record, events, move, after))
+
+    def _store(self) -> None:
+        if self.samples or self.messages:
+            self.add(Store(self.samples, self.messages))
+            self.samples = []
+            self.messages = []

@@ -1,166 +1,175 @@
-"""Who is being measured, since when and how: their baseline and limits, and what a recording folder keeps of them."""
+"""Watches one person: their baseline, limits, alarms, break and check. Another person gets another watcher."""
 
 import hashlib
 import math
-from contextlib import suppress
-from dataclasses import asdict
 from typing import Any
 
-import msgspec
+from msgspec.structs import replace
 
-from ..comparable import Method, stored_settings
 from ..errors import EntrowatchError
-from ..messages import Alarm, Alarms, Baseline, Config
-from ..recording.recorder import Recorder
+from ..measures.table import computed
+from ..messages import Baseline, Config, Mute, Rest, SetLimits, iso_time
+from ..readings import Reading
 from ..settings import Settings
 from ..source import SourceInfo
+from .alarms import AlarmBoard
 from .baseline import BaselineKeeper
+from .breaks import LONGEST_BREAK_S, Break, GuidedCheck
+from .effects import Move
+from .inputs import Happened
 from .limits import Limits
+from .machines import Machine
+from .state import Person
+
+_NO_BASELINE = Baseline(None, {})
+_MOST_SOURCES = 20
+_MOST_MUTED = 300
 
 
-class Person:
-    def __init__(self, settings: Settings, limits: Limits, recorder: Recorder | None) -> None:
+class PersonWatcher:
+    """The one owner of a person's record. A method that can refuse raises EntrowatchError, and changes nothing."""
+
+    def __init__(self, person: Person, settings: Settings, flags: Limits, config: Config | None) -> None:
+        self._person = person.started_with(flags)
         self._settings = settings
-        self.limits = self._first_limits = limits
-        self._changed_limits: dict[str, float | None] = {}
-        self.since: float | None = None
-        """The Unix time at which their EEG begins."""
-        self._recorder = recorder
-        self._method: Method | None = None  # Of the source.
-        self._kept: tuple[Method, Baseline] | None = None
-        self._identity = ""
-        self.keeper = BaselineKeeper(settings, limits.baseline_s)
-        self.identity_in_doubt = False
-        """Whether the source is another than the baseline's, and nobody has said that the person is the same."""
+        self._flags = flags
+        self._whose = Machine("person", "known" if person.doubted_since is None else "in doubt")
+        self._break = Break(settings.hop_s, under_way=person.break_until is not None)
+        self.limits = flags.changed(self._person.limits)
+        self.check = GuidedCheck(settings.hop_s)
+        self.board = AlarmBoard(self.limits, settings.hop_s)
+        self.board.episodes.restore(person.alarms)
+        self.use_baseline_for(config)
 
-    def recall(self) -> tuple[list[Alarm], list[str]]:
-        """Take up what earlier runs left. Gives their latched alarms, and why their baseline is of no use."""
-        assert self._recorder
-        self._recall_limits(self._recorder.recall("limits"))
-        since = self._recorder.recall("since") or self._recorder.first_time()
-        if since is not None:
-            self.seen_at(since)
-        stored = self._recorder.recall("baseline")
-        last_config = self._recorder.last_config()
-        earlier_identity = self._recorder.recall("identity")
-        self._doubt_if_unlike(earlier_identity)
-        self._identity = self._identity or earlier_identity or ""
-        latched = _converted(self._recorder.recall("alarms"), list[Alarm]) or []
-        baseline = _converted(stored and stored.get("baseline"), Baseline)
-        if not (baseline and (last_config or "fs" in stored)):
-            return latched, []
-        method = _method_of(stored, last_config, self._settings)
-        self._kept = (method, baseline)
-        self._store(method, baseline)
-        return latched, self._use_kept(self._method or method._replace(settings=self._settings))
+    @property
+    def person(self) -> Person:
+        """The record, with the baseline and the trend alarms as they are now."""
+        if self._config and self.baseline is not self._kept_baseline:
+            self._kept_baseline = self.baseline
+            self.decide(baselines=self._person.with_baseline(self._config, self.baseline).baselines)
+        trends = [alarm for alarm in self.board.episodes.alarms.values() if alarm.kind == "trend"]
+        self.decide(alarms=tuple(replace(alarm, active=False, suspended=False) for alarm in trends))
+        return self._person
 
-    def _recall_limits(self, stored: dict[str, Any] | None) -> None:
-        """What was set on screen stands, unless this start has given that limit a new value."""
-        if stored:
-            first = self._first_limits.values
-            default = Limits().values
-            untouched = {name for name in first if first[name] in (stored["first"].get(name), default.get(name))}
-            with suppress(EntrowatchError):
-                self.set_limits({name: value for name, value in stored["changed"].items() if name in untouched})
+    @property
+    def baseline(self) -> Baseline:
+        return self._keeper.baseline
 
-    def set_limits(self, changes: dict[str, float | None]) -> None:
-        """Raises EntrowatchError, and changes nothing, if they make no sense."""
-        before = self.limits
-        self.limits = self.limits.changed(changes)
-        self._changed_limits |= changes
-        if self.limits.baseline_s != before.baseline_s:
-            self.keeper = BaselineKeeper(self._settings, self.limits.baseline_s, self.keeper.baseline)
-        if self._recorder:
-            self._recorder.remember("limits", {"first": self._first_limits.values, "changed": self._changed_limits})
+    @property
+    def in_doubt(self) -> bool:
+        return self._whose.state == "in doubt"
 
-    def seen_at(self, time: float) -> None:
-        """There is EEG of this person from then."""
-        self.since = min(time, self.since or math.inf)
-        if self._recorder:
-            self._recorder.remember("since", self.since)
+    def decide(self, **changes: Any) -> None:
+        """Change the record. It is saved before anything that follows from the change is published."""
+        if any(getattr(self._person, name) != value for name, value in changes.items()):
+            self._person = replace(self._person, revision=self._person.revision + 1, **changes)
 
-    def redate(self, by_s: float) -> None:
-        """A time that an earlier run has recorded stays, as only this one's are dated anew."""
-        first_time = self._recorder and self._recorder.first_time()
-        if self.since is not None:
-            self.since = first_time or self.since + by_s
-            self.seen_at(self.since)
+    def use_baseline_for(self, config: Config | None) -> list[Happened]:
+        """Go on from the baseline that a run can be compared with. If there is only another, say why it is no use."""
+        kept, reasons = self._person.baseline_for(self._settings, config)
+        self._config = config
+        self._keeper = BaselineKeeper(self._settings, self.limits.baseline_s, kept)
+        self._kept_baseline = self.baseline
+        return [Happened("baseline-set-aside", {"reasons": reasons})] if reasons else []
 
-    def record_to(self, recorder: Recorder | None) -> None:
-        """Hand all that is known to a recording that begins midway."""
-        self._recorder = recorder
-        self.set_limits({})
-        self.keep(self.keeper.baseline)
-        if self.since is not None:
-            self.seen_at(self.since)
-        if not self.identity_in_doubt:
-            self.confirm()
+    def is_moved_by(self, info: SourceInfo) -> bool:
+        """Tell whether a source would begin or end a doubt."""
+        source = hashed(info)
+        return bool(source and self._person.sources) and (source in self._person.sources) == self.in_doubt
 
-    def meet(self, info: SourceInfo) -> list[str]:
-        """A source has connected. Gives the reasons why the baseline so far is of no use for it."""
-        is_somebody = info.identity and info.origin != "simulated"
-        identity = hashlib.sha256(info.identity.encode()).hexdigest()[:16] if is_somebody else ""
-        self._doubt_if_unlike(identity)
-        self._identity = identity or self._identity
-        if not self.identity_in_doubt:
-            self.confirm()
-        before = self._method
-        self._method = Method(self._settings, info.fs, info.channels, info.origin)
-        if before and not self._method.differences(before):
-            return []
-        if before and self.keeper.baseline.channels:
-            self._kept = (before, self.keeper.baseline)
-        return self._use_kept(self._method)
-
-    def _doubt_if_unlike(self, identity: str | None) -> None:
-        if identity and self._identity and identity != self._identity:
-            self.identity_in_doubt = True
-
-    def confirm(self) -> None:
-        """This source belongs to this person."""
-        self.identity_in_doubt = False
-        if self._recorder and self._identity:
-            self._recorder.remember("identity", self._identity)
-
-    def new_baseline(self, time: str) -> None:
-        """From the latest reliable readings; but if those may be another person's, from those to come."""
-        if self.identity_in_doubt:
-            self.keeper = BaselineKeeper(self._settings, self.limits.baseline_s)
-            self.confirm()
-        self._kept = None
-        self.keeper.reset(time)
-
-    def keep(self, changed: Baseline | Alarms) -> None:
-        if isinstance(changed, Baseline):
-            if changed.time and self._method:
-                self._store(self._method, changed)
-        elif self._recorder:
-            latched = [alarm for alarm in changed.alarms if alarm.kind == "trend"]
-            self._recorder.remember("alarms", msgspec.to_builtins(latched))
-
-    def _use_kept(self, method: Method) -> list[str]:
-        """Go on from the kept baseline if it can be compared with this method's readings. Gives why not."""
-        kept_method, baseline = self._kept or (method, None)
-        differences = method.differences(kept_method)
-        self.keeper = BaselineKeeper(self._settings, self.limits.baseline_s, None if differences else baseline)
-        return differences
-
-    def _store(self, method: Method, baseline: Baseline) -> None:
-        if self._recorder:
-            stored = method._asdict() | {"settings": asdict(method.settings), "baseline": msgspec.to_builtins(baseline)}
-            self._recorder.remember("baseline", stored)
-
-
-def _method_of(stored: dict[str, Any], last_config: Config | None, present: Settings) -> Method:
-    """Some folders kept only a few settings with the baseline. Their last run tells the rest that matters most."""
-    if "fs" in stored or last_config is None:
-        return Method(stored_settings(stored["settings"]), stored["fs"], stored["leads"], stored["origin"])
-    from_run = {name: last_config.settings[name] for name in ("mains", "emd") if name in last_config.settings}
-    return Method.of(last_config)._replace(settings=stored_settings(asdict(present) | from_run | stored["settings"]))
-
-
-def _converted(stored: Any, kind: Any) -> Any:
-    try:
-        return msgspec.convert(stored, kind)
-    except msgspec.ValidationError:
+    def meet(self, info: SourceInfo, time: float) -> Move | None:
+        """Note a source, and return the move that it calls for."""
+        source = hashed(info)
+        if source and not self._person.sources:
+            self.decide(sources=(source,))
+        elif source in self._person.sources:
+            if self._whose.fire("own source"):
+                self.decide(doubted_since=None, doubted_source="")
+                return "set aside"
+        elif source:
+            self.decide(doubted_source=source)
+            if self._whose.fire("other source"):
+                self.decide(doubted_since=time)
+                return "doubt"
         return None
+
+    def confirm_source(self) -> None:
+        """Take the source that is in doubt as this person's."""
+        if self._whose.fire("same person"):
+            sources = (*self._person.sources[-_MOST_SOURCES:], self._person.doubted_source)
+            self.decide(sources=sources, doubted_since=None, doubted_source="")
+
+    def note_eeg_from(self, time: float) -> None:
+        name = "doubted_since" if self.in_doubt else "since"
+        self.decide(**{name: min(time, getattr(self._person, name) or math.inf)})
+
+    def judge(self, reading: Reading) -> list[Happened]:
+        """Take a reading. One from a source in doubt is neither added to the baseline nor compared with it."""
+        news = self.check.add(reading)
+        if self._break.is_ended_by(reading):
+            self.decide(break_until=None)
+            news.append(Happened("break-ended", {}))
+        if not self.in_doubt:
+            self._keeper.add(reading)
+        baseline = _NO_BASELINE if self.in_doubt else self.baseline
+        self.board.judge(reading, baseline, self._person.muted, on_break=self._person.break_until is not None)
+        return news + self.board.episodes.news()
+
+    def lose_signal(self) -> list[Happened]:
+        self._break.signal_gone()
+        self.board.suspend()
+        return self.check.upset("the signal stopped")
+
+    def new_baseline(self, time: float) -> Happened:
+        """Take the latest reliable readings. For a source in doubt, take those to come."""
+        if self.in_doubt:
+            self._keeper = BaselineKeeper(self._settings, self.limits.baseline_s)
+        self._keeper.reset(iso_time(time))
+        self.decide(baselines=())
+        return Happened("baseline-requested", {})
+
+    def set_limits(self, command: SetLimits) -> Happened:
+        changes = command.changes()
+        limits = self.limits.changed(changes)
+        added = Limits(limit=tuple(set(limits.limit) - set(self.limits.limit)))
+        added.check_measures(computed(self._settings.stored()))
+        if limits.baseline_s != self.limits.baseline_s:
+            self._keeper = BaselineKeeper(self._settings, limits.baseline_s, self.baseline)
+        known = limits.values | self._flags.values
+        self.decide(limits={name: value for name, value in (self._person.limits | changes).items() if name in known})
+        self.limits = limits
+        self.board.set_limits(limits)
+        return Happened("limits-changed", {"changes": changes})
+
+    def mute(self, command: Mute) -> Happened:
+        muted = [name for name in self._person.muted if name != command.channel][-_MOST_MUTED:]
+        if command.on:
+            if not (self._config and command.channel in self._config.channels):
+                raise EntrowatchError(f"there is no channel {command.channel!r}")
+            muted.append(command.channel)
+            self.board.episodes.forget(lambda alarm: alarm.channel == command.channel)
+        self.decide(muted=tuple(muted))
+        return Happened("lead-muted" if command.on else "lead-unmuted", {"channel": command.channel})
+
+    def set_break(self, command: Rest, now: float, has_signal: bool) -> Happened:
+        if command.until is None or command.until <= now:
+            return self.end_break()
+        if command.until > now + LONGEST_BREAK_S:
+            raise EntrowatchError("a break can last a week at most")
+        self._break.machine.fire("start")
+        if not has_signal:
+            self._break.signal_gone()
+        self.decide(break_until=command.until)
+        self.board.begin_break()
+        return Happened("break-started", {"until": command.until})
+
+    def end_break(self) -> Happened:
+        self._break.machine.fire("end")
+        self.decide(break_until=None)
+        return Happened("break-ended", {})
+
+
+def hashed(info: SourceInfo) -> str:
+    """Return what tells a source from others, without its name. Simulated EEG is nobody's."""
+    is_somebody = info.identity and info.origin != "simulated"
+    return hashlib.sha256(info.identity.encode()).hexdigest()[:16] if is_somebody else ""

@@ -4,17 +4,18 @@ import threading
 import time
 from pathlib import Path
 
-import msgspec
 from msgspec.structs import replace
 
+from ..comparable import stored_settings
 from ..errors import EntrowatchError
-from ..messages import AskEeg, AskHistory, Baseline, Status, iso_time
+from ..messages import AskEeg, AskHistory, Status, iso_time
 from ..mqtt.address import Broker
 from ..mqtt.publisher import Publisher
 from ..recording.archive import Archive
-from .outbox import Outbox
 from .past import Past
-from .summaries import Summaries
+from .state import Person, person_in
+
+_HEARTBEAT_S = 2.0
 
 
 class Reopened:
@@ -24,39 +25,38 @@ class Reopened:
         self._folder = folder
         with Archive(folder) as archive:
             configs = archive.configs()
-            files = archive.files()
-            self._baseline = (archive.recall("baseline") or {}).get("baseline")
-            changed_limits = (archive.recall("limits") or {}).get("changed", {})  # Perhaps since the run began.
             if not configs or archive.latest_time() is None:
                 raise EntrowatchError(f"{folder} holds no readings yet. Let it record for longer.")
-        origin = "simulated" if configs[-1].origin == "simulated" else "replay"
-        settings = configs[-1].settings | changed_limits
-        self._config = replace(configs[-1], source="A recording", origin=origin, settings=settings)
+            since = min((file.start for file in archive.files()), default=None)
+            person = person_in(archive.recall, configs[-1], since) or Person()
+        last = configs[-1]
+        self._baseline, _ = person.baseline_for(stored_settings(last.settings), last)
+        origin = "simulated" if last.origin == "simulated" else "replay"
+        self._config = replace(last, source="A recording", origin=origin, settings=last.settings | person.limits)
         self._status = Status(
             state="offline",
             detail="This is a recording. Click the trend to see its EEG",
-            time=iso_time(time.time()),
-            since=iso_time(min(file.start for file in files)) if files else None,
+            since=None if since is None else iso_time(since),
             answering=True,
             actions=("history", "eeg"),
         )
 
     def serve(self, broker: Broker, bed: str, stop: threading.Event) -> None:
         with Publisher(broker, bed) as publisher:
-            outbox = Outbox(publisher, lambda _: None)
-            past = Past(self._config.settings["hop_s"], self._folder, publisher.publish)
-            summaries = Summaries(self._folder)
+            past = Past(self._config.settings, publisher.publish, self._folder, self._folder)
             past.trend.channels = self._config.channels
-            outbox.say(self._config)
+            publisher.publish(self._config)
             if self._baseline:
-                outbox.say(msgspec.convert(self._baseline, Baseline))
+                publisher.publish(self._baseline)
+            next_status = 0.0
             while not stop.wait(0.02):
-                outbox.beat(self._status)
-                summaries.refresh_if_due(live=False, recorder=None)
-                if outbox.is_news(summaries.days):
-                    outbox.say(summaries.days)
+                if time.monotonic() >= next_status:
+                    next_status = time.monotonic() + _HEARTBEAT_S
+                    publisher.publish(replace(self._status, time=iso_time(time.time())))
+                days = past.days.refresh(time.monotonic(), now=None, recorder=None)
+                if days:
+                    publisher.publish(days)
                 for command in publisher.commands():
                     if isinstance(command, AskHistory | AskEeg):
                         past.ask(command)
             past.close()
-            summaries.close()

@@ -19,7 +19,7 @@ from ..recording.archive import Archive
 from ..recording.bdf import Written
 from ..recording.listing import RawFile
 
-_KEPT_S = 600
+KEPT_S = 600
 _CONTEXT_S = 130  # Artefacts are judged against the two minutes before them.
 _BLOCK_S = 5
 _MOST_KEPT_VALUES = 16_000_000
@@ -82,15 +82,21 @@ class EegStore:
             self._values += last.length * len(last.samples)
             if last.length < last.samples.shape[1]:
                 last.samples = last.samples[:, : last.length].copy()
-        most = min((_KEPT_S + _CONTEXT_S) * config.fs * len(config.channels), _MOST_KEPT_VALUES)
+        most = min((KEPT_S + _CONTEXT_S) * config.fs * len(config.channels), _MOST_KEPT_VALUES)
         while self._values > most:
             self._values -= self._blocks.popleft().samples.size
         self._blocks.append(_Block(config, position, time_at(position / config.fs) or 0.0))
         return self._blocks[-1]
 
+    def latest(self, run: str) -> list[Samples]:
+        """Return a run's last ten minutes, or as much of them as is in memory."""
+        blocks = [block for block in self._blocks if block.config.run == run]
+        recent = [block for block in blocks if blocks[-1].position - block.position < KEPT_S * block.config.fs]
+        return [Samples(block.position, block.piece().read(0, block.length)) for block in recent]
+
     def answer(self, request: AskEeg) -> StoredEeg:
         pieces = [block.piece() for block in list(self._blocks)]
-        if self.folder:
+        if self.folder and self.folder.exists():
             with Archive(self.folder, eeg_only=True) as archive:
                 configs = {config.run: config for config in archive.configs()}
                 pieces = [_piece_of(file, configs[file.run]) for file in archive.files()] + pieces

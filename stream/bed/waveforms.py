@@ -1,7 +1,6 @@
 """The EEG itself as messages, for a viewer to draw."""
 
-import time
-from collections.abc import Callable
+import math
 from typing import Literal
 
 import numpy as np
@@ -18,50 +17,47 @@ _MOST_A_SECOND = 40  # Detrended pieces. More only come from a replay too fast t
 class Waveforms:
     """Gathers raw samples into at most ten messages a second. A fast replay shows only the newest of them."""
 
-    def __init__(self, run: str, fs: float, rate: float, publish: Callable[[Waveform], None]) -> None:
+    def __init__(self, run: str, fs: float, rate: float) -> None:
         self._run = run
         self._fs = fs
         self._rate = rate
-        self._publish = publish
         self._held: list[Floats] = []
         self._final: list[tuple[float, Floats]] = []
         self._next_position = 0
-        self._sent_at = 0.0
+        self._sent_at = -math.inf
         self._second = 0
         self._pieces_this_second = 0
 
-    def raw(self, piece: Samples) -> None:
+    def add_raw(self, piece: Samples) -> None:
         if piece.position != self._next_position:
             self._held = []
         self._held.append(piece.samples)
         self._next_position = piece.position + piece.samples.shape[1]
 
-    def detrended(self, seconds: float, samples: Floats, _: object) -> None:
-        second = int(time.monotonic())
-        if second != self._second:
-            self._second = second
-            self._pieces_this_second = 0
+    def add_detrended(self, seconds: float, samples: Floats, _: object) -> None:
         self._pieces_this_second += 1
         if self._pieces_this_second <= _MOST_A_SECOND and samples.size <= _MOST_VALUES:
             self._final.append((seconds, samples))
 
-    def send(self, after_reading: bool, last: bool = False) -> None:
-        """Right after a reading they wait a turn, so as not to slow its way to the broker."""
-        now = time.monotonic()
-        if not last and now - self._sent_at < (_AFTER_READING_S if after_reading else _EVERY_S):
-            return
+    def due(self, steady_s: float, after_reading: bool = False, last: bool = False) -> list[Waveform]:
+        """Return the messages to send now. After a reading they wait a turn, so as not to slow it on its way."""
+        if int(steady_s) != self._second:
+            self._second = int(steady_s)
+            self._pieces_this_second = 0
+        if not last and steady_s - self._sent_at < (_AFTER_READING_S if after_reading else _EVERY_S):
+            return []
+        messages = []
         if self._held:
             most = min(round(12 * self._fs), _MOST_VALUES // len(self._held[0]))
             samples = np.concatenate(self._held, axis=1)[:, -most:]
             seconds = (self._next_position - samples.shape[1]) / self._fs
-            self._send("raw", seconds, self._fs, samples)
+            messages.append(self._message("raw", seconds, self._fs, samples))
             self._held = []
-            self._sent_at = now
-        for seconds, samples in self._final:
-            self._send("detrended", seconds, self._rate, samples)
+            self._sent_at = steady_s
+        messages += [self._message("detrended", seconds, self._rate, samples) for seconds, samples in self._final]
         self._final = []
+        return messages
 
-    def _send(self, kind: Literal["raw", "detrended"], seconds: float, fs: float, samples: Floats) -> None:
+    def _message(self, kind: Literal["raw", "detrended"], seconds: float, fs: float, samples: Floats) -> Waveform:
         packed = np.clip(samples, -1e30, 1e30).astype("<f4").tobytes()
-        waveform = Waveform(run=self._run, kind=kind, seconds=seconds, fs=fs, n_channels=len(samples), samples=packed)
-        self._publish(waveform)
+        return Waveform(run=self._run, kind=kind, seconds=seconds, fs=fs, n_channels=len(samples), samples=packed)

@@ -2,25 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from datetime import datetime, time, timedelta, tzinfo
 from statistics import fmean, median, stdev
 from typing import Literal, NamedTuple
 
 from ..messages import Period
 
-MORNING_H = 7
-EVENING_H = 22
 FEWEST_DAYS = 3
-BREAK = "a planned break"  # Among the causes of lost time.
-MARKS_REACH_S = 2 * 86400  # How far back a mark can be made or taken back. Older periods no longer change.
 _HIGHEST = {"pe": 1.0}
-
-
-class Bounds(NamedTuple):
-    date: str
-    part: Literal["day", "night"]
-    start: float
-    end: float
 
 
 class Usual(NamedTuple):
@@ -36,27 +24,6 @@ class Usual(NamedTuple):
         if math.isnan(self.value + self.low):
             return ""
         return "below" if self.value < self.low else "above" if self.value > self.high else "within"
-
-
-def bounds_at(unix: float, zone: tzinfo | None) -> Bounds:
-    """The day or night that holds a time. With no zone, by this computer's clock."""
-    wall = datetime.fromtimestamp(min(max(unix, 2e5), 3e10), zone)
-    date = wall.date() - timedelta(days=wall.hour < MORNING_H)
-    morning, evening = (datetime.combine(date, time(hour), zone).timestamp() for hour in (MORNING_H, EVENING_H))
-    if MORNING_H <= wall.hour < EVENING_H:
-        return Bounds(date.isoformat(), "day", morning, evening)
-    next_morning = datetime.combine(date + timedelta(days=1), time(MORNING_H), zone).timestamp()
-    return Bounds(date.isoformat(), "night", evening, next_morning)
-
-
-def next_night(unix: float) -> float:
-    """Where "done for tonight" ends: two hours into the next night, by when the headset should be back on."""
-    evening = bounds_at(unix, None)
-    if evening.part == "day" and evening.end - unix < 4 * 3600:  # This evening counts as tonight.
-        evening = bounds_at(evening.end, None)
-    if evening.part == "night":
-        evening = bounds_at(evening.end, None)
-    return evening.end + 2 * 3600
 
 
 def usual(periods: Sequence[Period], period: Period, measure: str, lead: str | None = None) -> Usual:

@@ -6,7 +6,8 @@ from datetime import date
 
 from ..messages import Period
 from ..readings import TRENDED
-from .usual import BREAK, judged
+from .lost_time import BREAK
+from .usual import judged
 
 _WELL = 2 / 3  # Of a night, less any planned break, must be usable.
 _WORTH_TELLING = 0.03  # Of its time.

@@ -10,12 +10,16 @@ from typing import Any, Self, TypeVar
 import msgspec
 
 from ..errors import EntrowatchError
-from ..messages import Config, Event
+from ..messages import Config, Event, decode_reading
 from ..readings import Reading
 from . import database
 from .listing import FILES_QUERY, RawFile, completed, from_rows, own_paths
+from .old_events import with_code
 
 T = TypeVar("T")
+EARLIEST = 2e5  # No calendar has a day for a time before this,
+LATEST = 3e10  # or after this.
+_MARKS_AHEAD_S = 600  # A mark may be dated a little ahead, and so be taken back before its time.
 
 
 class Archive:
@@ -63,36 +67,67 @@ class Archive:
         """In the order they were made. An undefined value is None."""
         return self._decoded(Reading, "SELECT message FROM readings ORDER BY id")
 
-    def events(self, start: float = -math.inf, end: float = math.inf, most: int = -1) -> list[Event]:
-        """In order of time; the latest, if there are more than `most`. A mark that was taken back is left out."""
-        query = "SELECT message FROM events WHERE time BETWEEN ? AND ? ORDER BY time DESC, id DESC LIMIT ?"
-        events = list(self._decoded(Event, query, start, end, most))[::-1]
-        undoing = "SELECT json_extract(message, '$.undoes') FROM events WHERE time >= ? AND instr(message, ?)"
-        undone = {key for (key,) in self._rows(undoing, start, '"undoes":"')}
+    def events(
+        self, start: float = -math.inf, end: float = math.inf, most: int = -1, marks: bool | None = None
+    ) -> list[Event]:
+        """Return events in order of time, or the latest `most`. `marks` picks only the marks, or only the others.
+
+        A mark that was taken back is left out. An older release's event is given its code.
+        """
+        which = {None: "1", True: f"NOT {database.NOT_A_MARK}", False: database.NOT_A_MARK}[marks]
+        query = f"SELECT message FROM events WHERE time BETWEEN ? AND ? AND {which} ORDER BY time DESC, id DESC LIMIT ?"
+        events = [with_code(event) for event in self._decoded(Event, query, start, end, most)][::-1]
+        undone = self.taken_back(start) if marks is not False else ()
         return [event for event in events if event.key not in undone]
 
-    def readings_after(self, row: int) -> Iterator[tuple[int, Reading]]:
-        return self._after("readings", Reading, row)
+    def taken_back(self, since: float) -> set[str]:
+        """Return the keys of the marks that were taken back since a time, or a little before it."""
+        query = f"""SELECT json_extract(message, '$.undoes') FROM events
+                    WHERE time >= ? AND {database.NOT_A_MARK} AND instr(message, '"undoes":"')"""
+        return {key for (key,) in self._rows(query, since - _MARKS_AHEAD_S)}
 
-    def events_after(self, row: int) -> Iterator[tuple[int, Event]]:
-        return self._after("events", Event, row)
+    def event(self, key: str) -> Event | None:
+        run, _, seq = key.rpartition(":")
+        if not (seq.isascii() and seq.isdigit() and len(seq) < 16):
+            return None
+        return next(self._decoded(Event, "SELECT message FROM events WHERE run = ? AND seq = ?", run, int(seq)), None)
 
-    def _after(self, table: str, kind: type[T], row: int) -> Iterator[tuple[int, T]]:
-        """Each with its row. In batches, as an open query keeps the recorder from recycling its log."""
-        decoder = msgspec.json.Decoder(kind)
-        while batch := list(self._rows(f"SELECT id, message FROM {table} WHERE id > ? ORDER BY id LIMIT 500", row)):
-            for row, message in batch:
+    def readings_between(self, after: float, until: float, last_row: int) -> Iterator[tuple[float, Reading]]:
+        """Yield readings with their times, in order of time. Those after `last_row` are left out.
+
+        They are read in batches, as an open query keeps the recorder from recycling its log.
+        """
+        query = """SELECT time, id, message FROM readings INDEXED BY readings_by_time
+                   WHERE (time, id) > (?, ?) AND time <= ? AND id <= ? ORDER BY time, id LIMIT 500"""
+        place = (after, math.inf)
+        while batch := list(self._rows(query, *place, until, last_row)):
+            place = batch[-1][:2]
+            for time, _, message in batch:
                 with suppress(msgspec.DecodeError):
-                    yield row, decoder.decode(message)
+                    yield time, decode_reading(message)
 
     def last_row(self, table: str) -> int:
         return self._value(f"SELECT max(id) FROM {table}") or 0
 
-    def row_before(self, time: float) -> int:
-        """The row before the first reading that is later than `time`."""
-        query = "SELECT min(id) - 1 FROM readings INDEXED BY readings_by_time WHERE time > ?"
-        row = self._value(query, time)
-        return self.last_row("readings") if row is None else row
+    def earliest_after_row(self, table: str, row: int, last_row: int, but_marks: bool = False) -> float:
+        """Return the earliest time among the rows after one, or infinity."""
+        if not row:
+            return self.next_time(table, but_marks=but_marks)
+        query = f"SELECT min(time) FROM {table} NOT INDEXED WHERE id > ? AND id <= ? AND time > {EARLIEST}"
+        return self._value(f"{query} AND {database.NOT_A_MARK if but_marks else 1}", row, last_row) or math.inf
+
+    def next_time(self, table: str, after: float = EARLIEST, but_marks: bool = False) -> float:
+        """Return the first time after another at which there is a row, or infinity."""
+        rows = f"FROM {table} WHERE time > ? AND time < {LATEST} AND {database.NOT_A_MARK if but_marks else 1}"
+        return self._value(f"SELECT time {rows} ORDER BY time LIMIT 1", max(after, EARLIEST)) or math.inf
+
+    def last_time(self, table: str, before: float = LATEST) -> float:
+        return self._value(f"SELECT max(time) FROM {table} WHERE time < ?", before) or -math.inf
+
+    def summaries(self) -> list[str]:
+        """Return the stored summaries of the days, as JSON. An older release's folder has none."""
+        has_table = self._value("SELECT count(*) FROM sqlite_master WHERE name = 'summaries'")
+        return [text for (text,) in self._rows("SELECT summary FROM summaries ORDER BY start")] if has_table else []
 
     def spans(self) -> dict[str, tuple[int, float, float]]:
         """For each run with readings: how many, and the times of the first and the last."""
@@ -111,7 +146,7 @@ class Archive:
         query = "SELECT time, message FROM readings WHERE time BETWEEN ? AND ? ORDER BY time LIMIT 1"
         while row := next(self._rows(query, start, end), None):
             time, message = row
-            yield msgspec.json.decode(message, type=Reading)
+            yield decode_reading(message)
             next_step = (math.floor(time / step_s) + 1) * step_s
             start = max(next_step, time + 1e-4)
 
@@ -127,10 +162,10 @@ class Archive:
             self._do_without(database.unreadable(self.folder, error))
 
     def _decoded(self, kind: type[T], query: str, *values: Any) -> Iterator[T]:
-        decoder = msgspec.json.Decoder(kind)
+        decode: Any = decode_reading if kind is Reading else msgspec.json.Decoder(kind).decode
         try:
             for (message,) in self._rows(query, *values):
-                yield decoder.decode(message)
+                yield decode(message)
         except msgspec.DecodeError as error:
             self._do_without(database.unreadable(self.folder, error))
 

@@ -1,5 +1,6 @@
 """The recording folder's SQLite database: its format, and opening it."""
 
+import math
 import sqlite3
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -44,6 +45,12 @@ PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+NOT_A_MARK = """instr(message, '"kind":"mark"') = 0"""  # A query must say it just so, to use the index.
+# What older releases lack, and can do without. So the format's number is the same.
+_ADDITIONS = f"""
+CREATE TABLE IF NOT EXISTS summaries (start REAL PRIMARY KEY, end REAL NOT NULL, summary TEXT NOT NULL);
+CREATE INDEX IF NOT EXISTS events_but_marks ON events (time) WHERE {NOT_A_MARK};
+"""
 
 
 class Damaged(EntrowatchError):
@@ -68,6 +75,7 @@ def for_writing(folder: Path) -> sqlite3.Connection:
             if verdict != "ok":
                 raise unreadable(folder, sqlite3.DatabaseError(verdict))
             _shrink_pages(connection)
+        connection.executescript(_ADDITIONS)
         # A commit survives a kill at once, and a power cut after the next checkpoint.
         connection.executescript("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 8388608;")
         connection.execute("PRAGMA wal_autocheckpoint = 8000")
@@ -88,7 +96,7 @@ def _shrink_pages(connection: sqlite3.Connection) -> None:
 def stand_in() -> sqlite3.Connection:
     """An empty database in memory."""
     connection = sqlite3.connect(":memory:", check_same_thread=False)
-    connection.executescript(_SCHEMA)
+    connection.executescript(_SCHEMA + _ADDITIONS)
     return connection
 
 
@@ -136,3 +144,14 @@ def _check_format(connection: sqlite3.Connection, folder: Path) -> None:
     found = connection.execute("PRAGMA user_version").fetchone()[0]
     if found > FORMAT:
         raise EntrowatchError(f"{folder} has format {found}, and this entrowatch knows {FORMAT}. Upgrade it.")
+
+
+def forget_summaries(connection: sqlite3.Connection, run: str, by_s: float) -> float:
+    """Drop the summaries that a run's wrong dates have brought about. Return the time at which it truly began."""
+    times = "SELECT time FROM readings WHERE run = :run UNION ALL SELECT time FROM events WHERE run = :run"
+    first, last = connection.execute(f"SELECT min(time), max(time) FROM ({times})", {"run": run}).fetchone()
+    if first is None:
+        return math.inf
+    until = last if by_s > 0 else math.inf
+    connection.execute("DELETE FROM summaries WHERE end > ? AND start <= ?", (first + min(by_s, 0), until))
+    return first + by_s

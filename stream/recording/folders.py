@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,11 +20,12 @@ def default_folder(bed: str) -> Path:
     return _unused(platformdirs.user_data_path("entrowatch", appauthor=False), re.sub(r"[^\w-]+", "_", bed))
 
 
-def next_folder(folder: Path) -> Path:
-    """For the next person: beside it, unless that is another disk or can't be written."""
+def next_folder(folder: Path, disk: str | None = None, taken: Container[str] = ()) -> Path:
+    """Name a folder for the next person: beside this one, unless that is another disk or can't be written."""
     folder = folder.resolve()
-    beside = not os.path.ismount(folder) and os.access(folder.parent, os.W_OK)
-    return _unused(folder.parent if beside else folder, _STAMP.sub("", folder.name))
+    is_top = str(folder) == disk or os.path.ismount(folder)
+    can_write_beside = os.access(folder.parent, os.W_OK) or not folder.exists()
+    return _unused(folder.parent if can_write_beside and not is_top else folder, _STAMP.sub("", folder.name), taken)
 
 
 def end_folder(folder: Path, successor: Path) -> None:
@@ -46,11 +48,11 @@ def present_folder(folder: Path) -> Path:
     return folder
 
 
-def _unused(parent: Path, stem: str) -> Path:
+def _unused(parent: Path, stem: str, taken: Container[str] = ()) -> Path:
     name = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
     folder = parent / name
     number = 1
-    while os.path.lexists(folder):
+    while os.path.lexists(folder) or str(folder) in taken:
         number += 1
         folder = parent / f"{name}-{number}"
     return folder

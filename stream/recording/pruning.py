@@ -24,13 +24,18 @@ class _OldFile(NamedTuple):
     end: float
 
 
-def prune(folder: Path, connection: sqlite3.Connection, keep_days: float) -> Pruned:
-    """Delete the oldest files with their readings and events. A file that has to stay keeps those."""
+def prune(folder: Path, connection: sqlite3.Connection, keep_days: float, before: float = math.inf) -> Pruned:
+    """Delete the oldest files with their readings and events. A file that has to stay keeps those.
+
+    Nothing is deleted that ends after `before`.
+    """
     pruned = Pruned(deleted=[], refused=[])
     kept_until: dict[str, float] = {}  # By run.
     for file in _too_old(connection, keep_days):
         if len(pruned.deleted) == _MOST_AT_A_TIME:
             break
+        if file.end > before:
+            continue
         try:
             (folder / Path(file.name).name).unlink(missing_ok=True)
         except PermissionError:

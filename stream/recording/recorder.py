@@ -1,12 +1,12 @@
 """Writes a recording folder. When it can't, it says so and tries again; it never stops the monitoring."""
 
 import json
+import math
 import os
 import shutil
 import sqlite3
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,8 @@ from ..messages import Config, Event, encode, unix_time
 from ..readings import Reading
 from . import database, upkeep
 from .listing import own_paths
-from .place import Place
+from .lock import DiskAway, FolderLock
+from .merging import merge
 from .pruning import prune
 from .raw import RawFiles
 
@@ -31,7 +32,7 @@ _READING_BYTES = 600  # For each lead.
 _RETRY_S = 3.0
 _PRUNE_S = 600.0
 _CHECKPOINT_S = 300.0  # Each writes scattered pages, which wear a disk far more than their size says.
-_MOST_HELD_EVENTS = 10_000
+_HAS_EVENT = "SELECT count(*) FROM events WHERE run = ? AND seq = ?"
 _FAILURES = (OSError, sqlite3.Error, EntrowatchError, msgspec.DecodeError)
 _UNSENT = {
     "events": "SELECT key, message FROM unsent CROSS JOIN events ON id = -key WHERE key < 0 ORDER BY key DESC LIMIT ?",
@@ -40,7 +41,20 @@ _UNSENT = {
 
 
 class Recorder:
-    def __init__(self, folder: Path, keep_days: float | None = None, rotate_s: float = 3600) -> None:
+    """Raises EntrowatchError if the folder can't be used, unless it is `patient`. A disk that is full or away is
+    always waited for. `disk` is the place at which the folder's disk is mounted, if that is known. `held` gives
+    the events that the caller has yet to store.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        keep_days: float | None = None,
+        rotate_s: float = 3600,
+        disk: str | None = None,
+        patient: bool = False,
+        held: Callable[[], list[Event]] = list,
+    ) -> None:
         self.folder = folder
         self.problem = ""
         """Why recording has stopped, if it has."""
@@ -49,34 +63,41 @@ class Recorder:
         self.has_read_state = False
         """Whether `recall` knows what earlier runs left. After a start on a full disk it does not, at first."""
         self.keep_days = keep_days
+        self.summed_up_until = -math.inf
+        """Nothing later is deleted, so that each day has its summary before it loses its readings."""
         self._rotate_s = rotate_s
+        self._held = held
+        self._annotated: set[str] = set()  # Events that are in a BDF+ file's queue, but not in the database.
         self._raw: RawFiles | None = None
         self._config: Config | None = None
         self._config_is_saved = False
         self._state: dict[str, Any] = {}
         self._unsaved: set[str] = set()
         self._delivered: list[int] = []
-        self._held_events: deque[tuple[Event, bytes]] = deque(maxlen=_MOST_HELD_EVENTS)
-        self._news: list[str] = []
+        self._news: list[tuple[str, dict[str, Any]]] = []
         self._database = database.stand_in()
         self._undeletable: set[str] = set()  # Files that have been told of.
         self._is_open = False
         self._is_damaged = False
         self._bytes_a_day = 0.0
+        self._now = 0.0  # By the caller's steady clock.
         self._next_check = self._next_prune = self._next_checkpoint = 0.0
+        self._lock = FolderLock(folder, disk)
         try:
-            self._place = Place(folder)
             self._open()
         except _FAILURES as error:
-            self._start_anyway_or_refuse(error)
+            self._start_anyway_or_refuse(error, patient)
 
-    def _start_anyway_or_refuse(self, error: Exception) -> None:
+    def _start_anyway_or_refuse(self, error: Exception, patient: bool) -> None:
         with suppress(OSError):
             if not isinstance(error, EntrowatchError) and shutil.disk_usage(self.folder).free < _ROOM_BYTES:
                 self.problem = "the disk is full"
                 return
+        if patient or isinstance(error, DiskAway):
+            self.problem = _cause(error)
+            return
         self._database.close()
-        self._place.release()
+        self._lock.release()
         if isinstance(error, EntrowatchError):
             raise error
         cause = "it is a file" if isinstance(error, FileExistsError) else _cause(error)
@@ -86,7 +107,7 @@ class Recorder:
         """Take the folder as it is now: the same, a new one, or one whose database is damaged."""
         self._database.close()
         self._database = database.stand_in()
-        self._place.take()
+        self._lock.take()
         try:
             if self._is_damaged:
                 raise database.Damaged
@@ -97,18 +118,18 @@ class Recorder:
                 raise
             self._database.close()
             rebuilt, aside = upkeep.rebuild(self.folder)
-            self._news.append(f"The database was damaged. It is kept as {aside.name}, and a new one has what was left")
+            self._news.append(("database-rebuilt", {"name": aside.name}))
             self._use(rebuilt)
-        self._place.watch(self.folder / database.NAME)
+        self._lock.watch(self.folder / database.NAME)
         self._is_open = True
         self._is_damaged = False
 
     def _use(self, connection: sqlite3.Connection) -> None:
         self._database.close()
         self._database = connection
-        found = upkeep.list_every_file(self.folder, connection)
+        found = upkeep.list_every_file(self.folder, connection, self._held())
         if found:
-            self._news.append(f"BDF files that the database did not know are listed again: {found}")
+            self._news.append(("files-listed", {"count": found}))
         self.recorded_s = self._total_s()
         if not self.has_read_state:
             self._state |= {name: msgspec.json.decode(text) for name, text in connection.execute("SELECT * FROM state")}
@@ -136,27 +157,50 @@ class Recorder:
         self._bytes_a_day = 86400 * len(config.channels) * bytes_a_second
         self._next_check = 0.0
 
-    def store(self, samples: Iterable[Samples], messages: list[tuple[Reading | Event, bytes]]) -> list[int | None]:
-        """Write one batch, and give each message's key: None for all if they could not be stored.
-
-        Events that could not be are held until recording resumes.
-        """
-        events = [(message, payload) for message, payload in messages if isinstance(message, Event)]
-        if self._raw:
-            for event, _ in events:
-                self._raw.note(event.seconds, event.text, event.time, is_mark=event.kind == "mark")
+    def store(
+        self, samples: Iterable[Samples], messages: Sequence[tuple[Reading | Event, bytes]], to_send: bool = True
+    ) -> list[int | None]:
+        """Write one batch, and give each message's key: None for all if they could not be stored."""
         keys: list[int | None] = []
         if not self.problem:
             with self._transaction():
                 self._save_config()
+                keys = [self._insert(message, payload, to_send) for message, payload in messages]
                 self._write_eeg(samples)
-                keys = [self._insert(message, payload) for message, payload in messages]
                 if messages or self._unsaved:
                     self._save_changes()
         if self.problem:
-            self._held_events += events
             return [None] * len(messages)
+        self._annotated -= {message.key for message, _ in messages if isinstance(message, Event)}
         return keys
+
+    def store_missing(self, events: list[Event]) -> bool:
+        """Store the events that the folder lacks. Return False if it can't be written."""
+        missing = [event for event in events if not self._value(_HAS_EVENT, event.run, event.seq)]
+        self.store([], [(event, encode(event)) for event in missing], to_send=False)
+        return not self.problem
+
+    def save_state(self) -> None:
+        """Write what was remembered, now."""
+        if self._unsaved and not self.problem:
+            with self._transaction():
+                self._save_changes()
+
+    def save_summaries(self, rows: Iterable[tuple[float, float, str]]) -> bool:
+        """Store summaries of days, each with its start and end. Return False if they can't be written."""
+        if not self.problem:
+            with self._transaction():
+                self._database.executemany("INSERT OR REPLACE INTO summaries VALUES (?, ?, ?)", rows)
+        return not self.problem
+
+    def absorb(self, other: Path, only: Callable[[Event], bool] | None = None) -> bool:
+        """Move another folder into this one, or copy the events that `only` picks. Return False on failure."""
+        Recorder(other).close()  # Which mends whatever a kill has left.
+        if not self.problem:
+            with self._transaction():
+                merge(other, self.folder, self._database, only)
+                self.recorded_s = self._total_s()
+        return not self.problem
 
     def _write_eeg(self, samples: Iterable[Samples]) -> None:
         if self._raw:
@@ -183,12 +227,8 @@ class Recorder:
         text = self._value("SELECT config FROM runs ORDER BY rowid DESC LIMIT 1")
         return text and msgspec.json.decode(text, type=Config)
 
-    def event(self, run: str, seq: int) -> Event | None:
-        text = self._value("SELECT message FROM events WHERE run = ? AND seq = ?", run, seq)
-        return text and msgspec.json.decode(text, type=Event)
-
-    def news(self) -> list[str]:
-        """What was done to the folder since the last call, for the log of events."""
+    def news(self) -> list[tuple[str, dict[str, Any]]]:
+        """Return what was done to the folder since the last call, as events' codes and data."""
         news = self._news
         self._news = []
         return news
@@ -218,11 +258,16 @@ class Recorder:
         """Move finished runs in time."""
         for run in runs:
             with self._transaction():
+                began = database.forget_summaries(self._database, run, by_s)
+                progress = self.recall("summed_up")
+                if progress and progress["redo_from"]:
+                    self.remember("summed_up", progress | {"redo_from": min(began - 3600, progress["redo_from"])})
+                    self._save_changes()
                 upkeep.redate(self.folder, self._database, run, by_s)
 
-    def look_after_the_disk(self) -> None:
+    def look_after_the_disk(self, now: float) -> None:
         """Call often. It watches the folder and the disk, resumes when it can, and deletes what --keep-days asks."""
-        now = time.monotonic()
+        self._now = now
         if now < self._next_check:
             return
         self._next_check = now + _RETRY_S
@@ -230,7 +275,7 @@ class Recorder:
             self._is_open = False
             self._stop("its folder or one of its files is gone")
             return
-        if self.keep_days and self._is_open and (now >= self._next_prune or self.problem):
+        if self.keep_days and self._is_open and self.summed_up_until > 0 and (now >= self._next_prune or self.problem):
             self._prune(self.keep_days)
         free = _free_bytes(self.folder)
         self.disk_low = free < max(_LOW_BYTES, 2 * self._bytes_a_day)
@@ -241,8 +286,6 @@ class Recorder:
             with self._transaction():
                 self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
-    tend = look_after_the_disk  # Its released name.
-
     def end(self) -> None:
         if self._raw and not self.problem:
             with self._transaction():
@@ -251,28 +294,23 @@ class Recorder:
 
     def close(self) -> None:
         self.end()
-        if self.problem and self._held_events:
-            self._resume()
         with self._transaction():
             self._save_changes()
         self._database.close()
-        self._place.release()
+        self._lock.release()
 
     def _is_in_place(self) -> bool:
         path = self._raw and self._raw.path
-        return self._place.is_there() and (path is None or os.path.exists(path))  # noqa: PTH110 - it never raises
+        return self._lock.is_there() and (path is None or os.path.exists(path))  # noqa: PTH110 - it never raises
 
     def _resume(self) -> None:
         """The problem stands until a new file and the database have both taken bytes."""
         with self._transaction():
             if not self._is_open:
                 self._open()
-            self._place.try_a_new_file()
+            self._lock.try_a_new_file()
             self._database.execute("INSERT OR REPLACE INTO state VALUES ('resumed', ?)", (time.time(),))
-            for event, payload in self._held_events:
-                self._insert(event, payload, to_send=False)
             self._database.commit()
-            self._held_events.clear()
             self.problem = ""
         if self.problem:
             with suppress(sqlite3.Error):
@@ -280,7 +318,7 @@ class Recorder:
 
     def _stop(self, problem: str) -> None:
         self.problem = problem
-        self._next_check = time.monotonic() + _RETRY_S
+        self._next_check = self._now + _RETRY_S
         with suppress(OSError, sqlite3.Error):
             self._database.rollback()
         with suppress(OSError):
@@ -316,6 +354,8 @@ class Recorder:
             self._config_is_saved = True
 
     def _insert(self, message: Reading | Event, payload: bytes, to_send: bool = True) -> int:
+        if isinstance(message, Event):
+            self._annotate(message)
         table, sign = ("readings", 1) if isinstance(message, Reading) else ("events", -1)
         row = (message.run, message.seq, unix_time(message.time), payload.decode())
         query = f"INSERT OR REPLACE INTO {table} VALUES (NULL, ?, ?, ?, ?)"
@@ -323,6 +363,13 @@ class Recorder:
         if to_send:
             self._database.execute("INSERT OR IGNORE INTO unsent VALUES (?)", (key,))
         return key
+
+    def _annotate(self, event: Event) -> None:
+        """An event of another run has no place in this one's EEG, and so stands at its start."""
+        if self._raw and self._config and event.key not in self._annotated:
+            self._annotated.add(event.key)
+            seconds = event.seconds if event.run == self._config.run else -1e9
+            self._raw.note(seconds, event.text, event.time, is_mark=event.kind == "mark", takes_back=bool(event.undoes))
 
     def _save_changes(self) -> None:
         """Save what has been delivered or remembered since the last time."""
@@ -338,14 +385,14 @@ class Recorder:
         return self._database.execute(query).fetchone()[0]
 
     def _prune(self, keep_days: float) -> None:
-        self._next_prune = time.monotonic() + _PRUNE_S
+        self._next_prune = self._now + _PRUNE_S
         with self._transaction():
-            pruned = prune(self.folder, self._database, keep_days)
+            pruned = prune(self.folder, self._database, keep_days, self.summed_up_until)
             for name in pruned.deleted:
-                self._news.append(f"Deleted {name} and its readings, to keep {keep_days:g} recorded days")
+                self._news.append(("file-deleted", {"name": name, "keep_days": keep_days}))
                 self._next_prune = 0.0  # There may be more.
             for name in sorted(set(pruned.refused) - self._undeletable):
-                self._news.append(f"{name} is due to be deleted, but is in use or protected. It will be tried again")
+                self._news.append(("file-in-use", {"name": name}))
                 self._undeletable.add(name)
             self.recorded_s = self._total_s()
 

@@ -1,6 +1,5 @@
 import math
 import sqlite3
-import time
 from contextlib import closing
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -8,9 +7,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 from entrowatch.stream import Settings
-from entrowatch.stream.days.daybook import Daybook
-from entrowatch.stream.days.diary import BREAK_BEGINS, Diary
-from entrowatch.stream.days.usual import BREAK, bounds_at, judged, next_night, usual
+from entrowatch.stream.days.folder import FolderDays
+from entrowatch.stream.days.lost_time import BREAK
+from entrowatch.stream.days.periods import bounds_at, next_night
+from entrowatch.stream.days.sums import FileDays
+from entrowatch.stream.days.usual import judged, usual
+from entrowatch.stream.events import make_event
 from entrowatch.stream.messages import (
     AddMark,
     Days,
@@ -41,12 +43,6 @@ NOON = datetime(2026, 3, 1, 12).timestamp()
 def night(day, usable_s=8 * 3600, **values):
     leads = {name: LeadSummary(usable_s, {"pe": value}) for name, value in values.items()}
     return Period(f"2026-03-{day:02}", "night", day, day + 1, usable_s, usable_s, {}, leads)
-
-
-def days_of(feed):
-    feed.bed.finish()
-    feed.bed.do_chores()
-    return feed.of(Days)[-1].periods
 
 
 @pytest.mark.parametrize(("date", "hours"), [("2026-03-01", 9), ("2026-03-28", 8), ("2026-10-24", 10)])
@@ -83,17 +79,14 @@ def test_losing_a_lead_is_no_change():
 @settings(max_examples=20)
 @given(
     st.lists(st.tuples(st.sampled_from(["good", "flat", "muscle", "none"]), st.integers(1, 300)), max_size=8),
-    st.randoms(),
 )
-def test_every_minute_is_accounted_for_in_any_order(spells, random):
+def test_every_minute_is_accounted_for(spells):
     kinds = ["good", *(kind for kind, minutes in spells for _ in range(minutes)), "good"]
     leads = {"flat": lead(None, None, 0, "flat", fault="flat"), "muscle": lead(quality=30, reason="muscle")}
-    order = [k for k, kind in enumerate(kinds) if kind != "none"]
-    random.shuffle(order)
-    diary = Diary()
-    for k in order:
-        diary.add(reading(60 * (k + 1), ("O1",), start=NOON, every=leads.get(kinds[k], lead(k))), hop_s=60)
-    periods = diary.periods()
+    days = FileDays(["sampen"], 60, None)
+    for k in (k for k, kind in enumerate(kinds) if kind != "none"):
+        days.add(reading(60 * (k + 1), ("O1",), start=NOON, every=leads.get(kinds[k], lead(k))))
+    periods = days.periods()
     assert sum(period.usable_s for period in periods) == 60 * kinds.count("good")
     for cause, kind in {"a lead off": "flat", "muscle": "muscle", "the recorder was not running": "none"}.items():
         assert sum(period.lost_s.get(cause, 0) for period in periods) == 60 * kinds.count(kind)
@@ -102,15 +95,15 @@ def test_every_minute_is_accounted_for_in_any_order(spells, random):
 
 
 def test_a_headset_left_running_in_a_break_is_no_lead_off():
-    diary = Diary()
-    diary.note(Event(iso_time(NOON), 0, "a", 0, "break", BREAK_BEGINS))
+    days = FileDays(["sampen"], 1, None)
+    days.add(make_event("break-started", {"until": NOON + 400}, NOON, 0, "a", 0))
     for seq in range(1, 601):
-        diary.add(reading(seq, ("O1",), start=NOON, every=lead(None, None, 0, "flat", fault="flat")), 1)
-    assert diary.periods()[0].lost_s == {BREAK: 600}
+        days.add(reading(seq, ("O1",), start=NOON, every=lead(None, None, 0, "flat", fault="flat")))
+    assert days.periods()[0].lost_s == {BREAK: 400, "a lead off": 200}
 
 
 def test_a_folder_of_format_1_has_days():
-    (period,) = Daybook(ROOT / "tests/stream/recording/format-1", ZoneInfo("UTC")).periods()
+    (period,) = FolderDays(ROOT / "tests/stream/recording/format-1", ZoneInfo("UTC")).periods()
     assert (period.date, period.part) == ("2026-02-28", "night")
     assert 0 < period.usable_s <= period.worn_s
 
@@ -120,12 +113,10 @@ def test_days_outlive_their_readings_and_a_restart(tmp_path):
     with fed_bed(tmp_path, **quick) as feed:
         for day in range(6):
             feed.push(eeg_like(30), gap_s=86400 - 30 if day else 0)
-        before = days_of(feed)
-        feed.bed.event("mark", "so that the summaries are stored")
-        feed.bed.do_chores()
+    before = feed.of(Days)[-1].periods
     with closing(sqlite3.connect(tmp_path / "entrowatch.db")) as database, database:
         database.execute("DELETE FROM readings WHERE time < ?", (NOON + 86400 + 60,))
-    after = Daybook(tmp_path).periods()
+    after = FolderDays(tmp_path).periods()
     assert [(one.date, one.part, one.usable_s, one.leads) for one in after] == [
         (one.date, one.part, one.usable_s, one.leads) for one in before
     ]
@@ -133,19 +124,19 @@ def test_days_outlive_their_readings_and_a_restart(tmp_path):
 
 def test_a_check_waits_for_contact_and_gives_one_point_a_day(tmp_path):
     with fed_bed(tmp_path, start=NOON, about={"origin": "replay"}) as feed:
-        feed.bed.commands.obey(StartCheck())
+        feed.send(StartCheck())
         feed.push(np.zeros((1, 40 * 256)))
         assert feed.of(Status)[-1].check.state == "waiting"
         feed.push(eeg_like(60))
         assert feed.of(Status)[-1].check.text.startswith("Close your eyes")
         feed.push(eeg_like(170))
         assert feed.of(Status)[-1].check.state == "done"
-        feed.bed.commands.obey(StartCheck())
+        feed.send(StartCheck())
         feed.push(eeg_like(200, seed=1))
-        feed.bed.commands.obey(StartCheck())
+        feed.send(StartCheck())
         feed.push(np.hstack([eeg_like(20), np.zeros((1, 120 * 256))]))
         assert feed.of(Status)[-1].check.state == "failed"
-        (check,) = [period for period in days_of(feed) if period.part == "check"]
+        (check,) = [period for period in feed.days() if period.part == "check"]
         inside = [one.channels["O1"].pe for one in feed.of(Reading) if check.start < unix_time(one.time) <= check.end]
     assert check.start > NOON + 270
     assert check.usable_s == len(inside) == 150
@@ -154,12 +145,12 @@ def test_a_check_waits_for_contact_and_gives_one_point_a_day(tmp_path):
 
 def test_a_break_survives_a_restart_and_ends_when_the_headset_is_back(tmp_path):
     with fed_bed(tmp_path) as feed:
-        feed.bed.commands.obey(Rest(time.time() + 3600))
+        feed.send(Rest(START + 3600))
         feed.push(np.hstack([eeg_like(20), np.zeros((1, 30 * 256))]))
         assert feed.alarms() == []
     with fed_bed(tmp_path, start=START + 100) as feed:
-        feed.bed.no_signal()
-        feed.bed.do_chores()
+        feed.lose()
+        feed.tick()
         assert feed.alarms() == []
         feed.push(np.hstack([eeg_like(330), np.zeros((1, 15 * 256))]), size=1000)
         assert feed.alarms() == ["lead-off:O1"]
@@ -169,10 +160,10 @@ def test_a_mark_is_made_for_earlier_and_taken_back_within_two_days(tmp_path):
     with fed_bed(tmp_path) as feed:
         feed.push(eeg_like(5))
         for command in (AddMark("kept", START - 3600), AddMark("wrong"), AddMark("old", START - 3 * 86400)):
-            feed.bed.commands.obey(command)
-        feed.bed.do_chores()
+            feed.send(command)
+        feed.tick()
         for key in (feed.of(Event)[1].key, "x:" + "9" * 50):
-            feed.bed.commands.obey(TakeBack(key))
+            feed.send(TakeBack(key))
         feed.push(eeg_like(2))
     assert [text.partition(":")[0] for text in feed.texts("command")] == ["Refused", "A mark was taken back", "Refused"]
     with Archive(tmp_path) as archive:

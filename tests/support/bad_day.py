@@ -6,6 +6,7 @@ from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+from entrowatch.stream.bed.inputs import Stalled
 from entrowatch.stream.messages import Acknowledge, Event
 from entrowatch.stream.recording import recorder
 from entrowatch.stream.recording.archive import Archive
@@ -28,6 +29,7 @@ class BadDay:
     def __init__(self, folder, seed):
         self.folder, self.rng = folder, np.random.default_rng(seed)
         self.now = START  # The true time.
+        self.arrived = START
         self.machine_off_s = 1000 - START  # It boots in 1970.
         self.stamps_off_s = self.waited_s = 0.0
         self.times, self.made = [], 0  # Of every sample, sent or not.
@@ -64,8 +66,15 @@ class BadDay:
         del self.feed.heard[:]
 
     def start(self):
+        self.arrived = self.now
         about = {"exact": False, "identity": self.identity}
-        self.feed, self.restarted = self.stack.enter_context(fed_bed(self.folder, LEADS, about=about)), True
+        self.feed, self.restarted = (
+            self.stack.enter_context(fed_bed(self.folder, LEADS, about=about, clock=self.clock)),
+            True,
+        )
+
+    def clock(self):
+        return Arrival(float(self.arrived + self.machine_off_s), float(self.arrived - START))
 
     def make(self, seconds, rate=FS):
         count = round(seconds * rate / PACKET) * PACKET
@@ -79,9 +88,9 @@ class BadDay:
         samples = np.array([EEG[numbers % len(EEG)], numbers // 4096, numbers % 4096], dtype=float)
         samples[0, 0] += 5e6 * wild
         at += self.rng.uniform(0.004, 0.02)
+        self.arrived = at
         arrival = Arrival(at + self.machine_off_s, at - START, self.waited_s)
-        self.feed.bed.take(Chunk(samples, times + self.machine_off_s + self.stamps_off_s, markers, arrival=arrival))
-        self.feed.bed.do_chores()
+        self.feed.send(Chunk(samples, times + self.machine_off_s + self.stamps_off_s, markers, arrival=arrival))
         self.waited_s = 0.0
 
     def send(self, seconds, rate=FS, lose=lambda numbers: numbers < 0, size=2 * PACKET):
@@ -94,7 +103,8 @@ class BadDay:
     def silence(self, seconds):
         self.now += seconds
         self.waited_s = seconds
-        self.feed.bed.set_state("stalled")
+        self.arrived = self.now
+        self.feed.send(Stalled())
 
     def fault_every_twelfth_sample_lost(self):
         self.send(15, lose=lambda numbers: numbers % 12 == 0)
@@ -140,10 +150,10 @@ class BadDay:
     def fault_another_source_id(self):
         self.silence(6)
         self.identity += "'"
-        self.feed.bed.connect(replace(self.feed.bed._info, identity=self.identity))
+        self.feed.connect(replace(self.feed.info, identity=self.identity))
         self.send(2)
-        self.feed.bed.commands.obey(Acknowledge())
-        return "Same person?"
+        self.feed.send(Acknowledge(("same-person",)))
+        return "same person?"
 
     def fault_thirty_marks_a_second(self):
         numbers, times = self.make(10)

@@ -1,6 +1,7 @@
 """Recording folders, written by the real Recorder."""
 
 import resource
+import subprocess
 from contextlib import contextmanager
 from dataclasses import asdict
 
@@ -8,6 +9,7 @@ import edfio
 import mne
 import numpy as np
 import pyedflib
+import pytest
 from entrowatch.devices.files import open_file
 from entrowatch.stream.arrays import Samples
 from entrowatch.stream.messages import Config, Event, encode, iso_time
@@ -82,3 +84,14 @@ def no_room():
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@contextmanager
+def mounted(place):
+    done = subprocess.run(["mount", "-t", "tmpfs", "none", place], capture_output=True)
+    if done.returncode:
+        pytest.skip("this user may not mount a disk")
+    try:
+        yield
+    finally:
+        subprocess.run(["umount", "-l", place], check=True)

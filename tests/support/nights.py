@@ -35,20 +35,19 @@ def live_through(feed, recordings, waited=lambda seconds: None, dose="<b>dose</b
         feed.push(x, gap_s=EVENING + at_h * HOUR - feed.stamp, size=60 * FS)
 
     def no_signal():
-        feed.bed.set_state("waiting")
-        feed.bed.do_chores()
+        feed.lose()
         waited(HOUR)
 
     with mock.patch.object(recorder, "_RETRY_S", 0.0):
         for day in range(5):
             wear(first, 24 * day)
-            feed.bed.commands.obey(AddMark(dose))
+            feed.send(AddMark(dose))
             if day == 2:
                 wear(np.resize(open_input, rest.shape), 24 * day + 1)
             elif day == 3:
                 with no_room():
                     wear(rest, 24 * day + 1)
-                feed.bed.do_chores()
+                feed.tick()
                 wear(first[:, : 60 * FS], 24 * day + 8)
             elif day != 1:
                 wear(rest, 24 * day + 1)

@@ -10,6 +10,7 @@ from entrowatch.stream.mqtt.address import Broker
 from entrowatch.stream.mqtt.publisher import Publisher
 from entrowatch.stream.mqtt.subscriber import Subscriber
 from entrowatch.stream.readings import ChannelReading, Reading
+from entrowatch.stream.timing.clocks import arrival_now
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QDialog
 
@@ -69,8 +70,16 @@ class Rig(ExitStack):
 
     def real_bed(self, folder=None, channels=("O1", "O2"), limits=None, name="bed-1", **more):
         """A real Bed on the broker, which is tended whenever the rig waits."""
-        feed = self.enter_context(fed_bed(folder, channels, limits=limits, publisher=self.publisher(name), **more))
-        self.tended.append(feed.bed)
+        feed = self.enter_context(
+            fed_bed(
+                folder,
+                channels,
+                limits=limits,
+                publisher=self.publisher(name),
+                **{"clock": lambda: arrival_now(0.0)} | more,
+            )
+        )
+        self.tended.append(feed)
         return feed
 
     def window(self, bed="bed-1"):
@@ -105,8 +114,8 @@ class Rig(ExitStack):
             time.sleep(0.01)
 
     def settle(self):
-        for bed in self.tended:
-            bed.do_chores()
+        for feed in self.tended:
+            feed.tick()
         for window in self.windows:
             window.catch_up()
         QApplication.processEvents()

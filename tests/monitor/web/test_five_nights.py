@@ -29,7 +29,7 @@ def test_on_the_page_in_the_window_in_the_notices_and_in_the_report(qtbot, phone
     with Rig(qtbot) as rig:
         feed = rig.real_bed(tmp_path / "home", **nights.BED)
         nights.live_through(feed, recordings, listen)
-        feed.bed.event("check", "Asked for the days")
+        feed.days()
         rig.until(lambda: len(summed_up()) == 5)
         listen()
         for night, (_, outcome, cause) in zip(summed_up(), TRUTH, strict=True):

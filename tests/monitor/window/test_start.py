@@ -8,7 +8,7 @@ import pytest
 from entrowatch.devices.captions import CAPTIONS
 from entrowatch.monitor.window.start import StartScreen
 from entrowatch.stream.bed.reopened import Reopened
-from entrowatch.stream.messages import AskEeg, encode
+from entrowatch.stream.messages import AskEeg, SetLimits, encode
 from PySide6.QtWidgets import QFileDialog, QLineEdit
 from support.beds import START, fed_bed
 from support.brokers import Listener, eventually
@@ -112,7 +112,7 @@ def test_a_recording_begun_on_screen_outlives_its_window(rig, x11, tmp_path):
 def test_a_recording_folder_is_looked_through_whole(rig, tmp_path):
     with fed_bed(tmp_path) as feed:
         feed.push(eeg_like(700), size=2560)
-        feed.bed.set_limits({"sampen_high": 2.9})
+        feed.send(SetLimits(sampen_high=2.9))
     stop = threading.Event()
     serving = threading.Thread(target=Reopened(tmp_path).serve, args=(rig.broker, "bed-1", stop))
     serving.start()

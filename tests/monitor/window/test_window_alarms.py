@@ -2,7 +2,6 @@ import wave
 
 import pytest
 from entrowatch.devices.simulator import simulate
-from entrowatch.stream.bed.bed import Bed
 from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.messages import Acknowledge, Alarm, Alarms, Status
 from entrowatch.stream.settings import Settings
@@ -16,34 +15,31 @@ OFF = Alarm("lead-off:AF7", "technical", "AF7: lead off", "", "AF7")
 
 def test_two_windows_and_a_real_analyser_share_history_marks_baseline_and_acknowledgement(rig):
     limits = Limits(baseline_s=5, sampen_low=3, alarm_after_s=2)
-    bed = Bed(Settings(window_s=4, measures=("sampen", "pe")), limits, rig.publisher())
-    rig.callback(bed.finish)
-    eeg = simulate(("O1", "O2"))
-    bed.connect(eeg.info)
-    chunks = (Chunk(chunk.samples, chunk.stamps + START) for chunk in eeg.chunks())
+    feed = rig.real_bed(limits=limits, settings=Settings(window_s=4, measures=("sampen", "pe")))
+    chunks = (Chunk(chunk.samples, chunk.stamps + START) for chunk in simulate(("O1", "O2")).chunks())
     for _ in range(15):
-        bed.take(next(chunks))
+        feed.send(next(chunks))
     near, far = rig.window(), rig.window()
-    rig.until(lambda: "SampEn below 3" in banner(near) and "SampEn below 3" in banner(far), bed.do_chores)
+    rig.until(lambda: "SampEn below 3" in banner(near) and "SampEn below 3" in banner(far))
     trend = far.bedside.trend
-    rig.until(lambda: trend.trends.newest - trend.trends.oldest > 20, bed.do_chores)
+    rig.until(lambda: trend.trends.newest - trend.trends.oldest > 20)
 
     rig.click(near.banner.acknowledge)
-    rig.until(lambda: banner(far).endswith("acknowledged"), bed.do_chores)
+    rig.until(lambda: banner(far).endswith("acknowledged"))
     assert not far.banner.acknowledge.isVisible()
 
     rig.click(near.header.buttons["mark"])
     field = dialog_of(near).findChild(QLineEdit)
     rig.qtbot.keyClicks(field, "dose 5 mg")
     rig.press(field, "Return")
-    rig.until(lambda: "dose 5 mg" in [event.text for _, event in trend.plots["sampen"].marks], bed.do_chores)
+    rig.until(lambda: "dose 5 mg" in [event.text for _, event in trend.plots["sampen"].marks])
 
     before = far.bedside.bed.baseline.channels
     rig.press(near, "B")
     rig.press(dialog_of(near), "Return")
-    rig.until(lambda: far.bedside.bed.baseline.channels != before, bed.do_chores)
-    bed.take(next(chunks))
-    rig.until(lambda: number(far).remark.startswith("baseline"), bed.do_chores)
+    rig.until(lambda: far.bedside.bed.baseline.channels != before)
+    feed.send(next(chunks))
+    rig.until(lambda: number(far).remark.startswith("baseline"))
 
 
 def test_the_most_urgent_alarm_is_shown_and_only_those_heard_of_are_acknowledged(rig):

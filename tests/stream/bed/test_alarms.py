@@ -23,7 +23,7 @@ def after(board, seconds, *values, **more):
     for _ in range(seconds):
         board.judge(reading(*values, **more), Baseline(None, {}))
     flags = ("active", "acknowledged", "suspended")
-    return {alarm.id: {flag for flag in flags if getattr(alarm, flag)} for alarm in board.message.alarms}
+    return {alarm.id: {flag for flag in flags if getattr(alarm, flag)} for alarm in board.episodes.message.alarms}
 
 
 def test_trend_alarms_are_off_until_configured():
@@ -35,9 +35,11 @@ def test_a_trend_must_stay_out_for_the_set_time_and_then_latches_until_acknowled
     assert after(board, 9, 0.5) == after(board, 1, 1.5) == after(board, 9, 0.5) == {}
     assert after(board, 1, 0.5) == {"sampen-low:O1": {"active"}}
     assert after(board, 99, 1.5) == {"sampen-low:O1": set()}
-    board.acknowledge(None)
+    board.episodes.acknowledge(None)
     assert after(board, 0) == {}
-    assert board.log() == [f"{verb}: O1: SampEn below 1" for verb in ("Alarm", "Acknowledged", "Cleared")]
+    assert [(one.code, one.data["line"]) for one in board.episodes.news()] == [
+        (f"alarm-{verb}", "O1: SampEn below 1") for verb in ("raised", "acknowledged", "cleared")
+    ]
 
 
 @pytest.mark.parametrize("passed_first", [True, False])
@@ -47,7 +49,7 @@ def test_an_alarm_for_a_fall_is_never_active_for_a_rise(passed_first):
     def shown(seconds, value, level):
         for _ in range(seconds):
             board.judge(reading(value), Baseline(None, {"O1": {"sampen": Level(level, 0.01)}}))
-        return [(alarm.text, alarm.active) for alarm in board.message.alarms]
+        return [(alarm.text, alarm.active) for alarm in board.episodes.message.alarms]
 
     assert shown(10, 0.7, level=1.0) == [("O1: SampEn fell 30% from baseline", True)]
     if passed_first:
@@ -61,7 +63,7 @@ def test_an_alarm_for_a_fall_is_never_active_for_a_rise(passed_first):
 def test_hysteresis_keeps_a_value_on_the_limit_from_flapping():
     board = AlarmBoard(Limits(sampen_high=1, alarm_after_s=2), 1)
     after(board, 2, 1.01)
-    board.acknowledge(["sampen-high:O1", "unknown"])
+    board.episodes.acknowledge(["sampen-high:O1", "unknown"])
     for value in (0.99, 1.01, 0.99):
         assert after(board, 5, value) == {"sampen-high:O1": {"active", "acknowledged"}}
     assert after(board, 1, 0.9) == {}
@@ -70,7 +72,7 @@ def test_hysteresis_keeps_a_value_on_the_limit_from_flapping():
 def test_trends_are_suspended_while_quality_is_poor():
     board = AlarmBoard(Limits(sampen_low=1, alarm_after_s=5), 1)
     assert after(board, 60, 0.5, 40, "muscle") == {"poor-quality:O1": {"active"}}
-    assert after(board, 5, 0.5) == {"sampen-low:O1": {"active"}}
+    assert after(board, 35, 0.5) == {"sampen-low:O1": {"active"}}
     assert after(board, 5, 1.5, 40, "muscle") == {"sampen-low:O1": {"active", "suspended"}}
 
 
@@ -85,9 +87,9 @@ def test_a_lead_that_goes_flat_is_a_technical_alarm_that_clears_and_no_trend_ala
     assert feed.of(Alarms)[-1] == Alarms(())
 
 
-def test_the_baseline_is_the_first_reliable_readings_or_on_request_the_latest():
+def test_the_baseline_is_the_first_reliable_readings_once_they_have_settled_or_on_request_the_latest():
     keeper = BaselineKeeper(Settings(), 30)
-    for value, quality in [(9.0, 30)] * 50 + [(1.0, 90), (2.0, 90)] * 15 + [(3.0, 90)] * 40:
+    for value, quality in [(9.0, 30)] * 50 + [(5.0, 90)] * 10 + [(1.0, 90), (2.0, 90)] * 15 + [(3.0, 90)] * 40:
         keeper.add(reading(value, quality))
     level = keeper.baseline.channels["O1"]["sampen"]
     assert (level.mean, level.sd) == (1.5, 0.5)

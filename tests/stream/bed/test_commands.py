@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from entrowatch.stream import Analyzer, Settings
+from entrowatch.stream.bed import inputs
 from entrowatch.stream.bed.alarms import AlarmBoard
 from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.causes import REASONS
@@ -30,8 +31,7 @@ PE = Settings(measures=("pe",))
 
 
 def obey(feed, **command):
-    feed.bed.commands.obey(topics.decode("entrowatch/v1/a/commands", json.dumps(command).encode())[1])
-    feed.bed.do_chores()
+    feed.send(topics.decode("entrowatch/v1/a/commands", json.dumps(command).encode())[1])
 
 
 def limits_of(feed, *names):
@@ -87,25 +87,25 @@ def test_limits_survive_a_restart_unless_it_names_a_new_value(tmp_path, flag, in
         assert limits_of(feed, "sampen_low", "pe_high") == [in_force, 0.9]
 
 
-def test_one_acknowledgement_covers_leads_that_were_already_out_but_no_later_ones():
+def test_an_acknowledgement_covers_the_leads_that_the_episode_reaches_later():
     board, low = AlarmBoard(Limits(sampen_low=1, alarm_after_s=10), 1), lead(0.5)
     for seq in range(40):
         out = {name: low for name, from_s in {"TP9": 0, "AF7": 5, "AF8": 20}.items() if seq >= from_s}
         board.judge(reading(seq, **out), Baseline(None, {}))
         if seq == 10:
-            board.acknowledge(["sampen-low:TP9"])
-    assert {alarm.channel: alarm.acknowledged for alarm in board.message.alarms} == {
+            board.episodes.acknowledge(["sampen-low:TP9"])
+    assert {alarm.channel: alarm.acknowledged for alarm in board.episodes.message.alarms} == {
         "TP9": True,
         "AF7": True,
-        "AF8": False,
+        "AF8": True,
     }
 
 
 def test_a_flood_of_changes_is_dropped_and_counted():
     with fed_bed() as feed:
         for _ in range(200):
-            feed.bed.commands.obey(NewPerson())
-        feed.bed.sign_off("")
+            feed.send(NewPerson())
+        feed.send(inputs.SignOff(""))
     assert feed.texts("command").count("A new person is being monitored") < 40
     assert feed.of(Status)[-1].malformed > 160
 
@@ -118,8 +118,8 @@ def test_a_restart_after_a_new_person_goes_on_in_that_persons_folder(tmp_path):
         obey(feed, action="new-person")
         feed.push(eeg_like(12))
         assert limits_of(feed, "pe_low") == [None]
-        assert min(feed.bed.past.trend.answer(AskHistory("x", 600)).times) > START + 30
-        assert not feed.bed.past.eeg.answer(AskEeg("x", START + 25)).channels
+        assert min(feed.runner.past.trend.answer(AskHistory("x", 600)).times) > START + 30
+        assert not feed.runner.past.eeg.answer(AskEeg("x", START + 25)).channels
     second = present_folder(first)
     assert second.parent == tmp_path
     for folder, seconds in ((first, 30), (second, 12)):
@@ -147,7 +147,7 @@ def test_history_joins_what_was_recorded_and_what_was_not():
             feed.push(eeg_like(10))
             obey(feed, action="record", on=on)
         feed.push(eeg_like(10))
-        times = feed.bed.past.trend.answer(AskHistory("x", 100)).times
+        times = feed.runner.past.trend.answer(AskHistory("x", 100)).times
     assert np.array(times) - START == pytest.approx(np.arange(1, 38))
 
 
@@ -162,7 +162,7 @@ def long_bed(tmp_path_factory):
     with fed_bed(tmp_path_factory.mktemp("long"), ("O1", "O2"), settings=PE) as feed:
         feed.push(x[:, : 300 * 256], size=700)
         feed.push(x[:, 320 * 256 :], gap_s=20, size=700)
-        yield feed.bed.past.eeg, x, np.hstack(causes)
+        yield feed.runner.past.eeg, x, np.hstack(causes)
 
 
 @settings(max_examples=15)
@@ -181,13 +181,13 @@ def test_stored_eeg_is_what_was_sent_with_the_causes_that_it_had_live(long_bed, 
 def test_with_no_recording_the_last_ten_minutes_are_kept():
     with fed_bed(settings=PE) as feed:
         feed.push(eeg_like(900), size=2560)
-        assert np.isfinite(samples_of(feed.bed.past.eeg.answer(AskEeg("x", START + 310)))).all()
-        assert not feed.bed.past.eeg.answer(AskEeg("x", START + 100)).channels
+        assert np.isfinite(samples_of(feed.runner.past.eeg.answer(AskEeg("x", START + 310)))).all()
+        assert not feed.runner.past.eeg.answer(AskEeg("x", START + 100)).channels
 
 
 def test_an_answer_for_many_channels_fits_in_a_message():
     with fed_bed(channels=[f"E{k}" for k in range(64)], settings=PE) as feed:
         feed.push(eeg_like(62, channels=64), size=2560)
-        eeg = feed.bed.past.eeg.answer(AskEeg("x", span_s=60))
+        eeg = feed.runner.past.eeg.answer(AskEeg("x", span_s=60))
     assert len(encode(eeg)) < topics.MAX_BYTES
     assert samples_of(eeg).shape == (64, 60 * eeg.fs)

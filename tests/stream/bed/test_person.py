@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from entrowatch.stream import EntrowatchError, Reading, Settings
+from entrowatch.stream.bed import inputs
 from entrowatch.stream.bed.limits import Limits
-from entrowatch.stream.messages import Acknowledge, Baseline, SetBaseline
+from entrowatch.stream.messages import Acknowledge, Baseline, SetBaseline, SetRecording
 from support.beds import fed_bed
 from support.signals import eeg_like, sine
 
@@ -15,7 +16,7 @@ PLAIN = {"measures": ("sampen", "pe"), "window_s": 4}
 
 
 def levels(feed):
-    feed.bed.do_chores()
+    feed.tick()
     return feed.of(Baseline)[-1].channels
 
 
@@ -53,11 +54,9 @@ def test_a_persons_eeg_never_joins_simulated(tmp_path):
 def test_a_persons_eeg_is_not_switched_on_into_a_folder_of_simulated(tmp_path):
     with fed_bed(tmp_path, about={"origin": "simulated"}) as feed:
         feed.push(eeg_like(5))
-    with fed_bed() as feed:
-        feed.bed.switch.folder = tmp_path
-        with pytest.raises(EntrowatchError, match="holds simulated EEG"):
-            feed.bed.start_recording()
-        assert feed.bed.switch.state == "off"
+        feed.send(SetRecording(False))
+    with pytest.raises(EntrowatchError, match="holds simulated EEG"), fed_bed(tmp_path):
+        pass
 
 
 def test_another_simulation_raises_no_question_of_who_it_is(tmp_path):
@@ -73,18 +72,18 @@ def test_simulated_eeg_never_joins_a_persons(tmp_path):
         pass
 
 
-@pytest.mark.parametrize(("answer", "keeps"), [(Acknowledge(), True), (SetBaseline(), False)])
+@pytest.mark.parametrize(("answer", "keeps"), [(Acknowledge(("same-person",)), True), (SetBaseline(), False)])
 def test_another_source_raises_a_question_that_either_answer_settles(tmp_path, answer, keeps):
     kept = first_run(tmp_path, identity="Muse 1")
     with fed_bed(tmp_path, settings=Settings(**PLAIN), about={"identity": "Muse 2"}) as feed:
         feed.push(eeg_like(9), size=256)
         assert feed.alarms() == ["same-person"]
-        assert len(feed.texts("source")) == 1
-        feed.bed.commands.obey(answer)
+        assert feed.codes().count("source-in-doubt") == 1
+        feed.send(answer)
         assert levels(feed) == (kept if keeps else {})
         assert feed.alarms() == []
-        feed.bed.connect(replace(feed.bed._info, identity="Muse 2"))
-        feed.bed.do_chores()
+        feed.connect(replace(feed.info, identity="Muse 2"))
+        feed.tick()
         assert feed.alarms() == []
     assert not any(b"Muse" in path.read_bytes() for path in tmp_path.iterdir())
 
@@ -102,8 +101,8 @@ def test_a_guessed_unit_that_turns_out_wrong_raises_an_alarm():
 def test_technical_alarms_end_when_the_bed_signs_off():
     with fed_bed() as feed:
         feed.push(eeg_like(2))
-        feed.bed.set_state("waiting")
-        feed.bed.do_chores()
+        feed.lose()
+        feed.tick()
         assert feed.alarms() == ["no-signal"]
-        feed.bed.sign_off("Stopped")
+        feed.send(inputs.SignOff("Stopped"))
         assert feed.alarms() == []

@@ -22,7 +22,6 @@ from entrowatch.stream.source import Marker, SourceInfo
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.beds import START, fed_bed
-from support.brokers import eventually
 from support.folders import by_three_libraries, no_room, samples_of
 from support.signals import eeg_like
 
@@ -129,7 +128,7 @@ def test_a_reading_is_stored_before_it_is_published(tmp_path):
     Recorder(tmp_path).close()
     with closing(sqlite3.connect(tmp_path / "entrowatch.db")) as other, fed_bed(tmp_path) as feed:
         stored = []
-        feed.bed._publisher.send = lambda parcel: stored.append(
+        feed.runner._publisher.send = lambda parcel: stored.append(
             other.execute("SELECT count(*) FROM readings").fetchone()[0]
         )
         feed.push(eeg_like(6))
@@ -175,18 +174,18 @@ def test_the_baseline_and_a_latched_alarm_survive_a_restart(tmp_path):
     with fed_bed(tmp_path, limits=limits) as first:
         first.push(eeg_like(30))
     with fed_bed(tmp_path, limits=limits) as second:
-        second.bed.do_chores()
+        second.tick()
     assert second.of(Baseline) == first.of(Baseline)[-1:] and second.of(Baseline)[0].channels
     assert [alarm.id for alarm in second.of(Alarms)[-1].alarms if alarm.kind == "trend"] == ["sampen-low:O1"]
     with fed_bed(tmp_path, settings=Settings(r=0.3)) as other_parameters:
-        other_parameters.bed.do_chores()
+        other_parameters.tick()
     assert not other_parameters.of(Baseline)[0].channels
 
 
 def test_other_channels_start_a_new_run_in_the_same_folder(tmp_path):
     with fed_bed(tmp_path) as feed:
         feed.push(eeg_like(5))
-        feed.bed.connect(SourceInfo("", "test", 256, ("O2", "O1"), exact=True))
+        feed.connect(SourceInfo("", "test", 256, ("O2", "O1"), exact=True))
         feed.push(eeg_like(5, channels=2), gap_s=9)
     assert len({reading.run for reading in feed.of(Reading)}) == 2
     assert open_file(tmp_path).info.channels == ("O1", "O2")
@@ -194,7 +193,7 @@ def test_other_channels_start_a_new_run_in_the_same_folder(tmp_path):
 
 
 def test_when_writes_fail_monitoring_goes_on_and_recording_resumes(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(recorder_module, "_RETRY_S", 0.01)
+    monkeypatch.setattr(recorder_module, "_RETRY_S", 0.0)
     counting = np.arange(30 * 256.0)[None]
     with fed_bed(tmp_path) as feed:
         feed.push(counting[:, :1024])
@@ -202,7 +201,8 @@ def test_when_writes_fail_monitoring_goes_on_and_recording_resumes(tmp_path, mon
             feed.push(counting[:, 1024:5120])
         assert feed.of(Status)[-1].recording == "stopped"
         assert "recording-stopped" in [alarm.id for alarm in feed.of(Alarms)[-1].alarms]
-        eventually(lambda: feed.bed.do_chores() or feed.of(Status)[-1].recording == "on")
+        feed.wait(4)
+        assert feed.status().recording == "on"
         feed.push(counting[:, 5120:])
     assert [reading.seq for reading in feed.of(Reading)] == list(range(30))
     assert "recording-stopped" not in [alarm.id for alarm in feed.of(Alarms)[-1].alarms]
@@ -211,14 +211,15 @@ def test_when_writes_fail_monitoring_goes_on_and_recording_resumes(tmp_path, mon
 
 
 def test_a_start_on_a_full_disk_monitors_and_records_once_there_is_room(tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder_module, "_RETRY_S", 0.01)
+    monkeypatch.setattr(recorder_module, "_RETRY_S", 0.0)
     with ExitStack() as stack:
         with no_room(), monkeypatch.context() as full:
             full.setattr(recorder_module, "_ROOM_BYTES", 2 * shutil.disk_usage(tmp_path).total)
             feed = stack.enter_context(fed_bed(tmp_path))
             feed.push(eeg_like(5))
         assert feed.of(Status)[-1].recording == "stopped" and len(feed.of(Reading)) == 2
-        eventually(lambda: feed.bed.do_chores() or feed.of(Status)[-1].recording == "on")
+        feed.wait(4)
+        assert feed.status().recording == "on"
         feed.push(eeg_like(4))
     assert samples_of(tmp_path) == pytest.approx(eeg_like(4), abs=STEP)
 
@@ -227,8 +228,7 @@ def test_a_low_disk_is_announced_early(tmp_path, monkeypatch):
     monkeypatch.setattr(recorder_module, "_LOW_BYTES", 2 * shutil.disk_usage(tmp_path).total)
     with fed_bed(tmp_path) as feed:
         feed.push(eeg_like(2))
-    assert [alarm.id for alarm in feed.of(Alarms)[-1].alarms] == ["disk-low"]
-    assert feed.of(Status)[-1].recording == "on"
+        assert (feed.alarms(), feed.status().recording) == (["disk-low"], "on")
 
 
 @pytest.mark.parametrize(
@@ -243,8 +243,9 @@ def test_only_what_is_older_in_recorded_days_is_deleted_each_with_an_event(tmp_p
         for number, days in enumerate(days_ago, 1):
             database.execute("UPDATE files SET written = ? WHERE id = ?", (time.time() - days * 86400, number))
     (tmp_path / "notes.bdf").write_text("someone else's")
-    with fed_bed(tmp_path, keep_days=keep_days) as feed:
-        feed.bed.do_chores()
+    with fed_bed(tmp_path, keep_days=keep_days, start=START + 10) as feed:
+        feed.days()
+        feed.wait(4)
     with Archive(tmp_path) as archive:
         assert len(list(archive.readings())) == left == samples_of(tmp_path).shape[1] / 256
     assert len(list(tmp_path.glob("*.bdf"))) == left / 2 + 1
@@ -262,10 +263,10 @@ def test_pruning_steps_over_a_file_that_is_open_on_windows_and_keeps_its_reading
         unlink(path, **options)
 
     monkeypatch.setattr(Path, "unlink", as_on_windows)
-    with fed_bed(tmp_path, keep_days=1 / 86400) as feed:
-        feed.bed.do_chores()
-        feed.bed.do_chores()
-        assert not feed.bed.switch.recorder.problem
+    with fed_bed(tmp_path, keep_days=1 / 86400, start=START + 10) as feed:
+        feed.days()
+        feed.wait(8, step_s=4)
+        assert not feed.recorder.problem
     assert [text[:6] for text in feed.texts("recording") if "is in use or protected" in text] == ["000002"]
     assert [path.name[:6] for path in sorted(tmp_path.glob("*.bdf"))] == ["000002", "000005"]
     with Archive(tmp_path) as archive:

@@ -14,14 +14,14 @@ import pytest
 from entrowatch.devices.files import open_file
 from entrowatch.stream import Reading, Settings
 from entrowatch.stream.bed.limits import Limits
-from entrowatch.stream.messages import AddMark, Baseline, Status, unix_time
+from entrowatch.stream.messages import AddMark, Baseline, unix_time
 from entrowatch.stream.pipeline import Pipeline
 from entrowatch.stream.recording import recorder as recorder_module
 from entrowatch.stream.recording.archive import Archive
-from entrowatch.stream.source import Arrival, Chunk, Marker
+from entrowatch.stream.source import Chunk, Marker
 from support.bad_day import BadDay
 from support.beds import START, fed_bed
-from support.folders import by_three_libraries, no_room, samples_of
+from support.folders import by_three_libraries, mounted, no_room, samples_of
 from support.signals import eeg_like
 
 STEP = 1 / 512
@@ -34,8 +34,8 @@ def no_wait_between_tries(monkeypatch):
 
 
 def recording(feed):
-    feed.bed.do_chores()
-    return feed.of(Status)[-1].recording
+    feed.clock.steady_s += 0.001
+    return feed.status().recording
 
 
 def test_a_deleted_folder_raises_an_alarm_and_is_made_whole_again(tmp_path):
@@ -48,21 +48,10 @@ def test_a_deleted_folder_raises_an_alarm_and_is_made_whole_again(tmp_path):
         feed.push(eeg_like(4))
     assert samples_of(tmp_path / "eeg") == pytest.approx(eeg_like(4), abs=STEP)
     with fed_bed(tmp_path / "eeg", settings=Settings(window_s=2)) as again:
-        again.bed.do_chores()
+        again.tick()
     assert again.of(Baseline)[-1].channels
     with Archive(tmp_path / "eeg") as archive:
         assert any("Recording stopped" in event.text for event in archive.events())
-
-
-@contextmanager
-def mounted(place):
-    done = subprocess.run(["mount", "-t", "tmpfs", "none", place], capture_output=True)
-    if done.returncode:
-        pytest.skip("this user may not mount a disk")
-    try:
-        yield
-    finally:
-        subprocess.run(["umount", "-l", place], check=True)
 
 
 def test_nothing_lands_beneath_a_disk_that_was_unmounted(tmp_path):
@@ -165,7 +154,7 @@ def test_after_a_start_on_a_full_disk_the_baseline_alarms_and_marks_are_not_lost
             full.setattr(recorder_module, "_ROOM_BYTES", 2 * shutil.disk_usage(tmp_path).total)
             feed = stack.enter_context(fed_bed(tmp_path, limits=Limits(baseline_s=2), settings=settings))
             feed.push(eeg_like(12, seed=1))
-            feed.bed.commands.obey(AddMark("a dose"))
+            feed.send(AddMark("a dose"))
             assert recording(feed) == "stopped"
         assert recording(feed) == "on"
         assert feed.of(Baseline)[-1] == first.of(Baseline)[-1]
@@ -211,11 +200,12 @@ def test_our_own_file_opened_alone_is_in_utc_with_missing_samples_missing(tmp_pa
 @pytest.mark.parametrize("wrong_by_s", [1000 - START, 86400], ids=["1970", "a day ahead"])
 def test_times_follow_a_clock_that_is_corrected(tmp_path, wrong_by_s):
     x = eeg_like(24)
-    with fed_bed(tmp_path, about={"exact": False}) as feed:
+    with fed_bed(tmp_path, start=START + wrong_by_s, about={"exact": False}) as feed:
         for second in range(24):
             clock = START + second + (wrong_by_s if second < 12 else 0)
-            arrival = Arrival(clock + 1, second + 1.0)
-            feed.bed.take(Chunk(x[:, second * 256 :][:, :256], clock + np.arange(256) / 256, arrival=arrival))
+            feed.clock.unix_s, feed.clock.steady_s = clock + 1, 1001.0 + second
+            arrival = feed.clock()
+            feed.send(Chunk(x[:, second * 256 :][:, :256], clock + np.arange(256) / 256, arrival=arrival))
     with Archive(tmp_path) as archive:
         stored = [unix_time(reading.time) for reading in archive.readings()]
         assert all(unix_time(event.time) >= START for event in archive.events())

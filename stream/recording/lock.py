@@ -6,24 +6,29 @@ from pathlib import Path
 
 from ..errors import EntrowatchError
 from .bdf import private
+from .database import NAME
 
 _LOCK = ".lock"
 
 
-class Place:
+class DiskAway(OSError):
+    """The folder's disk is not mounted."""
+
+
+class FolderLock:
     """SQLite's file lock is portable, and ends with the process however that ends."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, disk: str | None = None) -> None:
         self._folder = folder
         self._real = folder.resolve()
-        self._disk = _mount_point(self._real)
+        self._disk = disk or disk_of(self._real)
         self._lock: sqlite3.Connection | None = None
         self._held: dict[Path, tuple[int, int]] = {}
 
     def take(self) -> None:
         """Make the folder if need be, but never on a disk that lay beneath its own."""
-        if self._disk not in (None, _mount_point(self._real)) and not (self._real / _LOCK).exists():
-            raise OSError(f"its disk, {self._disk}, is not mounted")
+        if is_away(self._real, self._disk):
+            raise DiskAway(f"its disk, {self._disk}, is not mounted")
         self._real.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.release()
         path = self._folder / _LOCK
@@ -72,5 +77,16 @@ def _identity(path: Path) -> tuple[int, int]:
     return status.st_dev, status.st_ino
 
 
-def _mount_point(path: Path) -> Path | None:
-    return next((place for place in (path, *path.parents) if os.path.ismount(place)), None)
+def disk_of(folder: Path) -> str | None:
+    """Return the place at which a folder's disk is mounted. The folder need not exist."""
+    real = Path(os.path.realpath(folder))
+    return next((str(place) for place in (real, *real.parents) if os.path.ismount(place)), None)
+
+
+def was_recorded_to(folder: Path) -> bool:
+    return any(os.path.exists(folder / name) for name in (_LOCK, NAME))  # noqa: PTH110 - it never raises
+
+
+def is_away(folder: Path, disk: str | None) -> bool:
+    """Tell whether the disk that a folder was on is not mounted, so that writing would go to the one beneath."""
+    return disk is not None and not os.path.ismount(disk) and not was_recorded_to(folder)

@@ -1,0 +1,140 @@
+"""Everything that was decided at a bed, as one record that is saved whole."""
+
+import secrets
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from ..comparable import Method
+from ..errors import EntrowatchError
+from ..messages import Alarm, Baseline, Config, Event
+from ..settings import Settings
+from .limits import Limits
+
+T = TypeVar("T")
+_MOST_OTHER_BASELINES = 3
+
+
+def new_id() -> str:
+    return secrets.token_hex(4)
+
+
+class KeptBaseline(Struct, frozen=True):
+    config: Config
+    """Of a run whose readings it can be compared with."""
+    baseline: Baseline
+
+
+class Person(Struct, frozen=True):
+    """What is known of the person at the bed. Their folder keeps a copy."""
+
+    id: str = field(default_factory=new_id)
+    revision: int = 0
+    """Of two copies of a person, the one with the higher revision is the later."""
+    since: float | None = None
+    """The Unix time at which their EEG begins."""
+    sources: tuple[str, ...] = ()
+    """A hash of each source that is known to be theirs."""
+    doubted_since: float | None = None
+    """Set while the EEG comes from another source, and nobody has said whose it is."""
+    doubted_source: str = ""
+    limits_at_start: dict[str, float | None] = {}
+    """Those of the command line when `limits` last changed."""
+    limits: dict[str, float | None] = {}
+    """Those that a command has set."""
+    baselines: tuple[KeptBaseline, ...] = ()
+    """One for each way of measuring, the latest last."""
+    alarms: tuple[Alarm, ...] = ()
+    """The trend alarms, which stay until they are acknowledged."""
+    muted: tuple[str, ...] = ()
+    break_until: float | None = None
+    idle_at: float | None = None
+    """When the bed was last seen to run, while no readings are being stored that would tell it."""
+
+    def started_with(self, flags: Limits) -> "Person":
+        """Return the person after a start. A command's limit stands, unless the start gives that limit a new value."""
+        usual = Limits().values
+        given = {
+            name
+            for name, value in flags.values.items()
+            if value not in (self.limits_at_start.get(name), usual.get(name))
+        }
+        limits = {name: value for name, value in self.limits.items() if name not in given}
+        try:
+            flags.changed(limits)
+        except EntrowatchError:
+            limits = {}
+        return replace(self, limits_at_start=flags.values, limits=limits)
+
+    def baseline_for(self, settings: Settings, config: Config | None) -> tuple[Baseline | None, list[str]]:
+        """Return the baseline that a run can be compared with, or else why the latest is of no use.
+
+        Before there is a run, only the settings are compared.
+        """
+        reasons = []
+        for kept in self.baselines:
+            theirs = Method.of(kept.config)
+            reasons = (Method.of(config) if config else theirs._replace(settings=settings)).differences(theirs)
+            if not reasons:
+                return kept.baseline, []
+        return None, reasons
+
+    def with_baseline(self, config: Config, baseline: Baseline) -> "Person":
+        method = Method.of(config)
+        others = [kept for kept in self.baselines if method.differences(Method.of(kept.config))]
+        latest = KeptBaseline(replace(config, source=""), baseline)  # A source's name may be a person's.
+        return replace(self, baselines=(*others[-_MOST_OTHER_BASELINES:], latest))
+
+
+class Record(Struct, frozen=True):
+    """The person, and what outlasts them."""
+
+    person: Person = field(default_factory=Person)
+    recording: bool = False
+    answers: tuple[Event, ...] = ()
+    """To the latest commands that had an id."""
+
+
+def person_in(recall: Callable[[str], Any], last_config: Config | None, first_time: float | None) -> Person | None:
+    """Read the person from a folder's state. Return None if the folder has none."""
+    person = _converted(recall("person"), Person)
+    if person or not last_config:
+        return person
+    # Older releases kept each fact in a row of its own.
+    limits = recall("limits") or {}
+    return Person(
+        id=f"of-run-{last_config.run}",
+        since=recall("since") or first_time,
+        sources=tuple(filter(None, [recall("identity")])),
+        limits_at_start=limits.get("first", {}),
+        limits=limits.get("changed", {}),
+        baselines=_old_baseline(recall("baseline") or {}, last_config),
+        alarms=_converted(recall("alarms"), tuple[Alarm, ...]) or (),
+        break_until=recall("rest"),
+    )
+
+
+def _old_baseline(stored: dict[str, Any], last_config: Config) -> tuple[KeptBaseline, ...]:
+    """The oldest folders kept only a few settings with the baseline. Their last run tells those that matter most."""
+    baseline = _converted(stored.get("baseline"), Baseline)
+    if not baseline:
+        return ()
+    from_run = {name: value for name, value in last_config.settings.items() if name in ("mains", "emd")}
+    config = replace(
+        last_config,
+        settings=from_run | stored["settings"],
+        fs=stored.get("fs", last_config.fs),
+        channels=tuple(stored.get("leads", last_config.channels)),
+        origin=stored.get("origin", last_config.origin),
+    )
+    return (KeptBaseline(config, baseline),)
+
+
+def _converted(stored: Any, kind: type[T]) -> T | None:
+    try:
+        return msgspec.convert(stored, kind)
+    except msgspec.ValidationError:
+        return None

@@ -1,0 +1,98 @@
+"""A period as a folder keeps it. It outlives the readings that it was made from."""
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from ..comparable import Method
+from ..messages import Config, LeadSummary, Period
+from ..recording.archive import Archive
+from .lost_time import Ongoing
+from .periods import Bounds
+
+
+class Values(Struct, frozen=True):
+    """The medians of the readings that were made one way."""
+
+    config: Config
+    """Of a run that made them so."""
+    leads: dict[str, LeadSummary]
+
+
+class Summary(Struct, frozen=True):
+    period: Period
+    """Its hours and marks. Its leads are in `values`."""
+    since: float
+    """From when its time is counted: its start, or that of the recording."""
+    values: list[Values]
+    ongoing: Ongoing = {}
+    """The absences that outlast it."""
+    check: "Summary | None" = None
+    """The last guided check in it."""
+
+    @property
+    def bounds(self) -> Bounds:
+        period = self.period
+        return Bounds(period.date, "day" if period.part == "day" else "night", period.start, period.end)
+
+
+class _OldSummaries(Struct):
+    config: Config
+    periods: list[Period]
+
+
+class Methods:
+    """Tells which runs can be compared, without working a run's method out twice."""
+
+    def __init__(self) -> None:
+        self._methods: dict[str, Method] = {}
+        self._known: dict[tuple[str, str], bool] = {}
+
+    def of(self, config: Config) -> Method:
+        if config.run not in self._methods:
+            self._methods[config.run] = Method.of(config)
+        return self._methods[config.run]
+
+    def are_alike(self, one: Config, other: Config) -> bool:
+        if (one.run, other.run) not in self._known:
+            self._known[one.run, other.run] = not self.of(one).differences(self.of(other))
+        return self._known[one.run, other.run]
+
+    def period(self, summary: Summary, config: Config) -> Period:
+        """Return a period with the medians that can be compared with a run's, or with none."""
+        leads = (values.leads for values in summary.values if self.are_alike(values.config, config))
+        return replace(summary.period, leads=next(leads, {}))
+
+    def updated(self, old: Summary | None, new: Summary) -> Summary:
+        """Return what is to be kept of a period that was summed up again.
+
+        If readings have been deleted since, the old summary is no longer a cache, and stands. Medians that were
+        made another way always stay.
+        """
+        if old is None:
+            return new
+        if new.period.worn_s < old.period.worn_s - 1:
+            return replace(old, period=replace(old.period, over=new.period.over))
+        others = [
+            theirs for theirs in old.values if not any(self.are_alike(theirs.config, v.config) for v in new.values)
+        ]
+        period = replace(new.period, marks=old.period.marks)
+        return replace(new, period=period, values=[*new.values, *others], check=new.check or old.check)
+
+
+def old_summaries(archive: Archive) -> list[Summary]:
+    """Read the summaries that an older release kept, in one row of the state."""
+    try:
+        stored = msgspec.convert(archive.recall("days"), _OldSummaries)
+    except msgspec.ValidationError:
+        return []
+    summaries: list[Summary] = []
+    for period in stored.periods:
+        counted_s = period.usable_s + sum(period.lost_s.values())
+        since = period.start if summaries else period.end - counted_s
+        summary = Summary(replace(period, leads={}), since, [Values(stored.config, period.leads)] * bool(period.leads))
+        if period.part != "check":
+            summaries.append(summary)
+        elif summaries:
+            summaries[-1] = replace(summaries[-1], check=summary)
+    return summaries
