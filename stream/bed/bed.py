@@ -363,7 +363,7 @@ class Bed:
         self._link.fire("sign-off")
         self._detail = given.detail
         self._answering = given.answering
-        self._watcher.decide(idle_at=None)
+        self._watcher.decide(idle_at=self._now.unix_s if self._watcher.in_doubt else None)
 
     def _status(self, tick: Tick) -> Status:
         person = self._watcher.person
