@@ -8,6 +8,7 @@ from pathlib import Path
 import entrowatch
 from entrowatch.devices.files import open_file
 from entrowatch.stream import measures
+from entrowatch.stream.measures.table import MEASURES as DECLARED
 from entrowatch.stream.setting_fields import options_of
 
 PAGE = Path(__file__).with_name("python.md")
@@ -21,9 +22,9 @@ with its arguments, and the fields, properties and methods of such a class that 
 is private and may change, whatever its name.
 """
 READINGS = """A `Reading` has `seconds`, the end of its window; `channels`, each lead's values by its name; and
-`mse` and `spectrum`, averaged over the leads. A lead has `sampen_band`, `sampen`, `pe`, `quality`, `reason` and the
-other [measures](methods.md#measures), as in [the schema](mqtt.schema.json). An undefined value is NaN, and one not
-computed is None.
+`mse` and `spectrum`, averaged over the leads. A lead has `quality`, `reason`, any
+[measure of your own](measures.md#your-own) and those below, as in [the schema](mqtt.schema.json). An undefined value
+is NaN, and one not computed is None.
 """
 MEASURES = """In `entrowatch.stream.measures`. Each takes one lead as a NumPy array, in which NaN marks an unusable
 sample; `emd`, `eemd` and the spectra over time need an unbroken one. An undefined value is NaN.
@@ -72,6 +73,14 @@ def settings(group: type) -> str:
     return table(("Keyword", "Flag", "Default", "Meaning"), rows)
 
 
+def declared() -> str:
+    rows = [
+        (f"`{name}`", row.label, row.unit, f"`{row.computed_with}`" if row.computed_with else "Always", row.meaning)
+        for name, row in DECLARED.items()
+    ]
+    return table(("Name", "On screen", "Unit", "In `measures`", "Meaning"), rows)
+
+
 def page() -> str:
     analyzer = entrowatch.Analyzer
     functions = [getattr(measures, name) for name in measures.__all__ if name.islower()]
@@ -82,7 +91,9 @@ def page() -> str:
         "## Samples as they come\n",
         in_full(analyzer, "entrowatch"),
         in_brief([analyzer.push, analyzer.gap, analyzer.finish]),
+        "## A reading\n",
         READINGS,
+        declared(),
         "## Settings\n",
         "`analyze`, `Analyzer` and `entrowatch.Settings` take these.\n",
         settings(entrowatch.Settings),

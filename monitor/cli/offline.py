@@ -83,12 +83,27 @@ def report(
     last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last day, with its night.")] = None,
     table: Annotated[Path | None, typer.Option(metavar="CSV", help="Also write each day's values.")] = None,
     stages: Annotated[str | None, typer.Option(metavar="auto", help="Stage sleep automatically, with YASA.")] = None,
+    show: Annotated[
+        str, typer.Option(metavar="MEASURES", help="What to draw. Default: the entropies, and your own.")
+    ] = "",
 ) -> None:
     """Write a web page on one person's EEG, from one recording or several."""
     from ..report import report
 
     auto = stages is not None and Option("stages", "", str, choices=("auto",)).parse(stages) == "auto"
-    report(paths, out, settings, hints, hypnogram, timezone, first=first, last=last, table=table, auto_stages=auto)
+    report(
+        paths,
+        out,
+        settings,
+        hints,
+        hypnogram,
+        timezone,
+        first=first,
+        last=last,
+        table=table,
+        auto_stages=auto,
+        show=Option("show", "", tuple).parse(show),
+    )
 
 
 @with_settings("markers")

@@ -1,15 +1,18 @@
 """What is known of one bed, and how far it can be trusted now."""
 
 import math
+from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from ...stream.bed.alarm_lines import merged
+from ...stream.bed.limits import KINDS
 from ...stream.causes import NO_EEG, REASONS, RELIABLE, SUPPRESSION
+from ...stream.measures.table import LARGEST, MEASURES, SLOWEST_S, computed, declared, is_reliable, skipped, value_of
 from ...stream.messages import Alarm, Alarms, Baseline, Config, Days, Level, Message, Period, Status, unix_time
-from ...stream.readings import ChannelReading, Multiscale, Reading, defined
+from ...stream.readings import ChannelReading, Multiscale, Reading
 from . import words
 from .words import Tone
 
@@ -18,6 +21,7 @@ SILENT_S = 7.0  # Three heartbeats missed.
 _BASELINE_FRESH_S = 86400
 LOST_ANALYSER = "lost-analyser"
 _FIRST_ACTIONS = ("mark", "acknowledge", "baseline", "history")
+_FIRST_MEASURES = ("sampen", "pe", "mse", "spectral_entropy", "bands")  # Of a bed that lists none.
 _AFTER_THE_END = ("acknowledge", "history", "eeg")
 
 
@@ -59,6 +63,9 @@ class BedState:
         """Goes up whenever a message changes what is shown."""
         self._alarms: tuple[Alarm, ...] = ()
         self._silenced: set[str] = set()
+        self.trended = computed({"measures": _FIRST_MEASURES})
+        """Every measure that the bed gives, in the table's order."""
+        self._carrying: dict[str, tuple[Reading, float]] = {}
         self._mse: Multiscale | None = None
         self._connected_at: float | None = now
         self._status_at = self._reading_at = self._mse_at = -math.inf
@@ -88,8 +95,10 @@ class BedState:
             if not self.config or message.run != self.config.run:
                 self.latest = None
                 self._mse = None
+                self._carrying = {}
                 self._seq = -1
             self.config = message
+            self.trended = computed(message.settings | {"measures": self._chosen()})
         elif isinstance(message, Alarms):
             self._alarms = message.alarms
         elif isinstance(message, Baseline):
@@ -115,6 +124,9 @@ class BedState:
         self.latest = reading
         self._reading_at = self.now
         self._last_time = time
+        for measure in self.trended:
+            if declared(measure).intermittent and not any(skipped(one, measure) for one in reading.channels.values()):
+                self._carrying[measure] = (reading, self.now)
         if reading.mse:
             self._mse = reading.mse
             self._mse_at = self.now
@@ -128,8 +140,12 @@ class BedState:
         return float(value) if isinstance(value, int | float) and 0 <= value < 1e9 else None
 
     def computes(self, measure: str) -> bool:
+        """Tell whether the bed has this entry of `--measures`."""
+        return measure in self._chosen()
+
+    def _chosen(self) -> Sequence[str]:
         measures = self.config.settings.get("measures") if self.config else None
-        return measure in measures if isinstance(measures, list | tuple) else measure != "sampen_band"
+        return measures if isinstance(measures, list | tuple) else _FIRST_MEASURES
 
     def knows(self, action: str) -> bool:
         """Whether it can be given this command now."""
@@ -137,13 +153,10 @@ class BedState:
         return action in known and (self.reachable or (self.answering and action in _AFTER_THE_END))
 
     def limits(self, measure: str) -> tuple[float | None, float | None, float | None]:
-        """Low, high, and the change in percent."""
-        return self.setting(f"{measure}_low"), self.setting(f"{measure}_high"), self.setting(f"{measure}_change")
-
-    @property
-    def trended(self) -> list[str]:
-        """The measures that get a number and a trend. The first is the large one."""
-        return [measure for measure in words.NAMES if self.computes(measure)]
+        """Return a measure's low limit, its high limit and its change in percent."""
+        values = (self.config.settings.get(f"{measure}_{kind}") if self.config else None for kind in KINDS)
+        low, high, change = (float(v) if isinstance(v, int | float) and abs(v) < LARGEST else None for v in values)
+        return low, high, change
 
     @property
     def hop_s(self) -> float:
@@ -247,19 +260,35 @@ class BedState:
 
     def level(self, measure: str, lead: str) -> Level | None:
         level = self.baseline.channels.get(lead, {}).get(measure)
-        return level if level and abs(level.mean) <= 1000 and 0 <= level.sd <= 1000 else None
+        return level if level and abs(level.mean) < LARGEST and 0 <= level.sd < LARGEST else None
 
     def values(self, field: str, lead: str | None) -> tuple[dict[str, float], bool]:
-        """A field by lead, of the reliable leads if there are any, and whether there are."""
+        """Return a measure or the quality by lead, of the reliable leads if there are any, and whether there are."""
         reading = self.current
-        leads = reading.channels if reading else {}
-        known = {
-            name: value
-            for name, one in leads.items()
-            if lead in (None, name) and defined(value := getattr(one, field)) and abs(value) < 1e12
+        is_measure = field != "quality"
+        source = self._last_with(field) if is_measure and declared(field).intermittent else reading
+        if not reading or not source:
+            return {}, False
+        values = {
+            name: value_of(one, field) if is_measure else one.quality
+            for name, one in source.channels.items()
+            if lead in (None, name)
         }
-        reliable = {name: value for name, value in known.items() if leads[name].quality >= RELIABLE}
+        known = {
+            name: v for name, v in values.items() if v is not None and abs(v) < LARGEST and name in reading.channels
+        }
+        reliable = {
+            name: value
+            for name, value in known.items()
+            if is_reliable(reading.channels[name], field) and is_reliable(source.channels[name], field)
+        }
         return reliable or known, bool(reliable)
+
+    def _last_with(self, measure: str) -> Reading | None:
+        """Return the latest reading that has an intermittent measure, until that is too old."""
+        reading, came_at = self._carrying.get(measure, (None, -math.inf))
+        between_s = (self.setting("mse_every_s") or 5.0) if measure in MEASURES else SLOWEST_S
+        return reading if self.now - came_at <= between_s + self._fresh_s else None
 
     @property
     def baseline_is_stale(self) -> bool:
@@ -280,8 +309,11 @@ class BedState:
         if self.baseline_is_stale and self.setting(f"{field}_change") is None:
             return figure
         levels = {name: level.mean for name in values if (level := self.level(field, name))}
-        if not levels or (baseline := fmean(levels.values())) < 1e-6:
+        if not levels:
             return figure
+        baseline = fmean(levels.values())
+        if baseline < 1e-6:  # No percentage can be taken of it.
+            return figure._replace(baseline=baseline)
         return figure._replace(baseline=baseline, change=100 * (fmean([values[n] for n in levels]) / baseline - 1))
 
 

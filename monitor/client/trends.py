@@ -2,18 +2,20 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.causes import RELIABLE
+from ...stream.causes import RELIABLE, SUPPRESSION
+from ...stream.measures.table import ENTROPIES, LARGEST, SLOWEST_S, declared, value_of
 from ...stream.messages import History, unix_time
-from ...stream.readings import SPECTRUM_HZ, TRENDED, Reading, Spectrum
+from ...stream.readings import SPECTRUM_HZ, ChannelReading, Reading, Spectrum
 
 Array = NDArray[np.floating]
 Flags = NDArray[np.bool_]
-ROWS = {field: row for row, field in enumerate((*TRENDED, "quality", "sef95"))}
+_QUALITY, _SUPPRESSED, _FIRST_MEASURE = range(3)  # The rows of values.
 _SLOTS = 1500
 _NO_SPECTRUM = (math.nan,) * SPECTRUM_HZ
 _GAP_STEPS = 2.2  # Over two steps, with room for a clock's jitter.
@@ -24,12 +26,21 @@ class Points(NamedTuple):
     steps: Array
     """How far apart each point and its neighbours would be without a gap."""
     values: Array
-    """(points, fields, channels), in the order of ROWS."""
+    """(points, rows, channels). The rows are the quality, whether the EEG is suppressed, and each of `measures`."""
     spectra: Array
     """(points, Hz), in dB."""
+    measures: tuple[str, ...]
 
     def pick(self, which: NDArray) -> "Points":
-        return Points(self.times[which], self.steps[which], self.values[which], self.spectra[which])
+        return Points(self.times[which], self.steps[which], self.values[which], self.spectra[which], self.measures)
+
+    def having(self, measure: str) -> "Points":
+        """Leave out the readings that an intermittent measure skipped, so that its line is not broken by them."""
+        if not declared(measure).intermittent:
+            return self
+        kept = self.pick(np.flatnonzero(np.isfinite(self.leads(measure)[0]).any(axis=1)))
+        usual_s = min(float(np.median(np.diff(kept.times))), SLOWEST_S) if len(kept.times) > 1 else 0.0
+        return kept._replace(steps=np.maximum(kept.steps, usual_s))
 
     def joined(self) -> Flags:
         """For each point but the last, whether no gap parts it from the next."""
@@ -37,8 +48,13 @@ class Points(NamedTuple):
 
     def leads(self, measure: str) -> tuple[Array, Flags]:
         """(points, channels) of values, and of whether each is reliable."""
-        values = self.values[:, ROWS[measure]]
-        return values, (self.values[:, ROWS["quality"]] >= RELIABLE) & np.isfinite(values)
+        reliable = self.values[:, _QUALITY] >= RELIABLE
+        if measure not in self.measures:
+            return np.full(reliable.shape, np.nan), np.zeros_like(reliable)
+        if declared(measure).also_valid_in == SUPPRESSION:
+            reliable |= self.values[:, _SUPPRESSED] == 1
+        values = self.values[:, _FIRST_MEASURE + self.measures.index(measure)]
+        return values, reliable & np.isfinite(values)
 
     def members(self, measure: str, lead: int | None) -> tuple[Flags, Flags]:
         """Which leads make each point of the line, as for the large numbers, and if they are reliable."""
@@ -56,11 +72,12 @@ class Points(NamedTuple):
 class _Ring:
     """The first reading of each step, for the latest steps."""
 
-    def __init__(self, step_s: float, slots: int, n_channels: int) -> None:
+    def __init__(self, step_s: float, slots: int, n_channels: int, measures: tuple[str, ...]) -> None:
+        self._measures = measures
         self.step_s = step_s
         self.reach_s = step_s * slots
         self._times = np.full(slots, -1e18)
-        self._values = np.full((slots, len(ROWS), n_channels), np.nan, np.float32)
+        self._values = np.full((slots, _FIRST_MEASURE + len(measures), n_channels), np.nan, np.float32)
         self._spectra = np.full((slots, SPECTRUM_HZ), np.nan, np.float32)
 
     def add(self, time: float, values: Array, spectrum: Array) -> bool:
@@ -77,23 +94,30 @@ class _Ring:
     def points(self, start: float, end: float) -> Points:
         inside = np.flatnonzero((self._times >= start) & (self._times <= end))
         inside = inside[np.argsort(self._times[inside])]
-        return Points(
-            self._times[inside], np.full(len(inside), self.step_s), self._values[inside], self._spectra[inside]
-        )
+        steps = np.full(len(inside), self.step_s)
+        return Points(self._times[inside], steps, self._values[inside], self._spectra[inside], self._measures)
 
 
 class Trends:
     """Rings at ever coarser steps hold what came live; the bed's latest answers fill in the rest."""
 
-    def __init__(self, channels: tuple[str, ...], step_s: float, reach_s: float, slots: int = _SLOTS) -> None:
+    def __init__(
+        self,
+        channels: tuple[str, ...],
+        step_s: float,
+        reach_s: float,
+        slots: int = _SLOTS,
+        measures: Sequence[str] = ENTROPIES,
+    ) -> None:
+        self.measures = tuple(measures)
         self.channels = channels
         self.step_s = step_s
         self.oldest = math.inf
         self.newest = -math.inf
         self.revision = 0
-        self._rings = [_Ring(step_s, slots, len(channels))]
+        self._rings = [_Ring(step_s, slots, len(channels), self.measures)]
         while self._rings[-1].reach_s < reach_s:
-            self._rings.append(_Ring(self._rings[-1].step_s * 4, slots, len(channels)))
+            self._rings.append(_Ring(self._rings[-1].step_s * 4, slots, len(channels), self.measures))
         self._answers: deque[Points] = deque(maxlen=4)
 
     def add(self, reading: Reading, since: float = math.nan) -> None:
@@ -102,24 +126,30 @@ class Trends:
         if math.isnan(time) or time <= since:
             return
         leads = (reading.channels.get(name) for name in self.channels)
-        rows = [getattr(lead, field, None) for lead in leads for field in ROWS]
-        values = _plausible(np.array(rows, dtype=float).reshape(-1, len(ROWS)).T)
+        rows = np.array([self._row(lead) for lead in leads], dtype=float)
+        values = _plausible(rows.reshape(-1, _FIRST_MEASURE + len(self.measures)).T)
         spectrum = _levels([reading.spectrum])[0]
         self.revision += sum(ring.add(time, values, spectrum) for ring in self._rings)
         self.oldest = min(self.oldest, time)
         self.newest = max(self.newest, time)
 
+    def _row(self, lead: ChannelReading | None) -> list[float | None]:
+        if lead is None:
+            return [None] * (_FIRST_MEASURE + len(self.measures))
+        return [lead.quality, lead.reason == SUPPRESSION, *(value_of(lead, name) for name in self.measures)]
+
     def merge(self, history: History) -> None:
         times = np.array(history.times)
-        values = np.full((len(history.times), len(ROWS), len(self.channels)), np.nan)
+        values = np.full((len(history.times), _FIRST_MEASURE + len(self.measures), len(self.channels)), np.nan)
         for column, name in enumerate(self.channels):
             trend = history.channels.get(name)
             if trend:
-                for field, row in ROWS.items():
-                    values[:, row, column] = np.array(getattr(trend, field), dtype=float)
+                values[:, _QUALITY, column] = trend.quality
+                for row, measure in enumerate(self.measures, _FIRST_MEASURE):
+                    values[:, row, column] = np.array(trend.of(measure), dtype=float)
         order = np.argsort(times)
         spectra = _levels(history.spectra or [None] * len(times))
-        answer = Points(times, np.full(len(times), history.step_s), _plausible(values), spectra)
+        answer = Points(times, np.full(len(times), history.step_s), _plausible(values), spectra, self.measures)
         answer = answer.pick(order[np.abs(times[order]) < 2e11])
         if len(answer.times):
             self._answers.appendleft(answer)
@@ -152,7 +182,7 @@ def _levels(spectra: list[Spectrum | None]) -> Array:
 
 
 def _plausible(values: Array) -> Array:
-    return np.where(np.abs(values) <= 1000, values, np.nan).astype(np.float32)
+    return np.where(np.abs(values) <= LARGEST, values, np.nan).astype(np.float32)
 
 
 def _filled(fine: Points, coarse: Points) -> Points:
@@ -163,5 +193,6 @@ def _filled(fine: Points, coarse: Points) -> Points:
     apart = np.ones(len(coarse.times), bool)
     for near in (after, (after - 1).clip(min=0)):
         apart &= np.abs(fine.times[near] - coarse.times) > 0.6 * fine.steps[near]
-    both = Points(*(np.concatenate(pair) for pair in zip(fine, coarse.pick(apart), strict=True)))
+    arrays = zip(fine[:-1], coarse.pick(apart)[:-1], strict=True)
+    both = Points._make([*map(np.concatenate, arrays), fine.measures])
     return both.pick(np.argsort(both.times))

@@ -6,38 +6,21 @@ from typing import Literal, NamedTuple
 
 from ...stream import causes
 from ...stream.causes import REASONS, RELIABLE, SHOWN, SUPPRESSION, TOO_FEW_MATCHES
+from ...stream.measures.table import ENTROPIES, MEASURES, declared
 from ...stream.messages import Event
-from ...stream.readings import MUCH_MUSCLE, TRENDED, ChannelReading, defined
+from ...stream.readings import MUCH_MUSCLE, ChannelReading, defined
 
 Tone = Literal["good", "quiet", "warning", "alarm"]
-NAMES = TRENDED
-DECIMALS = {"sampen_band": 2, "sampen": 2, "pe": 3}
-LEAST_RANGE = {"sampen_band": 0.2, "sampen": 0.3, "pe": 0.04}  # Of a plot, so that noise does not fill it.
+NAMES = {name: measure.label for name, measure in MEASURES.items()}
 DASHES = "– – –"
 ORIGINS = {"replay": "REPLAY", "simulated": "SIMULATED"}
-EXPLANATIONS = {
-    "sampen_band": "How irregular the EEG below 40 Hz is: it falls with slowing, sleep and anaesthesia.",
-    "sampen": "How irregular the whole signal is, as the papers measured it: a little muscle raises it much.",
-    "pe": "How varied the order of neighbouring samples is, from 0 for one pattern to 1 for noise.",
-    "fast_share": "The share of the signal above 30 Hz, which is mostly muscle: over 10% is much.",
-    "suppression": "How much of the last minute was nearly flat: entropy means nothing while it is high.",
-    "amplitude": "The EEG's typical size (rms) over the window.",
-    "sef95": "The frequency below which 95% of the EEG's power lies: it falls as the EEG slows.",
+EXPLANATIONS = {name: measure.meaning for name, measure in MEASURES.items()} | {
     "quality": "How much of each lead's window is free of faults and artefacts: under 50% is unreliable.",
     "map": "Each lead's value at its place on the head, seen from above with the nose at the top.",
     "mse": "SampEn of the signal averaged over ever longer stretches, and the curve's two slopes.",
     "bands": "The power of slow and fast rhythms; spectral entropy says how evenly it is spread.",
 }
-TITLES = NAMES | {
-    "fast_share": "Muscle",
-    "suppression": "Suppression",
-    "amplitude": "Amplitude",
-    "sef95": "Spectral edge",
-    "quality": "Electrodes",
-    "map": "Map",
-    "mse": "MSE",
-    "bands": "Bands",
-}
+TITLES = NAMES | {"quality": "Electrodes", "map": "Map", "mse": "MSE", "bands": "Bands"}
 _FOR_A_TERMINAL = re.compile(r"(?<![\w-])--(?=[a-z])|`")
 _CODE = re.compile(r"\[(Errno|WinError) -?\d+\] | \([A-Z0-9_]+_ERROR\)")
 
@@ -74,7 +57,7 @@ def judge(lead: ChannelReading | None) -> Verdict:
         return Verdict("No data", "quiet")
     lasting = lead.fault if lead.fault not in _PASSING else None
     why = lasting or lead.reason
-    if why == TOO_FEW_MATCHES and any(defined(getattr(lead, measure)) for measure in NAMES):
+    if why == TOO_FEW_MATCHES and any(defined(getattr(lead, measure)) for measure in ENTROPIES):
         why = None  # The signal is sound, and whatever is undefined shows as that.
     if why is None and lead.quality >= RELIABLE:
         return (
@@ -146,7 +129,18 @@ def clock(unix: float, form: str = "%H:%M:%S") -> str:
 
 
 def number(measure: str, value: float | None) -> str:
-    return DASHES if value is None or value != value else f"{value:.{DECIMALS[measure]}f}"
+    return DASHES if value is None or value != value else declared(measure).text(value)
+
+
+def title(measure: str) -> str:
+    """Return a measure's label, with its unit if it has one."""
+    row = declared(measure)
+    return f"{row.label}, {row.unit}" if row.unit else row.label
+
+
+def least_range(measure: str, low: float, high: float) -> float:
+    """Return the smallest range that a plot of these values may have."""
+    return declared(measure).least_range or max(abs(low), abs(high)) / 5 or 1.0
 
 
 def change(percent: float, brief: bool = False) -> str:

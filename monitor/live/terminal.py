@@ -3,8 +3,9 @@
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -12,9 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from ...stream.bed.alarm_lines import merged
+from ...stream.bed.limits import KINDS
 from ...stream.causes import RELIABLE, SUPPRESSION
+from ...stream.measures.table import ENTROPIES, MEASURES, computed, declared, skipped, value_of
 from ...stream.messages import Alarms, Config, Event, Message, Status
-from ...stream.readings import MUCH_MUSCLE, TRENDED, ChannelReading, Reading, defined
+from ...stream.readings import MUCH_MUSCLE, ChannelReading, Reading, defined
 from ..output.console import printable
 
 Poll = Callable[[], Iterable[tuple[str, Message]]]
@@ -67,7 +70,19 @@ def _lines(poll: Poll, should_stop: Callable[[], bool], problem: Callable[[], st
 def _values(lead: ChannelReading) -> str:
     band = "" if lead.sampen_band is None else f"sampen_band={_number(lead.sampen_band)} "
     text = f"{band}sampen={_number(lead.sampen)} pe={_number(lead.pe)} quality={lead.quality}"
+    further = {"pe_band": lead.pe_band, **(lead.extra or {})}
+    text += "".join(f" {name}={_number(value)}" for name, value in further.items() if value is not None)
     return f"{text} ({lead.reason})" if lead.reason else text
+
+
+def _columns(settings: Mapping[str, Any]) -> list[str]:
+    """Choose the table's measures: the entropies, a user's own, and any other that has a limit."""
+    limited = [name for name in MEASURES if any(settings.get(f"{name}_{kind}") is not None for kind in KINDS)]
+    return [name for name in computed(settings) if name in (*ENTROPIES, *limited) or name not in MEASURES]
+
+
+def _cell(lead: ChannelReading, measure: str) -> str:
+    return "" if skipped(lead, measure) else _number(value_of(lead, measure))
 
 
 def _remark(lead: ChannelReading) -> str:
@@ -98,6 +113,7 @@ class _Bed:
     reading: Reading | None = None
     arrived: float = 0.0
     stale_s: float = _STALE_S
+    measures: list[str] = field(default_factory=list)
 
     def take(self, message: Message) -> None:
         if isinstance(message, Status):
@@ -106,6 +122,7 @@ class _Bed:
             self.alarms = message
         elif isinstance(message, Config):
             hop_s = message.settings.get("hop_s")
+            self.measures = _columns(message.settings)
             self.origin = _ORIGINS[message.origin]
             self.stale_s = _STALE_S + (max(hop_s - 1, 0) if isinstance(hop_s, int | float) else 0)
         elif isinstance(message, Reading) and message.run == (self.status.run or message.run):
@@ -139,11 +156,11 @@ class _Bed:
         ]
         if self.reading:
             table = Table("Channel", box=None)
-            for heading in (*TRENDED.values(), "Quality"):
+            for heading in (*(declared(measure).label for measure in self.measures), "Quality"):
                 table.add_column(heading, justify="right")
             table.add_column("")
             for channel, lead in self.reading.channels.items():
-                cells = [_number(getattr(lead, measure)) for measure in TRENDED]
+                cells = [_cell(lead, measure) for measure in self.measures]
                 cells += [f"{lead.quality}%", _remark(lead)]
                 row = (Text(printable(cell)) for cell in [channel, *(cells if current else ["-"] * (len(cells) - 1))])
                 table.add_row(*row, style="" if lead.quality >= RELIABLE else "dim")

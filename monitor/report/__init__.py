@@ -23,10 +23,21 @@ def report(
     last: str | None = None,
     table: Path | None = None,
     auto_stages: bool = False,
+    show: tuple[str, ...] = (),
 ) -> None:
     """Write the page. Each path is a visit: an EEG file, or a recording folder with its stored readings."""
     from .compose import compose
 
     compose(
-        paths, out, settings, hints, hypnogram, timezone, first=first, last=last, table=table, auto_stages=auto_stages
+        paths,
+        out,
+        settings,
+        hints,
+        hypnogram,
+        timezone,
+        first=first,
+        last=last,
+        table=table,
+        auto_stages=auto_stages,
+        show=show,
     )

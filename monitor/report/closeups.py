@@ -50,7 +50,7 @@ class Closeups:
 
 def closeups(recording: Recording, progress: Progress) -> Closeups:
     series = recording.series
-    settings = recording.settings
+    settings = replace(recording.settings, extra=())
     chosen = _cleanest(series)
     found = Closeups(len(chosen))
     candidates = defaultdict(list)

@@ -1,16 +1,16 @@
 """The MSE curve and its slopes, PE by lag, and band powers."""
 
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...stream.arrays import Floats
-from ...stream.measures import mse_slopes
-from ...stream.measures.multiscale import mean_curve
-from ...stream.measures.spectral import BANDS_HZ
+from ...stream.measures.multiscale import mean_curve, slopes_of
 from ...stream.protocols.mains import STRONG_SHARE
-from ...stream.protocols.papers import LAGS, SCALES
+from ...stream.protocols.papers import LAGS
+from ...stream.settings import bands_between
 from ..output.page import COLOURS, GREY, number
 from .closeups import PE, SHORT_EPOCH_S, Closeups
 from .intervals import level
@@ -34,18 +34,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LAGS_MS = np.array(LAGS) * 1000 / PE.rate
-MSE_AXES = {
-    "xlabel": "Scale",
-    "ylabel": "SampEn",
-    "xticks": (1, 5, 10, 15, 20),
-    "title": "Multiscale entropy",
-}
 PE_AXES = {"xlabel": "Lag, ms", "ylabel": "PE, order 5", "title": "Permutation entropy by lag"}
 THRESHOLD = (
     "For context only: in Tsai et al. 2015, a pilot study of 17 patients, a Slope 2 below −0.024 went with "
     "a poorer response to an acetylcholinesterase inhibitor (sensitivity 86%, specificity 60%). That "
     "threshold was chosen on those same 17 people, with other equipment, and is not applied here."
 )
+
+
+def scales_of(recording: Recording) -> Floats:
+    return np.arange(1.0, recording.series.mse.shape[1] + 1)
+
+
+def mse_axes(recording: Recording) -> dict[str, Any]:
+    count = len(scales_of(recording))
+    step = 5 * math.ceil(count / 25)
+    ticks = (1, *range(step, count + 1, step))
+    return {"xlabel": "Scale", "ylabel": "SampEn", "xticks": ticks, "title": "Multiscale entropy"}
 
 
 def mse_curves(recording: Recording) -> dict[str, Floats]:
@@ -96,9 +101,9 @@ def curves(sheet: Sheet, recording: Recording, found: Closeups) -> None:
         panels = iter(figure.subplots(1, bool(mse) + bool(pe), squeeze=False)[0])
         if mse:
             axes = next(panels)
-            drawn |= _family(axes, np.array(SCALES), mse, colours)
+            drawn |= _family(axes, scales_of(recording), mse, colours)
             _fits(axes, mean_curve(np.array(list(mse.values()))))
-            axes.set(**MSE_AXES)
+            axes.set(**mse_axes(recording))
         if pe:
             axes = next(panels)
             drawn |= _family(axes, LAGS_MS, pe, colours)
@@ -130,7 +135,9 @@ def _family(axes: "Axes", x: Floats, each: Mapping[str, Floats], colours: Mappin
 
 
 def _fits(axes: "Axes", curve: Floats) -> None:
-    for slope, scales in zip(mse_slopes(curve), (np.arange(1, 6), np.arange(6, 21)), strict=True):
+    for slope, scales in zip(slopes_of(curve.tolist()), (np.arange(1, 6), np.arange(6, 21)), strict=True):
+        if math.isnan(slope):
+            continue
         axes.plot(
             scales,
             curve[scales - 1].mean() + slope * (scales - scales.mean()),
@@ -149,12 +156,18 @@ def _slopes(sheet: Sheet, recording: Recording) -> None:
     ]
     sheet.page.table(["Lead", "Slope 1, scales 1 to 5", "Slope 2, scales 6 to 20"], rows)
     if not series.live("slope2"):
-        sheet.leave_out("Slope 2", "the windows are too short to give SampEn at every scale up to 20")
+        too_few = recording.settings.mse_scales < 20
+        why = (
+            "--mse-scales is under 20"
+            if too_few
+            else "the windows are too short to give SampEn at every scale up to 20"
+        )
+        sheet.leave_out("Slope 2", why)
 
 
 def bands(sheet: Sheet, recording: Recording) -> None:
     series = recording.series
-    powers = np.array([series.means[band] for band in BANDS]).T
+    powers = np.array([series.means(band) for band in BANDS]).T
     known = np.flatnonzero(powers.sum(axis=1) > 0)
     if not len(known):
         why = "no reliable reading has them" if "bands" in recording.settings.measures else "--measures excluded them"
@@ -163,7 +176,8 @@ def bands(sheet: Sheet, recording: Recording) -> None:
     sheet.heading("Band powers")
     shares = np.full(powers.shape, np.nan)
     shares[known] = 100 * powers[known] / powers[known].sum(axis=1, keepdims=True)
-    titles = [f"{band.capitalize()}, {low:g}–{high:g} Hz" for band, (low, high) in BANDS_HZ.items()]
+    bands_hz = bands_between(recording.settings.band_edges)
+    titles = [f"{band.capitalize()}, {low:g}–{high:g} Hz" for band, (low, high) in bands_hz.items()]
     maps = [dict(zip(series.leads, column.tolist(), strict=True)) for column in shares.T]
     if len(known) > FEW_LEADS and mappable(maps[0]):
         with sheet.page.figure("Each band's share of the four bands' power, in percent.", 2.2) as figure:
@@ -177,7 +191,7 @@ def bands(sheet: Sheet, recording: Recording) -> None:
             axes.set_yticks(range(len(known)), [short(series.leads[k]) for k in known])
             axes.set(xlim=(0, 100), ylim=(len(known) - 0.5, -0.5), xlabel="Percent")
             legend(figure, dict(zip(titles, bars, strict=True)))
-    entropy = series.means["spectral_entropy"]
+    entropy = series.means("spectral_entropy")
     rows = [
         [series.leads[k]]
         + [f"{number(p, 1 if p >= 1 else 3)} ({share:.0f}%)" for p, share in zip(powers[k], shares[k], strict=True)]

@@ -9,6 +9,7 @@ from ...devices.files import open_file
 from ...devices.files.recognise import is_recording_folder
 from ...stream.comparable import flag_value
 from ...stream.errors import EntrowatchError
+from ...stream.measures.table import MEASURES, computed, in_order
 from ...stream.messages import Period
 from ...stream.recording.archive import Archive
 from ...stream.setting_fields import options_of
@@ -49,6 +50,7 @@ def compose(
     last: str | None = None,
     table: Path | None = None,
     auto_stages: bool = False,
+    show: Sequence[str] = (),
 ) -> None:
     """Whatever can be refused is refused before the long work begins."""
     clock = Clock(timezone)
@@ -61,6 +63,8 @@ def compose(
         staging.check_installed()
     scoring = hypnogram and read_scoring(hypnogram)
     files = [None if is_recording_folder(path) else open_file(path, hints) for path in paths]
+    if all(files):
+        _check_shown(show, computed(settings.stored()))
     with ExitStack() as stack:
         written = stack.enter_context(replacing(out))
         tabled = table and stack.enter_context(replacing(table))
@@ -74,6 +78,7 @@ def compose(
         recordings = [recording for recording in read if recording]
         if not recordings:
             raise EntrowatchError("Nothing was recorded between --from and --to. Check the dates, and --timezone.")
+        _check_shown(show, [name for recording in recordings for name in recording.series.values])
         if all(recording.dated for recording in recordings):
             recordings.sort(key=lambda recording: recording.series.start)
         every = {}
@@ -82,7 +87,7 @@ def compose(
         for k, recording in enumerate(recordings, 1):
             label = f"Visit {k}"
             staged[label], others = from_annotations(recording)
-            every[label] = replace(recording, happenings=others)
+            every[label] = replace(recording, happenings=others, series=replace(recording.series, asked=tuple(show)))
             if scoring or auto_stages:
                 staged[label] = lay_on(scoring, recording, clock) if scoring else staging.staged(recording)
             found[label] = closeups(recording, progress)
@@ -92,6 +97,14 @@ def compose(
         if tabled:
             write_table(tabled, periods)
     say(f"Wrote {out} and {table}." if table else f"Wrote {out}.")
+
+
+def _check_shown(show: Sequence[str], measured: Sequence[str]) -> None:
+    for name in show:
+        if name not in measured:
+            raise EntrowatchError(
+                f"--show names {name!r}, which is not measured. There are: {', '.join(in_order(measured))}."
+            )
 
 
 def _check_table(table: Path | None, out: Path, inputs: list[Path]) -> None:
@@ -138,7 +151,7 @@ def _page(
     first = next(iter(every.values()))
     by_days = not several and (first.format == "recording folder" or first.series.end - first.series.start > _LONG_S)
     periods = (by_days and first.periods) or as_periods(compared, clock)
-    at_a_glance(sheet, periods)
+    at_a_glance(sheet, periods, first.series.asked)
     if several:
         visits(sheet, every, compared, found)
     for label, recording in every.items():
@@ -172,7 +185,7 @@ def _parameters(page: Page, every: dict[str, Recording]) -> None:
     page.section("Parameters and limits")
     page.paragraph(
         "Sample entropy (SampEn), permutation entropy (PE) and multiscale entropy (MSE) are lower for a "
-        "more regular signal. Band SampEn is SampEn of the EEG band alone, which muscle and noise move far less. "
+        "more regular signal. Band SampEn and band PE are of the EEG band alone, which muscle and noise move far less. "
         "They change with sleep, open or closed eyes, medication, muscle activity, "
         "the reference and the equipment. They have no normal range, so compare a person only with their "
         "own recordings, made alike."
@@ -185,7 +198,8 @@ def _parameters(page: Page, every: dict[str, Recording]) -> None:
     for settings, labels in alike.items():
         if len(alike) > 1:
             page.subsection(", ".join(labels))
-        stored = settings.stored() | {"extra": tuple(dict(settings.extra)) or None}
+        own = {name: None for label in labels for name in every[label].series.values if name not in MEASURES}
+        stored = settings.stored() | {"extra": tuple(own) or None}
         values = ((option.flag, flag_value(stored[item.name])) for item, option in options_of(Settings))
         page.facts((f"--{flag}", value.replace(",", ", ")) for flag, value in values)
     page.paragraph(

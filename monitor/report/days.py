@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from ...stream.arrays import Floats
 from ...stream.days.periods import EVENING_H, MORNING_H
+from ...stream.measures.table import declared
 from ..output.page import COLOURS, GREY, number
 from .clock import Clock
 from .intervals import Estimate, Track, across, level
 from .recording import Recording
-from .sheet import ALL_LEADS, DECIMALS, INTERVALS, LABELS, RANGES, Sheet, focus, legend, trended, with_interval
+from .sheet import ALL_LEADS, INTERVALS, Sheet, decimals_of, focus, in_groups, label_of, legend, with_interval
 
 _LEAST_HOURS = 12  # Of the 24, for a profile.
 _LEAST_OF_AN_HOUR_S = 300.0
@@ -72,7 +73,7 @@ def _means(track: Track, cells: NDArray[np.int64], count: int, least_s: float) -
 
 def days(sheet: Sheet, recording: Recording) -> None:
     series = recording.series
-    measures = trended(recording.series)
+    measures = recording.series.shown()
     what = "The 24-hour profile and day against night"
     if not measures:
         return
@@ -94,10 +95,12 @@ def days(sheet: Sheet, recording: Recording) -> None:
 
     sheet.heading("Around the clock")
     if has_profile:
-        _profile(sheet, recording, measures)
-        _calendar(sheet, all_leads, LABELS[measures[0]] + (", mean of leads" if len(series.live()) > 1 else ""))
+        for group in in_groups(measures):
+            _profile(sheet, recording, group)
+        _calendar(sheet, all_leads, label_of(measures[0]) + (", mean of leads" if len(series.live()) > 1 else ""))
     if has_comparison:
-        _table(sheet, recording, measures)
+        for group in in_groups(measures):
+            _table(sheet, recording, group)
 
 
 def _profile(sheet: Sheet, recording: Recording, measures: list[str]) -> None:
@@ -119,12 +122,12 @@ def _profile(sheet: Sheet, recording: Recording, measures: list[str]) -> None:
                 margin = np.array([estimate.margin for estimate in by_hour])
                 if len(lines) == 1 and len(table):
                     axes.plot(x, table.T, color=GREY, linewidth=0.4, alpha=0.5)
-                low, high = np.clip([mean - margin, mean + margin], *RANGES[measure])
+                low, high = np.clip([mean - margin, mean + margin], declared(measure).low, declared(measure).high)
                 axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
                 drawn[label] = axes.plot(x, mean, color=colour, marker="o", markersize=2.5, linewidth=1.5)[0]
             for start, end in ((0, MORNING_H), (EVENING_H, 24)):
                 axes.axvspan(start, end, color="#eceef3", linewidth=0, zorder=0)
-            axes.set(title=LABELS[measure], **_HOURS)
+            axes.set(title=label_of(measure), **_HOURS)
         if len(series.leads) > 1:
             legend(figure, drawn)
 
@@ -159,7 +162,7 @@ def _table(sheet: Sheet, recording: Recording, measures: list[str]) -> None:
         for measure in measures:
             found = day_and_night(series.track(measure, leads), sheet.clock)
             if found:
-                row += [number(value, DECIMALS[measure]) for value in (found.day, found.night)]
+                row += [number(value, decimals_of(measure)) for value in (found.day, found.night)]
                 row.append(with_interval(found.change, measure, signed=True))
                 pairs.append(found.pairs)
             else:
@@ -171,7 +174,7 @@ def _table(sheet: Sheet, recording: Recording, measures: list[str]) -> None:
         caption += "Each day is paired with the night after it, and the 95% interval is across those days. "
     if not all(pair_counts):
         caption += f"With under three whole days, the difference describes these hours only, not a habit. {INTERVALS}"
-    columns = [f"{LABELS[m]}, {part}" for m in measures for part in ("day", "night", "night − day")]
+    columns = [f"{label_of(m)}, {part}" for m in measures for part in ("day", "night", "night − day")]
     if any(pair_counts):
         sheet.page.table(["Lead", *columns, "Days"], rows, caption)
     else:

@@ -30,8 +30,10 @@ def from_file(
     info = file.info
     timed_notes = []
     notes = list(file.info.notes)
-    pipeline = Pipeline(info, settings)
-    collector = Collector(info.channels, settings.window_s, (info.duration_s or 0) / settings.hop_s)
+    pipeline = Pipeline(info, settings, on_warning=lambda text: _warn(text, notes, progress))
+    collector = Collector(
+        info.channels, settings.window_s, (info.duration_s or 0) / settings.hop_s, [settings.stored()]
+    )
     collector.accept(None, settings)
     days = FileDays(computed(settings.stored()), settings.hop_s, clock.zone)
     by_the_wall = LOCAL_TIME_NOTE in notes and clock.named
@@ -89,6 +91,11 @@ def from_file(
         excerpts=lambda stretches: _excerpts(file, stretches),
         periods=days.periods(),
     )
+
+
+def _warn(text: str, notes: list[str], progress: Progress) -> None:
+    notes.append(text)
+    progress.say(text)
 
 
 def _excerpts(file: EegFile, stretches: Sequence[Stretch]) -> Iterator[Excerpt]:

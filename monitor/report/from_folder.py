@@ -46,7 +46,8 @@ def from_folder(
             leads = tuple(leads[k] for k in pick_channels(leads, wanted=hints.channels).indices)
         longest = max(runs, key=lambda config: _length_s(config, spans))
         method = Method.of(longest)
-        collector = Collector(leads, method.settings.window_s, sum(spans[config.run][0] for config in runs))
+        count = sum(spans[config.run][0] for config in runs)
+        collector = Collector(leads, method.settings.window_s, count, [config.settings for config in runs])
         overlaps = _overlaps(runs, spans)
         notes += _overlap_notes(overlaps, runs, clock) + _unread_notes(files, configs, archive.configs())
         for config in runs:

@@ -4,35 +4,62 @@ import csv
 import math
 from collections.abc import Sequence
 from datetime import date
+from statistics import median
 from typing import TextIO
 
 import numpy as np
 
 from ...stream.days import wording as nights
-from ...stream.days.usual import judged
+from ...stream.days.usual import Usual, counts, judged
+from ...stream.measures.table import MEASURES, declared, in_order
 from ...stream.messages import Period
-from ...stream.readings import TRENDED
 from ..output.page import COLOURS, UNDEFINED
 from ..output.tables import safe_cell
-from .sheet import LABELS, Sheet, counted, short, with_range
+from .sheet import Sheet, counted, label_of, short, with_range
 
 _KINDS = {"night": "Night", "check": "Check", "visit": "Visit", "day": "Day"}
 _WORN_S = 60
 _A_NIGHT_S = 1800
 
 
-def at_a_glance(sheet: Sheet, periods: Sequence[Period]) -> None:
+def at_a_glance(sheet: Sheet, periods: Sequence[Period], asked: Sequence[str] = ()) -> None:
+    """Tell of the first measure asked for, and draw each. Unasked, those are the main entropy and a user's own."""
     by_kind = _by_kind(periods)
-    measure = nights.main_measure(periods)
+    every = nights.measures_of(periods)
+    main = nights.main_measure(periods)
+    measures = [name for name in asked if name in every]
+    measures = measures or sorted(
+        (name for name in every if name == main or name not in MEASURES), key=lambda name: name != main
+    )
+    measure = next(iter(measures), None)
     sheet.page.section("At a glance")
     for kind, own in by_kind.items():
         sheet.page.paragraph(" ".join(_sentences(kind, own, periods, measure)))
     for kind, own in by_kind.items():
         if len(own) > 1:
             _table(sheet, kind, own, periods, measure)
-    drawn = {kind: own for kind, own in by_kind.items() if _with_a_value(own, periods, measure)[1:]}
-    if measure and drawn and all(period.date[:1].isdigit() for period in periods):
-        _figure(sheet, drawn, periods, measure)
+    for name in measures:
+        drawn = {kind: own for kind, own in by_kind.items() if _with_a_value(own, periods, name)[1:]}
+        if drawn and all(period.date[:1].isdigit() for period in periods):
+            _figure(sheet, drawn, periods, name)
+    _every_measure(sheet, by_kind, periods)
+
+
+def _every_measure(sheet: Sheet, by_kind: dict[str, list[Period]], periods: Sequence[Period]) -> None:
+    """Tabulate each measure for the latest period of each kind that has several."""
+    measures = nights.measures_of(periods)
+    known = ([one for one in own if counts(periods, one) and nights.measures_of([one])] for own in by_kind.values())
+    latest = [own[-1] for own in known if len(own) > 1]
+    if latest:
+        columns = [f"{_KINDS[period.part]} of {nights.day_name(period)}" for period in latest]
+        rows = [
+            [label_of(name), *(with_range(judged(periods, one, name), name) for one in latest)] for name in measures
+        ]
+        caption = (
+            "The latest median of every measure, with its usual range once there are enough other days. "
+            "One in 20 falls outside by chance, so among so many some will."
+        )
+        sheet.page.table(["Measure", *columns], rows, caption)
 
 
 def write_table(file: TextIO, periods: Sequence[Period]) -> None:
@@ -40,7 +67,7 @@ def write_table(file: TextIO, periods: Sequence[Period]) -> None:
     writer.writerow(["date", "channel", "measure", "value", "low", "high", "usable_s", "part"])
     for period in periods:
         for lead, summary in period.leads.items():
-            for measure in (measure for measure in TRENDED if measure in summary.medians):
+            for measure in in_order(summary.medians):
                 found = judged(periods, period, measure, lead)
                 cells = [period.date, lead, measure, summary.medians[measure], found.low, found.high]
                 writer.writerow([*map(safe_cell, cells), f"{summary.usable_s:.0f}", period.part])
@@ -72,14 +99,22 @@ def _sentences(kind: str, own: list[Period], periods: Sequence[Period], measure:
     last = next(reversed(_with_a_value(own, periods, measure)), None)
     if last and measure:
         sentences.append(f"The latest with a value is that of {nights.day_name(last)}.")
-        sentences.append(nights.comparison(periods, last))
+        sentences.append(nights.comparison(periods, last, measure))
         ranges = [found for period in own if (found := judged(periods, period, measure)).side]
         if ranges:
             outside = sum(found.side != "within" for found in ranges)
-            smallest = np.median([1 - math.sqrt(found.low / found.high) for found in ranges])
             sentences.append(f"Of {len(ranges)} that can be judged, {outside} lay outside the range of the others.")
-            sentences.append(f"A fall of less than about {smallest:.0%} can't be told from the usual variation.")
+            sentences.append(f"{_smallest_change(ranges, measure)} can't be told from the usual variation.")
     return sentences
+
+
+def _smallest_change(ranges: list[Usual], measure: str) -> str:
+    row = declared(measure)
+    if row.by_ratio:
+        return f"A fall of less than about {median(1 - math.sqrt(found.low / found.high) for found in ranges):.0%}"
+    # The lower end may have been cut off at zero.
+    reach = median((found.high - found.low) / (1 if found.low <= row.low else 2) for found in ranges)
+    return f"A change of less than about {row.text(reach)}"
 
 
 def _table(sheet: Sheet, kind: str, own: list[Period], periods: Sequence[Period], measure: str | None) -> None:
@@ -99,7 +134,7 @@ def _table(sheet: Sheet, kind: str, own: list[Period], periods: Sequence[Period]
                 ", ".join(marks[:3]) + (f" and {len(marks) - 3} more" if len(marks) > 3 else ""),
             ]
         )
-    columns = [_KINDS[kind], "Worn", "Usable EEG", f"{LABELS[measure or 'sampen']} (usual range)", "Lost to", "Marks"]
+    columns = [_KINDS[kind], "Worn", "Usable EEG", f"{label_of(measure or 'sampen')} (usual range)", "Lost to", "Marks"]
     kept = [k for k in range(len(columns)) if any(row[k] for row in rows)]
     sheet.page.table([columns[k] for k in kept], [[row[k] for k in kept] for row in rows])
 
@@ -108,7 +143,7 @@ def _figure(sheet: Sheet, by_kind: dict[str, list[Period]], periods: Sequence[Pe
     from matplotlib import dates
 
     caption = (
-        f"The median {LABELS[measure]} of each, with leads weighted by their usable time. "
+        f"The median {label_of(measure)} of each, with leads weighted by their usable time. "
         "A bar is the usual range, from the others of its kind."
     )
     with sheet.page.figure(caption, 0.5 + 1.5 * len(by_kind)) as figure:
@@ -119,8 +154,9 @@ def _figure(sheet: Sheet, by_kind: dict[str, list[Period]], periods: Sequence[Pe
             level = np.nanmean(values)
             axes.vlines(x, lows, highs, color=COLOURS[0], alpha=0.2, linewidth=7)
             axes.plot(x, values, "o", color=COLOURS[0], markersize=4)
-            axes.set(title=f"{_KINDS[kind]}s", ylabel=LABELS[measure])
-            axes.update_datalim([(min(x) - 1, 0.85 * level), (max(x) + 1, 1.15 * level)])  # So that noise is no trend.
+            axes.set(title=f"{_KINDS[kind]}s", ylabel=label_of(measure))
+            reach = (declared(measure).least_range or 0.3 * abs(level)) / 2  # So that noise is no trend.
+            axes.update_datalim([(min(x) - 1, level - reach), (max(x) + 1, level + reach)])
             axes.autoscale_view()
             axes.grid(axis="y")
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)

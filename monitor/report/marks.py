@@ -12,16 +12,16 @@ from .clock import lasting
 from .intervals import LEAST_WINDOWS, Estimate, Track, across, level
 from .recording import Recording
 from .sheet import (
-    DECIMALS,
     INTERVALS,
-    LABELS,
     Sheet,
     counted,
+    decimals_of,
     focus,
+    in_groups,
+    label_of,
     legend,
     listed,
     short,
-    trended,
     with_interval,
 )
 
@@ -70,9 +70,12 @@ def sides_of(recording: Recording) -> list[Sides]:
     return found
 
 
+Changes = dict[tuple[str, str], list[Estimate]]
+
+
 def marks(sheet: Sheet, recording: Recording) -> None:
     series = recording.series
-    measures = trended(recording.series)
+    measures = recording.series.shown()
     lines = focus(recording.series)
     if not measures or not (every := sides_of(recording)):
         return
@@ -95,11 +98,23 @@ def marks(sheet: Sheet, recording: Recording) -> None:
         "A change does not show that the event caused it: falling asleep, waking and moving all change the "
         "entropy, and a daily dose keeps step with them."
     )
-    if len(judged) <= _MOST_DRAWN:
-        _figure(sheet, judged, changes, list(lines), measures)
-    _repeats(sheet, judged, changes, list(lines), measures)
+    for group in in_groups(measures):
+        if len(judged) <= _MOST_DRAWN:
+            _figure(sheet, judged, changes, list(lines), group)
+        _repeats(sheet, judged, changes, list(lines), group)
+        _table(sheet, judged, changes, tracks, group, several=len(series.leads) > 1)
+
+
+def _table(
+    sheet: Sheet,
+    judged: list[Sides],
+    changes: Changes,
+    tracks: dict[tuple[str, str], Track],
+    measures: list[str],
+    several: bool,
+) -> None:
+    lines = dict.fromkeys(label for label, _ in tracks)
     rows = []
-    several = len(series.leads) > 1
     for k, sides in enumerate(judged):
         for label in lines:
             used = " / ".join(lasting(side.covered_s()) for side in sides.of(tracks[label, measures[0]]))
@@ -107,19 +122,16 @@ def marks(sheet: Sheet, recording: Recording) -> None:
             for measure in measures:
                 before = sides.of(tracks[label, measure])[0].mean()
                 row += [
-                    number(before, DECIMALS[measure]),
+                    number(before, decimals_of(measure)),
                     with_interval(changes[label, measure][k], measure, True),
                 ]
             rows.append(row)
-    columns = [f"{LABELS[measure]} {part}" for measure in measures for part in ("before", "change")]
+    columns = [f"{label_of(measure)} {part}" for measure in measures for part in ("before", "change")]
     sheet.page.table(
         ["Mark", *["Lead"] * several, "EEG before / after", *columns],
         rows,
         f"After minus before. {INTERVALS} They are not corrected for the number of marks.",
     )
-
-
-Changes = dict[tuple[str, str], list[Estimate]]
 
 
 def _figure(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]) -> None:
@@ -134,7 +146,7 @@ def _figure(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[st
                 axes.hlines(y, values - margins, values + margins, color=colour, linewidth=1)
                 drawn[label] = axes.plot(values, y, "o", color=colour, markersize=3.5)[0]
             axes.axvline(0, color=GREY, linewidth=0.7)
-            axes.set_title(f"Change in {LABELS[measure]}")
+            axes.set_title(f"Change in {label_of(measure)}")
             axes.locator_params(axis="x", nbins=5)
         panels[0].set_yticks(range(len(judged)), [f"{sides.number}. {short(sides.text, 26)}" for sides in judged])
         panels[0].set_ylim(len(judged) - 0.5, -0.5)
@@ -159,7 +171,7 @@ def _repeats(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[s
                 rows.append([short(judged[occasions[0]].text, 60), label, counted(count, "time"), *pooled])
     if rows:
         sheet.page.table(
-            ["Mark", "Lead", "Counted", *(f"{LABELS[measure]} change" for measure in measures)],
+            ["Mark", "Lead", "Counted", *(f"{label_of(measure)} change" for measure in measures)],
             rows,
             "Marks that recur: the mean change, with a 95% interval across the occasions that share no EEG.",
         )

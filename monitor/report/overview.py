@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from ...stream.causes import GAP, RELIABLE, USABLE
+from ...stream.measures.table import ENTROPIES
 from ..output.headmap import placed
 from ..output.page import BLUE_TO_RED, UNDEFINED, WIDTH_IN
 from .clock import lasting
 from .intervals import LEAST_WINDOWS, level
 from .recording import Recording
 from .series import FAULTS, Series
-from .sheet import INTERVALS, LABELS, Sheet, listed, mappable, scaled_map, trended, with_interval
+from .sheet import INTERVALS, Sheet, in_groups, label_of, listed, mappable, scaled_map, with_interval
 
 
 def summary(sheet: Sheet, recording: Recording) -> None:
@@ -35,8 +36,8 @@ def summary(sheet: Sheet, recording: Recording) -> None:
         ),
         ("Leads with reliable readings", f"{len(live)} of {len(series.leads)}"),
     ]
-    for measure in trended(series):
-        label = LABELS[measure] + (", mean of leads" if len(live) > 1 else "")
+    for measure in series.shown():
+        label = label_of(measure) + (", mean of leads" if len(live) > 1 else "")
         facts += [(label, with_interval(level(series.track(measure, live)), measure))]
     page.facts(facts)
     notes = list(recording.notes)
@@ -58,7 +59,7 @@ def summary(sheet: Sheet, recording: Recording) -> None:
 
 def leads(sheet: Sheet, recording: Recording) -> None:
     series = recording.series
-    measures = trended(recording.series)
+    measures = recording.series.shown()
     rows = []
     sheet.heading("Quality and level by lead")
     _maps(sheet, series)
@@ -73,14 +74,18 @@ def leads(sheet: Sheet, recording: Recording) -> None:
         intervals |= any(math.isfinite(found.margin) for found in levels.values())
         values = [with_interval(found, measure) for measure, found in levels.items()]
         rows.append([lead, _main_fault(series, k), lasting(usable_s), quality, *values])
+    first = measures[: len(ENTROPIES)]
     sheet.page.table(
-        ["Lead", "Main fault", "Usable", "Quality", *(LABELS[measure] for measure in measures)],
-        rows,
+        ["Lead", "Main fault", "Usable", "Quality", *map(label_of, first)],
+        [row[: 4 + len(first)] for row in rows],
         "Usable time counts the seconds that are mostly free of artefact, and quality is the usable share "
         "of a window, on average. "
         + (f"Values are means over the reliable readings: a quality of {RELIABLE}% or more. " if measures else "")
         + INTERVALS * intervals,
     )
+    for group in in_groups(measures[len(first) :]):
+        places = [0, *(4 + measures.index(measure) for measure in group)]
+        sheet.page.table(["Lead", *map(label_of, group)], [[row[k] for k in places] for row in rows])
     if measures and not intervals:
         sheet.leave_out("Intervals", too_little(series))
 
@@ -90,7 +95,7 @@ def too_little(series: Series) -> str:
 
 
 def _maps(sheet: Sheet, series: Series) -> None:
-    maps = {measure: series.by_lead(measure) for measure in trended(series)}
+    maps = {measure: series.by_lead(measure) for measure in series.shown()}
     maps = {measure: values for measure, values in maps.items() if mappable(values)}
     if not maps:
         if series.live():
@@ -105,13 +110,15 @@ def _maps(sheet: Sheet, series: Series) -> None:
         caption += " A cross is a lead with no reliable reading."
     patchy = bool(share.min() < 95)
     count = len(maps) + patchy
-    with sheet.page.figure(caption, 2.8 if count < 4 else 2.3, min(2.35 * count, WIDTH_IN)) as figure:
-        panels = iter(figure.subplots(1, count, squeeze=False)[0])
+    rows = math.ceil(count / 4)
+    columns = math.ceil(count / rows)
+    with sheet.page.figure(caption, rows * (2.8 if columns < 4 else 2.3), min(2.35 * columns, WIDTH_IN)) as figure:
+        panels = (figure.add_subplot(rows, columns, k + 1) for k in range(count))
         for measure, values in maps.items():
             if measure == "sampen":
                 scaled_map(next(panels), exponential(values), "exp(SampEn)", cmap=BLUE_TO_RED)
             else:
-                scaled_map(next(panels), values, LABELS[measure])
+                scaled_map(next(panels), values, label_of(measure))
         if patchy:
             shares = dict(zip(series.leads, share.tolist(), strict=True))
             scaled_map(next(panels), shares, "Usable time, %", limits=(0, 100), cmap="Greens")

@@ -1,7 +1,7 @@
 """A recording's readings as compact arrays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
@@ -11,19 +11,19 @@ from numpy.typing import NDArray
 
 from ...stream.arrays import Floats
 from ...stream.causes import GAP, REASONS, RELIABLE, SUPPRESSION
+from ...stream.measures.table import ENTROPIES, MEASURES, computed, declared, in_order, value_of
 from ...stream.messages import unix_time
-from ...stream.readings import BANDS_HZ, TRENDED, ChannelReading, Reading
+from ...stream.readings import BANDS_HZ, ChannelReading, Reading
 from ...stream.settings import Settings
 from .intervals import Track
 
-TRACKED = (*TRENDED, "slope1", "slope2")
 BANDS = tuple(BANDS_HZ)
-AVERAGED = (*BANDS, "spectral_entropy")
 FAULTS = (*REASONS, SUPPRESSION)
-_NUMBERS = attrgetter("quality", *TRACKED, *AVERAGED)
 _CODES = {fault: code for code, fault in enumerate(FAULTS)}
 _ABSENT = ChannelReading(sampen=None, pe=None, quality=0, reason="gap", fault="gap")
-_MOST_VALUES = 3_000_000  # Readings times leads. Beyond it they are thinned, so that memory has a bound.
+_MOST_VALUES = (
+    30_000_000  # Readings times leads times measures. Beyond it they are thinned, so that memory has a bound.
+)
 _BATCH_VALUES = 5000
 
 
@@ -42,12 +42,27 @@ class Series:
     quality: NDArray[np.uint8]
     faults: NDArray[np.uint8]
     values: dict[str, NDArray[np.float32]]
-    """By name in TRACKED, with NaN where a reading is not reliable."""
-    means: dict[str, Floats]
-    """By name in AVERAGED, each lead's mean over its reliable readings."""
+    """By measure, with NaN where a reading is not reliable."""
     mse: Floats
-    """(leads, 20), likewise."""
+    """(leads, scales): each lead's mean over its reliable readings."""
     thinned: bool
+    asked: tuple[str, ...] = ()
+    """The measures to show, if the user named any."""
+
+    def shown(self) -> list[str]:
+        """List the measures that get figures and tables: those asked for, or the entropies and a user's own."""
+        usual = [name for name in self.values if name in ENTROPIES or name not in MEASURES]
+        return [name for name in self.asked or usual if self.live(name)]
+
+    def of(self, measure: str) -> NDArray[np.float32]:
+        """Return a measure's values, which are all NaN if it was not computed."""
+        return self.values.get(measure, np.broadcast_to(np.float32(np.nan), self.quality.shape))
+
+    def means(self, measure: str) -> Floats:
+        """Return each lead's mean over its reliable readings."""
+        values = self.of(measure)
+        weights_s = self.steps_s @ np.isfinite(values)
+        return self.steps_s @ np.nan_to_num(values) / np.where(weights_s > 0, weights_s, np.nan)
 
     @property
     def start(self) -> float:
@@ -62,7 +77,7 @@ class Series:
 
     def live(self, measure: str | None = None) -> list[str]:
         """The leads with a reliable reading, of a measure if one is named."""
-        found = self.quality >= RELIABLE if measure is None else np.isfinite(self.values[measure])
+        found = self.quality >= RELIABLE if measure is None else np.isfinite(self.of(measure))
         return [self.leads[k] for k in np.flatnonzero(found.any(axis=0))]
 
     def by_lead(self, measure: str) -> dict[str, float]:
@@ -77,7 +92,7 @@ class Series:
         quality = np.zeros(n)
         count = np.zeros(n)
         for column in map(self.leads.index, leads):
-            values = self.values[measure][:, column].astype(float)
+            values = self.of(measure)[:, column].astype(float)
             known = np.isfinite(values)
             if known.any():
                 means.append(np.average(values[known], weights=self.steps_s[known]))
@@ -100,16 +115,22 @@ class Series:
 
 
 class Collector:
-    """Takes readings one at a time. `expected` is roughly how many there will be."""
+    """Takes readings one at a time. `expected` is roughly how many there will be, and `runs` their stored settings."""
 
-    def __init__(self, leads: Sequence[str], window_s: float, expected: float) -> None:
+    def __init__(
+        self, leads: Sequence[str], window_s: float, expected: float, runs: Sequence[Mapping[str, Any]]
+    ) -> None:
+        self._measures = in_order(name for settings in runs for name in computed(settings))
+        self._own = [name for name in self._measures if name not in MEASURES]
+        self._numbers = attrgetter("quality", *(name for name in self._measures if name in MEASURES))
+        self._scales = max(settings.get("mse_scales", 20) for settings in runs)
         self._leads = tuple(leads)
         self._window_s = window_s
-        self._thinning = math.ceil(expected * len(leads) / _MOST_VALUES)
+        self._thinning = math.ceil(expected * len(leads) * max(len(self._measures), 10) / _MOST_VALUES)
         self._runs: dict[str | None, tuple[int, float, int]] = {}
         self._batch: list[Reading] = []
         self._parts: list[tuple[NDArray[Any], ...]] = []
-        self._sums, self._weights = np.zeros((2, len(leads), len(AVERAGED) + 20))
+        self._sums, self._weights = np.zeros((2, len(leads), self._scales))
 
     def accept(self, run: str | None, settings: Settings) -> None:
         """Readings of other runs are passed over. A run's number is its place among these calls."""
@@ -134,7 +155,6 @@ class Collector:
         for k, column in enumerate(columns):
             columns[k] = column[order]
         ends, steps_s, runs, seconds, quality, faults, *values = columns
-        means = self._sums / np.where(self._weights > 0, self._weights, np.nan)
         return Series(
             leads=self._leads,
             window_s=self._window_s,
@@ -144,9 +164,8 @@ class Collector:
             seconds=seconds,
             quality=quality,
             faults=faults,
-            values=dict(zip(TRACKED, values, strict=True)),
-            means=dict(zip(AVERAGED, means.T, strict=False)),
-            mse=means[:, len(AVERAGED) :],
+            values=dict(zip(self._measures, values, strict=True)),
+            mse=self._sums / np.where(self._weights > 0, self._weights, np.nan),
             thinned=self._thinning > 1,
         )
 
@@ -157,24 +176,31 @@ class Collector:
             return
         shape = (len(readings), len(self._leads))
         leads = [reading.channels.get(name, _ABSENT) for reading in readings for name in self._leads]
-        numbers = np.array([_NUMBERS(lead) for lead in leads], float).reshape(*shape, -1)
+        numbers = np.array([self._row(lead) for lead in leads], float).reshape(*shape, -1)
         faults = np.array([_CODES.get(_fault(lead), GAP) for lead in leads], np.uint8).reshape(shape)
         quality = numbers[..., 0].astype(np.uint8)
-        curves = np.full((len(leads), 20), np.nan)
-        having = [k for k, lead in enumerate(leads) if lead.mse]
+        curves = np.full((len(leads), self._scales), np.nan)
+        having = [k for k, lead in enumerate(leads) if len(lead.mse or ()) == self._scales]
         if having:
             curves[having] = np.array([leads[k].mse for k in having], float)
-        curves = curves.reshape(*shape, 20)
-        numbers[quality < RELIABLE] = curves[quality < RELIABLE] = np.nan
+        curves = curves.reshape(*shape, -1)
+        curves[quality < RELIABLE] = np.nan
+        reasons = np.array([lead.reason or "" for lead in leads]).reshape(shape)
+        for k, measure in enumerate(self._measures, 1):
+            spared = declared(measure).also_valid_in
+            numbers[(quality < RELIABLE) & (reasons != spared if spared else True), k] = np.nan
         runs, hops_s, strides = np.array([self._runs[reading.run] for reading in readings]).T
         steps_s = hops_s * strides
-        averaged = np.concatenate([numbers[..., 1 + len(TRACKED) :], curves], axis=2)
-        self._sums += np.tensordot(steps_s, np.nan_to_num(averaged), 1)
-        self._weights += np.tensordot(steps_s, np.isfinite(averaged), 1)
+        self._sums += np.tensordot(steps_s, np.nan_to_num(curves), 1)
+        self._weights += np.tensordot(steps_s, np.isfinite(curves), 1)
         seconds = np.array([reading.seconds for reading in readings])
         ends = np.array([unix_time(reading.time) for reading in readings]) if readings[0].time else seconds
-        tracked = (numbers[..., k + 1].astype(np.float32) for k in range(len(TRACKED)))
+        tracked = (numbers[..., k + 1].astype(np.float32) for k in range(len(self._measures)))
         self._parts.append((ends, steps_s, runs.astype(np.int32), seconds, quality, faults, *tracked))
+
+    def _row(self, lead: ChannelReading) -> tuple[float | None, ...]:
+        numbers = self._numbers(lead)
+        return (*numbers, *(value_of(lead, name) for name in self._own)) if self._own else numbers
 
 
 def _fault(lead: ChannelReading) -> str | None:

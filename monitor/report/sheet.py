@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ...stream.days.usual import Usual
-from ...stream.readings import TRENDED
+from ...stream.measures.table import declared
 from ..output.console import printable
 from ..output.headmap import colour_limits, head_map, placed
 from ..output.page import UNDEFINED, Page, number
@@ -19,11 +19,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-LABELS = TRENDED | {"slope1": "Slope 1", "slope2": "Slope 2"}
-DECIMALS = {"sampen_band": 3, "sampen": 3, "pe": 4, "slope1": 3, "slope2": 4}
-RANGES = {"sampen_band": (0.0, math.inf), "sampen": (0.0, math.inf), "pe": (0.0, 1.0)}
 ALL_LEADS = "Mean of leads"
 FEW_LEADS = 4
+_SIDE_BY_SIDE = 3
 INTERVALS = "The 95% intervals allow for overlapping, correlated windows."
 
 
@@ -55,9 +53,20 @@ class Sheet:
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
-def trended(series: Series) -> list[str]:
-    """The entropies that have a reliable reading."""
-    return [measure for measure in TRENDED if series.live(measure)]
+def label_of(measure: str) -> str:
+    row = declared(measure)
+    return f"{row.label} ({row.unit})" if row.unit else row.label
+
+
+def decimals_of(measure: str) -> int:
+    """Give one more than a screen shows, since a mean is steadier than a reading."""
+    return declared(measure).decimals + 1
+
+
+def in_groups(measures: Sequence[str]) -> list[list[str]]:
+    """Split measures evenly into groups that fit side by side on the page."""
+    size = math.ceil(len(measures) / math.ceil(len(measures) / _SIDE_BY_SIDE)) if measures else 1
+    return [list(measures[first : first + size]) for first in range(0, len(measures), size)]
 
 
 def focus(series: Series) -> dict[str, list[str]]:
@@ -70,10 +79,10 @@ def with_interval(estimate: Estimate, measure: str, signed: bool = False) -> str
     """As in `+0.120 (0.050 to 0.190)`."""
     value = estimate.value
     margin = estimate.margin
-    decimals = DECIMALS[measure]
+    decimals = decimals_of(measure)
     if not math.isfinite(value):
         return UNDEFINED
-    lowest, highest = RANGES.get(measure, (-math.inf, math.inf))
+    lowest, highest = declared(measure).low, declared(measure).high
     lowest = -highest if signed else lowest
     interval = f" ({number(max(value - margin, lowest), decimals)} to {number(min(value + margin, highest), decimals)})"
     return number(value, decimals, signed) + interval * math.isfinite(margin)
@@ -81,7 +90,7 @@ def with_interval(estimate: Estimate, measure: str, signed: bool = False) -> str
 
 def with_range(found: Usual, measure: str) -> str:
     """As in `0.512 ▼ (0.610 to 0.790)`."""
-    decimals = DECIMALS[measure]
+    decimals = decimals_of(measure)
     if not found.side:
         return number(found.value, decimals)
     arrow = {"below": " ▼", "above": " ▲"}.get(found.side, "")

@@ -8,7 +8,10 @@ from .hypnogram import STAGES, Hypnogram
 from .intervals import Track, level
 from .overview import too_little
 from .recording import Recording
-from .sheet import INTERVALS, LABELS, Sheet, focus, legend, listed, trended, with_interval
+from .sheet import INTERVALS, Sheet, focus, in_groups, label_of, legend, listed, with_interval
+
+Tracks = dict[tuple[str, str], list[Track]]
+"""By line and measure, a track for each stage."""
 
 
 def by_stage(track: Track, hypnogram: Hypnogram, first: float) -> list[Track]:
@@ -19,7 +22,7 @@ def by_stage(track: Track, hypnogram: Hypnogram, first: float) -> list[Track]:
 
 def stages(sheet: Sheet, recording: Recording, hypnogram: Hypnogram | None) -> None:
     series = recording.series
-    measures = trended(recording.series)
+    measures = recording.series.shown()
     lines = focus(recording.series)
     if not measures:
         return
@@ -42,6 +45,14 @@ def stages(sheet: Sheet, recording: Recording, hypnogram: Hypnogram | None) -> N
         return
     sheet.heading("Sleep stages")
     sheet.page.note(hypnogram.origin)
+    for group in in_groups(measures):
+        _figure(sheet, recording, tracks, seen, group)
+        _table(sheet, recording, hypnogram, tracks, seen, group)
+
+
+def _figure(sheet: Sheet, recording: Recording, tracks: Tracks, seen: list[int], measures: list[str]) -> None:
+    series = recording.series
+    lines = focus(series)
     caption = (
         "The readings whose windows lie wholly within a stage. A box spans the middle half, with the median; "
         "its whiskers span the middle 90%."
@@ -65,10 +76,17 @@ def stages(sheet: Sheet, recording: Recording, hypnogram: Hypnogram | None) -> N
                 )
                 drawn[label] = boxes["boxes"][0]
             axes.set_xticks(range(len(seen)), [STAGES[k] for k in seen])
-            axes.set_title(LABELS[measure])
+            axes.set_title(label_of(measure))
             axes.grid(axis="y")
         if len(series.leads) > 1:
             legend(figure, drawn)
+
+
+def _table(
+    sheet: Sheet, recording: Recording, hypnogram: Hypnogram, tracks: Tracks, seen: list[int], measures: list[str]
+) -> None:
+    series = recording.series
+    lines = focus(series)
     rows = []
     for k in seen:
         scored_s = (hypnogram.ends - hypnogram.starts)[hypnogram.stages == k].sum()
@@ -84,7 +102,7 @@ def stages(sheet: Sheet, recording: Recording, hypnogram: Hypnogram | None) -> N
                 ]
             )
     sheet.page.table(
-        ["Stage", "Lead", "Scored", "EEG used", *(LABELS[measure] for measure in measures)],
+        ["Stage", "Lead", "Scored", "EEG used", *(label_of(measure) for measure in measures)],
         rows,
         f"Means by stage. {INTERVALS} Where there is none, that is because {too_little(series)}.",
     )

@@ -12,7 +12,7 @@ from .clock import lasting
 from .days import is_night
 from .hypnogram import STAGES, Hypnogram
 from .recording import Recording, TimedNote
-from .sheet import ALL_LEADS, FEW_LEADS, LABELS, Sheet, counted, focus, legend, listed, short, trended
+from .sheet import ALL_LEADS, FEW_LEADS, Sheet, counted, focus, label_of, legend, listed, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,7 +73,7 @@ def _figure(
 ) -> None:
     series = recording.series
     lines = focus(recording.series)
-    measures = trended(recording.series)
+    measures = recording.series.shown()
     many = len(series.live()) > FEW_LEADS and bool(measures)
     heights = ([0.8] if hypnogram else []) + [0.95 if many else 1.25] * len(measures)
     heights += [min(0.09 * len(series.leads) + 0.1, 1.9)] * many + [0.55]
@@ -102,7 +102,7 @@ def _figure(
                 band = np.full((2, grid.count), np.nan)
                 band[:, known] = np.nanpercentile(each[:, known], (10, 90), axis=0)
                 axes.fill_between(grid.x, *band, color=COLOURS[0], alpha=0.18, linewidth=0)
-            axes.set_ylabel(LABELS[measure])
+            axes.set_ylabel(label_of(measure))
             axes.grid(axis="y")
         if many:
             _carpet(next(rest), grid, measures[0])
@@ -141,7 +141,7 @@ def _carpet(axes: "Axes", grid: _Grid, measure: str) -> None:
     every = -(-len(leads) // 21)
     axes.set_yticks(range(0, len(leads), every), [short(lead, 10) for lead in leads[::every]], fontsize=6)
     axes.tick_params(axis="y", length=0)
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.015, 0, 0.018, 1)), label=LABELS[measure])
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.015, 0, 0.018, 1)), label=label_of(measure))
 
 
 def _quality(axes: "Axes", grid: _Grid, lines: dict[str, list[str]]) -> None:

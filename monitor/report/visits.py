@@ -9,23 +9,20 @@ from ...stream.comparable import Method, site
 from ...stream.days.usual import FEWEST_DAYS, judged
 from ...stream.measures.multiscale import mean_curve
 from ...stream.messages import LeadSummary, Period
-from ...stream.protocols.papers import SCALES
-from ...stream.readings import TRENDED
 from ..output.headmap import colour_limits, head_map
 from ..output.page import BLUE_TO_RED, COLOURS, UNDEFINED
 from .clock import Clock, lasting
 from .closeups import Closeups
-from .complexity import LAGS_MS, MSE_AXES, PE_AXES, mse_curves, pe_curves
+from .complexity import LAGS_MS, PE_AXES, mse_axes, mse_curves, pe_curves, scales_of
 from .overview import exponential
 from .recording import Recording
 from .sheet import (
-    LABELS,
     Sheet,
+    label_of,
     legend,
     listed,
     mappable,
     short,
-    trended,
     with_range,
 )
 
@@ -57,7 +54,8 @@ def visits(sheet: Sheet, every: Visits, compared: Visits, found: dict[str, Close
         return
     _maps(sheet, compared)
     _curves(sheet, compared, found)
-    _by_lead(sheet, as_periods(compared, sheet.clock), list(compared))
+    measures = dict.fromkeys(measure for recording in compared.values() for measure in recording.series.shown())
+    _by_lead(sheet, as_periods(compared, sheet.clock), list(compared), list(measures))
 
 
 def as_periods(visits: Visits, clock: Clock) -> list[Period]:
@@ -69,7 +67,7 @@ def as_periods(visits: Visits, clock: Clock) -> list[Period]:
         leads = {}
         for k, lead in enumerate(series.leads):
             usable_s = float(series.steps_s[series.quality[:, k] >= RELIABLE].sum())
-            values = {measure: series.values[measure][:, k] for measure in TRENDED if usable_s >= _FEWEST_S}
+            values = {measure: each[:, k] for measure, each in series.values.items() if usable_s >= _FEWEST_S}
             medians = {measure: float(np.nanmedian(v)) for measure, v in values.items() if np.isfinite(v).any()}
             leads[names.setdefault(site(lead), lead)] = LeadSummary(usable_s, medians)
         periods.append(
@@ -91,11 +89,11 @@ def comparable_visits(sheet: Sheet, every: Visits) -> Visits:
     """The largest set of visits that were analysed alike; the earliest, if several are as large."""
     methods = {}
     for label, recording in every.items():
-        if trended(recording.series):
+        if recording.series.shown():
             origin = "simulated" if recording.simulated else "replay"  # Whether it was live no longer matters.
             methods[label] = Method(recording.settings, recording.rates[0], recording.series.leads, origin)
         else:
-            sheet.leave_out(f"{label} from the comparison", "it has no reliable reading of SampEn or PE")
+            sheet.leave_out(f"{label} from the comparison", "it has no reliable reading of the measures shown")
     if not methods:
         return {}
     main = max(methods.values(), key=lambda method: sum(not method.differences(other) for other in methods.values()))
@@ -131,8 +129,9 @@ def _curves(sheet: Sheet, compared: Visits, found: dict[str, Closeups]) -> None:
     from matplotlib import colormaps
 
     families = []
+    first = next(iter(compared.values()))
     for x, axes_labels, each in (
-        (np.array(SCALES), MSE_AXES, {label: mse_curves(visit) for label, visit in compared.items()}),
+        (scales_of(first), mse_axes(first), {label: mse_curves(visit) for label, visit in compared.items()}),
         (LAGS_MS, PE_AXES, {label: pe_curves(visit, found[label]) for label, visit in compared.items()}),
     ):
         each = {
@@ -160,7 +159,7 @@ def _curves(sheet: Sheet, compared: Visits, found: dict[str, Closeups]) -> None:
         legend(figure, drawn)
 
 
-def _by_lead(sheet: Sheet, periods: list[Period], labels: list[str]) -> None:
+def _by_lead(sheet: Sheet, periods: list[Period], labels: list[str], measures: list[str]) -> None:
     sheet.page.section("Each lead from visit to visit")
     sheet.page.paragraph(
         "Medians of the reliable readings. One recording's own spread says little about another day's, so a visit is "
@@ -168,10 +167,10 @@ def _by_lead(sheet: Sheet, periods: list[Period], labels: list[str]) -> None:
         "or ▼ marks a value outside it, as one in 20 will be by chance."
     )
     leads = list(dict.fromkeys(lead for period in periods for lead in period.leads))
-    for measure in TRENDED:
+    for measure in measures:
         table = {lead: [judged(periods, period, measure, lead) for period in periods] for lead in leads}
         table = {lead: row for lead, row in table.items() if any(math.isfinite(found.value) for found in row)}
         for first in range(0, len(labels) if table else 0, _VISITS_A_TABLE):
             part = slice(first, first + _VISITS_A_TABLE)
             rows = [[lead, *(with_range(found, measure) for found in row[part])] for lead, row in table.items()]
-            sheet.page.table([LABELS[measure], *labels[part]], rows)
+            sheet.page.table([label_of(measure), *labels[part]], rows)

@@ -3,15 +3,13 @@
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
+from ...stream.measures.table import declared
 from ...stream.readings import BANDS_HZ
 from ..client.state import BedState
 from . import theme
 from .widgets import RIGHT, Card, Painted, bar, write
 
-_OTHERS = (
-    ("Alpha / theta", "alpha_theta", "bands"),
-    ("Spectral entropy", "spectral_entropy", "spectral_entropy"),
-)
+_OTHERS = ("alpha_theta", "spectral_entropy")
 
 
 class Bars(Painted):
@@ -47,7 +45,7 @@ class BandCard(Card):
         bed = self._bed
         names = BANDS_HZ if bed.computes("bands") else ()
         bands = [(name, bed.figure(f"{name}_rel", lead).value, bed.figure(name, lead).value) for name in names]
-        others = [(name, bed.figure(field, lead)) for name, field, measure in _OTHERS if bed.computes(measure)]
+        others = [(declared(name).label, bed.figure(name, lead)) for name in _OTHERS if name in bed.trended]
         reliable = any(figure.reliable for _, figure in others)
         doubtful = not reliable and any(figure.value is not None for _, figure in others)
         self.title.set("Bands" if names else "Spectrum", theme.TEXT)

@@ -1,10 +1,11 @@
 """One bed's panels, laid out for its number of leads and the measures that it computes."""
 
+import uuid
 from functools import partial
 
 from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QStackedWidget, QVBoxLayout, QWidget
 
-from ...stream.messages import Config, Message, StoredEeg, Waveform
+from ...stream.messages import AskHistory, Config, Message, StoredEeg, Waveform
 from ...stream.mqtt.subscriber import Subscriber
 from ..client import words
 from ..client.state import BedState
@@ -27,6 +28,7 @@ class Bedside(QWidget):
     def __init__(self, bed: BedState, subscriber: Subscriber) -> None:
         super().__init__()
         self.bed = bed
+        self._subscriber = subscriber
         self.lead: str | None = None
         """The lead that the numbers, the trend and the bands follow, or None for the mean."""
         self._details = False
@@ -34,7 +36,7 @@ class Bedside(QWidget):
         self._rewinds = bed.rewinds
         self._seen = None
         self.answers = Answers()
-        self.trend = TrendCard(bed, partial(subscriber.ask_history, bed.name), self.look_at, self.go_live)
+        self.trend = TrendCard(bed, self._ask_history, self.look_at, self.go_live)
         self.eeg = EegCard(bed, self.choose)
         self.review = ReviewCard(bed, partial(subscriber.ask_eeg, bed.name), self.go_live)
         self.electrodes = ElectrodeCard(bed, self.choose)
@@ -56,6 +58,11 @@ class Bedside(QWidget):
         _stack(self._columns, (self._left, 1), (right, 1))
         self._arrange()
 
+    def _ask_history(self, span_s: float, points: int, until: float | None, measures: tuple[str, ...]) -> str:
+        request = AskHistory(uuid.uuid4().hex, span_s, points, until, measures)
+        self._subscriber.send(self.bed.name, request)
+        return request.id
+
     @property
     def simple(self) -> bool:
         return len(self.bed.channels) == 1 and not self._details
@@ -67,17 +74,14 @@ class Bedside(QWidget):
     def _arrange(self) -> None:
         bed = self.bed
         simple = self.simple
-        trends = bool(bed.trended)
         extras = [self.head.configure(), bed.computes("mse"), bed.computes("bands") or bed.computes("spectral_entropy")]
         self.trend.configure(simple)
         self.tabs.offer([True, *(extra and not simple and bed.config is not None for extra in extras)])
         self.answers.setVisible(simple)
-        self.trend.setVisible(trends)
         self.electrodes.setVisible(not simple)
-        self._left.setVisible(simple or trends)
         self._columns.setDirection(QBoxLayout.Direction.TopToBottom if simple else QBoxLayout.Direction.LeftToRight)
-        self._columns.setStretch(0, (73 if trends else 25) if simple else 64)
-        self._columns.setStretch(1, (27 if trends else 75) if simple else 36)
+        self._columns.setStretch(0, 73 if simple else 64)
+        self._columns.setStretch(1, 27 if simple else 36)
         self._seen = None
 
     def take(self, message: Message) -> None:

@@ -1,18 +1,21 @@
 """The dialog for a bed's alarm limits."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
-from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QScrollArea, QVBoxLayout, QWidget
 
-from ...stream.bed.limits import Limits
+from ...stream.bed.limits import KINDS, Limits, limit_option
 from ...stream.errors import EntrowatchError
-from ...stream.setting_fields import options_of
+from ...stream.measures.table import declared
+from ...stream.setting_fields import Option, options_of
 from ..client import words
 from ..client.state import BedState
 from . import dialogs, theme
+from .lane_choice import chosen_lanes
 
-_COLUMNS = {"low": "Below", "high": "Above", "change": "From baseline, %"}
+_HEADINGS = ("Below", "Above", "From baseline, %")
+_WIDTHS = (180, 70, 100, 100, 125)
 _DELAY = "alarm_after_s"
 
 
@@ -26,34 +29,49 @@ def ask_for_limits(parent: QWidget, bed: BedState, then: Callable[[dict[str, flo
 
 
 class _Form(QWidget):
+    """A row for each measure: first those that are shown or have a limit, and the rest below them."""
+
     def __init__(self, bed: BedState) -> None:
         super().__init__()
         self.fields: dict[str, QLineEdit] = {}
         self.problem = dialogs.label("")
         self.problem.setStyleSheet(f"color: {theme.TONES['warning']}")
-        self._bed = bed
+        self._options: dict[str, Option] = {}
         self._opened_with: dict[str, str] = {}
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(0, 0, 0, 0)
-        for column, heading in enumerate(["Now", *_COLUMNS.values()], 1):
-            self._grid.addWidget(dialogs.label(heading, wrap=False), 0, column)
-        for row, measure in enumerate(bed.trended, 1):
-            self._grid.addWidget(dialogs.label(words.NAMES[measure], wrap=False), row, 0)
-            self._grid.addWidget(dialogs.label(words.number(measure, bed.figure(measure).value)), row, 1)
-            for column, kind in enumerate(_COLUMNS, 2):
-                self._add_field(f"{measure}_{kind}", row, column)
-        last = len(bed.trended) + 1
-        self._grid.addWidget(dialogs.label("Seconds before an alarm", wrap=False), last, 0, 1, 2)
-        self._add_field(_DELAY, last, 2)
+        limited = [measure for measure in bed.trended if any(value is not None for value in bed.limits(measure))]
+        rows = QWidget()
+        lines = QVBoxLayout(rows)
+        lines.setContentsMargins(0, 0, 0, 0)
+        for measure in dict.fromkeys([*chosen_lanes(bed.trended), *limited, *bed.trended]):
+            limits = zip(KINDS, bed.limits(measure), strict=True)
+            fields = [self._field(f"{measure}_{kind}", limit_option(measure, kind), value) for kind, value in limits]
+            now = words.number(measure, bed.figure(measure).value)
+            lines.addLayout(_line(words.title(measure), now, *fields))
+        lines.addStretch()
+        scroller = QScrollArea(widgetResizable=True)
+        scroller.setObjectName("rows")
+        scroller.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroller.setWidget(rows)
+        scroller.setMinimumHeight(290)
+        delay = next(option for item, option in options_of(Limits) if item.name == _DELAY)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addLayout(_line("", "Now", *_HEADINGS))
+        column.addWidget(scroller, 1)
+        column.addLayout(_line("Seconds before an alarm", "", self._field(_DELAY, delay, bed.setting(_DELAY))))
+        self.setMinimumWidth(sum(_WIDTHS) + 50)
 
-    def _add_field(self, name: str, row: int, column: int) -> None:
-        value = self._bed.setting(name)
+    def _field(self, name: str, option: Option, value: float | None) -> QLineEdit:
+        self._options[name] = option
         self._opened_with[name] = "" if value is None else f"{value:g}"
         field = self.fields[name] = QLineEdit(self._opened_with[name], maxLength=12)
         field.setObjectName(name)
+        field.setFont(theme.font(14))
+        field.setMinimumHeight(32)
         field.setPlaceholderText("" if name == _DELAY else "off")
         field.setAccessibleName(_title(name))
-        self._grid.addWidget(field, row, column)
+        return field
 
     def changes(self) -> dict[str, float | None]:
         values = self._values()
@@ -61,24 +79,34 @@ class _Form(QWidget):
 
     def is_sound(self) -> bool:
         try:
-            replace(Limits(), **self._values())
+            Limits().changed(self._values())
         except EntrowatchError as error:
-            self.problem.setText(_in_words(str(error)))
+            self.problem.setText(str(error))
             return False
         return True
 
     def _values(self) -> dict[str, float | None]:
-        options = {item.name: option for item, option in options_of(Limits)}
-        texts = {name: field.text().strip(" %").replace(",", ".") for name, field in self.fields.items()}
-        return {name: options[name].parse(text) if text or name == _DELAY else None for name, text in texts.items()}
+        return {name: self._value(name) for name in self.fields}
+
+    def _value(self, name: str) -> float | None:
+        text = self.fields[name].text().strip(" %").replace(",", ".").replace("−", "-")
+        option = self._options[name]
+        try:
+            return option.parse(text) if text or name == _DELAY else None
+        except EntrowatchError as error:
+            raise EntrowatchError(_title(name) + str(error).removeprefix(f"--{option.flag}")) from None
+
+
+def _line(*cells: str | QWidget) -> QHBoxLayout:
+    line = QHBoxLayout()
+    for cell, width in zip(cells, _WIDTHS, strict=False):
+        widget = dialogs.label(cell, wrap=False) if isinstance(cell, str) else cell
+        widget.setFixedWidth(width)
+        line.addWidget(widget)
+    line.addStretch()
+    return line
 
 
 def _title(name: str) -> str:
     measure, _, kind = name.rpartition("_")
-    return f"{words.NAMES[measure]}'s {kind} limit" if measure in words.NAMES else "The time before an alarm"
-
-
-def _in_words(refusal: str) -> str:
-    for item, option in options_of(Limits):
-        refusal = refusal.replace(f"--{option.flag} ", f"{_title(item.name)} ")
-    return refusal
+    return f"{declared(measure).label}'s {kind} limit" if kind in KINDS else "The time before an alarm"

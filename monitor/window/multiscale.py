@@ -1,5 +1,6 @@
 """The MSE curve and its two slopes, beside the baseline's."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +15,7 @@ from . import theme
 from .plot import Plot, notice, pen
 from .widgets import RIGHT, Card, Painted, steady_range, write
 
-_SCALES = np.arange(1.0, 21.0)
+_SCALES = np.arange(1.0, 101.0)
 _FITS = (slice(0, 5), slice(5, 20))
 _NOW = pen(theme.MEASURES["sampen"], 2)
 _THEN = pen(theme.MUTED, 1.3, style=Qt.PenStyle.DashLine)
@@ -27,8 +28,11 @@ class Curves(Plot):
         self.baseline = self.curve(_THEN)
         self.now = self.curve(_NOW)
         self.fits = self.curve(pen(theme.TEXT, alpha=0.75))
-        self.item.getAxis("bottom").setTicks([[(scale, str(scale)) for scale in (1, 5, 10, 15, 20)]])
-        self.box.setXRange(0.2, 21.2, padding=0)
+
+    def show_scales(self, count: int) -> None:
+        step = 5 * math.ceil(count / 25)
+        self.item.getAxis("bottom").setTicks([[(scale, str(scale)) for scale in (1, *range(step, count + 1, step))]])
+        self.box.setXRange(1 - 0.04 * count, 1.06 * count, padding=0)
 
     def annotate(self, painter: QPainter, area: QRectF) -> None:
         if self.empty_text:
@@ -71,10 +75,12 @@ class MseCard(Card):
         mse = self._bed.mse
         curves = self.curves
         self.note.set("by scale, all leads" if len(bed.channels) > 1 and self.width() > 270 else "by scale")
-        key = (mse, bed.baseline.mse, bool(bed.current), curves.height())
+        count = min(max(int(bed.setting("mse_scales") or 20), 5), len(_SCALES))
+        key = (count, mse, bed.baseline.mse, bool(bed.current), curves.height())
         if key == self._drawn:
             return
         self._drawn = key
+        curves.show_scales(count)
         now = _curve(mse.curve if mse else ())
         then = _curve(bed.baseline.mse or ())
         for curve, values in ((curves.now, now), (curves.baseline, then)):
@@ -99,7 +105,7 @@ def _set(curve: pg.PlotCurveItem, x: Array, y: Array) -> None:
 
 
 def _curve(values: Sequence[float | None]) -> Array:
-    curve = np.array([*values, *[None] * 20][:20], dtype=float)
+    curve = np.array([*values, *[None] * len(_SCALES)][: len(_SCALES)], dtype=float)
     return np.where(np.abs(curve) < 1000, curve, np.nan)
 
 

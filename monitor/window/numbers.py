@@ -6,6 +6,7 @@ from typing import NamedTuple
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
+from ...stream.measures.table import declared
 from ...stream.readings import MUCH_MUSCLE
 from ..client import words
 from ..client.state import BedState
@@ -30,9 +31,10 @@ class LargeNumber(Painted):
     def __init__(self, measure: str) -> None:
         super().__init__()
         self._measure = measure
+        self._row = declared(measure)
         self.large = True
         """Otherwise it takes three short lines."""
-        self.setToolTip(words.EXPLANATIONS[measure])
+        self.setToolTip(self._row.meaning)
 
     def refresh(self, bed: BedState, lead: str | None) -> None:
         figure = bed.figure(self._measure, lead)
@@ -43,7 +45,7 @@ class LargeNumber(Painted):
         if not scope and figure.leads:
             scope = f"mean of {total}" if figure.leads == total else f"mean, {figure.leads} of {total}"
         alarmed = any(a.kind == "trend" and a.active and a.id.startswith(f"{self._measure}-") for a in bed.alarms)
-        colour = theme.TONES["alarm"] if alarmed else theme.MEASURES[self._measure]
+        colour = theme.TONES["alarm"] if alarmed else self._row.colour
         leads = [one for name in bed.values(self._measure, lead)[0] if (one := bed.lead(name))]
         meaningless = bed.meaningless(self._measure, lead)
         if not bed.current:
@@ -59,13 +61,14 @@ class LargeNumber(Painted):
         elif figure.value is None:
             verdict = words.judge(bed.lead(lead or next(iter(bed.channels), "")))
             why = verdict.cause.lower() if scope or verdict.tone == "quiet" else "no usable lead"
+            why = "no value" if verdict.tone == "good" else why  # The signal is sound, but this measure gave none.
             shown = Shown(
                 value=value,
                 colour=theme.FAINT,
                 scope=scope,
                 change="",
                 remark=why,
-                remark_colour=theme.TONES[verdict.tone],
+                remark_colour=theme.MUTED if verdict.tone == "good" else theme.TONES[verdict.tone],
             )
         elif meaningless and not figure.reliable:
             shown = Shown(
@@ -80,7 +83,7 @@ class LargeNumber(Painted):
             starting = words.judge(bed.lead(lead or next(iter(bed.channels), ""))).tone == "quiet"
             why = ("warming up", theme.MUTED) if starting else ("unreliable: poor signal", warning)
             shown = Shown(f"({value})", theme.MUTED, scope, "", *why)
-        elif figure.change is None:
+        elif figure.baseline is None:
             shown = Shown(
                 value=value,
                 colour=colour,
@@ -94,13 +97,21 @@ class LargeNumber(Painted):
                 value=value,
                 colour=colour,
                 scope=scope,
-                change=words.change(figure.change),
+                change="" if figure.change is None else words.change(figure.change),
                 remark=f"baseline {baseline}",
             )
-        if figure.reliable and self._measure != "sampen_band" and 2 * sum(map(words.has_muscle, leads)) >= len(leads):
+        if (
+            figure.reliable
+            and self._measure in ("sampen", "pe")
+            and 2 * sum(map(words.has_muscle, leads)) >= len(leads)
+        ):
             shown = shown._replace(remark="raised by muscle", remark_colour=warning)
-        self.present(shown._replace(limits=_limits(*bed.limits(self._measure))))
-        self.setAccessibleName(f"{words.NAMES[self._measure]} {shown.value} {shown.change} {shown.remark}")
+        low, high, change = bed.limits(self._measure)
+        if change is not None and figure.baseline is not None and figure.baseline <= 0:
+            shown = shown._replace(remark="no % alarm: baseline ≤ 0", remark_colour=warning)
+            change = None
+        self.present(shown._replace(limits=_limits(low, high, change)))
+        self.setAccessibleName(f"{words.title(self._measure)} {shown.value} {shown.change} {shown.remark}")
 
     def draw(self, painter: QPainter, box: QRectF) -> None:
         shown: Shown = self.shown
@@ -112,8 +123,8 @@ class LargeNumber(Painted):
         small = max(13, large * 0.17)
         top = box.center().y() - (large + small * 5.3) / 2
         line = QRectF(box.x(), top, box.width(), small * 1.8)
-        name = words.NAMES[self._measure]
-        colour = theme.MEASURES[self._measure]
+        name = words.title(self._measure)
+        colour = self._row.colour
         used = write(painter, line, name, small * 1.35, colour, bold=True)
         write(painter, line.adjusted(used + 8, 0, 0, 0), shown.scope, small, theme.MUTED, RIGHT)
         line = QRectF(box.x(), line.bottom(), box.width(), large)
@@ -151,8 +162,10 @@ class LargeNumber(Painted):
         line = QRectF(
             box.x(), box.center().y() - (size + small * (2.7 if shown.limits else 1.6)) / 2, box.width(), size
         )
-        write(painter, line, words.NAMES[self._measure], small * 1.2, theme.MEASURES[self._measure], bold=True)
-        write(painter, line, shown.value, size, shown.colour, RIGHT, bold=True)
+        used = write(painter, line, shown.value, size, shown.colour, RIGHT, bold=True)
+        name = words.title(self._measure)
+        room = line.adjusted(0, 0, -used - 6, 0)
+        write(painter, room, name, max(fitting(name, room.width(), small * 1.2, True), 11), self._row.colour, bold=True)
         line = QRectF(box.x(), line.bottom(), box.width(), small * 1.6)
         write(painter, line, shown.change, small, bold=True)
         write(painter, line, shown.remark, small, shown.remark_colour, RIGHT)

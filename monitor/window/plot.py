@@ -24,6 +24,11 @@ def restyle(curve: pg.PlotCurveItem, stroke: QPen) -> None:
     curve.setSegmentedLineMode("on" if stroke.widthF() > 1 and stroke.style() == Qt.PenStyle.SolidLine else "off")
 
 
+def _tick_text(tick: float, decimals: int) -> str:
+    text = f"{tick / 1000:g}k" if 10_000 <= abs(tick) < 1e6 else f"{tick:z.{decimals}f}"
+    return (text if len(text) <= 7 else f"{tick:.1e}").replace("-", "−")
+
+
 class Plot(pg.GraphicsView):
     """pyqtgraph's own labels are HTML and its mouse moves both axes, so subclasses do these themselves."""
 
@@ -59,13 +64,13 @@ class Plot(pg.GraphicsView):
         self.box.addItem(curve, ignoreBounds=True)
         return curve
 
-    def show_range(self, low: float, high: float) -> None:
-        """The vertical range, with a margin that keeps the outermost labels whole."""
+    def show_range(self, low: float, high: float, lowest: float = 0.0) -> None:
+        """The vertical range, with a margin that keeps the outermost labels whole. No tick is below `lowest`."""
         height = max(self.area().height(), 50)
         step = round_step((high - low) / min(height / 22, 7))
         decimals = max(0, -math.floor(math.log10(step) + 1e-9))
-        ticks = np.arange(max(math.ceil(low / step - 1e-6), 0), math.floor(high / step + 1e-6) + 1) * step
-        self.item.getAxis("left").setTicks([[(tick, f"{tick:.{decimals}f}") for tick in ticks]])
+        ticks = np.arange(math.ceil(max(low, lowest) / step - 1e-6), math.floor(high / step + 1e-6) + 1) * step
+        self.item.getAxis("left").setTicks([[(tick, _tick_text(tick, decimals)) for tick in ticks]])
         self.box.setYRange(low, high, padding=9 / (height - 18))
 
     def area(self) -> QRectF:

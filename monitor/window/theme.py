@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from PySide6.QtGui import QColor, QFont, QFontDatabase
 
+from ...stream.measures import table
 from ..client.words import Tone
 
 BACKGROUND = "#0a0e13"
@@ -14,7 +15,7 @@ RULE = "#2b3644"
 TEXT = "#e9eef4"
 MUTED = "#9aa8b8"
 FAINT = "#5f6e80"
-MEASURES = {"sampen_band": "#56b4e9", "sampen": "#b9cfe6", "pe": "#e0a3cb"}
+MEASURES = {name: measure.colour for name, measure in table.MEASURES.items()}
 TONES: dict[Tone, str] = {"good": "#2fc59b", "quiet": MUTED, "warning": "#f0d442", "alarm": "#ff6f3c"}
 ORIGIN = "#c3b1ff"  # The label on replayed or simulated data.
 PAST = "#f5b971"  # Whatever is shown of the past where the present is expected.
@@ -37,6 +38,10 @@ QPushButton:disabled {{ color: {FAINT}; }}
 QLineEdit, QPlainTextEdit, QListWidget, QComboBox {{
     background: {BACKGROUND}; border: 1px solid {RULE}; padding: 6px; }}
 QFileDialog QAbstractItemView, QComboBox QAbstractItemView, QHeaderView::section, QMenu {{ background: {BACKGROUND}; }}
+QMenu {{ border: 1px solid {RULE}; padding: 4px; }}
+QMenu::item:selected {{ background: {RULE}; }}
+QMenu::item:disabled {{ color: {FAINT}; }}
+#rows, #rows > QWidget > QWidget {{ background: {CARD}; }}
 QListWidget::item {{ padding: 6px; }}
 QListWidget::item:disabled {{ color: {FAINT}; }}
 QScrollBar:vertical {{ background: {RAISED}; border: none; border-radius: 4px; width: 8px; margin: 0; }}

@@ -10,6 +10,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPainterPath, QTransform
 
 from ...stream.causes import RELIABLE
+from ...stream.measures.table import declared, leading
 from ...stream.messages import History, Message
 from ...stream.readings import Reading
 from ..client import words
@@ -60,10 +61,12 @@ class Tile(Painted):
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
 
     def _no_trends(self) -> Trends:
-        return Trends(self.bed.channels, max(SPARK_S / SPARK_POINTS, self.bed.hop_s), 0, SPARK_POINTS + 8)
+        step_s = max(SPARK_S / SPARK_POINTS, self.bed.hop_s)
+        return Trends(self.bed.channels, step_s, 0, SPARK_POINTS + 8, leading(self.bed.trended)[:1])
 
     def take(self, message: Message) -> None:
-        if (self.trends.channels, self._rewinds) != (self.bed.channels, self.bed.rewinds):
+        kept = (self.trends.channels, self._rewinds, list(self.trends.measures))
+        if kept != (self.bed.channels, self.bed.rewinds, leading(self.bed.trended)[:1]):
             self.trends = self._no_trends()
             self._rewinds = self.bed.rewinds
         if isinstance(message, Reading):
@@ -82,7 +85,7 @@ class Tile(Painted):
             return
         self._seen = seen
         numbers = []
-        figures = {measure: bed.figure(measure) for measure in bed.trended}
+        figures = {measure: bed.figure(measure) for measure in leading(bed.trended)}
         drawn = (self.trends, self.trends.revision)
         if drawn != self._traced[0]:
             self._traced = (
@@ -91,7 +94,7 @@ class Tile(Painted):
             )
         for measure, figure in figures.items():
             value = words.number(measure, figure.value)
-            colour = theme.MEASURES[measure]
+            colour = declared(measure).colour
             if figure.reliable:
                 numbers.append((measure, value, colour, figure.change))
             elif bed.meaningless(measure, None):
@@ -178,18 +181,18 @@ class Tile(Painted):
             line = QRectF(box.x(), box.y(), box.width() * 0.42, large)
             write(painter, line, value, fitting(value, line.width(), large, True), colour, bold=True)
             line = QRectF(box.x(), line.bottom(), box.width(), small * 1.2)
-            used = write(painter, line, words.NAMES[measure], small * 0.92, theme.MUTED)
+            used = write(painter, line, declared(measure).label, small * 0.92, theme.MUTED)
             change = "" if percent is None else words.change(percent, brief=unit <= 1.3)
             write(painter, line.adjusted(used + small * 0.4, 0, 0, 0), change, small * 0.92, bold=unit > 1.3)
         for k, (measure, value, colour, _) in enumerate(self.shown.numbers[1:]):
             line = QRectF(box.x(), box.y() + k * large / 2, box.width(), large / 2)
-            write(painter, line, f"{words.NAMES[measure]} {value}", small * 0.92, colour, RIGHT)
+            write(painter, line, f"{declared(measure).label} {value}", small * 0.92, colour, RIGHT)
         return box.y() + large + small * 1.2
 
     def _trace(self, measure: str) -> Spark:
         end = self.trends.newest
         points = self.trends.between(end - SPARK_S, end, SPARK_POINTS)
-        points = points.pick(points.times >= end - SPARK_S)
+        points = points.pick(points.times >= end - SPARK_S).having(measure)
         values, reliable = points.line(measure, None)
         onward = np.r_[points.joined() & reliable[:-1] & reliable[1:], False][: len(values)]
         if not onward.any():
@@ -208,14 +211,14 @@ class Tile(Painted):
         measure = shown.numbers[0][0]
         low = min(spark.low, baseline or spark.low)
         high = max(spark.high, baseline or spark.high)
-        up = box.height() / max(high - low, words.LEAST_RANGE[measure])
+        up = box.height() / max(high - low, words.least_range(measure, low, high))
         zero = box.center().y() + up * (low + high) / 2
         if baseline:
             y = round(zero - up * baseline) + 0.5
             painter.setPen(pen(theme.FAINT, style=Qt.PenStyle.DashLine))
             painter.drawLine(QPointF(box.left(), y), QPointF(box.right(), y))
         place = QTransform(box.width() / spark.span_s, 0, 0, -up, box.right(), zero)
-        colour = theme.FAINT if shown.quality is None else theme.MEASURES[measure]
+        colour = theme.FAINT if shown.quality is None else declared(measure).colour
         painter.strokePath(place.map(spark.path), pen(colour, 2 if box.height() > 40 else 1))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:

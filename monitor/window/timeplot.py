@@ -25,7 +25,7 @@ class TimePlot(Plot):
     double_clicked = Signal()
 
     def __init__(self) -> None:
-        super().__init__(38, 44, top=2)
+        super().__init__(46, 44, top=2)
         self.cursor_at: tuple[float, float] | None = None
         self.reviewed: tuple[float, float] | None = None
         """The stretch whose EEG is on show."""

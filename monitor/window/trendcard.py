@@ -10,12 +10,14 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from ...devices.captions import CAPTIONS
+from ...stream.measures.table import declared, leading
 from ...stream.messages import Event, History, Message, unix_time
 from ...stream.readings import Reading
 from ..client import words
 from ..client.state import BedState
 from ..client.trends import Trends
 from . import theme
+from .lane_choice import LaneMenu, chosen_lanes
 from .numbers import LargeNumber, SmallFigure
 from .spectrogram import Spectrogram
 from .timeplot import TimePlot
@@ -37,13 +39,16 @@ class TrendCard(Card):
     def __init__(
         self,
         bed: BedState,
-        ask: Callable[[float, int, float | None], str],
+        ask: Callable[[float, int, float | None, tuple[str, ...]], str],
         review: Callable[[float], None],
         go_live: Callable[[], None],
     ) -> None:
         super().__init__("Trend")
         self._bed = bed
         self._ask = ask
+        self._review = review
+        self._go_live = go_live
+        self._simple = False
         self.trends = Trends((), 1.0, _LONGEST_S)
         self.events: dict[tuple[str, int], tuple[float, Event]] = {}
         self.span_s = _FIRST_S
@@ -65,14 +70,18 @@ class TrendCard(Card):
         self.spans = Choice(list(SPANS), "The trend's span (1 to 6)", self.choose_span)
         self.head.addWidget(self.now_button)
         self.head.addWidget(self.spans)
+        self.lanes_button = button("Measures ▾", "Choose the lanes and the large number", self.choose_lanes, flat=True)
+        self.head.addWidget(self.lanes_button)
         self.caption = Text("", 15, bold=True, stretch=True)
         self.body.addWidget(self.caption)
-        self.plots = {measure: TrendPlot(measure) for measure in words.NAMES}
-        self.numbers = {measure: LargeNumber(measure) for measure in words.NAMES}
+        self.lanes: list[str] = []
+        """The measures that are shown, the large number's first."""
+        self.plots: dict[str, TrendPlot] = {}
+        self.numbers: dict[str, LargeNumber] = {}
         self.spectrogram = Spectrogram()
         self.figures = {field: SmallFigure(field) for field in (*_BESIDE, "sef95")}
-        self._rows = {name: self._add_row(plot, self.numbers[name]) for name, plot in self.plots.items()}
-        self._rows["sef95"] = self._add_row(self.spectrogram, self.figures["sef95"])
+        self._rows: dict[TimePlot, tuple[QWidget, QVBoxLayout]] = {}
+        self._add_row(self.spectrogram, self.figures["sef95"])
         self._beside = QWidget()
         beside = QHBoxLayout(self._beside)
         beside.setContentsMargins(0, 0, 0, 0)
@@ -80,19 +89,12 @@ class TrendCard(Card):
         for field, share in zip(_BESIDE, (3, 4, 4), strict=True):
             beside.addWidget(self.figures[field], share)
         self._beside.setFixedHeight(42)
-        for plot in self._time_plots():
-            plot.zoomed.connect(self.zoom)
-            plot.dragged.connect(self.pan)
-            plot.pointed.connect(self._point)
-            plot.clicked.connect(lambda part: review(self.stretch()[0] + part * self.span_s))
-            plot.double_clicked.connect(go_live)
         self.configure()
 
     def _time_plots(self) -> list[TimePlot]:
-        return [*self.plots.values(), self.spectrogram]
+        return [*(self.plots[measure] for measure in self.lanes), self.spectrogram]
 
-    def _add_row(self, plot: TimePlot, number: QWidget) -> tuple[QWidget, QVBoxLayout]:
-        """The row, and its column of numbers."""
+    def _add_row(self, plot: TimePlot, number: QWidget) -> None:
         row = QWidget()
         column = QVBoxLayout()
         column.addWidget(number, 1)
@@ -101,37 +103,66 @@ class TrendCard(Card):
         across.addWidget(plot, 1)
         across.addLayout(column)
         self.body.addWidget(row, 1)
-        return row, column
+        self._rows[plot] = (row, column)
+        plot.zoomed.connect(self.zoom)
+        plot.dragged.connect(self.pan)
+        plot.pointed.connect(self._point)
+        plot.clicked.connect(lambda part: self._review(self.stretch()[0] + part * self.span_s))
+        plot.double_clicked.connect(self._go_live)
 
     def configure(self, simple: bool = False) -> None:
-        """With `simple`, only the large number has a trend."""
+        """Lay out the chosen lanes. With `simple`, only the large number has one."""
         bed = self._bed
-        if (bed.channels, bed.hop_s) != (self.trends.channels, self.trends.step_s):
-            self.trends = Trends(bed.channels, bed.hop_s, _LONGEST_S)
-        has_spectra = bed.setting("band_hz") is not None  # Older beds and folders have neither.
-        measures = bed.trended[:1] if simple else bed.trended
-        shown = [*measures, "sef95"] if has_spectra else measures
-        for (name, (row, column)), plot in zip(self._rows.items(), self._time_plots(), strict=True):
-            large = [name] == measures[:1] or (name in measures and len(shown) < 3)
-            row.setVisible(name in shown)
-            self.body.setStretchFactor(row, 20 if large else 11 if name == "sef95" else 8)
-            plot.show_clock([name] == shown[-1:])
-            if isinstance(plot, TrendPlot):
-                self.numbers[name].large = large
-                plot.leading = [name] == measures[:1]
-            if name == ("sef95" if simple else next(iter(measures), "")):
-                column.addWidget(self._beside)
-        self.figures["sef95"].setVisible(not simple)
-        self._beside.setVisible(has_spectra and bool(measures))
+        self._simple = simple
+        chosen = chosen_lanes(bed.trended)
+        self.lanes = chosen[:1] if simple else chosen
+        # The usual measures are always kept, so that going back to them loses nothing.
+        wanted = {*chosen, *leading(bed.trended), "sef95"}
+        same_signal = (bed.channels, bed.hop_s) == (self.trends.channels, self.trends.step_s)
+        if not same_signal or not wanted <= set(self.trends.measures):
+            self.trends = Trends(bed.channels, bed.hop_s, _LONGEST_S, measures=sorted(wanted))
+        for measure in self.lanes:
+            if measure not in self.plots:
+                self.plots[measure] = TrendPlot(measure)
+                self.numbers[measure] = LargeNumber(measure)
+                self._add_row(self.plots[measure], self.numbers[measure])
+        self._arrange(has_spectra=bed.setting("band_hz") is not None)  # Older beds and folders have none.
         self._drawn = None
         self.want_history()
+
+    def _arrange(self, has_spectra: bool) -> None:
+        shown = self._time_plots() if has_spectra else self._time_plots()[:-1]
+        for plot, (row, _) in self._rows.items():
+            row.setVisible(plot in shown)
+        for plot in shown:
+            row = self._rows[plot][0]
+            stretch = 11
+            if isinstance(plot, TrendPlot):
+                plot.leading = plot is shown[0]
+                large = self.numbers[plot.measure].large = plot.leading or len(shown) < 3
+                stretch = 20 if large else 13 if len(self.lanes) == 2 else 8
+            plot.show_clock(plot is shown[-1])
+            self.body.removeWidget(row)
+            self.body.addWidget(row, stretch)
+        self._rows[self.spectrogram if self._simple else shown[0]][1].addWidget(self._beside)
+        self.figures["sef95"].setVisible(not self._simple)
+        self._beside.setVisible(has_spectra)
+        self._size_numbers()
+
+    def choose_lanes(self) -> None:
+        menu = LaneMenu(self, self._bed.trended, self._lanes_changed)
+        menu.popup(self.lanes_button.mapToGlobal(self.lanes_button.rect().bottomLeft()))
+
+    def _lanes_changed(self) -> None:
+        self.configure(self._simple)
+        self.refresh(self._lead)
 
     def want_history(self, after_s: float = 0.0) -> None:
         self._ask_at = self._bed.now + after_s
 
     def take(self, message: Message) -> None:
         if self._rewinds != self._bed.rewinds:
-            self.trends = Trends(self._bed.channels, self._bed.hop_s, _LONGEST_S)
+            self.trends = Trends(self._bed.channels, self._bed.hop_s, _LONGEST_S, measures=self.trends.measures)
             self.events = {}
             self._rewinds = self._bed.rewinds
             self.until = None
@@ -201,13 +232,13 @@ class TrendCard(Card):
         bed = self._bed
         changed = lead != self._lead
         self._lead = lead
-        for number in (*self.numbers.values(), *self.figures.values()):
+        for number in (*(self.numbers[measure] for measure in self.lanes), *self.figures.values()):
             number.refresh(bed, lead)
         self._show_caption()
         if bed.now >= self._ask_at and bed.knows("history") and bed.config:
             until = None if self.until is None else min(max(self.until, -1e11), 1e11)
             span_s = max(self.span_s, _FIRST_S) if self._growing else self.span_s
-            self._asked = self._ask(span_s, _POINTS, until)
+            self._asked = self._ask(span_s, _POINTS, until, self.trends.measures)
             self._ask_at = bed.now + _ASK_AGAIN_S
         # A long span moves by less than a pixel in many seconds.
         if changed or self._drawn is None or bed.now - self._changed_at >= min(max(self.span_s / 4000, 0.45), 3):
@@ -283,10 +314,9 @@ class TrendCard(Card):
         ]
         if change is not None and levels:
             baseline = bed.figure(measure, self._lead).baseline or sum(levels) / len(levels)
-            limits += [
-                (baseline * (1 - change / 100), f"−{change:g}%"),
-                (baseline * (1 + change / 100), f"+{change:g}%"),
-            ]
+            if baseline > 0:
+                limits.append((baseline * (1 - change / 100), f"−{change:g}%"))
+                limits.append((baseline * (1 + change / 100), f"+{change:g}%"))
         return limits
 
     def _column(self) -> int | None:
@@ -307,19 +337,19 @@ class TrendCard(Card):
         near = int(np.abs(times - when).argmin()) if len(times) else None
         if near is not None and abs(times[near] - when) <= max(self._points.steps[near], self.span_s / 200):
             when = float(times[near])
-            for measure in self._bed.trended:
+            for measure in self.lanes:
                 (value,), (reliable,) = self._points.pick(np.array([near])).line(measure, self._column())
                 values[measure] = float(value)
                 if math.isfinite(value):
-                    text = f"{words.NAMES[measure]} {words.number(measure, value)}"
+                    text = f"{declared(measure).label} {words.number(measure, value)}"
                     parts.append(text if reliable else f"{text} (unreliable)")
         self._put_cursor(when, values)
-        close = [words.of_event(e) for at, e in self.plots["sampen"].marks if abs(at - when) <= self.span_s / 120]
+        close = [words.of_event(e) for at, e in self.plots[self.lanes[0]].marks if abs(at - when) <= self.span_s / 120]
         moment = words.clock(when, "%H:%M:%S" if self.span_s < 80000 else "%d %b %H:%M")
         self.note.set("  ·  ".join([moment, *(parts or ["no value"]), *close[-2:]]), theme.TEXT)
 
     def _put_cursor(self, when: float | None, values: dict[str, float]) -> None:
-        for name, plot in zip(self._rows, self._time_plots(), strict=True):
+        for name, plot in zip([*self.lanes, ""], self._time_plots(), strict=True):
             cursor_at = None if when is None else (when, values.get(name, math.nan))
             if cursor_at != plot.cursor_at:
                 plot.cursor_at = cursor_at
@@ -327,7 +357,7 @@ class TrendCard(Card):
 
     def _legend(self, start: float, end: float) -> str:
         days = " to ".join(dict.fromkeys(words.clock(moment, "%d %b %Y").lstrip("0") for moment in (start, end)))
-        legend = self._band(next(iter(self._bed.trended), "")).legend
+        legend = self._band(self.lanes[0]).legend
         return f"{days}  ·  {legend}" if legend else days
 
     def _band(self, measure: str) -> Band:
@@ -342,6 +372,9 @@ class TrendCard(Card):
         return self._bands[measure]
 
     def resizeEvent(self, event: QResizeEvent) -> None:
+        self._size_numbers()
+        self._drawn = None
+
+    def _size_numbers(self) -> None:
         for part in (*self.numbers.values(), self.figures["sef95"], self._beside):
             part.setFixedWidth(int(max(245, min(self.width() * 0.3, self.height() * 0.7))))
-        self._drawn = None

@@ -11,6 +11,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter, QPainterPath
 from PySide6.QtWidgets import QGraphicsPathItem
 
+from ...stream.measures.table import declared
 from ...stream.messages import Event, Level
 from ..client import words
 from ..client.trends import Array, Flags, Points, mean_of
@@ -33,7 +34,8 @@ class TrendPlot(TimePlot):
     def __init__(self, measure: str) -> None:
         super().__init__()
         self.measure = measure
-        colour = theme.MEASURES[measure]
+        self._row = declared(measure)
+        colour = self._row.colour
         self.band = QGraphicsPathItem()
         self.band.setPen(Qt.PenStyle.NoPen)
         self.band.setBrush(theme.colour(colour, 0.17))
@@ -52,6 +54,7 @@ class TrendPlot(TimePlot):
         self._lone: list[tuple[float, float, bool]] = []
 
     def draw(self, points: Points, names: Sequence[str], lead: int | None, levels: Sequence[Level | None]) -> None:
+        points = points.having(self.measure)
         joined = points.joined()
         values, reliable = points.line(self.measure, lead)
         used, _ = points.members(self.measure, lead)
@@ -68,20 +71,21 @@ class TrendPlot(TimePlot):
         if len(names) > 1 and len(values):
             others = [(k, name) for k, name in enumerate(names) if k != lead and len(names) <= _MOST_NAMED]
             ends = [(leads[-1, k], name, theme.MUTED) for k, name in others]
-            ends.append((values[-1], "mean" if lead is None else names[lead], theme.MEASURES[self.measure]))
+            ends.append((values[-1], "mean" if lead is None else names[lead], self._row.colour))
             self._names = sorted(((float(y), name, ink) for y, name, ink in ends if math.isfinite(y)), reverse=True)
         seen = [*_extremes(values[reliable] if reliable.any() else values), *_extremes(values[-1:])]
-        seen += _extremes(leads[trusted])
+        seen += _extremes(values if self._row.also_valid_in else leads[trusted])
         seen += self._draw_band(points.times, used & reliable[:, None], lead, levels)
         if seen:
-            reach = 1.5 * max(max(seen) - min(seen), words.LEAST_RANGE[self.measure])
+            least = words.least_range(self.measure, min(seen), max(seen))
+            reach = 1.5 * max(max(seen) - min(seen), least)
             seen += [limit for limit, _ in self.limits if min(seen) - reach < limit < max(seen) + reach]
-            self._range = steady_range(self._range, min(seen), max(seen), words.LEAST_RANGE[self.measure])
-        low, high = self._range or (0.0, 1.0 if self.measure == "pe" else 2.0)
-        self.show_range(low, high)
+            self._range = steady_range(self._range, min(seen), max(seen), least)
+        low, high = self._range or (0.0, min(self._row.high, 2.0))
+        self.show_range(low, high, self._row.low)
         # A line that mostly runs up and down is clearer thin, and far quicker to draw.
         travel = float(np.nansum(np.abs(np.diff(values)))) / (high - low) * self.area().height()
-        restyle(self.line, pen(theme.MEASURES[self.measure], 2.2 if travel < 12 * self.area().width() else 1))
+        restyle(self.line, pen(self._row.colour, 2.2 if travel < 12 * self.area().width() else 1))
 
     def _draw_band(self, times: Array, used: Flags, lead: int | None, levels: Sequence[Level | None]) -> list[float]:
         """The baseline of the very leads that make the line at each moment. Returns its extremes."""
@@ -119,7 +123,7 @@ class TrendPlot(TimePlot):
         self._draw_limits(painter, area)
         for when, value, reliable in self._lone:
             at = self.pixel(when, float(value))
-            colour = theme.MEASURES[self.measure] if reliable else theme.MUTED
+            colour = self._row.colour if reliable else theme.MUTED
             fill(painter, QRectF(at.x() - 1.5, at.y() - 1.5, 3, 3), colour, 1.5)
         self._flag_events(painter, area)
         super().annotate(painter, area)

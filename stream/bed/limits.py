@@ -14,7 +14,8 @@ KINDS = ("low", "high", "change")
 _FORM = re.compile(r"(\w+):(low|high|change)=(.+)")
 
 
-def _flag(measure: str, kind: str) -> Option:
+def limit_option(measure: str, kind: str) -> Option:
+    """Describe one limit, with the values that it may have."""
     row = declared(measure)
     flag = f"{measure.replace('_', '-')}-{kind}"
     if kind != "change":
@@ -25,7 +26,7 @@ def _flag(measure: str, kind: str) -> Option:
 
 
 def _limit(measure: str, kind: str) -> Any:
-    return option(None, **vars(_flag(measure, kind)))
+    return option(None, **vars(limit_option(measure, kind)))
 
 
 _WITH_FLAGS = ("sampen_band", "sampen", "pe")
@@ -102,5 +103,5 @@ def _parsed(text: str) -> tuple[str, float]:
     if not found:
         raise EntrowatchError(f"--limit must look like theta_rel:high=0.4, with low, high or change, not {text!r}.")
     measure, kind, value = found.groups()
-    flag = replace(_flag(measure, kind), flag=f"limit {measure}:{kind}")
+    flag = replace(limit_option(measure, kind), flag=f"limit {measure}:{kind}")
     return f"{measure}_{kind}", flag.parse(value.removesuffix("%") if kind == "change" else value)

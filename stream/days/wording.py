@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from datetime import date
 
+from ..measures.table import ENTROPIES, declared, in_order
 from ..messages import Period
-from ..readings import TRENDED
 from .lost_time import BREAK
 from .usual import judged
 
@@ -67,25 +67,31 @@ def account(period: Period) -> str:
     return f"{worn} Lost: {lost}." if lost else worn
 
 
+def measures_of(periods: Sequence[Period]) -> list[str]:
+    """List the measures that any period has a median of."""
+    return in_order(name for period in periods for lead in period.leads.values() for name in lead.medians)
+
+
 def main_measure(periods: Sequence[Period]) -> str | None:
-    """The first that most periods have."""
-    counts = {
-        name: sum(any(name in lead.medians for lead in one.leads.values()) for one in periods) for name in TRENDED
-    }
-    return next((name for name, count in counts.items() if count and 2 * count >= max(counts.values())), None)
+    """Return the first entropy that most periods have, or with no entropy the first such measure."""
+    every = measures_of(periods)
+    names = [name for name in every if name in ENTROPIES] or every
+    counts = {name: sum(any(name in lead.medians for lead in one.leads.values()) for one in periods) for name in names}
+    return next((name for name, count in counts.items() if 2 * count >= max(counts.values())), None)
 
 
-def comparison(periods: Sequence[Period], period: Period) -> str:
+def comparison(periods: Sequence[Period], period: Period, measure: str | None = None) -> str:
     """A sentence that claims no more than the other days can bear."""
-    measure = main_measure(periods)
+    measure = measure or main_measure(periods)
     kind = _PLURALS[period.part]
     found = judged(periods, period, measure or "")
     if not measure or math.isnan(found.value):
         return "It has too little usable EEG to be compared."
-    value = f"{TRENDED[measure]} was {found.value:.2f}"
+    row = declared(measure)
+    value = f"{row.label} was {row.text(found.value)} {row.unit}".rstrip()
     if found.days_needed:
         more = f"1 more {kind[:-1]} is" if found.days_needed == 1 else f"{found.days_needed} more {kind} are"
         return f"{value}. Nothing can be said of a change yet: {more} needed."
-    where = f"{found.side} the usual range of the other {kind}, {found.low:.2f} to {found.high:.2f}"
+    where = f"{found.side} the usual range of the other {kind}, {row.text(found.low)} to {row.text(found.high)}"
     chance = "" if found.side == "within" else " One in 20 falls outside by chance, and it is no diagnosis."
     return f"{value}, {where}.{chance}"

@@ -19,10 +19,9 @@ from ..causes import RELIABLE, SHOWN
 from ..readings import ChannelReading
 from ..settings import OwnFunction, Settings
 from .imported import FunctionProcess, ImportedFunction
+from .table import LARGEST, SLOWEST_S
 
-_LARGEST = 1e15
 _LONGEST_WAIT_S = 0.1
-_OLDEST_S = 60.0
 Warn = Callable[[str], None]
 Values = Sequence[float | None]
 
@@ -52,7 +51,7 @@ def _number(result: Any) -> float:
         result = math.nan if np.ma.is_masked(result) else result.item()
     if not isinstance(result, Real):
         raise TypeError(f"it must return one number, not {type(result).__name__}")
-    if abs(float(result)) > _LARGEST:
+    if abs(float(result)) > LARGEST:
         raise ValueError(f"it returned {float(result):g}")
     return float(result)
 
@@ -102,7 +101,7 @@ class OwnMeasures:
         self._rate = rate
         self._windows = np.full((leads, round(settings.window_s * rate)), np.nan)
         self._wait_s = min(settings.hop_s / 10, _LONGEST_WAIT_S)
-        self._oldest_s = max(_OLDEST_S, 2 * settings.hop_s)
+        self._oldest_s = max(SLOWEST_S, 2 * settings.hop_s)
         self._background = {name: _Background(each, rate) for name, each in self._functions.items() if skip_slow}
         self._warn = warn
         self._warned: set[str] = set()

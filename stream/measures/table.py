@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +30,15 @@ class Measure:
     """A reading's `reason` under which this value still holds, though the quality is low."""
     of_band: bool = False
     """Whether it is taken from the EEG band, and not from the whole signal."""
+    by_ratio: bool = True
+    """Whether it is always above zero, so that its days are compared by their ratios and not their differences."""
+    least_range: float | None = None
+    """Of a plot, so that noise does not fill it. With None, a fifth of the values' size."""
+
+    @property
+    def intermittent(self) -> bool:
+        """Whether a reading may come without it."""
+        return self.computed_with == "mse" or self.name not in MEASURES
 
     def text(self, value: float | None) -> str:
         """Write a value with this measure's decimals, or a dash if there is none."""
@@ -56,6 +65,7 @@ def _share(band: str, remark: str) -> Measure:
         f"Relative {band}",
         f"The {band} band's share of the four bands' power: {remark}.",
         high=1,
+        least_range=0.1,
         hysteresis=0.01,
         colour=_BAND_COLOURS[band],
         computed_with="bands",
@@ -69,6 +79,8 @@ def _slope(number: int, scales: str, colour: str) -> Measure:
         f"The slope of the multiscale entropy curve over scales {scales}.",
         decimals=3,
         low=-math.inf,
+        by_ratio=False,
+        least_range=0.04,
         hysteresis=0.002,
         colour=colour,
         computed_with="mse",
@@ -81,6 +93,7 @@ _DECLARED = (
         "Band SampEn",
         "How irregular the EEG below 40 Hz is: it falls with slowing, sleep and anaesthesia.",
         high=10,
+        least_range=0.2,
         hysteresis=0.02,
         colour="#56b4e9",
         computed_with="sampen_band",
@@ -92,6 +105,7 @@ _DECLARED = (
         "How varied the order of samples is in the EEG below 40 Hz: it falls with anaesthesia, even under noise.",
         decimals=3,
         high=1,
+        least_range=0.04,
         hysteresis=0.004,
         colour="#e58fc4",
         computed_with="pe_band",
@@ -102,6 +116,7 @@ _DECLARED = (
         "SampEn",
         "How irregular the whole signal is, as the papers measured it: a little muscle raises it much.",
         high=10,
+        least_range=0.3,
         hysteresis=0.02,
         colour="#b9cfe6",
         computed_with="sampen",
@@ -112,6 +127,7 @@ _DECLARED = (
         "How varied the order of neighbouring samples is, from 0 for one pattern to 1 for noise.",
         decimals=3,
         high=1,
+        least_range=0.04,
         hysteresis=0.004,
         colour="#e3c4d8",
         computed_with="pe",
@@ -121,6 +137,7 @@ _DECLARED = (
         "Spectral entropy",
         "How evenly the power is spread over 0.5-40 Hz, from 0 for a pure tone to 1 for noise.",
         high=1,
+        least_range=0.1,
         hysteresis=0.01,
         colour="#8fc7d9",
         computed_with="spectral_entropy",
@@ -133,7 +150,7 @@ _DECLARED = (
     _share("beta", "it rises with some sedatives, and with muscle"),
     Measure(
         "alpha_theta",
-        "Alpha/theta",
+        "Alpha / theta",
         "Alpha power divided by theta power: it falls as the EEG slows.",
         colour="#8bd2a0",
         computed_with="bands",
@@ -144,6 +161,8 @@ _DECLARED = (
         "Suppression",
         "How much of the last minute was nearly flat: entropy means nothing while it is high.",
         high=1,
+        by_ratio=False,
+        least_range=0.2,
         hysteresis=0.02,
         also_valid_in=SUPPRESSION,
     ),
@@ -155,21 +174,35 @@ _DECLARED = (
         decimals=1,
         hysteresis=0.5,
     ),
-    Measure("amplitude", "Amplitude", "The window's root mean square.", "µV", decimals=1, also_valid_in=SUPPRESSION),
+    Measure(
+        "amplitude",
+        "Amplitude",
+        "The EEG's typical size (rms) over the window.",
+        "µV",
+        decimals=1,
+        also_valid_in=SUPPRESSION,
+    ),
     Measure(
         "fast_share",
-        "Fast share",
-        "The share of the power that lies above 30 Hz, which is mostly muscle.",
+        "Muscle",
+        "The share of the power that lies above 30 Hz, which is mostly muscle: over 10% is much.",
         high=1,
+        least_range=0.1,
         hysteresis=0.01,
     ),
 )
 MEASURES = {measure.name: measure for measure in _DECLARED}
 """In the order in which they are shown."""
+ENTROPIES = ("sampen_band", "pe_band", "sampen", "pe")
+"""What a table or a report shows unless it is asked for others."""
 OWN_MEASURES = "own_measures"
 """The stored setting that holds the names of a user's measures."""
 MOST_OWN = 16
 SLOPE_SCALES = 20
+LARGEST = 1e15
+"""A value beyond this is nonsense."""
+SLOWEST_S = 60.0
+"""A user's measure that takes longer gives no value live."""
 _OWN_NAME = re.compile(r"(?!mse_\d+$)[A-Za-z][A-Za-z0-9_]{0,39}")
 _COLUMNS = ("file", "time", "seconds", "channel", "annotation", "windows", "epoch")
 
@@ -183,7 +216,7 @@ def may_be_own(name: object) -> bool:
 def declared(name: str) -> Measure:
     """Return a measure's row. A name that the table lacks is a user's own measure."""
     return MEASURES.get(name) or Measure(
-        name, name, "A measure of your own.", decimals=3, low=-math.inf, colour="#7fdbb6"
+        name, name, "A measure of your own.", decimals=3, low=-math.inf, by_ratio=False, colour="#7fdbb6"
     )
 
 
@@ -206,6 +239,13 @@ def in_order(names: Iterable[str]) -> list[str]:
     return [name for name in MEASURES if name in found] + [name for name in found if name not in MEASURES]
 
 
+def leading(names: Sequence[str]) -> list[str]:
+    """Choose what a screen shows at first: a SampEn and a PE, of the band where it can, or else the first there is."""
+    kinds = (("sampen_band", "sampen"), ("pe_band", "pe"))
+    found = [next((name for name in kind if name in names), None) for kind in kinds]
+    return [name for name in found if name] or list(names[:1])
+
+
 def needs_band(chosen: Iterable[str]) -> bool:
     """Tell whether any entry of `--measures` needs the EEG band."""
     return not {measure.computed_with for measure in _DECLARED if measure.of_band}.isdisjoint(chosen)
@@ -225,10 +265,14 @@ def skipped(lead: ChannelReading, name: str) -> bool:
     return value_of(lead, name) is None
 
 
+def is_reliable(lead: ChannelReading, name: str) -> bool:
+    """Tell whether the window is good enough for this measure."""
+    return lead.quality >= RELIABLE or (lead.reason is not None and lead.reason == declared(name).also_valid_in)
+
+
 def trusted_value(lead: ChannelReading, name: str) -> float:
     """Return a measure's value if it may be judged or summed up, and otherwise NaN."""
     value = value_of(lead, name)
     if value is None or not defined(value) or lead.fault in LEAD_OFF:
         return math.nan
-    holds = lead.quality >= RELIABLE or (lead.reason is not None and lead.reason == declared(name).also_valid_in)
-    return value if holds else math.nan
+    return value if is_reliable(lead, name) else math.nan

@@ -16,6 +16,7 @@ import numpy as np
 import psutil
 from entrowatch.devices.simulator import montage, simulate
 from entrowatch.stream import Analyzer
+from entrowatch.stream.measures.table import ENTROPIES
 from entrowatch.stream.messages import (
     AskHistory,
     Baseline,
@@ -32,7 +33,6 @@ from entrowatch.stream.mqtt.address import Broker
 from entrowatch.stream.mqtt.broker import EmbeddedBroker
 from entrowatch.stream.mqtt.publisher import Publisher
 from entrowatch.stream.mqtt.subscriber import Subscriber
-from entrowatch.stream.readings import TRENDED
 from entrowatch.stream.settings import MEASURES
 from msgspec.structs import replace
 from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
@@ -54,7 +54,7 @@ class Script:
 
     def opening(self):
         first = self.readings[0].channels
-        levels = {name: {m: Level(getattr(v, m), 0.01) for m in TRENDED} for name, v in first.items()}
+        levels = {name: {m: Level(getattr(v, m), 0.01) for m in ENTROPIES} for name, v in first.items()}
         settings = {"hop_s": 1.0, "window_s": 30.0, "measures": MEASURES, "band_hz": 40.0}
         return [
             Config("a", "", "Simulated EEG", "simulated", FS, CHANNELS, 3, settings),

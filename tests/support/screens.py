@@ -12,7 +12,7 @@ from entrowatch.stream.mqtt.subscriber import Subscriber
 from entrowatch.stream.readings import ChannelReading, Reading
 from entrowatch.stream.timing.clocks import arrival_now
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QApplication, QDialog
+from PySide6.QtWidgets import QApplication, QDialog, QMenu
 
 from .beds import fed_bed
 from .brokers import Embedded
@@ -141,6 +141,22 @@ class Rig(ExitStack):
 def dialog_of(window):
     (dialog,) = [one for one in window.findChildren(QDialog) if one.isVisible()]
     return dialog
+
+
+def choose(rig, window, label, large=False):
+    """Click an entry of the trend's menu of measures, and tell whether it could be chosen."""
+    rig.click(window.bedside.trend.lanes_button)
+    (top,) = [one for one in window.findChildren(QMenu) if one.isVisible()]
+    menu = top.large if large else top
+    (action,) = [one for one in menu.actions() if one.text() == label]
+    enabled = action.isEnabled()
+    if large:
+        top.setActiveAction(menu.menuAction())
+    rig.qtbot.mouseClick(menu, Qt.MouseButton.LeftButton, pos=menu.actionGeometry(action).center())
+    if not enabled:
+        top.close()
+    rig.settle()
+    return enabled
 
 
 def number(window, measure="sampen"):

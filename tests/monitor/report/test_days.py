@@ -107,7 +107,7 @@ def test_runs_with_other_leads_or_hops_are_joined_by_time_with_no_step(tmp_path)
 
 
 def test_a_huge_recording_is_thinned_and_keeps_its_length(tmp_path, monkeypatch):
-    monkeypatch.setattr(series, "_MOST_VALUES", 100)
+    monkeypatch.setattr(series, "_MOST_VALUES", 1000)
     store(tmp_path, minutes(600, O1=1), ["O1"], settings=SLOW)
     found = read(tmp_path).series
     assert (len(found.ends), found.recorded_s(), found.start, found.thinned) == (100, 36000, MIDNIGHT, True)

@@ -28,6 +28,8 @@ def test_visits_are_judged_against_the_other_days(recordings, tmp_path):
     visits = sorted(recordings.glob("days/person1-*.edf"))
     page, rows = reported(tmp_path, *visits, "--to", "2017-09-13", "--channels", "TP9", "--measures", "sampen_band")
     assert list(rows[0])[:7] == ["date", "channel", "measure", "value", "low", "high", "usable_s"]
+    assert {row["measure"] for row in rows} == {"sampen_band", "suppression", "sef95", "amplitude", "fast_share"}
+    rows = [row for row in rows if row["measure"] == "sampen_band"]
     assert [row["date"] for row in rows] == [path.stem[-10:] for path in visits[:5]]
     assert all(float(row["low"]) < float(row["value"]) < float(row["high"]) for row in rows)
     assert "within the usual range of the other days" in page.text

@@ -24,6 +24,14 @@ class X11:
         return eventually(lambda: self("search", "--onlyvisible", "--name", title).split())[0]
 
 
+@pytest.fixture(autouse=True)
+def user_config(tmp_path_factory, monkeypatch):
+    """Keep the choice of lanes apart from the user's own."""
+    folder = tmp_path_factory.mktemp("config")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(folder))
+    return folder / "entrowatch"
+
+
 @pytest.fixture
 def x11():
     program = shutil.which("Xvfb", path=PATH)

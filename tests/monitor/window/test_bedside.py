@@ -10,7 +10,7 @@ from entrowatch.stream.readings import Multiscale
 from PySide6.QtCore import QPoint, QRect, Qt
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QLabel, QPlainTextEdit
-from support.screens import FOUR, START, banner, config, dialog_of, lead, number, reading, waveform
+from support.screens import FOUR, START, banner, choose, config, dialog_of, lead, number, reading, waveform
 
 
 def levels(**means):
@@ -245,14 +245,12 @@ def test_the_band_is_the_large_number_unless_the_bed_lacks_it(rig):
     bed, window = rig.running()
     numbers = window.bedside.trend.numbers
     assert [name for name, one in numbers.items() if one.isVisible() and one.large] == ["sampen", "pe"]
-    bed.publish(config(run="b", measures=["sampen", "pe", "sampen_band"]))
+    bed.publish(config(run="b", measures=["sampen", "pe", "sampen_band", "pe_band"], band_hz=40))
     bed.publish(reading(0, run="b", every=lead(sampen_band=0.66, fast_share=0.3)))
-    rig.until(lambda: number(window, "sampen_band").value == "0.66")
-    assert [(name, one.large) for name, one in numbers.items() if one.isVisible()] == [
-        ("sampen_band", True),
-        ("sampen", False),
-        ("pe", False),
-    ]
+    rig.until(lambda: "sampen_band" in numbers and number(window, "sampen_band").value == "0.66")
+    visible = [(name, one.large) for name, one in numbers.items() if one.isVisible()]
+    assert visible == [("sampen_band", True), ("pe_band", False)]
+    choose(rig, window, "SampEn")
     assert (number(window).value, number(window).remark) == ("1.50", "raised by muscle")
     assert {verdict.advice for _, _, verdict in window.bedside.electrodes.electrodes.shown[0]} == {
         "Relax the jaw and forehead."

@@ -122,8 +122,8 @@ def test_a_recording_folder_is_looked_through_whole(rig, tmp_path):
     trend, review = window.bedside.trend, window.bedside.review
     rig.until(lambda: trend.trends.oldest < START + 5)
     assert trend.stretch()[0] <= START
-    rig.until(lambda: 2.9 in [value for value, _ in trend.plots["sampen"].limits])
-    rig.click(trend.plots["sampen"].viewport())
+    rig.until(lambda: 2.9 in [value for value, _ in trend.plots[trend.lanes[0]].limits])
+    rig.click(trend.plots[trend.lanes[0]].viewport())
     rig.until(lambda: review.causes.text)
     assert not window.header.buttons["record"].isVisible()
     assert finish("view", tmp_path, "--duration", "1", "--screenshot", tmp_path / "x.png")[0] == 0

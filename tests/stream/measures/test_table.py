@@ -1,17 +1,24 @@
 """What follows from the table of measures, and the settings that shape them."""
 
+import json
 import math
 
 import entrowatch
+import jinja2
+import jsonschema
 import numpy as np
 import pytest
 from entrowatch.stream import Analyzer, EntrowatchError, Settings
 from entrowatch.stream.cleaning.cleaner import Cleaner
 from entrowatch.stream.comparable import Method, stored_settings
+from entrowatch.stream.measures.imported import import_functions
 from entrowatch.stream.measures.table import MEASURES, computed, declared, value_of
+from entrowatch.stream.messages import Config, encode
+from entrowatch.stream.mqtt.homeassistant import discovery
 from entrowatch.stream.readings import BANDS_HZ, ChannelReading
 from entrowatch.stream.settings import BAND_EDGES, bands_between
 from support import brute
+from support.commands import ROOT
 from support.signals import analyse, eeg_like
 
 NO_MEASURES = {"quality", "reason", "fault", "mse", "rhythmic", "extra"}
@@ -82,3 +89,32 @@ def test_band_pe_equals_brute_force_on_the_band_and_noise_moves_it_less_than_pe(
     hiss = np.diff(np.random.default_rng(1).normal(0, 2, 30 * 256 + 2), 2)
     noisy = analyse(x + hiss, window_s=10, measures=["pe", "pe_band"])
     assert abs(noisy.pe_band - clean.pe_band)[0, -1] < (noisy.pe - clean.pe)[0, -1] / 3
+
+
+def test_the_schema_and_home_assistant_have_every_measure_and_a_users_own():
+    settings = Settings(window_s=10, hop_s=5, mse_every_s=10, extra={"items": lambda x, fs: -2})
+    skipping, whole = (
+        json.loads(encode(reading)) for reading in Analyzer(256, ["O1"], settings=settings).push(eeg_like(19))[:0:-1]
+    )
+    schema = json.loads((ROOT / "docs/mqtt.schema.json").read_text(encoding="utf-8"))
+    jsonschema.validate(whole, schema | {"$ref": "#/$defs/readings"})
+    assert set(MEASURES) <= set(schema["$defs"]["ChannelReading"]["properties"])
+    config = Config("r", "1", "", "live", 256, ("O1",), 3, settings.stored())
+    sensors = [json.loads(payload) for _, payload in discovery("bed", config)]
+    templates = {one["unique_id"].partition("_O1_")[2]: jinja2.Template(one["value_template"]) for one in sensors}
+    assert list(templates) == [*MEASURES, "items", "quality"]
+    for name, template in templates.items():
+        assert float(template.render(value_json=whole)) == whole["channels"]["O1"][name]
+    assert templates["slope1"].render(value_json=skipping) == ""
+    whole["channels"]["O1"] |= {"quality": 25, "reason": "suppression", "suppression": 0.8}
+    assert [templates[name].render(value_json=whole) for name in ("suppression", "pe_band")] == ["0.8", "None"]
+    assert [one["name"] for one in sensors if one["enabled_by_default"]][-2:] == ["O1 items", "O1 quality"]
+
+
+def test_the_manuals_lempel_ziv_works(tmp_path):
+    code = (ROOT / "docs/measures.md").read_text(encoding="utf-8").partition("```python\n")[2].partition("```")[0]
+    (tmp_path / "mine.py").write_text(code)
+    x = np.vstack([eeg_like(30), np.random.default_rng(0).normal(0, 10, (1, 30 * 256))])
+    x[:, 1000:1100] = np.nan
+    red, white = analyse(x, hop_s=30, extra=import_functions([f"{tmp_path}/mine.py:lz"])).lz[:, -1]
+    assert 0.3 < red < 0.9 < white < 1.1

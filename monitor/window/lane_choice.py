@@ -1,0 +1,81 @@
+"""Which measures have a lane in the trend, and which is the large number. The choice outlasts the window."""
+
+import json
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import platformdirs
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QMenu, QWidget
+
+from ...stream.errors import EntrowatchError
+from ...stream.measures.table import declared, leading
+from ..output.atomic import replacing
+from . import dialogs, theme
+
+MOST_LANES = 4
+_unsaved: dict[Path, list[str]] = {}  # A choice that could not be written still holds in this window.
+
+
+def _path() -> Path:
+    return platformdirs.user_config_path("entrowatch", appauthor=False) / "lanes.json"
+
+
+def _remembered() -> list[str]:
+    if _path() in _unsaved:
+        return _unsaved[_path()]
+    try:
+        names = json.loads(_path().read_bytes())
+    except (OSError, ValueError):
+        return []
+    return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
+
+
+def chosen_lanes(measures: Sequence[str]) -> list[str]:
+    """Return those of a bed's measures that were chosen, the large number first, or else the usual ones."""
+    return [name for name in dict.fromkeys(_remembered()) if name in measures][:MOST_LANES] or leading(measures)
+
+
+class LaneMenu(QMenu):
+    def __init__(self, parent: QWidget, measures: Sequence[str], changed: Callable[[], None]) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._parent = parent
+        self._changed = changed
+        lanes = chosen_lanes(measures)
+        elsewhere = [name for name in _remembered() if name not in measures]  # Chosen at another bed.
+        self.large = self.addMenu("The large number")
+        self.addAction("The usual lanes", partial(self._choose, []))
+        self.addSeparator()
+        for measure in measures:
+            others = [name for name in lanes if name != measure]
+            toggled = others if measure in lanes else [*lanes, measure]
+            lane = self._offer(self, measure, measure in lanes, [*toggled, *elsewhere])
+            lane.setEnabled(0 < len(toggled) <= MOST_LANES)
+            self._offer(self.large, measure, measure == lanes[0], [measure, *others[: MOST_LANES - 1], *elsewhere])
+        for menu in (self, self.large):
+            menu.setFont(theme.font(13))
+            menu.setToolTipsVisible(True)
+
+    def _offer(self, menu: QMenu, measure: str, checked: bool, then: list[str]) -> QAction:
+        row = declared(measure)
+        action = menu.addAction(row.label, partial(self._choose, then))
+        action.setToolTip(row.meaning)
+        action.setCheckable(True)
+        action.setChecked(checked)
+        return action
+
+    def _choose(self, lanes: list[str]) -> None:
+        path = _path()
+        try:
+            with replacing(path) as file:
+                json.dump(lanes, file)
+            _unsaved.pop(path, None)
+        except EntrowatchError:
+            if path not in _unsaved:
+                text = f"{path} can't be written, so the choice lasts only until the window is closed."
+                dialogs.show_text(self._parent, "Not remembered", text)
+            _unsaved[path] = lanes
+        self._changed()
