@@ -87,8 +87,6 @@ class Reading(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The window's power in each Hz from 0 to 40, in dB over 1 µV², averaged over the leads as `mse` is."""
 
 
-TRENDED = {"sampen_band": "Band SampEn", "sampen": "SampEn", "pe": "PE"}
-"""The measures that have a baseline, a history and alarms, with their labels, in the order that they are shown."""
 CONTEXT_FIELDS = ("fast_share", "amplitude", "suppression", "sef95")
 MUCH_MUSCLE = 0.1  # Of `fast_share`. Clean clinical EEG stays below it.
 BANDS_HZ = {"delta": (1.5, 3.5), "theta": (3.5, 7.5), "alpha": (7.5, 12.5), "beta": (12.5, 25.0)}

@@ -4,9 +4,10 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
 from typing import Any
 
-from ..causes import LEAD_OFF, RELIABLE, SUPPRESSION
 from ..readings import BANDS_HZ, ChannelReading, defined
 
 
@@ -164,7 +165,7 @@ _DECLARED = (
         by_ratio=False,
         least_range=0.2,
         hysteresis=0.02,
-        also_valid_in=SUPPRESSION,
+        also_valid_in="suppression",
     ),
     Measure(
         "sef95",
@@ -180,7 +181,7 @@ _DECLARED = (
         "The EEG's typical size (rms) over the window.",
         "µV",
         decimals=1,
-        also_valid_in=SUPPRESSION,
+        also_valid_in="suppression",
     ),
     Measure(
         "fast_share",
@@ -265,14 +266,24 @@ def skipped(lead: ChannelReading, name: str) -> bool:
     return value_of(lead, name) is None
 
 
+@cache
+def _causes() -> ModuleType:
+    """Import them on first use. They bring NumPy, which `--help` can do without."""
+    from .. import causes
+
+    return causes
+
+
 def is_reliable(lead: ChannelReading, name: str) -> bool:
     """Tell whether the window is good enough for this measure."""
-    return lead.quality >= RELIABLE or (lead.reason is not None and lead.reason == declared(name).also_valid_in)
+    return lead.quality >= _causes().RELIABLE or (
+        lead.reason is not None and lead.reason == declared(name).also_valid_in
+    )
 
 
 def trusted_value(lead: ChannelReading, name: str) -> float:
     """Return a measure's value if it may be judged or summed up, and otherwise NaN."""
     value = value_of(lead, name)
-    if value is None or not defined(value) or lead.fault in LEAD_OFF:
+    if value is None or not defined(value) or lead.fault in _causes().LEAD_OFF:
         return math.nan
     return value if is_reliable(lead, name) else math.nan

@@ -3,7 +3,6 @@
 import resource
 import subprocess
 from contextlib import contextmanager
-from dataclasses import asdict
 
 import edfio
 import mne
@@ -24,7 +23,7 @@ QUICK = Settings(window_s=10, measures=("sampen", "pe"))
 
 
 def config_of(run, fs, channels, settings):
-    return Config(run, "0", "A. Name", "replay", fs, tuple(channels), settings.delay_s, asdict(settings))
+    return Config(run, "0", "A. Name", "replay", fs, tuple(channels), settings.delay_s, settings.stored())
 
 
 def record(folder, x, channels, fs=256, run="a", start=MIDNIGHT, settings=QUICK, marks=(), gap=None, rotate_s=3600):

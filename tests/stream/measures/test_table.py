@@ -9,6 +9,7 @@ import jsonschema
 import numpy as np
 import pytest
 from entrowatch.stream import Analyzer, EntrowatchError, Settings
+from entrowatch.stream.causes import SUPPRESSION
 from entrowatch.stream.cleaning.cleaner import Cleaner
 from entrowatch.stream.comparable import Method, stored_settings
 from entrowatch.stream.measures.imported import import_functions
@@ -29,6 +30,7 @@ def test_every_value_of_a_reading_has_a_row_and_a_column():
     table = entrowatch.analyze(eeg_like(30), fs=256, hop_s=15)
     for name, measure in MEASURES.items():
         assert measure.low <= table[name].iloc[-1] <= measure.high, name
+    assert {measure.also_valid_in for measure in MEASURES.values()} == {None, SUPPRESSION}
     assert len({measure.label for measure in MEASURES.values()}) == len(MEASURES)
 
 
