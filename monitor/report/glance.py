@@ -4,7 +4,6 @@ import csv
 import math
 from collections.abc import Sequence
 from datetime import date
-from statistics import median
 from typing import TextIO
 
 import numpy as np
@@ -104,16 +103,18 @@ def _sentences(kind: str, own: list[Period], periods: Sequence[Period], measure:
         if ranges:
             outside = sum(found.side != "within" for found in ranges)
             sentences.append(f"Of {len(ranges)} that can be judged, {outside} lay outside the range of the others.")
-            sentences.append(f"{_smallest_change(ranges, measure)} can't be told from the usual variation.")
+        latest = judged(periods, last, measure)
+        if latest.side:
+            sentences.append(f"{_smallest_change(latest, measure)} can't be told from the usual variation.")
     return sentences
 
 
-def _smallest_change(ranges: list[Usual], measure: str) -> str:
+def _smallest_change(found: Usual, measure: str) -> str:
     row = declared(measure)
     if row.by_ratio:
-        return f"A fall of less than about {median(1 - math.sqrt(found.low / found.high) for found in ranges):.0%}"
+        return f"A fall of less than about {1 - math.sqrt(found.low / found.high):.0%}"
     # The lower end may have been cut off at zero.
-    reach = median((found.high - found.low) / (1 if found.low <= row.low else 2) for found in ranges)
+    reach = (found.high - found.low) / (1 if found.low <= row.low else 2)
     return f"A change of less than about {row.text(reach)}"
 
 
