@@ -166,10 +166,7 @@ def mark(
     """Note an event, such as a dose, on a bed's timeline."""
     from ..live.marking import add_mark
 
-    bed, event, held = add_mark(with_home_password(broker), named.bed, text)
-    say(f"Marked on {bed} at {event.time}: {event.text}")
-    if held:
-        say("Its recording has stopped. The mark is held, and is saved only if recording resumes before it ends.")
+    say(add_mark(with_home_password(broker), named.bed, text))
 
 
 @with_settings()

@@ -16,21 +16,30 @@ class Answer(NamedTuple):
 
 
 def signal(bed: BedState) -> Answer:
-    """Of several leads, the worst is told."""
+    """Tell of the worst lead that is not muted, and name those that are."""
     word, tone, detail = bed.condition
+    heeded = [name for name in bed.channels if name not in bed.muted]
     if tone != "good" or not bed.channels:
-        return Answer("Signal", word, tone, detail or bed.age_text.capitalize())
-    verdicts = {name: words.judge(bed.lead(name)) for name in bed.channels}
+        answer = Answer("Signal", word, tone, detail or bed.age_text.capitalize())
+    else:
+        answer = _of_leads(bed, heeded) if heeded else Answer("Signal", "Muted", "quiet")
+    if bed.muted:
+        answer = answer._replace(remark=f"No alarms for {words.some(bed.muted)}: muted. {answer.remark}".strip())
+    return answer
+
+
+def _of_leads(bed: BedState, leads: list[str]) -> Answer:
+    verdicts = {name: bed.verdict(name) for name in leads}
     worst = max(
         verdicts.values(), key=lambda verdict: (verdict.tone == "warning", verdict.tone == "quiet", verdict.cause)
     )
     if not worst.cause:
-        quality = min((lead.quality for name in bed.channels if (lead := bed.lead(name))), default=0)
+        quality = min((lead.quality for name in leads if (lead := bed.lead(name))), default=0)
         return Answer(
             "Signal", worst.word, worst.tone, f"{quality}% of the last {bed.setting('window_s') or 30:g} s is usable."
         )
     names = [name for name, verdict in verdicts.items() if verdict.cause == worst.cause]
-    where = "" if len(verdicts) == 1 else f"{', '.join(names)}: " if len(names) <= 3 else f"{len(names)} leads: "
+    where = "" if len(bed.channels) == 1 else f"{words.some(names)}: "
     return Answer("Signal", worst.word, worst.tone, f"{where}{worst.cause}. {worst.advice}")
 
 
@@ -48,6 +57,8 @@ def recording(bed: BedState) -> Answer:
         return Answer(
             "Recording", "Paused", "quiet" if status.rest_until else "warning", "It goes on when the signal is back."
         )
+    if bed.in_doubt:
+        return Answer("Recording", "Kept apart", "warning", "Until somebody says whose EEG it is.")
     if status.disk_low:
         return Answer("Recording", "Yes", "warning", "The disk is nearly full.")
     if not bed.values("quality", None)[1]:
@@ -63,4 +74,6 @@ def last_night(bed: BedState) -> Answer:
             "Last night", words.DASHES, "quiet", "None yet." if recorded else "Nights are told when recording."
         )
     tone = "quiet" if nights.was_a_break(night) else "good" if nights.went_well(night) else "warning"
-    return Answer(f"The night of {nights.day_name(night)}", nights.headline(night), tone, nights.account(night))
+    return Answer(
+        f"The night of {nights.day_name(night)}", nights.headline(night), bed.toned(tone), nights.account(night)
+    )

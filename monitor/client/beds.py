@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
-from ...stream.messages import Acknowledge, Alarm, Message
+from ...stream.messages import Acknowledge, Alarm, Event, Message
 from ...stream.mqtt import topics
 from ...stream.mqtt.subscriber import Subscriber
 from . import words
-from .state import BedState, rank
+from .commands import CommandClient, Outcome
+from .state import SAME_PERSON, BedState, rank, wants_acknowledging
 
 MOST_BEDS = 500
 _CONNECTING_S = 3.0
@@ -16,6 +17,7 @@ _IDS_AT_ONCE = 100  # Keeps a command under its size limit.
 class Beds:
     def __init__(self, subscriber: Subscriber, now: float) -> None:
         self._subscriber = subscriber
+        self.commands = CommandClient(subscriber)
         self.now = now
         self._started = now
         self.by_name: dict[str, BedState] = {}
@@ -46,8 +48,11 @@ class Beds:
                 try:
                     bed.take(message)
                     heard(bed, message)
+                    if isinstance(message, Event):
+                        self.commands.hear(bed, message)
                 except (ArithmeticError, ValueError, LookupError, TypeError):  # It fits the schema, yet is nonsense.
                     self._subscriber.malformed += 1
+        self.commands.tick(now)
 
     @property
     def present(self) -> list[BedState]:
@@ -67,21 +72,31 @@ class Beds:
         return sorted(filter(None, alarms), key=rank)
 
     def other_alarms(self, bed: BedState | None) -> list[tuple[str, Alarm]]:
-        alarms = [(other.name, alarm) for other in self.present if other is not bed for alarm in other.alarm_lines]
+        """Return the other beds' alarms, without their notices."""
+        others = [other for other in self.present if other is not bed]
+        alarms = [(other.name, alarm) for other in others for alarm in other.alarm_lines if alarm.sounds]
         return sorted(alarms, key=lambda pair: rank(pair[1]))
 
-    def acknowledge(self, bed: BedState | None) -> bool:
-        """By their ids, so that an alarm which this window has yet to hear of stays in force. True if any was sent."""
+    def acknowledge(self, bed: BedState | None, then: Callable[[Outcome], object]) -> None:
+        """Acknowledge alarms by their ids, so that one which this screen has yet to hear of stays in force.
+
+        It silences the question of the same person, and never answers it.
+        """
         self._broker_acknowledged = self.connected_at is None
         if bed is None:
-            return False
+            return
         if not bed.knows("acknowledge"):
             bed.silence()
-            return False
-        ids = tuple(alarm.id for alarm in bed.alarms if not alarm.acknowledged)
+            return
+        wanting = [alarm.id for alarm in bed.alarms if wants_acknowledging(alarm)]
+        ids = [alarm_id for alarm_id in wanting if alarm_id != SAME_PERSON]
+        if SAME_PERSON in wanting and bed.answers_commands:  # An older bed takes any mention of it for a yes.
+            if not ids:
+                self.commands.send(bed, Acknowledge(None), then)
+                return
+            ids.insert(0, SAME_PERSON)
         for start in range(0, len(ids), _IDS_AT_ONCE):
-            self._subscriber.send(bed.name, Acknowledge(ids[start : start + _IDS_AT_ONCE]))
-        return bool(ids)
+            self.commands.send(bed, Acknowledge(tuple(ids[start : start + _IDS_AT_ONCE])), then)
 
     def remove(self, bed: BedState) -> None:
         """From this window, and from the others too if the broker lets this user clear its topics."""

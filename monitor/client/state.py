@@ -11,7 +11,7 @@ from ...stream.bed.alarm_lines import merged
 from ...stream.bed.limits import KINDS
 from ...stream.causes import NO_EEG, REASONS, RELIABLE, SUPPRESSION
 from ...stream.measures.table import LARGEST, MEASURES, SLOWEST_S, computed, declared, is_reliable, skipped, value_of
-from ...stream.messages import Alarm, Alarms, Baseline, Config, Days, Level, Message, Period, Status, unix_time
+from ...stream.messages import Alarm, Alarms, Baseline, Config, Days, Event, Level, Message, Period, Status, unix_time
 from ...stream.readings import ChannelReading, Multiscale, Reading
 from . import words
 from .words import Tone
@@ -19,7 +19,9 @@ from .words import Tone
 STALE_S = 5.0
 SILENT_S = 7.0  # Three heartbeats missed.
 _BASELINE_FRESH_S = 86400
+_FAULT_SHOWN_S = 3600.0
 LOST_ANALYSER = "lost-analyser"
+SAME_PERSON = "same-person"
 _FIRST_ACTIONS = ("mark", "acknowledge", "baseline", "history")
 _FIRST_MEASURES = ("sampen", "pe", "mse", "spectral_entropy", "bands")  # Of a bed that lists none.
 _AFTER_THE_END = ("acknowledge", "history", "eeg")
@@ -71,6 +73,7 @@ class BedState:
         self._status_at = self._reading_at = self._mse_at = -math.inf
         self._seq = -1
         self._seen_alive = False
+        self._fault = ("", -math.inf)  # The text of the last fault, and when it was heard of.
         self._last_time = -math.inf
 
     def tick(self, now: float, connected_at: float | None) -> None:
@@ -81,6 +84,7 @@ class BedState:
 
     def take(self, message: Message) -> None:
         if isinstance(message, Status):
+            self.revision += not self.status or message.muted != self.status.muted
             self.status = message
             self._status_at = self.now
             self._seen_alive |= message.state != "offline"
@@ -105,6 +109,8 @@ class BedState:
             self.baseline = message
         elif isinstance(message, Days):
             self.periods = message.periods
+        elif isinstance(message, Event) and message.code == "fault":
+            self._fault = (message.text, self.now)
         else:
             return
         self.revision += 1
@@ -172,6 +178,47 @@ class BedState:
         return self.now - self._reading_at
 
     @property
+    def answers_commands(self) -> bool:
+        """Whether its release takes a command's id, and answers it. Muting came with that."""
+        return self.status is not None and "mute" in self.status.actions
+
+    @property
+    def can_cancel_check(self) -> bool:
+        check = self.status and self.status.check
+        return self.answers_commands and check is not None and check.state in ("waiting", "resting")
+
+    @property
+    def has_news(self) -> bool:
+        """Whether its condition or a check has something to say, which no notice may hide."""
+        return self.condition.tone != "good" or bool(self.status and self.status.check)
+
+    @property
+    def muted(self) -> list[str]:
+        """The leads that raise no alarm."""
+        return [name for name in self.channels if self.status and name in self.status.muted]
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the bed waits to be told whose EEG it is getting."""
+        return any(alarm.id == SAME_PERSON for alarm in self._alarms)
+
+    def verdict(self, name: str) -> words.Verdict:
+        """Judge an electrode. One that is muted gives no warning."""
+        verdict = words.judge(self.lead(name))
+        if self.status and name in self.status.muted:
+            return words.Verdict("Muted", "quiet", "Muted", f"{verdict.cause or verdict.word}.", muted=True)
+        return verdict._replace(tone=self.toned(verdict.tone))
+
+    @property
+    def count_of_good(self) -> str:
+        good = sum(self.verdict(name).tone == "good" for name in self.channels)
+        return f"{good} of {len(self.channels)} good" if self.current and not self.in_doubt else ""
+
+    def toned(self, tone: Tone) -> Tone:
+        """Return the tone to show for this one, as nothing is green while the person is in doubt."""
+        return "quiet" if tone == "good" and self.in_doubt else tone
+
+    @property
     def ended(self) -> bool:
         """The analyser signed off. Its last will, in contrast, has no time."""
         return bool(self.status and self.status.state == "offline" and self.status.time)
@@ -223,6 +270,8 @@ class BedState:
             return Condition("Ended", "quiet", detail)
         if self.lost:
             return Condition("Analyser lost", "warning")
+        if self.in_doubt and self.status.state == "running":
+            return Condition("Same person?", "warning", "The EEG comes from another source, and counts for nobody yet.")
         if self.status.rest_until and not (
             self.current and any(lead.quality >= RELIABLE for lead in self.current.channels.values())
         ):
@@ -243,6 +292,9 @@ class BedState:
     def alarms(self) -> list[Alarm]:
         """The bed's own and the loss of its analyser, the most urgent first."""
         alarms = list(self._alarms)
+        fault, heard_at = self._fault
+        if self.now - heard_at < _FAULT_SHOWN_S:
+            alarms.append(Alarm("fault", "technical", fault, "", sounds=False))
         if self.lost:
             alarms.insert(0, Alarm(LOST_ANALYSER, "technical", "The analyser is lost", ""))
         elif self.ended and self._seen_alive and self.config and self.config.origin == "live":
@@ -306,7 +358,7 @@ class BedState:
         if not values:
             return Figure()
         figure = Figure(sum(values.values()) / len(values), reliable, len(values))
-        if self.baseline_is_stale and self.setting(f"{field}_change") is None:
+        if self.in_doubt or (self.baseline_is_stale and self.setting(f"{field}_change") is None):
             return figure
         levels = {name: level.mean for name in values if (level := self.level(field, name))}
         if not levels:
@@ -317,10 +369,20 @@ class BedState:
         return figure._replace(baseline=baseline, change=100 * (fmean([values[n] for n in levels]) / baseline - 1))
 
 
-def rank(alarm: Alarm) -> tuple[bool, bool, bool]:
-    """Unacknowledged first, then those whose cause lasts, then trend before technical."""
-    return alarm.acknowledged, not alarm.active, alarm.kind != "trend"
+def rank(alarm: Alarm) -> tuple[bool, ...]:
+    """Put notices last. Put the unacknowledged first, then those whose cause lasts, then trend before technical."""
+    return not alarm.sounds, alarm.acknowledged, not alarm.active, alarm.kind != "trend"
 
 
 def tone_of(alarm: Alarm) -> Tone:
-    return "quiet" if not alarm.active else "alarm" if alarm.kind == "trend" else "warning"
+    if not (alarm.active and alarm.sounds):
+        return "quiet"
+    return "alarm" if alarm.kind == "trend" else "warning"
+
+
+def wants_acknowledging(alarm: Alarm) -> bool:
+    return alarm.sounds and not alarm.acknowledged
+
+
+def is_urgent(alarm: Alarm) -> bool:
+    return alarm.active and wants_acknowledging(alarm)

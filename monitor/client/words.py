@@ -1,7 +1,8 @@
-"""What the window says, in plain language."""
+"""What the screens say, in plain language."""
 
 import re
 import time
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from ...stream import causes
@@ -34,10 +35,11 @@ _CAUSES = {
     REASONS[causes.FLAT]: ("Flat line", "Check the electrode and its cable."),
     REASONS[causes.CLIPPED]: ("Out of range", "Press the electrode back on."),
     REASONS[causes.POP]: ("Sudden jumps", "Reseat or moisten the electrode."),
-    REASONS[causes.MOVEMENT]: ("Movement or blinks", "It clears with keeping still."),
-    REASONS[causes.MUSCLE]: ("Muscle tension", "Relax the jaw and forehead."),
+    REASONS[causes.MOVEMENT]: ("Movement or blinks", "It clears when they stop."),
+    REASONS[causes.MUSCLE]: ("Muscle tension", "It comes and goes with the jaw and brow."),
     REASONS[causes.MAINS]: ("Mains hum", "Improve contact; move chargers away."),
     REASONS[causes.NO_EEG]: ("No EEG", "Look at the person, and the electrode."),
+    "poor contact": ("Poor contact", "Reseat or moisten the electrode."),
     SUPPRESSION: ("Suppressed EEG", "Look at the person."),
     TOO_FEW_MATCHES: ("Too little to measure", "A longer window would give a value."),
 }
@@ -49,6 +51,7 @@ class Verdict(NamedTuple):
     tone: Tone
     cause: str = ""
     advice: str = ""
+    muted: bool = False
 
 
 def judge(lead: ChannelReading | None) -> Verdict:
@@ -90,6 +93,21 @@ def plain(text: str) -> str:
     first, *others = re.split(r"(?<=[.?]) (?=[A-Z`])", _CODE.sub("", text))
     kept = [sentence for sentence in others if not _FOR_A_TERMINAL.search(sentence)]
     return " ".join([_FOR_A_TERMINAL.sub("", first), *kept])
+
+
+def sentence(clause: str) -> str:
+    """Make a sentence of one of the product's own clauses.
+
+    >>> sentence("there is no such mark")
+    'There is no such mark.'
+    """
+    text = plain(clause).rstrip(".")
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def some(leads: Sequence[str]) -> str:
+    """Name a few leads, or count many."""
+    return ", ".join(leads) if len(leads) <= 3 else f"{len(leads)} leads"
 
 
 def of_event(event: Event) -> str:

@@ -1,45 +1,60 @@
 """Puts a mark on a bed's timeline, and waits until the bed says that it is there."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 
 from ...stream.errors import EntrowatchError
-from ...stream.messages import MAX_TEXT, AddMark, Event, Message, Status
+from ...stream.messages import MAX_TEXT, AddMark
 from ...stream.mqtt.address import Broker
 from ...stream.mqtt.subscriber import Subscriber
+from ..client.beds import Beds
+from ..client.state import BedState
+
+_ADVICE = "Check --bed, and that `entrowatch watch` runs."
 
 
-def add_mark(broker: Broker, bed: str | None, text: str) -> tuple[str, Event, bool]:
-    """With no bed named there must be just one running, so that a mark never lands on the wrong person.
+def add_mark(broker: Broker, name: str | None, text: str) -> str:
+    """Make a mark, and return what to tell the user.
 
-    Gives the bed, its event, and whether that is only held because recording has stopped.
+    With no bed named there must be just one running, so that a mark never lands on the wrong person.
     """
     text = text.strip().encode(errors="replace").decode()
     if not 0 < len(text) <= MAX_TEXT:
         raise EntrowatchError(f"A mark needs 1 to {MAX_TEXT} characters, not {len(text)}.")
-    with Subscriber(broker, bed) as subscriber:
+    with Subscriber(broker, name) as subscriber:
         subscriber.follow_waveforms(())
         subscriber.tried.wait(8)
         if not subscriber.connected:
             raise EntrowatchError(f"The mark was not made. {subscriber.problem} Is `entrowatch watch` running?")
-        statuses = {name: m for name, m in _heard(subscriber, 0.3 if bed else 1.0) if isinstance(m, Status)}
-        if bed is None:
-            beds = sorted(name for name, status in statuses.items() if status.state != "offline")
-            if len(beds) != 1:
-                found = f"these beds are running: {', '.join(beds)}. Choose with --bed" if beds else "no bed is running"
-                raise EntrowatchError(f"The mark was not made: on {broker}, {found}.")
-            bed = beds[0]
-        subscriber.send(bed, AddMark(text))
-        for name, message in _heard(subscriber, 8.0):
-            if isinstance(message, Status):
-                statuses[name] = message
-            elif name == bed and isinstance(message, Event) and (message.kind, message.text) == ("mark", text):
-                return bed, message, bed in statuses and statuses[bed].recording == "stopped"
-    raise EntrowatchError(f"Bed {bed!r} did not confirm the mark. Check --bed, and that `entrowatch watch` runs.")
+        beds = Beds(subscriber, time.monotonic())
+        _follow(beds, 4.0 if name else 1.0, until=lambda: name and beds.get(name).status)
+        bed = beds.get(name) if name else _only_bed(beds, broker)
+        request = beds.commands.send(bed, AddMark(text))
+        _follow(beds, 10.0, until=lambda: request.outcome and not subscriber.unsent)
+    outcome = request.outcome
+    if outcome and outcome.state == "sent":
+        return f"Sent to {bed.name}, whose older release confirms no command: {text}"
+    if outcome and outcome.state == "refused":
+        raise EntrowatchError(f"Bed {bed.name!r} refused the mark: {outcome.reason}.")
+    if not (outcome and outcome.answer):
+        raise EntrowatchError(f"Bed {bed.name!r} did not confirm the mark. {_ADVICE}")
+    told = f"Marked on {bed.name} at {outcome.answer.time}: {outcome.answer.text}"
+    if bed.status and bed.status.recording == "stopped":
+        told += "\nIts recording has stopped. The mark is held, and is saved only if recording resumes before it ends."
+    return told
 
 
-def _heard(subscriber: Subscriber, seconds: float) -> Iterator[tuple[str, Message]]:
+def _only_bed(beds: Beds, broker: Broker) -> BedState:
+    running = [bed for bed in beds.present if bed.reachable]
+    if len(running) != 1:
+        names = ", ".join(sorted(bed.name for bed in running))
+        found = f"these beds are running: {names}. Choose with --bed" if running else "no bed is running"
+        raise EntrowatchError(f"The mark was not made: on {broker}, {found}.")
+    return running[0]
+
+
+def _follow(beds: Beds, seconds: float, until: Callable[[], object]) -> None:
     deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
+    while time.monotonic() < deadline and not until():
         time.sleep(0.02)
-        yield from subscriber.poll()
+        beds.poll(time.monotonic(), lambda *_: None)

@@ -8,6 +8,7 @@ from ...stream.bed.alarm_lines import cause_of
 from ...stream.days import wording as nights
 from ...stream.messages import Alarms, Days, Message, Status, unix_time
 from ...stream.readings import Reading
+from ..client.state import SAME_PERSON
 
 _TROUBLES = {
     "no signal": ("There has been no signal for {}. Check that the headset is on and charged.", "The signal is back."),
@@ -15,10 +16,22 @@ _TROUBLES = {
         "A lead has had no EEG for {}. Look at the person, and at the electrode.",
         "Every lead has EEG again.",
     ),
+    "no usable lead": (
+        "No lead has been usable for {}. Look at the person, and at the electrodes.",
+        "A lead is usable again.",
+    ),
     "recording": ("Recording has been stopped for {}. Check the disk.", "Recording has resumed."),
 }
-_KINDS = {"no-signal": "no signal", "wrong-rate": "no signal", "lead-off": "lead off", "recording-stopped": "recording"}
+_KINDS = {
+    "no-signal": "no signal",
+    "wrong-rate": "no signal",
+    "lead-off": "lead off",
+    "no-usable-lead": "no usable lead",
+    "recording-stopped": "recording",
+}
 _TREND = "A trend alarm was raised. Look at the monitor."
+_QUESTION = "The EEG comes from another source, and counts for nobody. Is it the same person? Answer on the monitor."
+_OVERSHADOWED_BY = {"lead off": {"no signal"}, "no usable lead": {"no signal", "lead off"}}
 # Notices of one kind.
 _MOST = 3
 _WITHIN_S = 6 * 3600.0
@@ -49,6 +62,9 @@ class Notices:
         self._troubles = {kind: _Trouble() for kind in _TROUBLES}
         self._trend = _Trouble()
         self._trend_causes: set[str] = set()
+        self._question = _Trouble()
+        self._in_doubt = False
+        self._recording = False
         self._quiet = False
         self._running = False
         self._summed_up_to: float | None = None
@@ -61,6 +77,7 @@ class Notices:
         if isinstance(message, Status):
             self._quiet = message.rest_until is not None or message.state == "offline"
             self._running = message.state == "running"
+            self._recording = message.recording == "on"
         elif isinstance(message, Reading):
             last, then = self._reading
             time = unix_time(message.time)
@@ -74,11 +91,18 @@ class Notices:
         return self.wait(0)
 
     def _hear_alarms(self, message: Alarms) -> list[str]:
-        self._in_force = {_KINDS.get(cause_of(alarm.id), "") for alarm in message.alarms}
-        causes = {cause_of(alarm.id) for alarm in message.alarms if alarm.kind == "trend" and alarm.active}
-        is_new = bool(causes - self._trend_causes)
+        alarms = [alarm for alarm in message.alarms if alarm.sounds]
+        self._in_force = {_KINDS.get(cause_of(alarm.id), "") for alarm in alarms}
+        causes = {cause_of(alarm.id) for alarm in alarms if alarm.kind == "trend" and alarm.active}
+        in_doubt = any(alarm.id == SAME_PERSON for alarm in alarms)
+        texts = []
+        if causes - self._trend_causes and self._trend.may_tell(self._now):
+            texts.append(_TREND)
+        if in_doubt and not self._in_doubt and self._question.may_tell(self._now):
+            texts.append(_QUESTION)
         self._trend_causes = causes
-        return [_TREND] if is_new and self._trend.may_tell(self._now) else []
+        self._in_doubt = in_doubt
+        return texts
 
     def _judge(self, kind: str) -> list[str]:
         """A trouble that comes and goes is one trouble, until it has stayed away for a while."""
@@ -90,13 +114,13 @@ class Notices:
             trouble.since = min(trouble.since, self._now)
             trouble.seen_at = self._now
             lasted_s = self._now - trouble.since
-            overshadowed = kind == "lead off" and "no signal" in self._in_force
+            overshadowed = self._in_force & _OVERSHADOWED_BY.get(kind, set())
             if not (trouble.told or overshadowed) and lasted_s >= self._after_s and trouble.may_tell(self._now):
                 trouble.told = True
                 return [bad_news.format(nights.hours(lasted_s) if lasted_s >= 60 else f"{lasted_s:.0f} s")]
         elif self._running and self._now - trouble.seen_at > self._after_s / 5:
             self._troubles[kind] = _Trouble(times=trouble.times)
-            return [good_news] if trouble.told else []
+            return [good_news] if trouble.told and (kind != "recording" or self._recording) else []
         return []
 
     def _mornings(self, days: Days) -> list[str]:

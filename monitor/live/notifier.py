@@ -6,6 +6,7 @@ import queue
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
@@ -52,6 +53,14 @@ def services(file: str | None) -> list[Any]:
     return found
 
 
+def _surviving(decide: Callable[[Any], list[str]], given: object) -> list[str]:
+    try:
+        return decide(given)
+    except Exception as error:
+        log.error("A fault in entrowatch stopped a notice: %r. The notices go on.", error)
+        return []
+
+
 class Notifier:
     """It hears the bed directly, so it works while the broker is away."""
 
@@ -83,9 +92,10 @@ class Notifier:
         last = False
         while not last:
             last = self._closing.wait(0.25)
-            texts = [text for _ in range(len(self._heard)) for text in self._notices.hear(self._heard.popleft())]
+            heard = [self._heard.popleft() for _ in range(len(self._heard))]
+            texts = [text for message in heard for text in _surviving(self._notices.hear, message)]
             now = time.monotonic()
-            texts += self._notices.wait(now - then)
+            texts += _surviving(self._notices.wait, now - then)
             then = now
             for outbox in self._outboxes:
                 for text in texts[: outbox.maxsize - outbox.qsize()]:

@@ -3,11 +3,15 @@
 
 const EVERY_MS = 2000;
 const STALE_MS = 7000;
+const DOUBLE_TAP_MS = 1500;
+const RETRY_MS = 300_000;
 const byId = (id) => document.getElementById(id);
 let state = null;
 let heardAt = Date.now();
 let audio = null;
 let sayTimer = 0;
+const busy = new Set(); // The actions whose last tap is still being dealt with.
+const unconfirmed = new Map(); // The id of each command that may or may not have been carried out.
 
 function element(tag, className, ...children) {
   const made = document.createElement(tag);
@@ -41,16 +45,36 @@ async function post(path, body) {
   try {
     const headers = { "Content-Type": "application/json" };
     const response = await fetch(path, { method: "POST", headers, body: JSON.stringify(body) });
-    say((await response.json()).text);
+    const { text, unsure } = await response.json();
+    say(text);
     refresh();
-    return response.ok;
+    return { ok: response.ok, unsure };
   } catch {
     say("No answer from the recorder, so it may not have been done.");
-    return false;
+    return { ok: false, unsure: true };
   }
 }
 
-const act = (command) => post(`/act?bed=${encodeURIComponent(state.bed)}`, command);
+function newId() {
+  return Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join("-");
+}
+
+// A double tap is one command, even if the button has turned into its opposite in between.
+// One that is tried again soon after no answer keeps its id, so the recorder carries it out only once.
+async function act(button, command) {
+  if (busy.has(button)) return false;
+  busy.add(button);
+  const key = JSON.stringify([state.bed, command]);
+  const id = unconfirmed.get(key) ?? newId();
+  const { ok, unsure } = await post(`/act?bed=${encodeURIComponent(state.bed)}`, { ...command, id });
+  unconfirmed.delete(key);
+  if (unsure) {
+    unconfirmed.set(key, id);
+    setTimeout(() => unconfirmed.get(key) === id && unconfirmed.delete(key), RETRY_MS);
+  }
+  setTimeout(() => busy.delete(button), DOUBLE_TAP_MS);
+  return ok;
+}
 
 function answerCard({ question, word, tone, remark }, index, all) {
   const comparison = index === all.length - 1 ? state.comparison : "";
@@ -61,7 +85,7 @@ function answerCard({ question, word, tone, remark }, index, all) {
 function markRow({ key, when, text, canUndo }) {
   const button = element("button", "", "Take back");
   button.disabled = !canUndo;
-  button.onclick = () => confirm(`Take back "${text}" of ${when}?`) && act({ action: "unmark", key });
+  button.onclick = () => confirm(`Take back "${text}" of ${when}?`) && act(key, { action: "unmark", key });
   return element("li", "", element("span", "", `${when}  ${text}`), button);
 }
 
@@ -121,11 +145,14 @@ function showBed(before) {
   byId("check").textContent = state.check?.text ?? "";
   if (before?.check && state.check && before.check.state !== state.check.state) chime();
   fill("alarms", state.alarms, (text) => element("li", "", text));
+  fill("notices", state.notices, (text) => element("li", "", text));
+  byId("who").hidden = !state.asks_who;
   byId("answers").replaceChildren(...state.answers.map(answerCard));
   fill("marks", state.marks.map((mark) => ({ ...mark, canUndo: state.can.unmark })), markRow);
   fill("days", state.days, dayRow);
   byId("open-mark").disabled = !state.can.mark;
   byId("start-check").disabled = !state.can.check;
+  byId("start-check").textContent = state.can_cancel_check ? "Cancel the check" : "Start a check";
   byId("rest").disabled = !state.can.rest;
   byId("rest").textContent = state.resting ? "End the break" : "Done for tonight";
   byId("measure").textContent = state.number.name;
@@ -180,17 +207,22 @@ byId("mark").elements.text.onfocus = (event) => event.target.select();
 byId("mark").onsubmit = async (event) => {
   event.preventDefault();
   const { text, at } = event.target.elements;
-  if (await act({ action: "mark", text: text.value, at: at.value ? new Date(at.value) / 1000 : null })) {
+  const mark = { action: "mark", text: text.value, at: at.value ? new Date(at.value) / 1000 : null };
+  if (await act(`mark ${text.value} ${at.value}`, mark)) {
     at.value = "";
     byId("mark").hidden = true;
   }
 };
 byId("start-check").onclick = () => {
   audio ??= new AudioContext();
-  act({ action: "check" });
+  act("check", { action: "check", on: !state.can_cancel_check });
   scrollTo(0, 0);
 };
-byId("rest").onclick = () => act(state.resting ? { action: "rest", until: null } : { action: "tonight" });
+byId("rest").onclick = () => act("rest", state.resting ? { action: "rest", until: null } : { action: "tonight" });
+byId("same-person").onclick = () =>
+  confirm("Add this EEG to the same person's record?") && act("who", { action: "same-person", yes: true });
+byId("new-person").onclick = () =>
+  confirm("End this person's record, and begin a new one?") && act("who", { action: "same-person", yes: false });
 document.addEventListener("visibilitychange", () => {
   showStale();
   refresh();

@@ -16,10 +16,10 @@ from aiohttp.http import HttpProcessingError
 
 from ...stream.days.periods import next_night
 from ...stream.errors import EntrowatchError
-from ...stream.messages import AddMark, Rest, StartCheck, TakeBack
+from ...stream.messages import Acknowledge, AddMark, Command, NewPerson, RequestId, Rest, StartCheck, TakeBack
 from ...stream.mqtt.background import Background
 from ...stream.mqtt.subscriber import Subscriber
-from ..client.state import BedState
+from ..client.state import SAME_PERSON, BedState
 from . import sessions, view
 from .authentication import Authentication, local_name
 from .follower import Follower
@@ -46,11 +46,19 @@ _LONGEST_S = 15.0  # Of a connection, each of which serves one request.
 _MOST_A_SECOND = 60
 _FRESH_S = 0.5
 _FAULT_SHOWN_S = 5.0
-_EVENTS = {AddMark: "mark", TakeBack: "command", StartCheck: "check", Rest: "break"}
 
 
 class _Tonight(msgspec.Struct, tag_field="action", tag="tonight"):
     """A break whose end goes by the recorder's clock, and not the phone's."""
+
+    id: RequestId | None = None
+
+
+class _SamePerson(msgspec.Struct, tag_field="action", tag="same-person"):
+    """The answer to the bed's question, which is the only way in which the page can begin a new person."""
+
+    yes: bool
+    id: RequestId | None = None
 
 
 class _SignIn(msgspec.Struct):
@@ -209,15 +217,25 @@ class WebPage(Background):
 
     async def _act(self, request: web.Request) -> web.Response:
         """The bed must be named, so that nothing is done to one that has taken another's place on the page."""
-        command = await _body(request, AddMark | TakeBack | StartCheck | Rest | _Tonight)
+        command = await _body(request, AddMark | TakeBack | StartCheck | Rest | _Tonight | _SamePerson)
         bed = self._bed(request)
         if bed is None or request.query.get("bed") != bed.name:
             return _saying(404, "There is no such bed.")
-        if isinstance(command, _Tonight):
-            command = Rest(next_night(time.time()))
-        done, text = await self._follower.tell(bed, command, _EVENTS[type(command)])
+        is_repeat = self._follower.beds.commands.is_done(bed, command.id)
+        if isinstance(command, _SamePerson) and not (bed.in_doubt or is_repeat):
+            return _saying(409, "That question has been answered.")
+        outcome, text = await self._follower.tell(bed, _for_the_bed(command))
         self._views.pop(bed.name, None)
-        return _saying(200 if done else 409, text)
+        status = 200 if outcome.state in ("done", "sent") else 409
+        return web.json_response({"text": text, "unsure": outcome.state == "unconfirmed"}, status=status)
+
+
+def _for_the_bed(command: Command | _Tonight | _SamePerson) -> Command:
+    if isinstance(command, _Tonight):
+        return Rest(next_night(time.time()), command.id)
+    if isinstance(command, _SamePerson):
+        return Acknowledge((SAME_PERSON,), command.id) if command.yes else NewPerson(command.id)
+    return command
 
 
 async def _body(request: web.Request, kind: Any) -> Any:

@@ -8,10 +8,10 @@ import numpy as np
 from ...stream.days import wording as nights
 from ...stream.days.periods import MARKS_REACH_S
 from ...stream.days.usual import judged
-from ...stream.messages import Period, unix_time
+from ...stream.messages import unix_time
 from ..client import answers, words
 from ..client.answers import Answer
-from ..client.state import BedState
+from ..client.state import SAME_PERSON, BedState
 from .follower import TREND_POINTS, TREND_S, Recent
 
 _MOST_MARKS = 8
@@ -21,19 +21,24 @@ _LOW_BATTERY = 20
 def of_bed(bed: BedState, recent: Recent, connected: bool) -> dict[str, Any]:
     status = bed.status if bed.reachable else None
     night = nights.last_night(bed.periods)
+    lines = [alarm for alarm in bed.alarm_lines if alarm.active] if status else []
     return {
         "bed": bed.name,
         "origin": words.ORIGINS.get(bed.config.origin, "") if bed.config else "",
         "trouble": _trouble(bed, connected),
-        "alarms": [alarm.text for alarm in bed.alarm_lines if alarm.active] if status else [],
+        "alarms": [alarm.text for alarm in lines if alarm.sounds and alarm.id != SAME_PERSON],
+        "notices": [alarm.text for alarm in lines if not alarm.sounds],
+        "asks_who": bool(status) and bed.in_doubt,
+        "muted": bed.muted,
         "answers": [answer._asdict() for answer in _answers(bed)],
         "comparison": nights.comparison(bed.periods, night) if night and night.leads else "",
         "check": status and status.check and {"state": status.check.state, "text": status.check.text},
+        "can_cancel_check": bed.can_cancel_check,
         "resting": bool(status and status.rest_until),
         "can": {action: bed.knows(action) for action in ("mark", "unmark", "check", "rest")},
         "number": _number(bed),
         "trend": _trend(bed, recent),
-        "days": _days(bed.periods),
+        "days": _days(bed),
         "marks": _marks(bed, recent),
     }
 
@@ -53,7 +58,12 @@ def _answers(bed: BedState) -> list[Answer]:
     if bed.reachable and bed.status and bed.status.battery is not None:
         low = bed.status.battery <= _LOW_BATTERY
         found.append(
-            Answer("Battery", f"{bed.status.battery}%", "warning" if low else "good", "Charge it." if low else "")
+            Answer(
+                "Battery",
+                f"{bed.status.battery}%",
+                "warning" if low else bed.toned("good"),
+                "Charge it." if low else "",
+            )
         )
     return [*found, answers.last_night(bed)]
 
@@ -82,8 +92,9 @@ def _trend(bed: BedState, recent: Recent) -> list[tuple[float, float | None]]:
     return line
 
 
-def _days(periods: tuple[Period, ...]) -> list[dict[str, Any]]:
+def _days(bed: BedState) -> list[dict[str, Any]]:
     """The newest first. A day on which nothing was worn or marked is left out, and a night never is."""
+    periods = bed.periods
     measure = nights.main_measure(periods) or ""
     rows = []
     for period in reversed(periods):
@@ -95,7 +106,7 @@ def _days(periods: tuple[Period, ...]) -> list[dict[str, Any]]:
                     "name": f"{nights.day_name(period)}, {period.part}{'' if period.over else ' so far'}",
                     "headline": nights.headline(period),
                     "share": round(period.usable_s / max(period.end - period.start, 1), 3),
-                    "tone": "good" if well else "warning",
+                    "tone": bed.toned("good") if well else "warning",
                     "lost": nights.losses(period) if period.part == "night" else "",
                     "value": words.number(measure, found.value) if math.isfinite(found.value) else "",
                     "side": found.side and f"{found.side} the usual range",
@@ -109,8 +120,9 @@ def _days(periods: tuple[Period, ...]) -> list[dict[str, Any]]:
 
 def _marks(bed: BedState, recent: Recent) -> list[dict[str, str]]:
     """Those that can still be taken back, the newest first."""
-    every = {mark.key: mark for period in bed.periods for mark in period.marks} | recent.marks
-    marks = sorted((mark for key, mark in every.items() if key not in recent.undone), key=lambda mark: mark.time)
+    every = {mark.key: mark for period in bed.periods for mark in period.marks}
+    every |= {key: event for key, (_, event) in recent.events.by_key.items() if event.kind == "mark"}
+    marks = sorted((mark for mark in every.values() if not recent.events.is_undone(mark)), key=lambda mark: mark.time)
     now = max([recent.trends.newest, *(period.start for period in bed.periods)])
     return [
         {"key": mark.key, "when": words.clock(unix_time(mark.time), "%a %H:%M"), "text": mark.text}

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QHBoxLayout
 
 from ...stream.messages import Alarm, unix_time
 from ..client import words
-from ..client.state import tone_of
+from ..client.state import SAME_PERSON, is_urgent, tone_of, wants_acknowledging
 from . import theme
 from .plot import pen
 from .widgets import RIGHT, Painted, button, fill, width_of, write
@@ -34,16 +34,13 @@ def describe(alarm: Alarm) -> str:
         notes.append("now passed")
     elif alarm.suspended:
         notes.append("suspended: poor signal")
-    if alarm.acknowledged:
-        notes.append("acknowledged")
-    return f"{alarm.text}  ·  {', '.join(notes)}" if notes else alarm.text
+    if alarm.acknowledged and alarm.sounds:
+        notes.append("silenced" if alarm.id == SAME_PERSON else "acknowledged")
+    text = "The EEG comes from another source. Is it the same person?" if alarm.id == SAME_PERSON else alarm.text
+    return f"{text}  ·  {', '.join(notes)}" if notes else text
 
 
-def is_urgent(alarm: Alarm) -> bool:
-    return alarm.active and not alarm.acknowledged
-
-
-class Link(Painted):
+class OtherBedAlarm(Painted):
     """Another bed's alarm. It can only be followed, so that nobody acknowledges a bed that they can't see."""
 
     def __init__(self, open_bed: Callable[[str], None]) -> None:
@@ -92,26 +89,31 @@ class Banner(Painted):
         self.acknowledge = button(
             "Acknowledge", "Acknowledge this bed's alarms, in every window (A)", actions["acknowledge"]
         )
+        self.same_person = button("Same person", "The other source's EEG is this person's", actions["same-person"])
+        self.new_person = button("Another person", "The other source's EEG begins a new record", actions["new-person"])
         self.pause = button("Pause sound", "Silence this window for 2 minutes (P)", actions["pause"])
         self.pause.setMinimumWidth(width_of("Sound paused 0:00", 13) + 28)
         row = QHBoxLayout(self)
         row.setContentsMargins(6, 0, 6, 0)
         row.setSpacing(6)
         row.addStretch()
-        for one in (self.more, self.acknowledge, self.pause):
+        self._buttons = (self.same_person, self.new_person, self.more, self.acknowledge, self.pause)
+        for one in self._buttons:
             row.addWidget(one)
 
-    def refresh(self, alarms: list[Alarm], calm: str, paused_s: float) -> None:
-        """`alarms` are the most urgent first."""
+    def refresh(self, alarms: list[Alarm], calm: str, paused_s: float, asks: bool) -> None:
+        """Show the first of `alarms`. With `asks`, offer the answers to the question of the same person."""
+        self.same_person.setVisible(asks)
+        self.new_person.setVisible(asks)
         left_s = math.ceil(paused_s)
         self.pause.setText(f"Sound paused {left_s // 60}:{left_s % 60:02}" if left_s else "Pause sound")
         self.more.setText(f"{len(alarms) - 1} more")
         self.more.setVisible(len(alarms) > 1)
-        self.acknowledge.setVisible(any(not alarm.acknowledged for alarm in alarms))
+        self.acknowledge.setVisible(any(map(wants_acknowledging, alarms)))
         if alarms:
             alarm = alarms[0]
-            tag = alarm.kind.upper() if alarm.active else "PASSED"
-            buttons = self.more.isHidden() + self.acknowledge.isHidden()
+            tag = "PASSED" if not alarm.active else alarm.kind.upper() if alarm.sounds else "NOTICE"
+            buttons = sum(one.isHidden() for one in self._buttons)
             self.present(
                 Shown(
                     tag=tag,
@@ -128,7 +130,7 @@ class Banner(Painted):
     def draw(self, painter: QPainter, box: QRectF) -> None:
         tag, text, colour, urgent, _ = self.shown
         fill(painter, box, colour if tag else theme.CARD, 8, 0.16 if tag and not urgent else 1)
-        edge = min(one.x() for one in (self.more, self.acknowledge, self.pause) if not one.isHidden())
+        edge = min(one.x() for one in self._buttons if not one.isHidden())
         line = QRectF(12, 0, edge - 24, box.height())
         ink = theme.BACKGROUND if urgent else colour
         if tag:

@@ -72,13 +72,14 @@ class Header(QWidget):
         self.buttons["ward"].setVisible(in_ward and bed is not None)
         self.buttons["remove"].setVisible(in_ward and has_left and not (bed and bed.answering))
         self.buttons["details"].setVisible(bed is not None and len(bed.channels) == 1)
+        checking = bed is not None and bed.can_cancel_check
         for name in _COMMANDS:
-            self.buttons[name].setVisible(
-                bed is not None and not has_left and name not in (_FOR_STAFF if simple else _FOR_A_FAMILY)
-            )
+            suits = name not in (_FOR_STAFF if simple else _FOR_A_FAMILY) or (name == "check" and checking)
+            self.buttons[name].setVisible(bed is not None and not has_left and suits)
             self.buttons[name].setEnabled(
                 bed is not None and bed.knows(name) and (name != "limits" or bool(bed.config))
             )
+        self.buttons["check"].setText("Cancel check" if checking else "Check")
         self.buttons["rest"].setText(
             "End the break" if bed and bed.status and bed.status.rest_until else "Done for tonight"
         )

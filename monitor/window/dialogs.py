@@ -52,12 +52,17 @@ def show_text(parent: QWidget, title: str, text: str) -> None:
 
 
 def show_lines(parent: QWidget, title: str, lines: Iterable[str]) -> None:
-    page = QPlainTextEdit()
+    page = page_of_lines()
     page.setPlainText("\n".join(lines))
+    open_dialog(parent, title, [page], None)
+
+
+def page_of_lines() -> QPlainTextEdit:
+    page = QPlainTextEdit()
     page.setReadOnly(True)
     page.setTabStopDistance(150)
     page.setMinimumSize(900, 480)
-    open_dialog(parent, title, [page], None)
+    return page
 
 
 def label(text: str, wrap: bool = True) -> QLabel:

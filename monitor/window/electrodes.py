@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from PySide6.QtCore import QRectF
+from PySide6.QtCore import QRectF, Signal
 from PySide6.QtGui import QMouseEvent, QPainter
 
 from ..client import words
@@ -11,7 +11,7 @@ from ..client.state import BedState
 from ..client.words import Verdict
 from . import theme
 from .plot import pen
-from .widgets import CENTRE, RIGHT, Card, Painted, bar, fill, fitting, width_of, write
+from .widgets import CENTRE, RIGHT, Card, Painted, bar, button, fill, fitting, width_of, write
 
 _MOST_ROWS = 6
 _ROW = 38
@@ -56,10 +56,12 @@ class Electrodes(Painted):
         for name, quality, verdict in leads:
             if name == chosen and quality is not None:
                 lines.append((f"{name}: {quality}% usable. {_sentence(verdict) * bool(verdict.cause)}", theme.TEXT))
+            elif verdict.muted:
+                faults.setdefault(Verdict("", "quiet", "Muted", "No alarm is raised."), []).append(name)
             elif verdict.cause and verdict.tone != "quiet":
                 faults.setdefault(verdict._replace(word=""), []).append(name)
         for verdict, names in sorted(faults.items(), key=lambda item: (item[0].tone != "warning", -len(item[1]))):
-            who = ", ".join(names) if len(names) <= 3 else f"{len(names)} leads"
+            who = words.some(names)
             lines.append(
                 (f"{who}: {_sentence(verdict)}", theme.TONES["warning"] if verdict.tone == "warning" else theme.TEXT)
             )
@@ -110,6 +112,9 @@ class Electrodes(Painted):
                 write(painter, cell.adjusted(0, 0, 0, -3), name, size, ink, CENTRE, poor)
             done = QRectF(cell.x() + 3, cell.bottom() - 4, (cell.width() - 6) * (quality or 0) / 100, 2)
             fill(painter, done, theme.BACKGROUND if poor else colour, 1)
+            if verdict.muted:
+                painter.setPen(pen(theme.MUTED))
+                painter.drawLine(cell.bottomLeft(), cell.topRight())
             if name == chosen:
                 painter.setPen(pen(theme.TEXT, 1.5))
                 painter.setBrush(theme.colour(theme.TEXT, 0))
@@ -126,17 +131,27 @@ class Electrodes(Painted):
 
 
 class ElectrodeCard(Card):
+    mute_wanted = Signal()
+
     def __init__(self, bed: BedState, choose: Callable[[str], None]) -> None:
         super().__init__("Electrodes")
         self._bed = bed
         self.electrodes = Electrodes(choose)
         self.body.addWidget(self.electrodes)
+        hint = "A muted lead raises no alarm (U)"
+        self.mute = button("Mute", hint, self.mute_wanted.emit, flat=True)
+        self.head.addWidget(self.mute)
 
     def refresh(self, lead: str | None) -> None:
-        leads = [(name, self._bed.lead(name)) for name in self._bed.channels]
-        rows = [(name, one and min(max(one.quality, 0), 100), words.judge(one)) for name, one in leads]
-        good = sum(verdict.tone == "good" for _, _, verdict in rows)
-        self.note.set(f"{good} of {len(rows)} good" if self._bed.current else "")
+        bed = self._bed
+        leads = [(name, bed.lead(name)) for name in bed.channels]
+        rows = [(name, one and min(max(one.quality, 0), 100), bed.verdict(name)) for name, one in leads]
+        muted = f"{words.some(bed.muted)} muted" if bed.muted else ""
+        self.note.set(", ".join(filter(None, [bed.count_of_good, muted])))
+        lead_to_mute = bed.channels[0] if len(bed.channels) == 1 else lead
+        self.mute.setVisible(bed.answers_commands)
+        name = (lead_to_mute or "a lead")[:12].replace("&", "&&")  # Qt takes one for a shortcut.
+        self.mute.setText(f"Unmute {name}" if lead_to_mute in bed.muted else f"Mute {name}")
         self.electrodes.present((rows, lead))
         self.electrodes.setFixedHeight(self.electrodes.needed_height())
 

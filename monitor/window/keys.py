@@ -29,6 +29,7 @@ BINDINGS = (
     Binding("M", "Mark an event", (K.Key_M,), "mark"),
     Binding("B", "Set the baseline", (K.Key_B,), "baseline"),
     Binding("T", "Set the alarm limits", (K.Key_T,), "limits"),
+    Binding("U", "Mute the lead that is followed, or unmute it", (K.Key_U,), "mute"),
     Binding("R", "Start or stop recording", (K.Key_R,), "record"),
     Binding(
         "1 to 6",

@@ -14,10 +14,9 @@ from ...stream.measures.table import declared, leading
 from ...stream.messages import History, Message
 from ...stream.readings import Reading
 from ..client import words
-from ..client.state import BedState, tone_of
+from ..client.state import BedState, is_urgent, tone_of
 from ..client.trends import Trends
 from . import theme
-from .banner import is_urgent
 from .plot import pen
 from .widgets import RIGHT, Painted, bar, fill, fitting, width_of, write
 
@@ -39,6 +38,9 @@ class Shown(NamedTuple):
     origin: str
     quality: int | None
     leads: str
+    muted: str
+    good: words.Tone
+    """The tone of a good signal."""
     foot: str
     colour: str
     urgent: bool
@@ -76,11 +78,12 @@ class Tile(Painted):
 
     def refresh(self) -> None:
         bed = self.bed
-        alarms = self.bed.alarm_lines
+        lines = self.bed.alarm_lines
+        alarms = [alarm for alarm in lines if alarm.sounds]
         condition = self.bed.condition
         age = "" if bed.current or not bed.age_text else words.duration(bed.age_s)
         recording = bed.status.recording if bed.status else "off"
-        seen = (bed.revision, self.trends.revision, alarms, condition, age, recording)
+        seen = (bed.revision, self.trends.revision, lines, condition, age, recording)
         if seen == self._seen:
             return
         self._seen = seen
@@ -104,7 +107,6 @@ class Tile(Painted):
         reading = bed.current
         leads = list(reading.channels.values()) if reading else []
         quality = sum(min(max(lead.quality, 0), 100) for lead in leads) // len(leads) if leads else None
-        good = sum(words.judge(lead).tone == "good" for lead in leads)
         foot = "Recording" if recording == "on" and condition.tone == "good" else condition.word
         tone = condition.tone
         if alarms:
@@ -112,12 +114,17 @@ class Tile(Painted):
             tone = tone_of(alarms[0])
             if len(alarms) > 1:
                 foot += f" +{len(alarms) - 1}"
+        elif lines and not bed.has_news:
+            foot = lines[0].text
+            tone = "quiet"
         self.present(
             Shown(
                 numbers=tuple(numbers),
                 origin=words.ORIGINS.get(bed.config.origin, "") if bed.config else "",
                 quality=quality,
-                leads=f"{good} of {len(leads)} good" if leads else f"{age} old" if age else "",
+                leads=bed.count_of_good or (f"{age} old" if age else ""),
+                muted=f"{words.some(bed.muted)} muted" if bed.muted else "",
+                good=bed.toned("good"),
                 foot=foot,
                 colour=theme.TONES[tone],
                 urgent=bool(alarms) and is_urgent(alarms[0]),
@@ -142,9 +149,10 @@ class Tile(Painted):
         top = self._numbers(painter, QRectF(inner.x(), line.bottom() + 2 * unit, inner.width(), 0), unit, small)
         bottom = self._foot(painter, box, margin, small) - 2 * unit - small / 3.5
         quality = shown.quality or 0
-        colour = theme.TONES["good" if quality >= RELIABLE else "warning"]
+        colour = theme.TONES[shown.good if quality >= RELIABLE else "warning"]
         bar(painter, QRectF(inner.x(), bottom, inner.width(), small / 3.5), quality / 100, colour)
         self._spark(painter, QRectF(inner.x(), top + 4 * unit, inner.width(), bottom - top - 8 * unit))
+        write(painter, QRectF(inner.x(), bottom - small * 1.3, inner.width(), small * 1.2), shown.muted, small)
         if shown.urgent or self.hasFocus():
             painter.setPen(pen(theme.TEXT if self.hasFocus() else shown.colour, 2))
             painter.setBrush(Qt.BrushStyle.NoBrush)

@@ -11,9 +11,10 @@ from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from ...devices.captions import CAPTIONS
 from ...stream.measures.table import declared, leading
-from ...stream.messages import Event, History, Message, unix_time
+from ...stream.messages import Event, History, Message
 from ...stream.readings import Reading
 from ..client import words
+from ..client.events import EventLog
 from ..client.state import BedState
 from ..client.trends import Trends
 from . import theme
@@ -29,7 +30,6 @@ SPANS = {"5 min": 300.0, "30 min": 1800.0, "2 h": 7200.0, "8 h": 28800.0, "24 h"
 _SHORTEST_S = 60.0
 _FIRST_S = 300.0
 _LONGEST_S = 604800.0
-_MOST_EVENTS = 1000
 _POINTS = 800
 _ASK_AGAIN_S = 10.0
 _BESIDE = ("fast_share", "suppression", "amplitude")
@@ -50,7 +50,7 @@ class TrendCard(Card):
         self._go_live = go_live
         self._simple = False
         self.trends = Trends((), 1.0, _LONGEST_S)
-        self.events: dict[tuple[str, int], tuple[float, Event]] = {}
+        self._log = EventLog(bed)
         self.span_s = _FIRST_S
         self.until: float | None = None
         """The end of the stretch, or None to follow the present."""
@@ -163,7 +163,7 @@ class TrendCard(Card):
     def take(self, message: Message) -> None:
         if self._rewinds != self._bed.rewinds:
             self.trends = Trends(self._bed.channels, self._bed.hop_s, _LONGEST_S, measures=self.trends.measures)
-            self.events = {}
+            self._log = EventLog(self._bed)
             self._rewinds = self._bed.rewinds
             self.until = None
             self._drawn = None
@@ -179,17 +179,12 @@ class TrendCard(Card):
         elif isinstance(message, Event):
             self._note([message])
 
+    @property
+    def events(self) -> dict[str, tuple[float, Event]]:
+        return self._log.by_key
+
     def _note(self, events: list[Event]) -> None:
-        since = self._bed.since - 1 if math.isfinite(self._bed.since) else -math.inf
-        timed = ((unix_time(event.time), event) for event in events)
-        self.events.update({(e.run, e.seq): (when, e) for when, e in timed if when >= since})
-        undone = {event.undoes for event in events if event.undoes}
-        if undone:
-            self.events = {key: pair for key, pair in self.events.items() if pair[1].key not in undone}
-        excess = len(self.events) - _MOST_EVENTS
-        if excess > 0:  # Users' marks are the last to go.
-            for key in sorted(self.events, key=lambda key: self.events[key][1].kind == "mark")[:excess]:
-                del self.events[key]
+        self._log.add(events)
         self._drawn = None
 
     def _present(self) -> float:

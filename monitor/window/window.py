@@ -12,17 +12,19 @@ from PySide6.QtGui import QCloseEvent, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QStackedLayout, QVBoxLayout, QWidget
 
 from ...stream.errors import EntrowatchError
-from ...stream.messages import Event, Message
+from ...stream.messages import Event, History, Message
 from ...stream.mqtt.subscriber import Subscriber
 from ..client import words
 from ..client.beds import Beds
-from ..client.state import BedState, rank, tone_of
+from ..client.events import EventFetcher
+from ..client.state import BedState, is_urgent, rank, tone_of
 from . import dialogs, theme
-from .banner import Banner, Link, describe, is_urgent
+from .banner import Banner, OtherBedAlarm, describe
 from .bars import Footer, Header
 from .bedside import Bedside
+from .commands import Commands
+from .event_list import EventList
 from .keys import BINDINGS
-from .orders import Orders
 from .sound import Sound
 from .tile import SPARK_POINTS, SPARK_S
 from .ward import Ward
@@ -44,7 +46,8 @@ class Window(QWidget):
         self.asks_before_closing = False
         """Whether closing it would stop its beds, and so any recording."""
         self.stop_was_chosen = False
-        self._orders = Orders(self, subscriber, self._say)
+        self._commands = Commands(self, self.beds.commands, self._say)
+        self._event_list: EventList | None = None
         self._contact: dict[str, object] = {}
         self._refreshed_at = -math.inf
         self._message = ("", -math.inf)
@@ -52,25 +55,27 @@ class Window(QWidget):
             "acknowledge": self.acknowledge,
             "alarms": self.list_alarms,
             "back": self.go_back,
-            "baseline": partial(self._order, "baseline", self._orders.baseline),
-            "check": partial(self._order, "check", self._orders.check),
+            "baseline": partial(self._if_known, "baseline", self._commands.baseline),
+            "check": partial(self._if_known, "check", self._commands.check),
             "details": self.toggle_details,
             "full screen": self.toggle_full_screen,
             "help": self.show_help,
-            "limits": partial(self._order, "limits", self._orders.limits),
+            "limits": partial(self._if_known, "limits", self._commands.limits),
             "link": lambda: self.link.follow(),
-            "mark": partial(self._order, "mark", self._orders.mark),
-            "new-person": partial(self._order, "new-person", self._orders.new_person),
+            "mark": partial(self._if_known, "mark", self._commands.mark),
+            "mute": self.mute,
+            "new-person": partial(self._if_known, "new-person", self._commands.new_person),
             "pause": self.pause_sound,
-            "record": partial(self._order, "record", self._orders.record),
+            "record": partial(self._if_known, "record", self._commands.record),
             "remove": self.remove_bed,
-            "rest": partial(self._order, "rest", self._orders.rest),
+            "rest": partial(self._if_known, "rest", self._commands.rest),
+            "same-person": partial(self._if_known, "acknowledge", self._commands.same_person),
             "save": self.save_here,
             "ward": self.open_ward,
         }
         self.header = Header(self._actions)
         self.banner = Banner(self._actions)
-        self.link = Link(self.open_bed)
+        self.link = OtherBedAlarm(self.open_bed)
         self.footer = Footer()
         self._pages = QStackedLayout()
         self._lay_out()
@@ -128,19 +133,21 @@ class Window(QWidget):
             self.bedside.eeg.advance(at_once=True)
 
     def hear(self, bed: BedState, message: Message) -> None:
+        fetcher = self._event_list and self._event_list.fetcher
+        if isinstance(message, History) and fetcher and fetcher.take(message):
+            return
         if self.ward:
             self.ward.take(bed, message)
         if self.bedside and bed is self.bedside.bed:
             self.bedside.take(message)
-        if isinstance(message, Event):
-            self._orders.hear(bed, message)
-            if message.kind == "check" and bed is self._bed:
-                self.sound.chime()  # For someone whose eyes are closed.
+        if isinstance(message, Event) and message.kind == "check" and bed is self._bed:
+            self.sound.chime()  # For someone whose eyes are closed.
 
     def refresh(self) -> None:
         now = self._refreshed_at = self.beds.now
         self._ask_for_what_was_missed()
-        self._orders.give_up_if_overdue(now)
+        if self._event_list:
+            self._event_list.refresh()
         page = self.bedside or self.ward
         if page:
             page.refresh()
@@ -148,7 +155,10 @@ class Window(QWidget):
         others = self.beds.other_alarms(self._bed)
         self.link.refresh(others)
         self._strip.setStretch(0, 3 if self._bed or own else 20)
-        self.banner.refresh(own, self._calm_text(self._bed, bool(others)), self.sound.paused_s(now))
+        bed = self._bed
+        asks = bed is not None and bed.in_doubt and bed.reachable
+        shown = [alarm for alarm in own if alarm.sounds] if bed and bed.has_news else own
+        self.banner.refresh(shown, self._calm_text(bed, bool(others)), self.sound.paused_s(now), asks)
         urgent = sorted(filter(is_urgent, [*own, *(alarm for _, alarm in others)]), key=rank)
         self.sound.play_if_due(now, tone_of(urgent[0]) if urgent else None)
         simple = self.bedside is not None and self.bedside.simple
@@ -180,11 +190,13 @@ class Window(QWidget):
         if bed.status and bed.status.rest_until:
             return "On a break  ·  the signal raises no alarm"
         armed = any(limit is not None for measure in bed.trended for limit in bed.limits(measure))
-        return f"No alarms  ·  trend alarms are {'on' if armed else 'off'}"
+        muted = f"  ·  {words.some(bed.muted)} muted" if bed.muted else ""
+        return f"No alarms  ·  trend alarms are {'on' if armed else 'off'}{muted}"
 
     def open_bed(self, name: str) -> None:
         self._close_bed()
         self.bedside = Bedside(self.beds.get(name), self._subscriber)
+        self.bedside.electrodes.mute_wanted.connect(self.mute)
         self._pages.addWidget(self.bedside)
         self._pages.setCurrentWidget(self.bedside)
         self._turned_to(name, [name])
@@ -213,15 +225,25 @@ class Window(QWidget):
         self.refresh()
 
     def acknowledge(self) -> None:
-        if self.beds.acknowledge(self._bed) and self._bed:
-            self._orders.await_event(self._bed, "The acknowledgement", "alarm")
+        bed = self._bed
+        self.beds.acknowledge(bed, lambda outcome: bed and self._commands.tell_outcome(bed, "The request", outcome))
         self.refresh()
+
+    def mute(self) -> None:
+        """Mute or unmute the lead that is followed, or the only one."""
+        if self.bedside:
+            channels = self.bedside.bed.channels
+            lead = self.bedside.lead or (channels[0] if len(channels) == 1 else None)
+            if lead:
+                self._if_known("mute", partial(self._commands.mute, lead=lead))
+            else:
+                self._say("First click the lead that is to be muted")
 
     def pause_sound(self) -> None:
         self.sound.toggle_pause(self.beds.now)
         self.refresh()
 
-    def _order(self, action: str, ask: Callable[[BedState], None]) -> None:
+    def _if_known(self, action: str, ask: Callable[[BedState], None]) -> None:
         if self._bed and self._bed.knows(action):
             ask(self._bed)
 
@@ -258,11 +280,11 @@ class Window(QWidget):
         alarms = [(self._bed.name if self._bed else "", alarm) for alarm in self.beds.own_alarms(self._bed)]
         lines = [f"{name}\t{describe(alarm)}" for name, alarm in alarms + self.beds.other_alarms(self._bed)]
         lines = [f"Alarms at {time.strftime('%H:%M:%S')}", *(lines or ["None"])]
+        fetcher = None
         if self.bedside:
-            events = sorted(self.bedside.trend.events.values(), key=lambda pair: -pair[0])
-            lines += ["", "Events"]
-            lines += [f"{words.clock(at, '%d %b %H:%M:%S')}\t{words.of_event(event)}" for at, event in events]
-        dialogs.show_lines(self, "Alarms and events", lines)
+            known = [event for _, event in self.bedside.trend.events.values()]
+            fetcher = EventFetcher(self.bedside.bed, self._subscriber, known)
+        self._event_list = EventList(self, lines, fetcher)
 
     def save(self, path: Path) -> None:
         picture = QBuffer()

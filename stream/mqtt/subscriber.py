@@ -51,6 +51,11 @@ class Subscriber(Connection):
             self._signal(self._wake)
         return accepted
 
+    @property
+    def unsent(self) -> int:
+        """The commands that the broker has yet to take."""
+        return len(self._outbox)
+
     def ask_history(self, bed: str, span_s: float, points: int = 1000, until: float | None = None) -> str:
         """The History with the id returned comes through `poll`, if the bed is there to answer."""
         request = AskHistory(self._new_id(), span_s, points, until)

@@ -52,6 +52,24 @@ def test_there_is_no_flood():
     assert told(*[LOW, 10, WELL, 10] * 50) == ["A trend alarm was raised. Look at the monitor."] * 3
 
 
+def test_the_question_of_the_same_person_is_told_at_once_and_a_notice_never():
+    asked = Alarms((Alarm("same-person", "technical", "", ""),))
+    assert ["Is it the same person?" in text for text in told(asked, 5, asked, 700)] == [True]
+    assert told(Alarms((Alarm("lead-off:O1", "technical", "", "", "O1", sounds=False),)), 700) == []
+
+
+def test_no_usable_lead_is_told_unless_a_lead_off_says_it():
+    none_usable = Alarm("no-usable-lead", "technical", "", "")
+    assert told(Alarms((none_usable,)), 700)[0].startswith("No lead has been usable for 10 min")
+    assert len(told(Alarms((none_usable, *OFF.alarms)), 700)) == 1
+
+
+@pytest.mark.parametrize(("recording", "count"), [("on", 2), ("off", 1)])
+def test_recording_has_resumed_only_if_it_is_on(recording, count):
+    stopped = Alarms((Alarm("recording-stopped", "technical", "", ""),))
+    assert len(told(stopped, 700, Status("running", recording=recording), WELL, 200)) == count
+
+
 def test_a_break_or_a_sign_off_is_no_recovery():
     for status in (Status("waiting", rest_until="2026-03-01T00:00:00Z"), Status("offline")):
         assert len(told(OFF, 700, status, WELL, 700)) == 1

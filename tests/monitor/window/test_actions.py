@@ -214,14 +214,6 @@ def test_a_new_person_begins_with_nothing_in_every_window(rig, tmp_path):
     assert len(list(tmp_path.glob("bed*/*.bdf"))) == 2
 
 
-def test_a_command_that_the_bed_never_gets_is_not_taken_for_done(rig):
-    _, window = rig.running()
-    rig.press(window, "B")
-    rig.press(dialog_of(window), "Return")
-    rig.skip(6.5)
-    assert "was not confirmed by bed-1" in texts(dialog_of(window))
-
-
 def test_a_bed_that_lacks_a_command_does_not_offer_it(rig):
     _, window = rig.running()
     enabled = [name for name, one in window.header.buttons.items() if one.isVisible() and one.isEnabled()]
