@@ -1,6 +1,7 @@
 """Imports run the way that docs/architecture.md says, those inside functions and for typing included."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -109,7 +110,16 @@ def test_a_library_is_known_in_one_place(library, place):
     assert [module for module in users if not module.startswith(place)] == []
 
 
-def test_every_folder_says_what_it_may_import():
-    for module, path in SOURCES.items():
-        if module.endswith(".__init__"):
-            assert "import" in ast.get_docstring(ast.parse(path.read_text(encoding="utf-8"))), module
+@pytest.mark.parametrize("module", [module for module in SOURCES if module.count(".") == 2 and "__init__" in module])
+def test_a_package_names_the_neighbours_that_it_imports_and_none_that_it_may_not(module):
+    """Its neighbours are the other packages in the same top folder."""
+    package = package_of(module)
+    top = package.partition(".")[0]
+    docstring = " ".join(ast.get_docstring(ast.parse(SOURCES[module].read_text(encoding="utf-8"))).split())
+    (_, found, claim) = docstring.partition("may import")
+    assert found
+    named = {f"{top}.{name}" for name in re.findall(r"`(\w+)`", claim)} & set(MAY_IMPORT) - {package}
+    assert named <= MAY_IMPORT[package]
+    named |= ANALYSIS if "the Pipeline" in claim else MAY_IMPORT[package] if "any package" in claim else set()
+    used = {package_of(b) for a, b in edges() if package_of(a) == package and b not in OPEN_TO_ALL}
+    assert {other for other in used if other.startswith(f"{top}.")} - {package} - SHARED <= named

@@ -25,16 +25,16 @@ class EventLog:
         self._undone: dict[str, None] = {}  # The keys of marks that were taken back, the oldest first.
 
     def add(self, events: Iterable[Event]) -> None:
-        """Add this person's events. A mark may be of a time before their EEG begins."""
+        """Add this person's events. Those of the present run are theirs, also from before their EEG begins."""
         bed = self._bed
-        since = bed.since - 1 if math.isfinite(bed.since) else -math.inf
+        since = bed.since - 1 if math.isfinite(bed.since) else math.inf if bed.rewinds else -math.inf
         run = bed.status and bed.status.run
         for event in events:
             time = unix_time(event.time)
             if event.undoes:
                 self._undone[event.undoes] = None
                 self.by_key.pop(event.undoes, None)
-            if not self.is_undone(event) and (time >= since or (event.kind == "mark" and event.run == run)):
+            if not self.is_undone(event) and (time >= since or (event.run == run and math.isfinite(time))):
                 self.by_key[event.key] = (time, event)
         while len(self._undone) > self._most:
             del self._undone[next(iter(self._undone))]

@@ -89,7 +89,8 @@ class BedState:
             self._status_at = self.now
             self._seen_alive |= message.state != "offline"
             self.removed &= message.state == "offline"
-            if math.isfinite(since := unix_time(message.since)):
+            since = unix_time(message.since)
+            if math.isfinite(since) or (message.time and message.state != "offline"):  # A new person has none at first.
                 self.rewinds += math.isfinite(self.since) and since != self.since
                 self.since = since
             return

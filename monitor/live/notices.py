@@ -27,6 +27,7 @@ _KINDS = {
     "wrong-rate": "no signal",
     "lead-off": "lead off",
     "no-usable-lead": "no usable lead",
+    "poor-quality": "no usable lead",  # It sounds only then.
     "recording-stopped": "recording",
 }
 _TREND = "A trend alarm was raised. Look at the monitor."

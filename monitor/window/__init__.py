@@ -1,6 +1,7 @@
 """The live window, for one bed or a ward. It knows only what comes over MQTT.
 
-The way in is `show`, or `ask_what_to_start`; until then, Qt is not imported. Of `monitor`, it may import `output`.
+The way in is `show`, or `ask_what_to_start`; until then, Qt is not imported.
+Of `monitor`, it may import `client` and `output`.
 """
 
 from collections.abc import Callable

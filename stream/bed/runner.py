@@ -7,7 +7,7 @@ from collections.abc import Callable
 from ..errors import EntrowatchError
 from ..messages import Event, Message, encode
 from ..mqtt import topics
-from ..mqtt.publisher import Parcel, Publisher
+from ..mqtt.publisher import Outgoing, Publisher
 from ..settings import Settings
 from ..source import Arrival, SourceInfo
 from ..timing.clocks import arrival_now
@@ -164,7 +164,7 @@ class BedRunner:
         encoded = [(message, encode(message)) for message in effect.messages]
         keys = self.storage.store(effect.samples, encoded)
         for (message, payload), key in zip(encoded, keys, strict=True):
-            self._publisher.send(Parcel(topics.leaf_of(message), payload, key))
+            self._publisher.send(Outgoing(topics.leaf_of(message), payload, key))
             self.past.add(message, payload if not self._has_recorded else None, stored=key is not None)
             self._listen(message)
             if isinstance(message, Event):
@@ -210,7 +210,7 @@ class BedRunner:
             return True
         unsent = recorder.unsent(_BACKLOG_BATCH)
         for leaf, payload, key in unsent:
-            self._publisher.send(Parcel(leaf, payload, key), old=True)
+            self._publisher.send(Outgoing(leaf, payload, key), old=True)
         return bool(unsent)
 
     def finish(self) -> None:

@@ -14,7 +14,7 @@ from ..mqtt.address import Broker
 from ..mqtt.broker import EmbeddedBroker
 from ..mqtt.homeassistant import discovery
 from ..mqtt.names import refuse_if_running
-from ..mqtt.publisher import Parcel, Publisher
+from ..mqtt.publisher import Outgoing, Publisher
 from ..readings import Reading
 from ..settings import Settings
 from ..source import Gathers, Source, SourceEnded, SourceInfo, SourceLost
@@ -198,6 +198,9 @@ class Session:
         if paused_s > _SUSPENDED_S:
             self._runner.send(inputs.Suspended(paused_s))
         battery = getattr(self._source, "battery", None) if self._linked else None
+        for background in filter(None, (publisher, self._embedded)):
+            for error in background.faults():
+                self._runner.send(inputs.Happened("fault", {"job": background.job, "error": error}))
         self._runner.tick(battery, self._embedded.oversized if self._embedded else 0)
         self._ever_connected |= publisher.connected
         problem = publisher.problem
@@ -221,7 +224,7 @@ class Session:
             for topic, payload in discovery(self._publisher.bed, message):
                 self._publisher.retain(topic, payload)
         elif self._home_assistant and isinstance(message, Reading):
-            self._publisher.send_now_or_never(Parcel("current", encode(message)))
+            self._publisher.send_now_or_never(Outgoing("current", encode(message)))
         self._listen(self._publisher.bed, message)
 
 

@@ -27,7 +27,7 @@ _RIVAL_S = 10.0
 _AT_LEAST_ONCE = ("readings", "events")
 
 
-class Parcel(NamedTuple):
+class Outgoing(NamedTuple):
     leaf: str
     payload: bytes
     key: int | None = None
@@ -47,17 +47,17 @@ class Publisher(Connection):
         self._own_runs: deque[str | None] = deque(maxlen=8)
         self._rival_heard_at = self._repeated_at = -math.inf
         self._must_repeat = False
-        self._in_flight: dict[bytes, tuple[Parcel, float]] = {}  # By payload, with when each was sent.
+        self._in_flight: dict[bytes, tuple[Outgoing, float]] = {}  # By payload, with when each was sent.
         self._no_echo = False
         self._lock = threading.Lock()
         self._queue_bytes = queue_bytes
         self._bytes = 0
         self._retained: dict[str, bytes] = {}
         self._changed: dict[str, bytes] = {}
-        self._current: deque[Parcel] = deque()
-        self._backlog: deque[Parcel] = deque()
+        self._current: deque[Outgoing] = deque()
+        self._backlog: deque[Outgoing] = deque()
         self._retaining = 0
-        self._now_or_never: deque[Parcel] = deque(maxlen=64)
+        self._now_or_never: deque[Outgoing] = deque(maxlen=64)
         self._delivered: list[int] = []
         self._commands: deque[tuple[Command, int]] = deque()  # Each with its size.
         self._command_bytes = 0
@@ -75,13 +75,13 @@ class Publisher(Connection):
         if leaf in topics.RETAINED:
             self.retain(topics.topic(self.bed, leaf), payload)
         elif not isinstance(message, Waveform | History | StoredEeg):
-            self.send(Parcel(leaf, payload))
+            self.send(Outgoing(leaf, payload))
         else:
-            self.send_now_or_never(Parcel(leaf, payload))
+            self.send_now_or_never(Outgoing(leaf, payload))
 
-    def send_now_or_never(self, parcel: Parcel) -> None:
+    def send_now_or_never(self, outgoing: Outgoing) -> None:
         if self.connected:
-            self._now_or_never.append(parcel)
+            self._now_or_never.append(outgoing)
             self._signal(self._wake)
 
     def retain(self, topic: str, payload: bytes) -> None:
@@ -90,10 +90,10 @@ class Publisher(Connection):
             self._retained[topic] = self._changed[topic] = payload
         self._signal(self._wake)
 
-    def send(self, parcel: Parcel, old: bool = False) -> None:
+    def send(self, outgoing: Outgoing, old: bool = False) -> None:
         with self._lock:
-            (self._backlog if old else self._current).append(parcel)
-            self._bytes += len(parcel.payload)
+            (self._backlog if old else self._current).append(outgoing)
+            self._bytes += len(outgoing.payload)
             if not self.connected and self.tried.is_set():
                 self._move_to_backlog()
             while self._bytes > self._queue_bytes and (self._backlog or self._current):
@@ -140,9 +140,11 @@ class Publisher(Connection):
         """Their database has been closed, and the next one's would be mistaken for them."""
         with self._lock:
             self._delivered = []
-            self._current = deque(parcel._replace(key=None) for parcel in self._current)
-            self._backlog = deque(parcel._replace(key=None) for parcel in self._backlog)
-            self._in_flight = {text: (parcel._replace(key=None), at) for text, (parcel, at) in self._in_flight.items()}
+            self._current = deque(outgoing._replace(key=None) for outgoing in self._current)
+            self._backlog = deque(outgoing._replace(key=None) for outgoing in self._backlog)
+            self._in_flight = {
+                text: (outgoing._replace(key=None), at) for text, (outgoing, at) in self._in_flight.items()
+            }
 
     def commands(self, most: int = _MOST_COMMANDS) -> list[Command]:
         """Take the oldest commands that wait."""
@@ -155,17 +157,17 @@ class Publisher(Connection):
     def _move_to_backlog(self) -> None:
         """All but the newest. What the database holds need not be held here."""
         while len(self._current) > 1:
-            parcel = self._current.popleft()
-            if parcel.key is None:
-                self._backlog.append(parcel)
+            outgoing = self._current.popleft()
+            if outgoing.key is None:
+                self._backlog.append(outgoing)
             else:
-                self._bytes -= len(parcel.payload)
+                self._bytes -= len(outgoing.payload)
 
     def _offline(self) -> None:
         with self._lock:
             super()._offline()
-            unsure = [parcel for parcel, _ in self._in_flight.values()]
-            self._bytes += sum(len(parcel.payload) for parcel in unsure)
+            unsure = [outgoing for outgoing, _ in self._in_flight.values()]
+            self._bytes += sum(len(outgoing.payload) for outgoing in unsure)
             self._current.extendleft(reversed(unsure))
             self._in_flight.clear()
             self._retaining = 0
@@ -203,12 +205,12 @@ class Publisher(Connection):
             self._changed = {}
             self._retaining = len(changed)
             queue = self._current if self._current or self._no_echo or now < self._backlog_from else self._backlog
-            parcels = [queue.popleft() for _ in range(min(len(queue), _BATCH))]
-            self._bytes -= sum(len(parcel.payload) for parcel in parcels)
-            self._in_flight |= {parcel.payload: (parcel, now) for parcel in parcels}
+            batch = [queue.popleft() for _ in range(min(len(queue), _BATCH))]
+            self._bytes -= sum(len(outgoing.payload) for outgoing in batch)
+            self._in_flight |= {outgoing.payload: (outgoing, now) for outgoing in batch}
         now_or_never = [self._now_or_never.popleft() for _ in range(len(self._now_or_never))]
         sends = [client.publish(topic, payload, 1, True) for topic, payload in changed.items()]
-        sends += [client.publish(topics.topic(self.bed, p.leaf), p.payload, 1) for p in parcels]
+        sends += [client.publish(topics.topic(self.bed, p.leaf), p.payload, 1) for p in batch]
         sends += [client.publish(topics.topic(self.bed, p.leaf), p.payload, 0) for p in now_or_never]
         await asyncio.gather(*sends)
         self._retaining = 0
@@ -220,11 +222,11 @@ class Publisher(Connection):
             self._busy_at = now
         self._round_at = now
         due_by = (now if now - self._busy_at > _ECHO_S else self._echoed_up_to) - _ECHO_S
-        for parcel in [parcel for parcel, sent_at in self._in_flight.values() if sent_at < due_by]:
-            del self._in_flight[parcel.payload]
-            if parcel.key is None:
-                self._backlog.append(parcel)
-                self._bytes += len(parcel.payload)
+        for outgoing in [outgoing for outgoing, sent_at in self._in_flight.values() if sent_at < due_by]:
+            del self._in_flight[outgoing.payload]
+            if outgoing.key is None:
+                self._backlog.append(outgoing)
+                self._bytes += len(outgoing.payload)
             self._no_echo = True
             self.problem = (
                 f"{self.broker} takes this bed's messages but does not pass them on. Its access list must let"
@@ -262,13 +264,13 @@ class Publisher(Connection):
 
     def _take_echo(self, payload: bytes) -> None:
         with self._lock:
-            parcel, sent_at = self._in_flight.pop(payload, (None, -math.inf))
-            if parcel:
+            outgoing, sent_at = self._in_flight.pop(payload, (None, -math.inf))
+            if outgoing:
                 self._busy_at = time.monotonic()
                 self._echoed_up_to = max(self._echoed_up_to, sent_at)
-            if parcel and parcel.key is not None:
-                self._delivered.append(parcel.key)
-            if parcel and self._no_echo:
+            if outgoing and outgoing.key is not None:
+                self._delivered.append(outgoing.key)
+            if outgoing and self._no_echo:
                 self._no_echo = False
                 self.problem = ""
                 self._must_repeat = True

@@ -1,6 +1,8 @@
 """What programs may rely on, a fact to a line. Run this file to add what is new to tests/released.txt."""
 
+import ast
 import inspect
+import textwrap
 from dataclasses import is_dataclass
 from importlib import import_module
 from pathlib import Path
@@ -8,9 +10,16 @@ from pathlib import Path
 import msgspec
 import typer
 from entrowatch.monitor import cli
+from entrowatch.monitor.cli.flags import _PANELS
 from entrowatch.monitor.offline.analysis import Recipe
-from entrowatch.stream import Settings
+from entrowatch.monitor.web.server import ROUTES
+from entrowatch.stream import Settings, bed
+from entrowatch.stream.events import CODES
+from entrowatch.stream.messages import ACTIONS
 from entrowatch.stream.mqtt.topics import KINDS
+from entrowatch.stream.readings import ChannelReading, Multiscale
+from entrowatch.stream.setting_fields import options_of
+from entrowatch.stream.source import Chunk, Labelled, Marker, SourceInfo
 from entrowatch.stream.source.hints import Hints
 
 STORED = Path(__file__).parents[1] / "released.txt"
@@ -30,6 +39,21 @@ COMMANDS = (
     "setup_home",
 )
 EXPORTERS = ("entrowatch", "entrowatch.stream", "entrowatch.stream.measures", "entrowatch.devices.files")
+EVERY_EXPORTER = (  # Also those that the manual does not describe.
+    *EXPORTERS,
+    "entrowatch.stream.lsl.inlet",
+    "entrowatch.devices.headsets",
+    "entrowatch.monitor.cli",
+    "entrowatch.monitor.report",
+    "entrowatch.monitor.report.hypnogram",
+    "entrowatch.monitor.study",
+    "entrowatch.monitor.window",
+)
+RETURNED = (SourceInfo, Chunk, Marker, Labelled, ChannelReading, Multiscale)  # Within what is exported.
+ALARMS = (
+    *("no-signal", "recording-stopped", "disk-low", "same-person", "rival", "source", "wrong-rate", "unit"),
+    *("lead-off:", "poor-quality:", "suppression:"),
+)
 
 
 def stored():
@@ -37,7 +61,7 @@ def stored():
 
 
 def facts():
-    return {*flags(), *signatures(), *fields(), *columns()}
+    return {*flags(), *signatures(), *fields(), *columns(), *names()}
 
 
 def flags():
@@ -50,20 +74,55 @@ def flags():
 
 
 def signatures():
-    for module in map(import_module, EXPORTERS):
+    for module in map(import_module, EVERY_EXPORTER):
         for name in module.__all__:
             exported, path = getattr(module, name), f"{module.__name__}.{name}"
             yield f"export {path}"
             if module.__name__ == "entrowatch" and inspect.isclass(exported):
                 continue  # Its details are listed under `stream`.
-            if inspect.isfunction(exported) or is_dataclass(exported) or "push" in vars(exported):
+            if (
+                inspect.isfunction(exported)
+                or is_dataclass(exported)
+                or "__init__" in getattr(exported, "__dict__", ())
+            ):
                 yield from parameters(path, exported)
-            for attribute, method in vars(exported).items():
-                if not attribute.startswith("_") and isinstance(method, property):
-                    yield f"export {path}.{attribute}"
-                elif not attribute.startswith("_") and inspect.isfunction(method):
-                    yield from parameters(f"{path}.{attribute}", method)
+            if inspect.isclass(exported):
+                yield from members(path, exported)
     yield from parameters("Hints", Hints)
+    for kind in RETURNED:
+        yield from members(kind.__name__, kind)
+
+
+def members(path, kind):
+    """A class's public fields, properties and methods, and what its `__init__` sets."""
+    for owner in kind.__mro__:
+        if not owner.__module__.startswith("entrowatch"):
+            continue
+        names = {*vars(owner).get("__annotations__", ()), *vars(owner), *set_by_init(owner)}
+        for name in (name for name in names if not name.startswith("_")):
+            yield f"export {path}.{name}"
+            method = vars(owner).get(name)
+            if inspect.isfunction(method):
+                yield from parameters(f"{path}.{name}", method)
+
+
+def set_by_init(kind):
+    for method in ast.parse(textwrap.dedent(inspect.getsource(kind))).body[0].body:
+        if getattr(method, "name", "") == "__init__":
+            stored = (node for node in ast.walk(method) if isinstance(getattr(node, "ctx", None), ast.Store))
+            yield from (node.attr for node in stored if ast.unparse(node).rpartition(".")[0] == "self")
+
+
+def names():
+    """An alarm's id counts for as long as the bed's code has it."""
+    yield from (f"command {name.replace('_', '-')}" for name in COMMANDS)
+    yield from (f"action {action}" for action in ACTIONS)
+    yield from (f"route {method} {path}" for method, path in ROUTES)
+    yield from (f"config {option.flag}" for group in _PANELS for _, option in options_of(group))
+    yield from (f"event {code} of kind {kind}" for code, (kind, _) in CODES.items())
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in Path(bed.__file__).parent.glob("*.py"))
+    constants = {node.value for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+    yield from (f"alarm {name}" for name in ALARMS if name in constants)
 
 
 def parameters(path, function):

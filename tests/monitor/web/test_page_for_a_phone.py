@@ -56,6 +56,9 @@ def test_a_family_marks_takes_back_checks_and_rests_and_is_told_when_the_recorde
 
         page.click("#start-check")
         shows(page, "#check", " the ")
+        page.wait_for_timeout(1600)  # Or it would be the second tap of a double one.
+        page.locator("#start-check", has_text="Cancel the check").click()
+        shows(page, "#said", "The check was cancelled")
         page.click("#rest")
         shows(page, "#said", "No alarms until")
         shows(page, "#rest", "End the break")

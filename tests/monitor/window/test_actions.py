@@ -188,7 +188,7 @@ def test_record_goes_into_a_default_folder_and_stops_after_a_question(rig, user_
     feed.push(eeg_like(10, channels=2))
     (folder,) = user_data.iterdir()
     with Archive(folder) as archive:
-        assert [(file.position, file.samples) for file in archive.files()] == [(10 * 256, 20 * 256)]
+        assert [(file.position, file.samples) for file in archive.files()] == [(0, 30 * 256)]
         assert [event.text for event in archive.events()] == [f"Recording was switched {to}" for to in ("on", "off")]
     assert window.bedside.bed.status.folder == str(folder)
 
@@ -203,9 +203,10 @@ def test_a_new_person_begins_with_nothing_in_every_window(rig, tmp_path):
     rig.click(near.header.buttons["new-person"])
     assert "bed-1" in texts(dialog_of(near))
     rig.press(dialog_of(near), "Return")
-    rig.until(lambda: far.bedside.bed.since == START + 100)
-    feed.push(eeg_like(10, channels=2), size=256)
     trend = far.bedside.trend
+    rig.until(lambda: far.bedside.bed.rewinds and not np.isfinite(trend.trends.newest))
+    assert {event.code for _, event in trend.events.values()} <= {"person-started"}
+    feed.push(eeg_like(10, channels=2), size=256)
     rig.until(lambda: trend.trends.newest == START + 107)
     assert trend.trends.oldest == START + 101
     assert not far.bedside.bed.baseline.channels

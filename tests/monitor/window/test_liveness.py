@@ -4,7 +4,7 @@ import pytest
 from entrowatch.monitor.client.state import BedState
 from entrowatch.monitor.client.words import DASHES
 from entrowatch.stream.messages import AskHistory, Status, encode, iso_time
-from entrowatch.stream.mqtt.publisher import Parcel
+from entrowatch.stream.mqtt.publisher import Outgoing
 from PySide6.QtWidgets import QPushButton
 from support.screens import START, banner, config, dialog_of, lead, number, reading
 
@@ -125,7 +125,7 @@ def test_closing_the_window_of_a_recording_asks_first(rig, answer, stops):
 
 def test_an_absurd_reading_is_dropped_and_counted(rig):
     bed, window = rig.running()
-    bed.send(Parcel("readings", encode(reading(2)).replace(b'"quality":100', b'"quality":1' + b"0" * 400)))
+    bed.send(Outgoing("readings", encode(reading(2)).replace(b'"quality":100', b'"quality":1' + b"0" * 400)))
     bed.publish(reading(3, every=lead(1.1)))
     rig.until(lambda: number(window).value == "1.10")
     assert "1 malformed" in window.footer.message.text

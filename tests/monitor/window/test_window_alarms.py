@@ -15,7 +15,8 @@ OFF = Alarm("lead-off:AF7", "technical", "AF7: lead off", "", "AF7")
 
 def test_two_windows_and_a_real_analyser_share_history_marks_baseline_and_acknowledgement(rig):
     limits = Limits(baseline_s=5, sampen_low=3, alarm_after_s=2)
-    feed = rig.real_bed(limits=limits, settings=Settings(window_s=4, measures=("sampen", "pe")))
+    settings = Settings(window_s=4, measures=("sampen", "pe"))
+    feed = rig.real_bed(limits=limits, settings=settings, about={"origin": "replay"})
     chunks = (Chunk(chunk.samples, chunk.stamps + START) for chunk in simulate(("O1", "O2")).chunks())
     for _ in range(15):
         feed.send(next(chunks))

@@ -11,7 +11,7 @@ from entrowatch.stream.mqtt import publisher as publisher_module
 from entrowatch.stream.mqtt import topics
 from entrowatch.stream.mqtt.address import Broker
 from entrowatch.stream.mqtt.broker import EmbeddedBroker
-from entrowatch.stream.mqtt.publisher import Parcel, Publisher
+from entrowatch.stream.mqtt.publisher import Outgoing, Publisher
 from entrowatch.stream.mqtt.subscriber import Subscriber
 from entrowatch.stream.readings import ChannelReading, Reading
 from hypothesis import given
@@ -238,7 +238,7 @@ def test_what_an_access_list_refuses_is_kept_until_the_bed_hears_itself(tmp_path
         eventually(lambda: publisher.connected)
         publisher.publish(Status("running"))
         publisher.publish(reading(0))
-        publisher.send(Parcel("readings", encode(reading(1)), key=7))
+        publisher.send(Outgoing("readings", encode(reading(1)), key=7))
         eventually(lambda: "access list" in publisher.problem)
         assert publisher.delivered() == []
         rules.write_text("topic readwrite #\n")
