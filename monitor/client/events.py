@@ -27,7 +27,7 @@ class EventLog:
     def add(self, events: Iterable[Event]) -> None:
         """Add this person's events. Those of the present run are theirs, also from before their EEG begins."""
         bed = self._bed
-        since = bed.since - 1 if math.isfinite(bed.since) else math.inf if bed.rewinds else -math.inf
+        since = -math.inf if math.isnan(bed.since) else bed.since - 1
         run = bed.status and bed.status.run
         for event in events:
             time = unix_time(event.time)

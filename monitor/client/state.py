@@ -58,7 +58,7 @@ class BedState:
         self.rewinds = 0
         """Counts the times that the past ceased to be this bed's: for a new person, or a file replayed again."""
         self.since = math.nan
-        """The Unix time at which this person's EEG begins."""
+        """The Unix time at which this person's EEG begins. It is infinite for a new person who has had none yet."""
         self.removed = False
         """Whether it was taken off the ward. It returns when it runs again."""
         self.revision = 0
@@ -89,10 +89,7 @@ class BedState:
             self._status_at = self.now
             self._seen_alive |= message.state != "offline"
             self.removed &= message.state == "offline"
-            since = unix_time(message.since)
-            if math.isfinite(since) or (message.time and message.state != "offline"):  # A new person has none at first.
-                self.rewinds += math.isfinite(self.since) and since != self.since
-                self.since = since
+            self._note_since(message)
             return
         if isinstance(message, Reading):
             self._read(message)
@@ -115,6 +112,14 @@ class BedState:
         else:
             return
         self.revision += 1
+
+    def _note_since(self, status: Status) -> None:
+        since = unix_time(status.since)
+        if math.isnan(since) and math.isfinite(self.since) and status.time and status.state != "offline":
+            since = math.inf
+        if not math.isnan(since):
+            self.rewinds += math.isfinite(self.since) and since != self.since
+            self.since = since
 
     def _read(self, reading: Reading) -> None:
         """Backlog and repeats are never current."""

@@ -36,7 +36,7 @@ _CAUSES = {
     REASONS[causes.CLIPPED]: ("Out of range", "Press the electrode back on."),
     REASONS[causes.POP]: ("Sudden jumps", "Reseat or moisten the electrode."),
     REASONS[causes.MOVEMENT]: ("Movement or blinks", "It clears when they stop."),
-    REASONS[causes.MUSCLE]: ("Muscle tension", "It comes and goes with the jaw and brow."),
+    REASONS[causes.MUSCLE]: ("Muscle tension", "It passes as the muscles slacken."),
     REASONS[causes.MAINS]: ("Mains hum", "Improve contact; move chargers away."),
     REASONS[causes.NO_EEG]: ("No EEG", "Look at the person, and the electrode."),
     "poor contact": ("Poor contact", "Reseat or moisten the electrode."),

@@ -89,7 +89,7 @@ class LargeNumber(Painted):
                 colour=colour,
                 scope=scope,
                 change="",
-                remark="" if bed.baseline_is_stale else "collecting a baseline",
+                remark="" if bed.baseline_is_stale or bed.in_doubt else "collecting a baseline",
             )
         else:
             baseline = words.number(self._measure, figure.baseline)

@@ -253,7 +253,7 @@ def test_the_band_is_the_large_number_unless_the_bed_lacks_it(rig):
     choose(rig, window, "SampEn")
     assert (number(window).value, number(window).remark) == ("1.50", "raised by muscle")
     assert {verdict.advice for _, _, verdict in window.bedside.electrodes.electrodes.shown[0]} == {
-        "Relax the jaw and forehead."
+        "It passes as the muscles slacken."
     }
 
 
