@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ...stream.causes import GAP, RELIABLE, USABLE
-from ...stream.measures.table import ENTROPIES
 from ..output.headmap import placed
 from ..output.page import BLUE_TO_RED, UNDEFINED, WIDTH_IN
 from .clock import lasting
@@ -74,7 +73,7 @@ def leads(sheet: Sheet, recording: Recording) -> None:
         intervals |= any(math.isfinite(found.margin) for found in levels.values())
         values = [with_interval(found, measure) for measure, found in levels.items()]
         rows.append([lead, _main_fault(series, k), lasting(usable_s), quality, *values])
-    first = measures[: len(ENTROPIES)]
+    first, *others = in_groups(measures) or [[]]
     sheet.page.table(
         ["Lead", "Main fault", "Usable", "Quality", *map(label_of, first)],
         [row[: 4 + len(first)] for row in rows],
@@ -83,7 +82,7 @@ def leads(sheet: Sheet, recording: Recording) -> None:
         + (f"Values are means over the reliable readings: a quality of {RELIABLE}% or more. " if measures else "")
         + INTERVALS * intervals,
     )
-    for group in in_groups(measures[len(first) :]):
+    for group in others:
         places = [0, *(4 + measures.index(measure) for measure in group)]
         sheet.page.table(["Lead", *map(label_of, group)], [[row[k] for k in places] for row in rows])
     if measures and not intervals:

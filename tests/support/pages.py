@@ -46,6 +46,14 @@ class ReadPage(HTMLParser):
         head, *rows = next(table for table in self.tables if column in table[0])
         return {row[0]: dict(zip(head, row, strict=True)) for row in rows}
 
+    def by_lead(self):
+        """The table of quality by lead, joined with the next where the measures go on there."""
+        first = self.table("Main fault")
+        place = next(k for k, table in enumerate(self.tables) if "Main fault" in table[0])
+        head, *rows = self.tables[min(place + 1, len(self.tables) - 1)]
+        more = {row[0]: dict(zip(head, row, strict=True)) for row in rows if "PE" in head}
+        return {lead: more.get(lead, {}) | row for lead, row in first.items()}
+
     def figure(self, label):
         return next(labels for labels in self.figures if label in labels)
 

@@ -71,7 +71,7 @@ def one(tmp_path_factory):
 
 def test_the_values_are_the_means_of_the_analyzers_reliable_readings(one):
     page, result = one
-    reliable, row = result.quality[0] >= 50, page.table("Main fault")["O1"]
+    reliable, row = result.quality[0] >= 50, page.by_lead()["O1"]
     assert numbers(row["SampEn"])[0] == pytest.approx(result.sampen[0, reliable].mean(), abs=6e-4)
     assert numbers(row["PE"])[0] == pytest.approx(result.pe[0, reliable].mean(), abs=6e-5)
     assert float(page.table("Alpha / theta")["O1"]["Alpha"].split()[0]) == pytest.approx(
@@ -111,7 +111,7 @@ def test_the_alpha_mode_finds_the_shared_rhythm(one):
 
 
 def test_a_dead_lead_has_a_reason_and_no_value(one):
-    row = one[0].table("Main fault")["Cz"]
+    row = one[0].by_lead()["Cz"]
     assert row["Main fault"].startswith("flat") and (row["Usable"], row["SampEn"], row["PE"]) == (
         "0 s",
         "–",
