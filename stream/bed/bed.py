@@ -38,7 +38,7 @@ _ALARMS = {
     "no-signal": "No signal",
     "recording-stopped": "Recording stopped: {problem}. It resumes by itself when it can",
     "disk-low": "The recording's disk is nearly full",
-    _SAME_PERSON: "The EEG comes from another source, and counts for nobody yet. Is it the same person?",
+    _SAME_PERSON: "The EEG comes from another source. Same person? Until that is answered, it counts for nobody",
     "rival": "Another entrowatch publishes under this bed's name. Give each its own --bed",
 }
 _IDLE_EVERY_S = 60.0
@@ -74,6 +74,7 @@ class Bed:
         self._detail = ""
         self._unfit = ""  # Why the source can't be used.
         self._answering = False
+        self._has_folder = False
         self._signal_tells_time = False
         self._last_samples = now
         self._ticked_s = now.steady_s
@@ -156,6 +157,8 @@ class Bed:
             self._out.log(*episodes.news(), Happened("source-in-doubt", {}))
         elif move == "set aside":
             after.append(self._out.event(Happened("source-returned", {})))
+        elif move == "new person" and self._recording.state == "off" and self._has_folder:
+            after.append(self._out.event(Happened("recording-off", {})))
         self._out.commit_and_switch(self._record(), move, after)
 
     def _confirm_source(self, command: Command) -> None:
@@ -307,6 +310,7 @@ class Bed:
     def _tick(self, tick: Tick) -> None:
         passed_s = self._now.steady_s - self._ticked_s
         self._ticked_s = self._now.steady_s
+        self._has_folder |= tick.folder is not None
         self._recording.fire("failure" if tick.problem else "recovery")
         if self.state != "offline":
             self._let_time_pass(passed_s)

@@ -68,10 +68,10 @@ class Session:
         with ExitStack() as stack:
             stack.callback(source.close)
             publisher = self._publisher = Publisher(broker, name)
-            if not (embedded and embedded.serving):
-                refuse_if_running(broker, name)
             storage = Storage(name, record, keep_days, resumes=not can_wait and (bool(record) or remembers))
             stack.callback(storage.close_folder)
+            if not (embedded and embedded.serving):
+                refuse_if_running(broker, name)
             _tell_where(storage, record)
             stack.enter_context(publisher).tried.wait(6)
             if publisher.refused and not storage.recorder:  # With a recording, the EEG matters more than the broker.

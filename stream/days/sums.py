@@ -53,8 +53,9 @@ class Medians:
     def add(self, reading: Reading, hop_s: float) -> None:
         self._count += 1
         for name, lead in reading.channels.items():
-            reliable = lead.quality >= RELIABLE
-            if reliable or lead.reason == SUPPRESSION:
+            cause = _cause(lead)
+            reliable = cause is None
+            if reliable or cause == _WHY_SPOILT[SUPPRESSION]:
                 self._usable_s[name] += hop_s * reliable
                 self._valued_s[name] += hop_s
                 if self._count % self._stride == 0:

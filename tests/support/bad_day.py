@@ -153,7 +153,7 @@ class BadDay:
         self.feed.connect(replace(self.feed.info, identity=self.identity))
         self.send(2)
         self.feed.send(Acknowledge(("same-person",)))
-        return "same person?"
+        return "Same person?"
 
     def fault_thirty_marks_a_second(self):
         numbers, times = self.make(10)
