@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .arrays import Final, Floats
 from .causes import GAP, MASKED, RELIABLE, WARMING_UP, Causes
 from .cleaning.cleaner import LAG_S, Cleaner, edge
+from .cleaning.neighbours import Neighbours
 from .errors import EntrowatchError
 from .measures.channel_groups import ChannelGroups
 from .measures.checks import positive, whole
@@ -118,6 +119,8 @@ class Analyzer:
             )
             self._cleaners = [Cleaner(self.fs, self.channels[leads], cleaning) for leads in self._cleaned_shares.leads]
         self._cleaner = self._cleaners[0]  # To tell the time by: all have had the same samples.
+        # A reference puts each lead into the others, so that they are no witnesses.
+        self._neighbours = Neighbours(len(self.channels)) if self.channels[1:] and not self.settings.reference else None
         self._windows = [
             SlidingWindow(size, self.rate, self.settings, len(self.channels[leads])) for leads in self._shares.leads
         ]
@@ -281,6 +284,8 @@ class Analyzer:
         first_s = self._cleaner.second - LAG_S - len(by_share[0])
         for start_s, shares in enumerate(zip(*by_share, strict=True), first_s):
             final = Final.stacked(shares)
+            if self._neighbours:
+                self._neighbours.vouch(final)
             if self._on_cleaned and start_s < self._end_s:
                 self._on_cleaned(float(start_s), final.samples, final.causes)
             self._final = self._final.followed_by(final)

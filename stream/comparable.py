@@ -11,6 +11,7 @@ from .source import Origin
 from .source.channels import modern_name
 
 _HARMLESS = ("hop_s", "measures", "mse_every_s", "extra")  # They change how often readings come, and what they hold.
+_BEFORE_THEY_EXISTED: dict[str, Any] = {"transient_factor": None}  # Where that is not the default.
 _ORIGINS = {"live": "a person's live EEG", "replay": "a replay", "simulated": "simulated EEG"}
 _SAME_RATE = 0.005
 
@@ -46,7 +47,8 @@ class Method(NamedTuple):
 
 
 def stored_settings(stored: Mapping[str, Any]) -> Settings:
-    """A setting that did not yet exist has its default."""
+    """Return a stored run's settings. One that did not yet exist has the value that the run had in effect."""
+    stored = _BEFORE_THEY_EXISTED | dict(stored)
     return Settings(**{item.name: stored[item.name] for item in fields(Settings) if item.name in stored})
 
 

@@ -38,6 +38,7 @@ CODES: dict[str, tuple[EventKind, str | Callable[..., str]]] = {
     "recorder-started": ("gap", "The recorder was started again"),
     "recording-restarted": ("gap", lambda since: f"Recording restarted; the EEG before ends at {iso_time(since)}"),
     "source-changed": ("gap", "The source came back with other channels, or at another rate"),
+    "source-replaced": ("gap", "The EEG of one source ends here, and that of another begins"),
     "clock-stepped": ("clock", _clock),
     "signal-stopped": ("link", "The signal stopped"),
     "samples-lost": ("link", "Samples are being lost on the way: {count} since the last such note"),

@@ -69,6 +69,13 @@ class Settings:
         metavar="MODULE:FUNCTION",
         repeated=True,
     )
+    transient_factor: float | None = option(
+        2.5,
+        "transients",
+        "sampen_band leaves out moments this many times the window's calm size, such as eye movements.",
+        low=1,
+        off=True,
+    )
 
     def __post_init__(self) -> None:
         with naming_arguments(Settings):

@@ -32,6 +32,8 @@ class Monitor:
     web: Web
     notify: Notify | None = None
     other_jobs: "list[Task]" = field(default_factory=list)
+    remembers: bool = True
+    """False for a bed that must not take up, or leave behind, a recording under its name."""
 
     def run(self, sources: "dict[str, Source]", can_wait: bool = False) -> None:
         """With `can_wait`, the source is a file."""
@@ -69,6 +71,7 @@ class Monitor:
                     stays=lambda: stays_open and screen.windowed,
                     listen=hear,
                     warm_up=warm_up,
+                    remembers=self.remembers,
                 )
                 jobs.append(stack.enter_context(session).run)
             screen.show(jobs + self.other_jobs, self.lifetime.duration_s, counted_from=warm_up.done)

@@ -124,6 +124,7 @@ def demo(
         limits=limits,
         web=web,
         other_jobs=outlets,
+        remembers=False,
     )
     monitor.run(sources)
 

@@ -39,7 +39,7 @@ _CAUSES = {
     REASONS[causes.MUSCLE]: ("Muscle tension", "It passes as the muscles slacken."),
     REASONS[causes.MAINS]: ("Mains hum", "Improve contact; move chargers away."),
     REASONS[causes.NO_EEG]: ("No EEG", "Look at the person, and the electrode."),
-    "poor contact": ("Poor contact", "Reseat or moisten the electrode."),
+    REASONS[causes.POOR_CONTACT]: ("Poor contact", "Reseat or moisten the electrode."),
     SUPPRESSION: ("Suppressed EEG", "Look at the person."),
     TOO_FEW_MATCHES: ("Too little to measure", "A longer window would give a value."),
 }

@@ -26,7 +26,6 @@ _KINDS = {
     "no-signal": "no signal",
     "wrong-rate": "no signal",
     "lead-off": "lead off",
-    "no-usable-lead": "no usable lead",
     "poor-quality": "no usable lead",  # It sounds only then.
     "recording-stopped": "recording",
 }

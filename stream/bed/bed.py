@@ -196,9 +196,9 @@ class Bed:
             last.use_source(info)
             return
         self._next_run(info, lambda: self._meet(info), run)
-        if last and not goes_on:
-            self._opening.append(Happened("source-changed", {}))
-        elif not last and recorded_until is not None:
+        if last:
+            self._opening.append(Happened("source-replaced" if goes_on else "source-changed", {}))
+        elif recorded_until is not None:
             self._clock.known_until = recorded_until
             self._opening.append(Happened("recording-restarted", {"since": recorded_until}))
         if run:

@@ -85,6 +85,7 @@ class Cleaner:
         return Places(
             fresh=fresh,
             unsettled=edge(LAG_S + 1, self.fs),
+            final_raw=slice(edge(final_s, self.fs) - first_raw, edge(final_s + 1, self.fs) - first_raw),
             n_resampled=n_resampled,
             first_raw_position=first_resampled * self.fs / self.rate - first_raw if resamples else 0.0,
             final_start=edge(final_s, self.rate) - first_resampled,

@@ -9,10 +9,11 @@ from ..causes import Causes, Traits
 from ..settings import Settings
 from .artefacts import ArtefactFinder
 from .band import StreamedBand
+from .contact import LOWEST_RATE_HZ, ContactJudge
 from .detrend import StreamedDetrend
 from .faults import note_measured
-from .noise import NoiseFinder
 from .notch import Notch
+from .quiet import QuietJudge
 from .resample import Resampler
 from .suppression import mark_suppression
 
@@ -24,6 +25,8 @@ class Places(NamedTuple):
     """The raw samples that have just come."""
     unsettled: int
     """The raw samples that are not final yet."""
+    final_raw: slice
+    """The raw samples of the second that now becomes final."""
     n_resampled: int
     first_raw_position: float
     """Of the first resampled sample."""
@@ -41,7 +44,9 @@ class Stages:
         self._fs = fs
         self._keeps_mains = settings.mains == "off"
         self._notch = Notch(fs, settings.mains, context_size)
-        self._noise = NoiseFinder(leads, fs)
+        judges_contact = factor and fs >= LOWEST_RATE_HZ
+        self._contact = ContactJudge(leads, fs, settings.muscle_uv) if judges_contact else None
+        self._quiet = QuietJudge(leads, fs, finds_noise=bool(judges_contact))
         self._artefacts = ArtefactFinder(leads, fs, settings, factor) if factor else None
         self._resample = Resampler(fs, rate)
         self._detrend = StreamedDetrend(settings, rate)
@@ -68,10 +73,10 @@ class Stages:
         note_measured(causes, traits, places.fresh)
         notched = self._notch(raw, causes)
         mark_suppression(notched, traits, self._fs)
-        changed = []
-        if self._artefacts:
-            self._noise.mark(raw, notched, traits, places.unsettled)
-            changed = self._artefacts.mark(raw, notched, causes, traits)
+        if self._contact:
+            self._contact.mark(raw, notched, traits, places.unsettled)
+        changed = self._artefacts.mark(raw, notched, causes, traits) if self._artefacts else []
+        self._quiet.mark(notched, causes, traits, places.fresh, places.final_raw)
         if self._keeps_mains:
             return raw
         if changed:

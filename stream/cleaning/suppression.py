@@ -1,4 +1,4 @@
-"""Suppression: stretches of at least 0.5 s that stay within ±5 µV."""
+"""Stretches of at least 0.5 s that stay within ±5 µV. `quiet` decides which of them are truly suppression."""
 
 import numpy as np
 

@@ -7,14 +7,21 @@ import numpy as np
 from ..arrays import Floats
 from ..causes import (
     ANY_CAUSE,
+    BETWEEN_BURSTS,
+    FLAT,
+    IDLE,
+    INTERFERENCE,
     MEANINGLESS,
     MEASURED,
+    MUSCLE,
     NO_EEG,
     NOISE,
+    POOR_CONTACT,
     REASONS,
     RELIABLE,
     RHYTHMIC,
     SHOWN,
+    STEADY_MUSCLE,
     SUPPRESSED,
     SUPPRESSION,
     USABLE,
@@ -32,8 +39,7 @@ _WORDS = (*REASONS, SUPPRESSION)
 _SUPPRESSION_S = 60
 _MOSTLY_SUPPRESSED = 0.5
 # Flat stretches all match each other, so a twentieth of the window beside bursts already lowers SampEn.
-_PARTLY_SUPPRESSED = 0.05
-_BURST_OVER_SUPPRESSION = 2.5
+_SMALL_PART = 0.05
 
 
 class Verdict(NamedTuple):
@@ -78,15 +84,14 @@ def _judge(
     quality = 100 * usable // size
     reason = commonest if quality < RELIABLE else USABLE
     suppression = count_with(traits[-minute:], SUPPRESSED) / count_with(traits[-minute:], MEASURED)
-    suppressed = suppression >= _MOSTLY_SUPPRESSED or _has_bursts(window, in_window, second // 4)
-    if 2 * count_with(in_window[-second:], NOISE) > second:
+    if 2 * count_with(in_window[-second:], INTERFERENCE) > second and (fault == USABLE or fault >= FLAT):
+        fault = POOR_CONTACT
+    elif 2 * count_with(in_window[-second:], NOISE) > second:
         fault = NO_EEG
-    if suppressed and fault != NO_EEG and quality > MEANINGLESS:
-        quality = MEANINGLESS
-        reason = _SUPPRESSION
-    elif count_with(in_window, NOISE):
+    meaningless = _why_meaningless(causes, in_window, fault, suppression, quality)
+    if meaningless != USABLE:
         quality = min(quality, MEANINGLESS)
-        reason = NO_EEG
+        reason = meaningless
     rhythmic = count_with(traits[-hop:], RHYTHMIC) > 0
     if quality < SHOWN:
         return quality, reason, fault, np.nan, rhythmic, np.nan
@@ -94,20 +99,30 @@ def _judge(
 
 
 @kernel
-def _has_bursts(x: Floats, traits: Traits, block: int) -> bool:
-    """Whether suppressed stretches lie between far larger ones, as they don't in EEG that is merely faint."""
-    if count_with(traits, SUPPRESSED) <= _PARTLY_SUPPRESSED * count_with(traits, MEASURED):
-        return False
-    # By how many of a block's two ends are suppressed.
-    counts = np.zeros(3)
-    sizes = np.zeros(3)
-    for i in range(0, len(x) - block, block):
-        size = deviation(x[i : i + block])
-        if size == size:
-            ends = (traits[i] & SUPPRESSED != 0) + (traits[i + block] & SUPPRESSED != 0)
-            counts[ends] += 1
-            sizes[ends] += size
-    return sizes[0] * counts[2] > _BURST_OVER_SUPPRESSION * sizes[2] * counts[0]
+def _why_meaningless(causes: Causes, traits: Traits, fault: int, suppression: float, quality: int) -> int:
+    """Return the reason, among the window's traits, for which its entropy says nothing. USABLE stands for none."""
+    measured = count_with(traits, MEASURED)
+    if count_with(traits, INTERFERENCE) > _SMALL_PART * measured:
+        return POOR_CONTACT
+    suppressed = suppression >= _MOSTLY_SUPPRESSED or count_with(traits, BETWEEN_BURSTS) > _SMALL_PART * measured
+    if suppressed and fault != NO_EEG and quality > MEANINGLESS:
+        return _SUPPRESSION
+    if count_with(traits, NOISE):
+        return NO_EEG
+    if quality < RELIABLE:
+        return USABLE  # Its main cause says more.
+    if count_with(traits, IDLE) > _SMALL_PART * measured:
+        return FLAT
+    return MUSCLE if _is_mostly_muscle(causes, traits) else USABLE
+
+
+@kernel
+def _is_mostly_muscle(causes: Causes, traits: Traits) -> bool:
+    """Say whether too much muscle lies on most of the usable samples."""
+    majority = 0
+    for i in range(len(causes)):
+        majority += (causes[i] == USABLE) * (2 * (traits[i] & STEADY_MUSCLE != 0) - 1)
+    return majority > 0
 
 
 @kernel

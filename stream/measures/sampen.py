@@ -12,6 +12,7 @@ from ._sorting import Indices, sorted_usable
 from .buffers import varies
 from .checks import as_signal, positive, whole
 from .kernels import kernel, summing
+from .transients import without_transients
 
 
 def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.15, *, mask: ArrayLike | None = None) -> float:
@@ -125,6 +126,31 @@ class SlidingSampEn:
     def _update_pays(size: int, hop: int, r_change: float) -> bool:
         """Measured costs for each sample of the window, of which a recount's is `size`. False if r_change is NaN."""
         return 1200 + 14 * hop + 72 * r_change * size < size
+
+
+class SlidingCalmSampEn:
+    """SampEn of a window without its transients, exact at every step.
+
+    What counts as one follows the whole window, so the matches are counted anew. The window stays sorted.
+    """
+
+    def __init__(self, m: int, r: float, rate: float, factor: float) -> None:
+        self._m = m
+        self._r = r
+        self._rate = rate
+        self._factor = factor
+        self._order = np.empty(0, np.uint16)
+
+    def slide(self, x: Floats, hop: int) -> float:
+        """Move from window x[:-hop], which starts out all NaN, to x[hop:]."""
+        order = self._order.astype(_matches.rank_type(len(x)), copy=False)
+        _, self._order = _match_changes.merge(x, order, x[len(x) - hop :].argsort())
+        calm = without_transients(x[hop:], self._rate, self._factor)
+        distance = tolerance(calm, self._r)
+        if not math.isfinite(distance) or not distance:
+            return math.nan
+        kept = self._order.compress(np.isfinite(calm).take(self._order))
+        return _from_counts(*_matches.count(calm, kept, self._m, distance))
 
 
 def compile_sliding(size: float) -> None:

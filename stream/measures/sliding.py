@@ -13,7 +13,7 @@ from .buffers import shift_in
 from .multiscale import entropy_by_scale, slopes_of
 from .permutation import SlidingPE
 from .quality import Verdict, WindowQuality
-from .sampen import SlidingSampEn
+from .sampen import SlidingCalmSampEn, SlidingSampEn
 from .sliding_spectra import FIELDS, SlidingSpectra
 from .table import needs_band
 
@@ -30,6 +30,7 @@ def fewest_samples(settings: Settings) -> int:
 class SlidingWindow:
     def __init__(self, size: int, rate: float, settings: Settings, leads: int = 1) -> None:
         self._size = size
+        self._rate = rate
         self._settings = settings
         longest_hop = math.ceil(settings.hop_s * rate) + 1
         self._samples = np.full((leads, size + longest_hop), np.nan)  # The window, after what has just left it.
@@ -41,7 +42,7 @@ class SlidingWindow:
         wanted = {"fast_share", "sef95", *settings.measures, *(BAND_FIELDS if "bands" in settings.measures else ())}
         self._spectral_fields = [(k, name) for k, name in enumerate(FIELDS) if name in wanted]
 
-    def _entropies_of(self, lead: int) -> list[tuple[str, SlidingSampEn | SlidingPE, Any]]:
+    def _entropies_of(self, lead: int) -> list[tuple[str, SlidingSampEn | SlidingCalmSampEn | SlidingPE, Any]]:
         """The measures that are updated from one window to the next, each with its name and its samples."""
         s = self._settings
         entropies = []
@@ -50,7 +51,9 @@ class SlidingWindow:
         if "pe" in s.measures:
             entropies.append(("pe", SlidingPE(s.pe_order, s.pe_lag), self._samples[lead]))
         if "sampen_band" in s.measures:
-            entropies.append(("sampen_band", SlidingSampEn(s.m, s.r), self._band[lead]))
+            factor = s.transient_factor
+            sampen = SlidingCalmSampEn(s.m, s.r, self._rate, factor) if factor else SlidingSampEn(s.m, s.r)
+            entropies.append(("sampen_band", sampen, self._band[lead]))
         if "pe_band" in s.measures:
             entropies.append(("pe_band", SlidingPE(s.pe_order, s.pe_lag), self._band[lead]))
         return entropies

@@ -15,7 +15,15 @@ from support.trust import SEIZURE_HZ, SURGERY_HZ, measured, reliable
 O1 = 14
 
 
-@pytest.mark.parametrize(("fs", "changes"), [(256, {}), (500, {"hop_s": 0.3, "m": 3}), (256, {"detrend": "none"})])
+@pytest.mark.parametrize(
+    ("fs", "changes"),
+    [
+        (256, {}),
+        (500, {"hop_s": 0.3, "m": 3}),
+        (256, {"detrend": "none", "transient_factor": 1.2}),
+        (256, {"transient_factor": None}),
+    ],
+)
 def test_every_band_reading_equals_brute_force_on_samples_masked_like_the_rest(fs, changes):
     x = eeg_like(14, fs)
     x[0, round(5 * fs) : round(5.3 * fs)] += 900
@@ -28,7 +36,10 @@ def test_every_band_reading_equals_brute_force_on_samples_masked_like_the_rest(f
     assert len(readings) >= 8
     for reading in readings:
         end = int(np.ceil(reading.seconds * 256 - 1e-6))
-        assert reading.channels["c0"].sampen_band == pytest.approx(brute.sampen(band[end - 1024 : end], settings.m))
+        window = band[end - 1024 : end]
+        if settings.transient_factor:
+            window = brute.without_transients(window, settings.transient_factor)
+        assert reading.channels["c0"].sampen_band == pytest.approx(brute.sampen(window, settings.m))
 
 
 def test_the_band_leaves_sampen_and_pe_as_they_are():
@@ -49,7 +60,7 @@ def test_muscle_and_noise_hardly_move_the_band(recordings, kind, size_uv, most):
 def test_the_band_tells_awake_from_anaesthetised(recordings):
     operations = [trust.operation(recordings, case) for case in trust.CASES]
     results = [(measured(x[: 1200 * SURGERY_HZ], SURGERY_HZ, measures=["sampen_band"]), bis) for x, bis in operations]
-    assert trust.awake_against_anaesthetised(results, "sampen_band") >= 0.78
+    assert trust.awake_against_anaesthetised(results, "sampen_band") >= 0.95
     assert not any((result.reason[0][bis[:1200] <= 60] == "no EEG").any() for result, bis in results)
 
 
@@ -196,6 +207,6 @@ def test_the_band_has_a_baseline_and_limits_of_its_own(tmp_path):
     with fed_bed(tmp_path, limits=limits, settings=Settings()) as feed:
         feed.push(eeg_like(30, seed=1), size=256)
     new = feed.of(Baseline)[-1].channels["O1"]
-    assert set(new) - set(old) == {"sampen_band"}
+    assert "sampen_band" in set(new) - set(old)
     assert new["sampen"] == old["sampen"]
     assert [alarm.id for alarm in feed.of(Alarms)[-1].alarms] == ["sampen_band-low:O1"]

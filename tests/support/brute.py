@@ -22,6 +22,17 @@ def sampen(x, m=2, r=0.15, distance=None):
     return -log(a / b) if a else nan
 
 
+def without_transients(x, factor, block=26):
+    """Blank each block that, with its neighbours, is larger than the calm ones allow."""
+    stops = [stop for stop in range(len(x), 0, -block) if np.isfinite(x[max(stop - block, 0) : stop]).any()]
+    sizes = [np.sqrt(np.nanmean(x[max(stop - 2 * block, 0) : stop + block] ** 2)) for stop in stops]
+    y = x.copy()
+    for stop, size in zip(stops, sizes, strict=True):
+        if size > max(factor * sorted(sizes)[int(0.2 * len(sizes))], sorted(sizes)[int(0.4 * len(sizes))]):
+            y[max(stop - block, 0) : stop] = nan
+    return y
+
+
 def pe(x, order=5, lag=1):
     x = np.asarray(x, float)
     patterns = (x[i : i + (order - 1) * lag + 1 : lag] for i in range(len(x) - (order - 1) * lag))

@@ -59,7 +59,7 @@ def test_the_question_of_the_same_person_is_told_at_once_and_a_notice_never():
 
 
 def test_no_usable_lead_is_told_unless_a_lead_off_says_it():
-    none_usable = Alarm("no-usable-lead", "technical", "", "")
+    none_usable = Alarm("poor-quality:O1", "technical", "", "", "O1")
     assert told(Alarms((none_usable,)), 700)[0].startswith("No lead has been usable for 10 min")
     assert len(told(Alarms((none_usable, *OFF.alarms)), 700)) == 1
 

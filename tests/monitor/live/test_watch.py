@@ -139,7 +139,7 @@ def test_waiting_stalling_and_returning_with_other_channels(server, listener, tm
             outlet._stop.set()
             eventually(lambda: listener.state() == "stalled" and "no-signal" in alarms())
         eventually(lambda: listener.state() == "waiting")
-        with Outlet(source_id="new").run():
+        with Outlet().run():
             eventually(lambda: listener.state() == "running" and "no-signal" not in alarms())
             eventually(lambda: "gap" in [event["kind"] for event in listener.on("events")])
         with Outlet(labels=["Fp1"]).run():

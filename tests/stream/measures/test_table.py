@@ -67,7 +67,7 @@ def test_the_scales_set_the_curves_length_but_not_the_slopes_meaning(scales):
 
 
 def test_an_older_run_had_the_default_edges_and_other_edges_are_not_comparable():
-    old = stored_settings({"window_s": 30})
+    old = stored_settings({"window_s": 30, "transient_factor": Settings().transient_factor})
     assert (old.band_edges, old.mse_scales) == (BAND_EDGES, 20)
     [difference] = Method(Settings(band_edges=[1, 4, 8, 13, 30]), 256, ["O1"]).differences(Method(old, 256, ["O1"]))
     assert difference.startswith("--band-edges 1,4,8,13,30")
