@@ -88,6 +88,8 @@ def page() -> str:
         OPENING,
         "## A whole recording\n",
         in_full(entrowatch.analyze, "entrowatch"),
+        "## Lasting change\n",
+        in_full(entrowatch.find_changes, "entrowatch"),
         "## Samples as they come\n",
         in_full(analyzer, "entrowatch"),
         in_brief([analyzer.push, analyzer.gap, analyzer.finish]),

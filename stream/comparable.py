@@ -1,7 +1,7 @@
 """The one rule for whether two readings may be compared. The baseline and the reports all ask it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from .messages import Config
@@ -12,6 +12,7 @@ from .source.channels import modern_name
 
 _HARMLESS = ("hop_s", "measures", "mse_every_s", "extra")  # They change how often readings come, and what they hold.
 _BEFORE_THEY_EXISTED: dict[str, Any] = {"transient_factor": None}  # Where that is not the default.
+_ONE_MEASURE = {"transient_factor": "sampen_band"}  # The settings that bear on one measure alone.
 _ORIGINS = {"live": "a person's live EEG", "replay": "a replay", "simulated": "simulated EEG"}
 _SAME_RATE = 0.005
 
@@ -44,6 +45,13 @@ class Method(NamedTuple):
         if self.origin != other.origin:
             found.append(f"{_ORIGINS[self.origin]} against {_ORIGINS[other.origin]}")
         return found
+
+    def spoilt_measures(self, other: "Method") -> set[str] | None:
+        """Name the measures that can't be compared, or return None if that is all of them."""
+        ours = {name: getattr(self.settings, name) for name in _ONE_MEASURE}
+        if self.differences(other._replace(settings=replace(other.settings, **ours))):
+            return None
+        return {measure for name, measure in _ONE_MEASURE.items() if ours[name] != getattr(other.settings, name)}
 
 
 def stored_settings(stored: Mapping[str, Any]) -> Settings:

@@ -1,10 +1,13 @@
 """What can happen at a bed. An event has a code and data, and its text is made from those."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from .measures.table import declared
 from .messages import MAX_TEXT, Event, EventKind, iso_time
+
+_TIMES = frozenset({"since", "until"})
 
 
 def describe_limit(name: str, value: float | None) -> str:
@@ -29,14 +32,18 @@ def _clock(step_s: float, machine: bool, redated: bool = False) -> str:
     return f"{text}. All that was recorded since the start is dated anew" if redated else text
 
 
+def _mark(text: str, value: float | None = None, **_: Any) -> str:
+    return text if value is None else f"{text} {value:g}"
+
+
 CODES: dict[str, tuple[EventKind, str | Callable[..., str]]] = {
-    "mark": ("mark", "{text}"),
+    "mark": ("mark", _mark),
     "mark-taken-back": ("command", "A mark was taken back: {text}"),
     "gap": ("gap", "No samples for {length_s:.2f} s"),
-    "not-running": ("gap", lambda until: f"The recorder was not running, until {iso_time(until)}"),
+    "not-running": ("gap", "The recorder was not running, until {until}"),
     "recorder-stopped": ("gap", "The recorder was last seen running"),
     "recorder-started": ("gap", "The recorder was started again"),
-    "recording-restarted": ("gap", lambda since: f"Recording restarted; the EEG before ends at {iso_time(since)}"),
+    "recording-restarted": ("gap", "Recording restarted; the EEG before ends at {since}"),
     "source-changed": ("gap", "The source came back with other channels, or at another rate"),
     "source-replaced": ("gap", "The EEG of one source ends here, and that of another begins"),
     "clock-stepped": ("clock", _clock),
@@ -49,6 +56,9 @@ CODES: dict[str, tuple[EventKind, str | Callable[..., str]]] = {
     "alarm-cleared": ("alarm", "Cleared: {line}"),
     "baseline-requested": ("baseline", "A new baseline was asked for"),
     "baseline-set-aside": ("baseline", lambda reasons: f"A new baseline will be taken: {'; '.join(reasons)}"),
+    "baseline-days-chosen": ("baseline", "Days are now compared with those from {first} to {last}"),
+    "baseline-days-reset": ("baseline", "Days are now compared with the first two weeks"),
+    "change-found": ("baseline", lambda sentence, caveat, **_: f"{sentence} {caveat}".strip() + " It is no diagnosis."),
     "source-in-doubt": ("source", "The source is not the device or stream that it was before"),
     "source-confirmed": ("source", "The EEG of the other source is this person's"),
     "source-returned": ("source", "The earlier source is back. The EEG of the other one is kept apart"),
@@ -70,7 +80,7 @@ CODES: dict[str, tuple[EventKind, str | Callable[..., str]]] = {
     "unchanged": ("command", "There was nothing to change"),
     "refused": ("command", "Refused: {reason}"),
     "fault": ("command", "A fault in entrowatch stopped {job}: {error}. Monitoring goes on"),
-    "break-started": ("break", lambda until: f"A planned break, until {iso_time(until)}"),
+    "break-started": ("break", "A planned break, until {until}"),
     "break-ended": ("break", "The break is over"),
     "check-requested": ("check", "A check was asked for"),
     "check-started": ("check", "A check began: rest with eyes closed"),
@@ -81,15 +91,28 @@ CODES: dict[str, tuple[EventKind, str | Callable[..., str]]] = {
 """Each code's kind, and its text as a template or a function of its data."""
 
 
-def text_of(code: str, data: Mapping[str, Any]) -> str:
-    """Make an event's text."""
+def text_of(code: str, data: Mapping[str, Any], moment: Callable[[float], str] = iso_time) -> str:
+    """Make an event's text. `moment` writes the Unix times in it."""
+    data = {name: moment(value) if name in _TIMES else value for name, value in data.items()}
     wording = CODES[code][1]
     text = wording.format(**data) if isinstance(wording, str) else wording(**data)
     return text[:MAX_TEXT].encode(errors="replace").decode()
 
 
+def local_text(event: Event, moment: Callable[[float], str]) -> str:
+    """Return an event's text, with any time in it written by `moment` and not in UTC."""
+    if event.code in CODES and not _TIMES.isdisjoint(event.data):
+        with suppress(KeyError, TypeError, ValueError, OverflowError):  # Another release may give other data.
+            return text_of(event.code, event.data, moment)
+    return event.text
+
+
 def make_event(code: str, data: dict[str, Any], time: float, seconds: float, run: str, seq: int) -> Event:
-    """Make an event at a Unix time. A mark's text is not repeated in its data."""
+    """Make an event at a Unix time. A mark's data has its text only as the label of a value."""
+    stored = data
+    if code == "mark":
+        stored = {name: value for name, value in data.items() if name != "text" and value is not None}
+        stored |= {"label": data["text"]} if "value" in stored else {}
     return Event(
         time=iso_time(time),
         seconds=round(float(seconds), 4),
@@ -98,5 +121,5 @@ def make_event(code: str, data: dict[str, Any], time: float, seconds: float, run
         kind=CODES[code][0],
         text=text_of(code, data),
         code=code,
-        data={} if code == "mark" else data,
+        data=stored,
     )

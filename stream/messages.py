@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any, Literal, get_args
 
 import msgspec
@@ -17,6 +17,7 @@ State = Literal["waiting", "running", "stalled", "offline"]
 EventKind = Literal[
     "mark", "gap", "clock", "link", "alarm", "baseline", "signal", "source", "recording", "command", "break", "check"
 ]
+Part = Literal["day", "night", "check", "visit"]
 RequestId = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,40}$(?!\n)")]
 UnixTime = Annotated[float, Meta(ge=-1e11, le=1e11)]
 REFUSED = "Refused: "  # How the event for a command that was not carried out begins.
@@ -234,7 +235,7 @@ class Period(Struct, frozen=True):
 
     date: str
     """On which it begins, by the local clock."""
-    part: Literal["day", "night", "check", "visit"]
+    part: Part
     start: UnixTime
     end: UnixTime
     worn_s: float
@@ -245,19 +246,80 @@ class Period(Struct, frozen=True):
     leads: dict[str, LeadSummary]
     marks: tuple[Event, ...] = ()
     over: bool = True
+    new_source: bool = False
+    """Whether another headset or stream became this person's in it."""
+
+
+class DateSpan(Struct, frozen=True):
+    first: date
+    last: date
+
+
+class Milestone(Struct, frozen=True):
+    """A mark that bears on the whole recording: the start of a phase, or a score."""
+
+    key: str
+    """That of its event."""
+    date: date
+    role: Literal["phase", "score"]
+    text: str
+
+
+class Finding(Struct, frozen=True):
+    """A lasting change."""
+
+    measure: str
+    kind: Literal["step", "slope", "split"]
+    since: date
+    percent: float
+    low: float
+    high: float
+    """The ends of its 95% interval."""
+
+
+class Course(Struct, frozen=True):
+    """All the weeks so far, and whether the person has changed in them."""
+
+    part: Part
+    """The kind of period that it rests on."""
+    sentence: str
+    caveat: str = ""
+    """What else came with the change and may explain it, and which days are left out."""
+    remarks: tuple[str, ...] = ()
+    finding: Finding | None = None
+    """The change that the sentence tells of."""
+    values: dict[str, dict[date, float]] = {}
+    """By measure, of all leads together."""
+    usual: dict[str, tuple[float, float]] = {}
+    """Each measure's usual range."""
+    baseline: DateSpan | None = None
+    """The days that the usual range comes from."""
+    baseline_was_chosen: bool = False
+    milestones: tuple[Milestone, ...] = ()
+    marked: tuple[date, ...] = ()
+    """The dates that have other marks, such as doses."""
+    outdated: Count = 0
+    """The periods that `recompute` would add."""
 
 
 class Days(Struct, frozen=True):
     """Retained: the recording's last 30 days, oldest first."""
 
     periods: tuple[Period, ...]
+    earlier: tuple[Period, ...] = ()
+    """The older periods that the usual range comes from."""
+    course: Course | None = None
 
 
 class AddMark(Struct, frozen=True, tag_field="action", tag="mark"):
     text: Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
     at: UnixTime | None = None
-    """For something that happened earlier, in the last two days."""
+    """For something that happened earlier: in the last two days, unless it has a `role`."""
     id: RequestId | None = None
+    role: Literal["phase", "score"] | None = None
+    """A phase, such as a new dose, is compared with the weeks before it. A score is shown beside the days."""
+    value: Annotated[float, Meta(ge=-1e9, le=1e9)] | None = None
+    """A number that goes with the text, as a score's does."""
 
 
 class TakeBack(Struct, frozen=True, tag_field="action", tag="unmark"):
@@ -297,6 +359,13 @@ class Mute(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", 
 class SetBaseline(Struct, frozen=True, tag_field="action", tag="baseline"):
     """Take the latest minutes of reliable signal as the baseline."""
 
+    id: RequestId | None = None
+
+
+class SetBaselineDays(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", tag="baseline-days"):
+    """Choose the days that later ones are compared with. Null stands for the first two weeks."""
+
+    days: DateSpan | None
     id: RequestId | None = None
 
 
@@ -376,6 +445,7 @@ Command = (
     | Rest
     | StartCheck
     | Mute
+    | SetBaselineDays
 )
 ACTIONS = tuple(kind.__struct_config__.tag for kind in get_args(Command))
 Message = Reading | Waveform | Event | Status | Config | Alarms | Baseline | History | StoredEeg | Days
@@ -393,7 +463,8 @@ def encode(message: Message | Command) -> bytes:
     if isinstance(message, Command):  # An older bed would refuse a field that it does not know.
         command = msgspec.to_builtins(message)
         command |= command.pop("others", {})
-        return msgspec.json.encode({name: value for name, value in command.items() if name != "id" or value})
+        unset = {name for name in ("id", "role", "value") if command.get(name) is None}
+        return msgspec.json.encode({name: value for name, value in command.items() if name not in unset})
     return msgspec.json.encode(message)
 
 

@@ -18,7 +18,7 @@ from ..output.console import flush_log, leave, stop_waiting_for_readers
 from ..output.needs import needing
 from .help import Command, Program
 from .home import setup_home
-from .offline import analyze, export, report, study
+from .offline import analyze, export, recompute, report, study
 from .streaming import headset, replay, streams
 from .watching import demo, mark, retire, view, watch
 
@@ -82,6 +82,7 @@ def _run(arguments: list[str]) -> str:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     commands = (demo, watch, view, replay, headset, streams, analyze, mark, retire, export, report, study, setup_home)
+    commands += (recompute,)
     named = [command for command in commands if [command.__name__.replace("_", "-")] == arguments[:1]]
     for command in named or commands:
         app.command(cls=Command)(command)

@@ -30,8 +30,9 @@ OPENINGS = {
     "export": Opening(("export eeg --out readings.csv", "export eeg --out bids --subject 07"), "--out --subject"),
     "report": Opening(
         ("report eeg --out weeks.html", "report night.edf --hypnogram stages.csv --out night.html"),
-        "--out --from --to --hypnogram --channels",
+        "--out --full --from --to --split --hypnogram --channels",
     ),
+    "recompute": Opening(("recompute eeg", "recompute eeg --jobs 1"), "--jobs"),
     "study": Opening(
         (
             "study people.csv --group Group --out results",

@@ -86,8 +86,14 @@ def report(
     show: Annotated[
         str, typer.Option(metavar="MEASURES", help="What to draw. Default: the entropies, and your own.")
     ] = "",
+    full: Annotated[bool, typer.Option("--full", help="Add every night, every lead and the papers' analyses.")] = False,
+    changes: Annotated[Path | None, typer.Option(metavar="CSV", help="Also write the lasting changes.")] = None,
+    split: Annotated[str | None, typer.Option(metavar="DATE", help="Compare before and after this date.")] = None,
+    baseline_days: Annotated[
+        str | None, typer.Option(metavar="DATE,DATE", help="The first and last day to compare the others with.")
+    ] = None,
 ) -> None:
-    """Write a web page on one person's EEG, from one recording or several."""
+    """Write a web page on whether one person's EEG has changed, from one recording or several."""
     from ..report import report
 
     auto = stages is not None and Option("stages", "", str, choices=("auto",)).parse(stages) == "auto"
@@ -103,7 +109,26 @@ def report(
         table=table,
         auto_stages=auto,
         show=Option("show", "", tuple).parse(show),
+        full=full,
+        changes=changes,
+        split=split,
+        baseline_days=baseline_days,
     )
+
+
+@with_settings()
+def recompute(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder made by `watch --record`.")],
+    settings: Settings,
+    given: dict[str, Any],
+    jobs: Annotated[str | None, typer.Option(metavar="N", help="Processes. Default: one for each core.")] = None,
+) -> None:
+    """Bring a folder's past days to the settings of its latest run, so that they can be compared."""
+    count = None if jobs is None else Option("jobs", "", int, low=1, high=1024).parse(jobs)
+
+    from ..offline.recompute import recompute
+
+    raise typer.Exit(recompute(folder, given["settings"], count))
 
 
 @with_settings("markers")

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ...stream.days import wording as nights
+from ...stream.messages import Course
 from . import words
 from .state import BedState
 from .words import Tone
@@ -15,11 +16,19 @@ class Answer(NamedTuple):
     remark: str = ""
 
 
+def course_tone(course: Course) -> Tone:
+    """Return a warning for a lasting change. That none was found is never green, as a small one would not show."""
+    return "warning" if course.finding else "quiet"
+
+
 def signal(bed: BedState) -> Answer:
     """Tell of the worst lead that is not muted, and name those that are."""
     word, tone, detail = bed.condition
     heeded = [name for name in bed.channels if name not in bed.muted]
-    if tone != "good" or not bed.channels:
+    if bed.status and bed.status.rest_until and bed.current and tone == "quiet" and heeded:
+        answer = _of_leads(bed, heeded)  # The headset may be going back on, and then its wearer needs the advice.
+        answer = answer._replace(remark=f"{answer.remark} On a break, so there is no alarm.")
+    elif tone != "good" or not bed.channels:
         answer = Answer("Signal", word, tone, detail or bed.age_text.capitalize())
     else:
         answer = _of_leads(bed, heeded) if heeded else Answer("Signal", "Muted", "quiet")

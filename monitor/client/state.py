@@ -10,8 +10,22 @@ from msgspec.structs import replace
 from ...stream.bed.alarm_lines import merged
 from ...stream.bed.limits import KINDS
 from ...stream.causes import NO_EEG, REASONS, RELIABLE, SUPPRESSION
+from ...stream.days.usual import Comparison
 from ...stream.measures.table import LARGEST, MEASURES, SLOWEST_S, computed, declared, is_reliable, skipped, value_of
-from ...stream.messages import Alarm, Alarms, Baseline, Config, Days, Event, Level, Message, Period, Status, unix_time
+from ...stream.messages import (
+    Alarm,
+    Alarms,
+    Baseline,
+    Config,
+    Course,
+    Days,
+    Event,
+    Level,
+    Message,
+    Period,
+    Status,
+    unix_time,
+)
 from ...stream.readings import ChannelReading, Multiscale, Reading
 from . import words
 from .words import Tone
@@ -54,6 +68,9 @@ class BedState:
         self.status: Status | None = None
         self.baseline = Baseline(None, {})
         self.periods: tuple[Period, ...] = ()
+        self.course: Course | None = None
+        self.comparison = Comparison(())
+        """Of the periods with their baseline."""
         self.latest: Reading | None = None
         self.rewinds = 0
         """Counts the times that the past ceased to be this bed's: for a new person, or a file replayed again."""
@@ -107,6 +124,8 @@ class BedState:
             self.baseline = message
         elif isinstance(message, Days):
             self.periods = message.periods
+            self.course = message.course
+            self.comparison = Comparison(message.earlier + message.periods, message.course and message.course.baseline)
         elif isinstance(message, Event) and message.code == "fault":
             self._fault = (message.text, self.now)
         else:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from ...stream import causes
 from ...stream.causes import REASONS, RELIABLE, SHOWN, SUPPRESSION, TOO_FEW_MATCHES
+from ...stream.events import local_text
 from ...stream.measures.table import ENTROPIES, MEASURES, declared
 from ...stream.messages import Event
 from ...stream.readings import MUCH_MUSCLE, ChannelReading, defined
@@ -112,7 +113,7 @@ def some(leads: Sequence[str]) -> str:
 
 def of_event(event: Event) -> str:
     """A mark is the user's own, and stays as it is."""
-    return event.text if event.kind == "mark" else plain(event.text)
+    return event.text if event.kind == "mark" else plain(local_text(event, lambda unix: clock(unix, "%a %d %b %H:%M")))
 
 
 def moment(unix: float, now: float) -> str:

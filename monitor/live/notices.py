@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ...stream.bed.alarm_lines import cause_of
 from ...stream.days import wording as nights
-from ...stream.messages import Alarms, Days, Message, Status, unix_time
+from ...stream.messages import Alarms, Days, Event, Message, Status, unix_time
 from ...stream.readings import Reading
 from ..client.state import SAME_PERSON
 
@@ -86,6 +86,8 @@ class Notices:
             self._reading = (time, self._now)
         elif isinstance(message, Alarms):
             return self._hear_alarms(message) + self.wait(0)
+        elif isinstance(message, Event) and message.code == "change-found":
+            return [message.text]
         elif isinstance(message, Days):
             return self._mornings(message)
         return self.wait(0)

@@ -10,17 +10,20 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-from typing import Any
+from typing import Any, TypeVar
 
 from ...stream.errors import EntrowatchError
 from .job import Job, run
 
+T = TypeVar("T")
 Outcomes = Iterator[tuple[Job, str | None]]
 _DIED = "The process that worked on it died, perhaps for lack of memory. Try it alone, or lower --jobs."
 _CONNECT_S = 10
 
 
-def in_processes(jobs: Sequence[Job], count: int, advanced: Callable[[Job, float], None]) -> Outcomes:
+def in_processes(
+    jobs: Sequence[T], count: int, advanced: Callable[[T, float], None], work: Callable[..., str | None] = run
+) -> Iterator[tuple[T, str | None]]:
     """Each process has one job at a time, so its death, which would break a pool, touches only that job.
 
     The job is then tried once more.
@@ -29,14 +32,14 @@ def in_processes(jobs: Sequence[Job], count: int, advanced: Callable[[Job, float
     waiting = deque(jobs)
     retried = set()
     processes: dict[Any, BaseProcess] = {}
-    busy: dict[Any, Job] = {}
+    busy: dict[Any, T] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < count:
                 link = next((link for link in processes if link not in busy), None)
                 if link is None:
                     link, theirs = context.Pipe()
-                    processes[link] = context.Process(target=_serve, args=(theirs,), daemon=True)
+                    processes[link] = context.Process(target=_serve, args=(theirs, work), daemon=True)
                     processes[link].start()
                     theirs.close()
                 busy[link] = waiting.popleft()
@@ -70,12 +73,12 @@ def _end(link: Connection, process: BaseProcess) -> None:
     link.close()
 
 
-def _serve(link: Connection) -> None:
+def _serve(link: Connection, work: Callable[..., str | None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends this process.
     threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            link.send(run(link.recv(), advanced=link.send))
+            link.send(work(link.recv(), advanced=link.send))
 
 
 def _follow_parent() -> None:

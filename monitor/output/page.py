@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from ...stream.version import VERSION
 from .atomic import replacing
@@ -91,6 +91,10 @@ class Page:
     def paragraph(self, text: str) -> None:
         self._add("paragraph", text=text)
 
+    def lead(self, text: str) -> None:
+        """Add the sentence that the page is about, in large type."""
+        self._add("lead", text=text)
+
     def note(self, text: str) -> None:
         """A paragraph that stands out: what was left out and why, or a caution."""
         self._add("note", text=text)
@@ -111,10 +115,13 @@ class Page:
         self._add("table", columns=columns, rows=cells, numeric=numeric, caption=caption)
 
     @contextmanager
-    def figure(self, caption: str, height_in: float = 2.8, width_in: float = WIDTH_IN) -> Iterator["Figure"]:
+    def figure(
+        self, caption: str, height_in: float = 2.8, width_in: float = WIDTH_IN, only: Literal["", "wide", "narrow"] = ""
+    ) -> Iterator["Figure"]:
         """A figure to draw on inside the block, where the page's style holds and `$` is only a dollar sign.
 
         It is kept as vectors, so give `rasterized=True` to anything with many thousands of parts.
+        With `only`, it is shown on a wide page or on a phone, and not on both.
         """
         from matplotlib import rcsetup, style
         from matplotlib.figure import Figure
@@ -132,7 +139,7 @@ class Page:
             figure.savefig(drawn, format="svg", dpi=200, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         svg = _UNPRINTABLE.sub(" ", drawn.getvalue())
         data = base64.b64encode(svg[svg.index("<svg") :].encode()).decode()
-        self._add("figure", caption=caption, data=data, percent=round(100 * min(1, width_in / WIDTH_IN)))
+        self._add("figure", caption=caption, only=only, data=data, percent=round(100 * min(1, width_in / WIDTH_IN)))
 
     def html(self) -> str:
         from jinja2 import Environment, FileSystemLoader, StrictUndefined

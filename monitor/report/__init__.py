@@ -24,20 +24,13 @@ def report(
     table: Path | None = None,
     auto_stages: bool = False,
     show: tuple[str, ...] = (),
+    full: bool = True,
+    changes: Path | None = None,
+    split: str | None = None,
+    baseline_days: str | None = None,
 ) -> None:
     """Write the page. Each path is a visit: an EEG file, or a recording folder with its stored readings."""
-    from .compose import compose
+    given = dict(locals())
+    from .compose import Request, compose
 
-    compose(
-        paths,
-        out,
-        settings,
-        hints,
-        hypnogram,
-        timezone,
-        first=first,
-        last=last,
-        table=table,
-        auto_stages=auto_stages,
-        show=show,
-    )
+    compose(Request(**given))

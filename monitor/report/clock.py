@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -38,12 +39,10 @@ class Clock:
         """From the morning of one date to the end of the night that begins on the other."""
         ends = [-math.inf, math.inf]
         for k, (flag, text) in enumerate((("--from", first), ("--to", last))):
-            try:
-                if text is not None:
-                    day = date.fromisoformat(text.strip()) + timedelta(days=k)
-                    ends[k] = datetime.combine(day, time(MORNING_H), self.zone).timestamp()
-            except (ValueError, OverflowError):
-                raise EntrowatchError(f"{flag} must be a date such as 2026-03-01, not {text!r}.") from None
+            if text is not None:
+                ends[k] = datetime.combine(
+                    date_of(flag, text) + timedelta(days=k), time(MORNING_H), self.zone
+                ).timestamp()
         if ends[0] >= ends[1]:
             raise EntrowatchError(f"--from {first} is after --to {last}.")
         return ends[0], ends[1]
@@ -67,6 +66,14 @@ class Clock:
         """What to add to a time that was read in this computer's zone, to have it read in this one."""
         moment = datetime.fromtimestamp(unix)
         return moment.replace(tzinfo=self.zone).timestamp() - moment.timestamp()
+
+
+def date_of(flag: str, text: str) -> date:
+    with suppress(ValueError):
+        day = date.fromisoformat(text.strip())
+        if 1900 <= day.year < 3000:
+            return day
+    raise EntrowatchError(f"{flag} must be a date such as 2026-03-01, not {text!r}.")
 
 
 def lasting(seconds: float) -> str:

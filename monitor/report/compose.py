@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 
 from ...devices.files import open_file
 from ...devices.files.recognise import is_recording_folder
 from ...stream.comparable import flag_value
+from ...stream.days import wording
 from ...stream.errors import EntrowatchError
 from ...stream.measures.table import MEASURES, computed, in_order
-from ...stream.messages import Period
+from ...stream.messages import DateSpan
 from ...stream.recording.archive import Archive
 from ...stream.setting_fields import options_of
 from ...stream.settings import Settings
@@ -20,83 +22,211 @@ from ..output.console import say
 from ..output.overwrite import protect
 from ..output.page import Page
 from ..output.progress import Progress
-from . import complexity, overview, staging
-from .clock import Clock
-from .closeups import HHT, Closeups, closeups
+from . import complexity, course, overview, staging
+from .clock import Clock, date_of
+from .closeups import HHT, closeups
 from .days import days
 from .from_file import from_file
-from .from_folder import from_folder
-from .glance import at_a_glance, write_table
+from .from_folder import days_of_folder, from_folder
+from .glance import Weeks, at_a_glance, write_table
 from .hilbert import hilbert
-from .hypnogram import Hypnogram, from_annotations, lay_on, read_scoring
+from .hypnogram import Hypnogram, Scoring, from_annotations, lay_on, read_scoring
 from .marks import marks
-from .recording import Recording
+from .recording import Days, Recording
 from .sheet import Sheet, counted, listed
 from .stages import stages
-from .trends import trends
+from .trends import list_marks, trends
 from .visits import as_periods, comparable_visits, visits
 
+_TITLE = "EEG complexity report"
 _LONG_S = 4 * 3600  # A file that is longer is told by its days and nights, and not as a visit.
+_NO_NORMS = (
+    "Sample entropy (SampEn), permutation entropy (PE) and multiscale entropy (MSE) are lower for a "
+    "more regular signal. Band SampEn and band PE are of the EEG band alone, which muscle and noise move far less. "
+    "Relative theta rises as the EEG slows. They change with sleep, open or closed eyes, medication, muscle activity, "
+    "the reference and the equipment. They have no normal range, so compare a person only with their "
+    "own recordings, made alike."
+)
 
 
-def compose(
-    paths: list[Path],
-    out: Path,
-    settings: Settings,
-    hints: Hints,
-    hypnogram: Path | None,
-    timezone: str | None,
-    first: str | None = None,
-    last: str | None = None,
-    table: Path | None = None,
-    auto_stages: bool = False,
-    show: Sequence[str] = (),
-) -> None:
-    """Whatever can be refused is refused before the long work begins."""
-    clock = Clock(timezone)
-    within = clock.stretch(first, last)
-    _check(paths, out, hypnogram)
-    _check_table(table, out, [*paths, hypnogram] if hypnogram else paths)
-    if auto_stages and hypnogram:
-        raise EntrowatchError("Give --hypnogram or --stages auto, not both.")
-    if auto_stages:
-        staging.check_installed()
-    scoring = hypnogram and read_scoring(hypnogram)
-    files = [None if is_recording_folder(path) else open_file(path, hints) for path in paths]
-    if all(files):
-        _check_shown(show, computed(settings.stored()))
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user asked for, as `report` takes it."""
+
+    paths: list[Path]
+    out: Path
+    settings: Settings
+    hints: Hints
+    hypnogram: Path | None
+    timezone: str | None
+    first: str | None
+    last: str | None
+    table: Path | None
+    auto_stages: bool
+    show: Sequence[str]
+    full: bool
+    changes: Path | None
+    split: str | None
+    baseline_days: str | None
+
+
+def compose(request: Request) -> None:
+    """Write the page and the tables. Whatever can be refused is refused before the long work begins."""
+    outputs = _checked_outputs(request)
     with ExitStack() as stack:
-        written = stack.enter_context(replacing(out))
-        tabled = table and stack.enter_context(replacing(table))
-        progress = stack.enter_context(Progress())
+        progress = Progress()
+        writer = _Writer(request, progress)
+        files = {path: stack.enter_context(replacing(path)) for path in outputs}
+        stack.enter_context(progress)
+        page, weeks = writer.write()
+        files[request.out].write(page.html())
+        if request.table:
+            write_table(files[request.table], weeks.comparison)
+        if request.changes:
+            course.write_changes(files[request.changes], writer.every_change(weeks))
+    say(f"Wrote {listed([str(path) for path in outputs])}.")
+
+
+class _Writer:
+    def __init__(self, request: Request, progress: Progress) -> None:
+        self._request = request
+        self._progress = progress
+        self._clock = Clock(request.timezone)
+        self._within = self._clock.stretch(request.first, request.last)
+        self._split = None if request.split is None else date_of("--split", request.split)
+        self._baseline = _baseline_days(request.baseline_days)
+        if request.auto_stages and request.hypnogram:
+            raise EntrowatchError("Give --hypnogram or --stages auto, not both.")
+        if request.auto_stages:
+            staging.check_installed()
+        self._scoring: Scoring | None = read_scoring(request.hypnogram) if request.hypnogram else None
+        self._files = [None if is_recording_folder(path) else open_file(path, request.hints) for path in request.paths]
+        if all(self._files):
+            _check_shown(request.show, computed(request.settings.stored()))
+
+    def write(self) -> tuple[Page, Weeks]:
+        request = self._request
+        if self._files == [None] and not (request.full or self._scoring or request.auto_stages):
+            stored = days_of_folder(request.paths[0], request.hints, self._clock, self._within)
+            if len({period.date for period in stored.periods if period.worn_s}) > 2:
+                return self._of_days(request.paths[0].resolve().name, stored)
+        return self._of_recordings(self._read())
+
+    def every_change(self, weeks: Weeks) -> list[course.Result]:
+        if not weeks.course:
+            return []
+        phases = [milestone.date for milestone in weeks.course.milestones if milestone.role == "phase"]
+        since = weeks.course.baseline.first if weeks.course.baseline else date.min
+        return list(course.every_change(weeks.comparison, [self._split] if self._split else phases, since))
+
+    def _weeks(self, stored: Days) -> Weeks:
+        plan = stored.plan._replace(baseline=self._baseline or stored.plan.baseline)
+        weeks = Weeks.of(stored.periods, plan, stored.left_out)
+        if not weeks.course and (self._split or self._baseline or self._request.changes):
+            raise EntrowatchError("--split, --changes and --baseline-days need dates, and a recording has none.")
+        return weeks
+
+    def _of_days(self, name: str, stored: Days) -> tuple[Page, Weeks]:
+        """Write the short report of many days from their summaries alone, which is quick however long they are."""
+        _check_shown(self._request.show, wording.measures_of(stored.periods))
+        sheet = Sheet(Page(_TITLE, name), self._clock)
+        if stored.simulated:
+            sheet.page.note("SIMULATED: the EEG comes from no person.")
+        weeks = self._weeks(stored)
+        at_a_glance(sheet, weeks, self._request.show, self._split, full=False)
+        if stored.marks:
+            sheet.page.section("Marks")
+            list_marks(sheet, stored.marks)
+        leads = listed(list(dict.fromkeys(lead for period in stored.periods for lead in period.leads)) or ["none"])
+        zone = self._clock.describe(stored.periods[-1].start)
+        sheet.page.subsection("About this report")
+        sheet.page.paragraph(f"Leads: {leads}. Time zone: {zone}. {_NO_NORMS} For more, add --full.")
+        return sheet.page, weeks
+
+    def _read(self) -> dict[str, Recording]:
+        request = self._request
         read = (
-            from_file(file, settings, clock, progress, within)
+            from_file(file, request.settings, self._clock, self._progress, self._within)
             if file
-            else from_folder(path, settings, hints, clock, progress, within)
-            for path, file in zip(paths, files, strict=True)
+            else from_folder(path, request.settings, request.hints, self._clock, self._progress, self._within)
+            for path, file in zip(request.paths, self._files, strict=True)
         )
         recordings = [recording for recording in read if recording]
         if not recordings:
             raise EntrowatchError("Nothing was recorded between --from and --to. Check the dates, and --timezone.")
-        _check_shown(show, [name for recording in recordings for name in recording.series.values])
+        _check_shown(request.show, [name for recording in recordings for name in recording.series.values])
         if all(recording.dated for recording in recordings):
             recordings.sort(key=lambda recording: recording.series.start)
-        every = {}
-        staged = {}
-        found = {}
-        for k, recording in enumerate(recordings, 1):
-            label = f"Visit {k}"
-            staged[label], others = from_annotations(recording)
-            every[label] = replace(recording, happenings=others, series=replace(recording.series, asked=tuple(show)))
-            if scoring or auto_stages:
-                staged[label] = lay_on(scoring, recording, clock) if scoring else staging.staged(recording)
-            found[label] = closeups(recording, progress)
-        progress.begin("Drawing", len(every))
-        page, periods = _page(every, staged, found, clock, progress)
-        written.write(page.html())
-        if tabled:
-            write_table(tabled, periods)
-    say(f"Wrote {out} and {table}." if table else f"Wrote {out}.")
+        return {
+            f"Visit {k}": replace(recording, series=replace(recording.series, asked=tuple(request.show)))
+            for k, recording in enumerate(recordings, 1)
+        }
+
+    def _of_recordings(self, every: dict[str, Recording]) -> tuple[Page, Weeks]:
+        full = self._request.full
+        several = len(every) > 1
+        first = next(iter(every.values()))
+        page = Page(_TITLE, counted(len(every), "visit") if several else first.name)
+        simulated = [label for label, recording in every.items() if recording.simulated]
+        if simulated:
+            page.note(f"SIMULATED: the EEG{f' of {listed(simulated)}' if several else ''} comes from no person.")
+        sheet = Sheet(page, self._clock)
+        compared = comparable_visits(sheet, every) if several else every
+        is_long = first.format == "recording folder" or first.series.end - first.series.start > _LONG_S
+        by_days = not several and is_long and bool(first.days.periods)
+        weeks = self._weeks(first.days if by_days else Days(as_periods(compared, self._clock)))
+        at_a_glance(sheet, weeks, self._request.show, self._split, full)
+        found = {label: closeups(recording, self._progress) for label, recording in every.items() if full}
+        if full:
+            course.other_changes(sheet, self.every_change(weeks))
+        if several:
+            visits(sheet, every, compared, found)
+        self._progress.begin("Drawing", len(every))
+        for label, recording in every.items() if full or not several or self._request.auto_stages else ():
+            with sheet.visit(label, recording.name) if several else ExitStack():
+                hypnogram, recording = self._staged(recording)
+                if not several:
+                    page.section("Summary")
+                overview.summary(sheet, recording, with_usable=not (by_days and len(first.days.periods) > 1))
+                trends(sheet, recording, hypnogram)
+                if full:
+                    overview.leads(sheet, recording)
+                    days(sheet, recording)
+                if full or hypnogram:
+                    stages(sheet, recording, hypnogram)
+                if full:
+                    marks(sheet, recording)
+                    complexity.curves(sheet, recording, found[label])
+                    complexity.bands(sheet, recording)
+                    hilbert(sheet, recording, found[label])
+            self._progress.advance()
+        if sheet.omissions:
+            page.section("What is left out, and why")
+            page.bullets(sheet.omissions)
+        if full:
+            _parameters(page, every)
+        else:
+            page.subsection("About this report")
+            page.paragraph(f"{_NO_NORMS} For each lead and the papers' analyses, add --full.")
+        return page, weeks
+
+    def _staged(self, recording: Recording) -> tuple[Hypnogram | None, Recording]:
+        """Return a recording's stages, and the recording without the annotations that gave them."""
+        hypnogram, others = from_annotations(recording)
+        if self._scoring:
+            hypnogram = lay_on(self._scoring, recording, self._clock)
+        elif self._request.auto_stages:
+            hypnogram = staging.staged(recording)
+        return hypnogram, replace(recording, happenings=others)
+
+
+def _baseline_days(text: str | None) -> DateSpan | None:
+    if text is None:
+        return None
+    days = [date_of("--baseline-days", part) for part in text.split(",")]
+    if len(days) != 2 or days[0] >= days[1]:
+        raise EntrowatchError(f"--baseline-days needs a first and a last date, as 2026-03-01,2026-03-14, not {text!r}.")
+    return DateSpan(*days)
 
 
 def _check_shown(show: Sequence[str], measured: Sequence[str]) -> None:
@@ -107,11 +237,16 @@ def _check_shown(show: Sequence[str], measured: Sequence[str]) -> None:
             )
 
 
-def _check_table(table: Path | None, out: Path, inputs: list[Path]) -> None:
-    if table:
-        if table.suffix.lower() != ".csv" or table.resolve() == out.resolve():
-            raise EntrowatchError(f"--table needs a name of its own that ends in .csv, not {table}.")
-        protect([table], inputs)
+def _checked_outputs(request: Request) -> list[Path]:
+    _check(request.paths, request.out, request.hypnogram)
+    outputs = [request.out]
+    for flag, table in (("--table", request.table), ("--changes", request.changes)):
+        if table:
+            if table.suffix.lower() != ".csv" or table.resolve() in [path.resolve() for path in outputs]:
+                raise EntrowatchError(f"{flag} needs a name of its own that ends in .csv, not {table}.")
+            outputs.append(table)
+    protect(outputs, [*request.paths, request.hypnogram] if request.hypnogram else request.paths)
+    return outputs
 
 
 def _check(paths: list[Path], out: Path, hypnogram: Path | None) -> None:
@@ -130,66 +265,11 @@ def _check(paths: list[Path], out: Path, hypnogram: Path | None) -> None:
         with out.open("rb") as file:
             if file.read(15).lower() != b"<!doctype html>":
                 raise EntrowatchError(f"{out} exists and is not a report. Give --out a name that ends in .html.")
-    protect([out], [*paths, hypnogram] if hypnogram else paths)
-
-
-def _page(
-    every: dict[str, Recording],
-    staged: dict[str, Hypnogram | None],
-    found: dict[str, Closeups],
-    clock: Clock,
-    progress: Progress,
-) -> tuple[Page, Sequence[Period]]:
-    """And the days or visits that it opens with."""
-    several = len(every) > 1
-    page = Page("EEG complexity report", counted(len(every), "visit") if several else next(iter(every.values())).name)
-    simulated = [label for label, recording in every.items() if recording.simulated]
-    if simulated:
-        page.note(f"SIMULATED: the EEG{f' of {listed(simulated)}' if several else ''} comes from no person.")
-    sheet = Sheet(page, clock)
-    compared = comparable_visits(sheet, every) if several else every
-    first = next(iter(every.values()))
-    by_days = not several and (first.format == "recording folder" or first.series.end - first.series.start > _LONG_S)
-    periods = (by_days and first.periods) or as_periods(compared, clock)
-    at_a_glance(sheet, periods, first.series.asked)
-    if several:
-        visits(sheet, every, compared, found)
-    for label, recording in every.items():
-        if several:
-            with sheet.visit(label, recording.name):
-                _recording(sheet, recording, staged[label], found[label])
-        else:
-            page.section("Summary")
-            _recording(sheet, recording, staged[label], found[label])
-        progress.advance()
-    if sheet.omissions:
-        page.section("What is left out, and why")
-        page.bullets(sheet.omissions)
-    _parameters(page, every)
-    return page, periods
-
-
-def _recording(sheet: Sheet, recording: Recording, hypnogram: Hypnogram | None, found: Closeups) -> None:
-    overview.summary(sheet, recording)
-    trends(sheet, recording, hypnogram)
-    overview.leads(sheet, recording)
-    days(sheet, recording)
-    stages(sheet, recording, hypnogram)
-    marks(sheet, recording)
-    complexity.curves(sheet, recording, found)
-    complexity.bands(sheet, recording)
-    hilbert(sheet, recording, found)
 
 
 def _parameters(page: Page, every: dict[str, Recording]) -> None:
     page.section("Parameters and limits")
-    page.paragraph(
-        "Sample entropy (SampEn), permutation entropy (PE) and multiscale entropy (MSE) are lower for a "
-        "more regular signal. Band SampEn and band PE are of the EEG band alone, which muscle and noise move far less. "
-        "They change with sleep, open or closed eyes, medication, muscle activity, "
-        "the reference and the equipment. They have no normal range, so compare a person only with their "
-        "own recordings, made alike."
-    )
+    page.paragraph(_NO_NORMS)
     if any(recording.series.live("slope2") for recording in every.values()):
         page.paragraph(complexity.THRESHOLD)
     alike: dict[Settings, list[str]] = {}

@@ -19,7 +19,7 @@ from ...stream.settings import Settings
 from ...stream.timing.timeline import Gap, Item, Timeline
 from ..output.progress import Progress
 from .clock import ALWAYS, Clock
-from .recording import Excerpt, Recording, Stretch, TimedNote, cut
+from .recording import Days, Excerpt, Recording, Stretch, TimedNote, cut
 from .series import Collector
 
 
@@ -89,7 +89,7 @@ def from_file(
         happenings=timed_notes,
         notes=notes,
         excerpts=lambda stretches: _excerpts(file, stretches),
-        periods=days.periods(),
+        days=Days(days.periods()),
     )
 
 

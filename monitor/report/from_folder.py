@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
+from ...stream.bed.state import Person, person_in
 from ...stream.comparable import Method
 from ...stream.days.folder import FolderDays
 from ...stream.errors import EntrowatchError
-from ...stream.messages import Config, unix_time
+from ...stream.events import local_text
+from ...stream.messages import Config, Period, unix_time
 from ...stream.recording.archive import Archive, RawFile
 from ...stream.recording.bdf import Written
 from ...stream.settings import Settings
@@ -16,12 +19,13 @@ from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
 from ..output.progress import Progress
 from .clock import ALWAYS, Clock, lasting
-from .recording import Excerpt, Recording, Stretch, TimedNote, cut
+from .recording import Days, Excerpt, Recording, Stretch, TimedNote, cut
 from .series import Collector
 
 Spans = dict[str, tuple[int, float, float]]
 Overlaps = dict[str, list[tuple[float, float]]]
 _MOST_NOTES = 8
+_ENOUGH_S = 3600
 
 
 def from_folder(
@@ -66,12 +70,12 @@ def from_folder(
         dropped = (spans.keys() - {config.run for config in runs}) | covered
         events = archive.events()
         timed = [(unix_time(event.time), event) for event in events if event.run not in dropped]
-        timed_notes = [TimedNote(time, e.kind, e.text) for time, e in timed if within[0] <= time < within[1]]
+        timed_notes = [
+            TimedNote(time, e.kind, local_text(e, clock.moment)) for time, e in timed if within[0] <= time < within[1]
+        ]
     series = collector.series()
     if series is None:
         return None
-    days = FolderDays(folder, clock.zone if clock.named else None).periods(like=longest)
-    periods = [period for period in days if within[0] <= period.start < within[1]]
     if any(set(leads) - set(config.channels) for config in runs):
         notes.append("Not every run has every lead. A lead counts as a gap where it is absent.")
     if asked != Settings() and asked != method.settings:
@@ -95,7 +99,39 @@ def from_folder(
         notes=notes,
         excerpts=excerpts,
         simulated=simulated,
+        days=days_of_folder(folder, hints, clock, within),
+    )
+
+
+def days_of_folder(folder: Path, hints: Hints, clock: Clock, within: tuple[float, float]) -> Days:
+    """Read the summaries of a folder's days, as measured by its main method."""
+    with Archive(folder) as archive:
+        spans = archive.spans()
+        configs = [
+            config
+            for config in archive.runs()
+            if config.run in spans and spans[config.run][2] > within[0] and spans[config.run][1] <= within[1]
+        ]
+        like = _comparable(configs, spans, clock)[0][-1] if configs else None
+        person = person_in(archive.recall, like, None) or Person()
+        stored_marks = archive.events(*within, marks=True)
+    days = FolderDays(folder, clock.zone if clock.named else None)
+
+    def is_within(period: Period) -> bool:
+        return within[0] < period.end and period.start < within[1]
+
+    periods = list(filter(is_within, days.periods(like=like)))
+    names = tuple(dict.fromkeys([*(like.channels if like else ()), *(name for one in periods for name in one.leads)]))
+    if hints.channels and names:
+        chosen = {names[k] for k in pick_channels(names, wanted=hints.channels).indices}
+        periods = [replace(one, leads={n: lead for n, lead in one.leads.items() if n in chosen}) for one in periods]
+    marks = {mark.key: mark for mark in (*stored_marks, *(mark for period in periods for mark in period.marks))}
+    return Days(
         periods=periods,
+        plan=person.plan,
+        left_out=[one for one in days.left_out(like, finished=True) if is_within(one.period)],
+        marks=sorted(TimedNote(unix_time(mark.time), "mark", mark.text) for mark in marks.values()),
+        simulated=like is not None and like.origin == "simulated",
     )
 
 
@@ -104,7 +140,10 @@ def _length_s(config: Config, spans: Spans) -> float:
 
 
 def _comparable(configs: list[Config], spans: Spans, clock: Clock) -> tuple[list[Config], list[str]]:
-    """The runs of the method that has most readings' time, a person's if there are any; and notes on the others."""
+    """Return the runs of the main method, and notes on the others.
+
+    That is the latest method with an hour of readings, or else the one with most. A person's EEG comes first.
+    """
     groups: list[tuple[Method, list[Config]]] = []
     for config in configs:
         method = Method.of(config)
@@ -113,7 +152,12 @@ def _comparable(configs: list[Config], spans: Spans, clock: Clock) -> tuple[list
             alike.append(config)
         else:
             groups.append((method, [config]))
-    groups.sort(key=lambda group: (group[0].origin == "simulated", -sum(_length_s(c, spans) for c in group[1])))
+
+    def rank(group: tuple[Method, list[Config]]) -> tuple[bool, float, float]:
+        length_s = sum(_length_s(config, spans) for config in group[1])
+        return group[0].origin == "simulated", -min(length_s, _ENOUGH_S), -max(spans[c.run][2] for c in group[1])
+
+    groups.sort(key=rank)
 
     def left_out(group: list[Config], why: str) -> str:
         length = lasting(sum(_length_s(config, spans) for config in group))

@@ -14,11 +14,11 @@ from .series import FAULTS, Series
 from .sheet import INTERVALS, Sheet, in_groups, label_of, listed, mappable, scaled_map, with_interval
 
 
-def summary(sheet: Sheet, recording: Recording) -> None:
+def summary(sheet: Sheet, recording: Recording, with_usable: bool) -> None:
     series = recording.series
     page = sheet.page
     live = recording.series.live()
-    usable_s = float(np.mean(_usable_s(series)))
+    usable_s = float(np.mean(series.usable_s()))
     recorded_s = series.recorded_s()
     facts = [("Source", f"{recording.format}, {listed([f'{fs:g}' for fs in recording.rates])} Hz")]
     if recording.dated:
@@ -28,13 +28,10 @@ def summary(sheet: Sheet, recording: Recording) -> None:
     gaps_s = series.end - series.start - recorded_s
     if gaps_s > max(2, 0.001 * recorded_s):
         facts += [("Gaps", lasting(gaps_s))]
-    facts += [
-        (
-            "Usable" + (", mean of leads" if len(series.leads) > 1 else ""),
-            f"{lasting(usable_s)} ({usable_s / max(recorded_s, 1e-9):.0%})",
-        ),
-        ("Leads with reliable readings", f"{len(live)} of {len(series.leads)}"),
-    ]
+    if with_usable:
+        label = "Usable" + (", mean of leads" if len(series.leads) > 1 else "")
+        facts += [(label, f"{lasting(usable_s)} ({usable_s / max(recorded_s, 1e-9):.0%})")]
+    facts += [("Leads with reliable readings", f"{len(live)} of {len(series.leads)}")]
     for measure in series.shown():
         label = label_of(measure) + (", mean of leads" if len(live) > 1 else "")
         facts += [(label, with_interval(level(series.track(measure, live)), measure))]
@@ -63,7 +60,7 @@ def leads(sheet: Sheet, recording: Recording) -> None:
     sheet.heading("Quality and level by lead")
     _maps(sheet, series)
     intervals = False
-    for k, (lead, usable_s) in enumerate(zip(series.leads, _usable_s(series), strict=True)):
+    for k, (lead, usable_s) in enumerate(zip(series.leads, series.usable_s(), strict=True)):
         present = series.faults[:, k] != GAP
         full = present & (series.seconds >= series.window_s)
         quality = (
@@ -77,7 +74,7 @@ def leads(sheet: Sheet, recording: Recording) -> None:
     sheet.page.table(
         ["Lead", "Main fault", "Usable", "Quality", *map(label_of, first)],
         [row[: 4 + len(first)] for row in rows],
-        "Usable time counts the seconds that are mostly free of artefact, and quality is the usable share "
+        "Usable time is that of the reliable readings, and quality is the usable share "
         "of a window, on average. "
         + (f"Values are means over the reliable readings: a quality of {RELIABLE}% or more. " if measures else "")
         + INTERVALS * intervals,
@@ -103,7 +100,7 @@ def _maps(sheet: Sheet, series: Series) -> None:
     unplaced = [lead for lead in series.leads if lead not in placed(series.leads)]
     if unplaced:
         sheet.leave_out(f"From the maps, {listed(unplaced)}", "a place on the head is known only for 10-05 names")
-    share = 100 * _usable_s(series) / series.recorded_s()
+    share = 100 * series.usable_s() / series.recorded_s()
     caption = "Each lead's mean, seen from above with the nose up."
     if len(series.live()) < len(series.leads):
         caption += " A cross is a lead with no reliable reading."
@@ -125,10 +122,6 @@ def _maps(sheet: Sheet, series: Series) -> None:
 
 def exponential(values: dict[str, float]) -> dict[str, float]:
     return {lead: math.exp(value) for lead, value in values.items()}
-
-
-def _usable_s(series: Series) -> np.ndarray:
-    return np.array([series.steps_s[faults == USABLE].sum() for faults in series.faults.T])
 
 
 def _main_fault(series: Series, lead: int) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...stream.arrays import Floats
+from ...stream.days.course import LeftOut, Plan
 from ...stream.messages import Period
 from ...stream.settings import Settings
 from .series import Series
@@ -33,6 +34,16 @@ class Excerpt(NamedTuple):
     """Raw, a row for each lead of the Series, with NaN where there is none."""
 
 
+class Days(NamedTuple):
+    """A recording's days, nights and checks."""
+
+    periods: Sequence[Period] = ()
+    plan: Plan = Plan()
+    left_out: Sequence[LeftOut] = ()
+    marks: Sequence[TimedNote] = ()
+    simulated: bool = False
+
+
 @dataclass(frozen=True)
 class Recording:
     name: str
@@ -47,8 +58,8 @@ class Recording:
     excerpts: Callable[[Sequence[Stretch]], Iterator[Excerpt]]
     """One for each stretch, which must come in order. It is cut short where the EEG ends."""
     simulated: bool = False
-    periods: Sequence[Period] = ()
-    """Its days, nights and checks, if it is dated."""
+    days: Days = Days()  # noqa: RUF009 - it can't be changed
+    """They are empty if it has no date."""
 
 
 def cut(pieces: Sequence[tuple[int, Floats]], leads: int, first: int, last: int) -> Floats:

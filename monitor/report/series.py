@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.arrays import Floats
-from ...stream.causes import GAP, REASONS, RELIABLE, SUPPRESSION
+from ...stream.causes import GAP, LEAD_OFF, REASONS, RELIABLE, SUPPRESSION
 from ...stream.measures.table import ENTROPIES, MEASURES, computed, declared, in_order, value_of
 from ...stream.messages import unix_time
 from ...stream.readings import BANDS_HZ, ChannelReading, Reading
@@ -20,6 +20,7 @@ from .intervals import Track
 BANDS = tuple(BANDS_HZ)
 FAULTS = (*REASONS, SUPPRESSION)
 _CODES = {fault: code for code, fault in enumerate(FAULTS)}
+_NO_CONTACT = [GAP, *(_CODES[fault] for fault in LEAD_OFF)]
 _ABSENT = ChannelReading(sampen=None, pe=None, quality=0, reason="gap", fault="gap")
 _MOST_VALUES = (
     30_000_000  # Readings times leads times measures. Beyond it they are thinned, so that memory has a bound.
@@ -74,6 +75,10 @@ class Series:
 
     def recorded_s(self) -> float:
         return float(self.steps_s[(self.faults != GAP).any(axis=1)].sum())
+
+    def usable_s(self) -> Floats:
+        """Return each lead's time with a reliable reading, as the summary of a day counts it."""
+        return self.steps_s @ ((self.quality >= RELIABLE) & ~np.isin(self.faults, _NO_CONTACT))
 
     def live(self, measure: str | None = None) -> list[str]:
         """The leads with a reliable reading, of a measure if one is named."""

@@ -1,6 +1,8 @@
 """The readings over time, with the events."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 700
 _MOST_NUMBERED = 30
 _MOST_ROWS = 40
+_MOST_MARKS = 1000
 _CLOCK_FROM_S = 4 * 3600
 
 
@@ -161,7 +164,7 @@ def _time_axis(sheet: Sheet, panels: list["Axes"], grid: _Grid) -> None:
     if not grid.by_clock:
         bottom.set_xlabel(f"{grid.unit} from the start")
         return
-    locator = dates.AutoDateLocator(sheet.clock.zone, minticks=4, maxticks=10)
+    locator = dates.AutoDateLocator(sheet.clock.zone, minticks=3, maxticks=8)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
     bottom.xaxis.set_major_locator(locator)
     zero = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
@@ -212,6 +215,22 @@ def _marks(panels: list["Axes"], grid: _Grid, marks: list[TimedNote]) -> None:
                 free = place + 0.022 * (right - left)
 
 
+def list_marks(sheet: Sheet, marks: Sequence[TimedNote], when: Callable[[float], str] | None = None) -> None:
+    """Give the times of each text. A text that comes as often as a stream's markers do is only counted."""
+    times: dict[str, list[float]] = {}
+    for mark in marks:
+        times.setdefault(mark.text, []).append(mark.time)
+    lines = []
+    for text, own in list(times.items())[:_MOST_MARKS]:
+        moments = [sheet.clock.at(time) for time in own[:_MOST_MARKS]]
+        by_day = groupby(moments, lambda moment: f"{moment.day} {moment:%b}")
+        told = "; ".join(f"{day} {', '.join(f'{moment:%H:%M}' for moment in of_day)}" for day, of_day in by_day)
+        told = ", ".join(map(when, own[:_MOST_MARKS])) if when else told
+        is_many = len(own) > _MOST_MARKS or len(own) > _MOST_ROWS * len({moment.date() for moment in moments}) * 3
+        lines.append(f"“{text}”{f' ({len(own)} times)' * (len(own) > 1)}" + ("." if is_many else f": {told}."))
+    sheet.page.bullets(lines + [f"And {len(times) - _MOST_MARKS} more texts."] * (len(times) > _MOST_MARKS))
+
+
 def _events(sheet: Sheet, recording: Recording, marks: list[TimedNote]) -> None:
     others = [item for item in recording.happenings if item.kind != "mark"]
     shown = marks * (len(marks) <= _MOST_ROWS) + others * (len(others) <= _MOST_ROWS)
@@ -227,9 +246,7 @@ def _events(sheet: Sheet, recording: Recording, marks: list[TimedNote]) -> None:
     if rows:
         sheet.page.table(["Event", "Time", "Text"], rows)
     if len(marks) > _MOST_ROWS:
-        texts = Counter(mark.text for mark in marks).most_common()
-        counts = listed([f"“{short(text, 60)}” ({count})" for text, count in texts])
-        sheet.page.paragraph(f"There are {len(marks)} marks, too many to list: {counts}.")
+        list_marks(sheet, marks, None if recording.dated else lambda time: sheet.when(recording, time))
     if len(others) > _MOST_ROWS:
         kinds = Counter(item.kind for item in others).most_common()
         counts = listed([counted(count, f"{kind} event") for kind, count in kinds])

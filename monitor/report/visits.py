@@ -1,12 +1,11 @@
-"""Several visits: maps on one scale, and each lead against the other days."""
+"""Several visits: maps on one scale, and each lead against the earlier days."""
 
 import math
 
 import numpy as np
 
-from ...stream.causes import RELIABLE
 from ...stream.comparable import Method, site
-from ...stream.days.usual import FEWEST_DAYS, judged
+from ...stream.days.usual import FEWEST_DAYS, Comparison
 from ...stream.measures.multiscale import mean_curve
 from ...stream.messages import LeadSummary, Period
 from ..output.headmap import colour_limits, head_map
@@ -32,6 +31,7 @@ _FEWEST_S = 10
 
 
 def visits(sheet: Sheet, every: Visits, compared: Visits, found: dict[str, Closeups]) -> None:
+    """List the visits. With their close-ups, also compare their maps, curves and leads."""
     sheet.page.section("Visits")
     rows = []
     for label, recording in every.items():
@@ -52,6 +52,8 @@ def visits(sheet: Sheet, every: Visits, compared: Visits, found: dict[str, Close
     if len(compared) < 2:
         sheet.page.note(f"No two visits can be compared. Left out: {' '.join(sheet.omissions)}")
         return
+    if not found:
+        return
     _maps(sheet, compared)
     _curves(sheet, compared, found)
     measures = dict.fromkeys(measure for recording in compared.values() for measure in recording.series.shown())
@@ -65,8 +67,7 @@ def as_periods(visits: Visits, clock: Clock) -> list[Period]:
     for label, recording in visits.items():
         series = recording.series
         leads = {}
-        for k, lead in enumerate(series.leads):
-            usable_s = float(series.steps_s[series.quality[:, k] >= RELIABLE].sum())
+        for k, (lead, usable_s) in enumerate(zip(series.leads, series.usable_s().tolist(), strict=True)):
             values = {measure: each[:, k] for measure, each in series.values.items() if usable_s >= _FEWEST_S}
             medians = {measure: float(np.nanmedian(v)) for measure, v in values.items() if np.isfinite(v).any()}
             leads[names.setdefault(site(lead), lead)] = LeadSummary(usable_s, medians)
@@ -163,12 +164,13 @@ def _by_lead(sheet: Sheet, periods: list[Period], labels: list[str], measures: l
     sheet.page.section("Each lead from visit to visit")
     sheet.page.paragraph(
         "Medians of the reliable readings. One recording's own spread says little about another day's, so a visit is "
-        f"judged only against the visits of {FEWEST_DAYS} or more other days. Their usual range is in brackets, and ▲ "
-        "or ▼ marks a value outside it, as one in 20 will be by chance."
+        f"judged only against the visits of {FEWEST_DAYS} or more earlier days. Their usual range is in brackets, and "
+        "▲ or ▼ marks a value outside it, as one in 20 will be by chance."
     )
     leads = list(dict.fromkeys(lead for period in periods for lead in period.leads))
+    comparison = Comparison(periods)
     for measure in measures:
-        table = {lead: [judged(periods, period, measure, lead) for period in periods] for lead in leads}
+        table = {lead: [comparison.judge(period, measure, lead) for period in periods] for lead in leads}
         table = {lead: row for lead, row in table.items() if any(math.isfinite(found.value) for found in row)}
         for first in range(0, len(labels) if table else 0, _VISITS_A_TABLE):
             part = slice(first, first + _VISITS_A_TABLE)

@@ -10,6 +10,7 @@ let state = null;
 let heardAt = Date.now();
 let audio = null;
 let sayTimer = 0;
+let wakeLock = null;
 const busy = new Set(); // The actions whose last tap is still being dealt with.
 const unconfirmed = new Map(); // The id of each command that may or may not have been carried out.
 
@@ -92,7 +93,7 @@ function markRow({ key, when, text, canUndo }) {
 function dayRow({ name, headline, share, tone, lost, value, side, marks }) {
   const bar = element("progress", tone);
   bar.value = share;
-  const number = value && [`${state.number.name} ${value}`, side].filter(Boolean).join(", ");
+  const number = value && [value, side].filter(Boolean).join(", ");
   const remarks = [lost && `Lost: ${lost}`, number, ...marks].map((text) => element("p", "remark", text));
   return element("li", "", element("p", "line", name, element("span", tone, headline)), bar, ...remarks);
 }
@@ -130,20 +131,62 @@ function chime() {
 }
 
 function showBeds(beds) {
-  fill("beds", beds, ({ bed, word, tone }) => {
-    const link = element("a", "card", element("h2", "", bed, element("span", tone, word)));
+  fill("beds", beds, ({ bed, word, tone, detail }) => {
+    const heading = element("h2", "", bed, element("span", tone, word));
+    const link = element("a", "card", heading, element("p", "remark", detail));
     link.href = `/?bed=${encodeURIComponent(bed)}`;
     return link;
   });
   byId("trouble").textContent = beds.length ? "" : "No recorder has been heard from.";
 }
 
+function showCourse(course) {
+  byId("course").hidden = !course;
+  byId("about").hidden = !(course?.chart || course?.milestones.length);
+  const key = JSON.stringify([course, state.can]);
+  if (!course || byId("course").dataset.key === key) return;
+  byId("course").dataset.key = key;
+  byId("sentence").textContent = course.sentence;
+  byId("sentence").className = course.tone;
+  byId("caveat").textContent = course.caveat;
+  fill("remarks", course.remarks, (text) => element("li", "", text));
+  byId("weeks").toggleAttribute("hidden", !course.chart);
+  if (course.chart) drawCourse(byId("weeks"), course.chart);
+  byId("legend").textContent = course.chart?.legend ?? "";
+  fill("milestones", course.milestones.map((mark) => ({ ...mark, canUndo: state.can.unmark })), markRow);
+  const { first, last } = byId("baseline").elements;
+  first.value = course.baseline?.first ?? "";
+  last.value = course.baseline?.last ?? "";
+  byId("choose-baseline").hidden = !course.baseline || !state.can["baseline-days"];
+  byId("first-weeks").hidden = !course.baseline_was_chosen;
+}
+
+// The screen stays on during a check, where the browser allows it. The result stays until it has been seen.
+function showCheck(before) {
+  const isRunning = ["waiting", "resting"].includes(state.check?.state);
+  const result = state.check_result;
+  const isUnseen = !isRunning && result && localStorage.getItem(`seen ${state.bed}`) !== result.key;
+  const wasSeen = !isRunning && result && !isUnseen;
+  byId("check").textContent = wasSeen ? "" : ((state.check ?? result)?.text ?? "");
+  byId("check-seen").hidden = !isUnseen;
+  const wasRunning = ["waiting", "resting"].includes(before?.check?.state);
+  if (wasRunning && before.check.state !== state.check?.state && (state.check || result)) chime();
+  if (isRunning && !wakeLock && navigator.wakeLock) {
+    wakeLock = navigator.wakeLock.request("screen");
+    wakeLock.then((lock) => (lock.onrelease = () => (wakeLock = null))).catch(() => (wakeLock = null));
+  } else if (!isRunning) {
+    wakeLock?.then((lock) => lock.release()).catch(() => {});
+  }
+}
+
 function showBed(before) {
   byId("bed").textContent = state.bed;
   byId("origin").textContent = state.origin;
   byId("trouble").textContent = state.trouble;
-  byId("check").textContent = state.check?.text ?? "";
-  if (before?.check && state.check && before.check.state !== state.check.state) chime();
+  showCheck(before);
+  showCourse(state.course);
+  const isElsewhere = state.zone.minutes !== -new Date().getTimezoneOffset();
+  byId("zone").textContent = isElsewhere ? `Times on this page are in ${state.zone.name}, the recorder's zone.` : "";
   fill("alarms", state.alarms, (text) => element("li", "", text));
   fill("notices", state.notices, (text) => element("li", "", text));
   byId("who").hidden = !state.asks_who;
@@ -167,6 +210,8 @@ function showStale() {
   document.body.classList.add("stale");
   byId("trouble").textContent =
     `No answer from the recorder since ${since}. It may be off and not recording, or this phone may be offline.`;
+  for (const word of byId("beds").querySelectorAll("span")) word.replaceWith(element("span", "quiet", "Not known"));
+  delete byId("beds").dataset.key;
   byId("value").textContent = "– – –";
   byId("check").textContent = "";
   byId("answers").replaceChildren(...byId("answers").querySelectorAll("section:last-child"));
@@ -181,6 +226,7 @@ async function refresh() {
     byId("sign-in").hidden = response.status !== 401;
     byId("sign-out").hidden = !answer.signed_in;
     byId("beds").hidden = !answer.beds;
+    byId("to-list").hidden = !(answer.bed && answer.has_list);
     document.querySelector("main").hidden = !answer.bed;
     if (answer.bed) {
       const before = state;
@@ -196,6 +242,22 @@ async function refresh() {
   }
 }
 
+// Noon of a date in the recorder's zone, as Unix time. Today, or no date, is null for the present.
+function noonOf(date) {
+  const today = new Date(Date.now() + state.zone.minutes * 60_000).toISOString().slice(0, 10);
+  return date && date !== today ? Date.parse(`${date}T12:00Z`) / 1000 - state.zone.minutes * 60 : null;
+}
+
+function chooseRole(value) {
+  const { role, text, score } = byId("mark").elements;
+  role.value = value;
+  text.value = { "": "Dose", phase: "", score: "MMSE" }[value];
+  score.required = value === "score";
+  byId("score").hidden = value !== "score";
+  byId("time").hidden = Boolean(value);
+  byId("date").hidden = !value;
+}
+
 byId("sign-in").onsubmit = (event) => {
   event.preventDefault();
   post("/sign-in", { password: event.target.password.value });
@@ -206,12 +268,26 @@ byId("open-mark").onclick = () => (byId("mark").hidden = !byId("mark").hidden);
 byId("mark").elements.text.onfocus = (event) => event.target.select();
 byId("mark").onsubmit = async (event) => {
   event.preventDefault();
-  const { text, at } = event.target.elements;
+  const { role, text, score, at, date } = event.target.elements;
   const mark = { action: "mark", text: text.value, at: at.value ? new Date(at.value) / 1000 : null };
-  if (await act(`mark ${text.value} ${at.value}`, mark)) {
-    at.value = "";
+  if (role.value) Object.assign(mark, { role: role.value, at: noonOf(date.value) });
+  if (role.value === "score") mark.value = score.valueAsNumber;
+  if (await act(JSON.stringify(mark), mark)) {
+    at.value = date.value = score.value = "";
+    if (role.value) chooseRole("");
     byId("mark").hidden = true;
   }
+};
+byId("mark").elements.role.onchange = (event) => chooseRole(event.target.value);
+byId("baseline").onsubmit = (event) => {
+  event.preventDefault();
+  const { first, last } = event.target.elements;
+  act("baseline", { action: "baseline-days", days: { first: first.value, last: last.value } });
+};
+byId("first-weeks").onclick = () => act("first weeks", { action: "baseline-days", days: null });
+byId("check-seen").onclick = () => {
+  localStorage.setItem(`seen ${state.bed}`, state.check_result.key);
+  showCheck(state);
 };
 byId("start-check").onclick = () => {
   audio ??= new AudioContext();

@@ -16,7 +16,17 @@ from aiohttp.http import HttpProcessingError
 
 from ...stream.days.periods import next_night
 from ...stream.errors import EntrowatchError
-from ...stream.messages import Acknowledge, AddMark, Command, NewPerson, RequestId, Rest, StartCheck, TakeBack
+from ...stream.messages import (
+    Acknowledge,
+    AddMark,
+    Command,
+    NewPerson,
+    RequestId,
+    Rest,
+    SetBaselineDays,
+    StartCheck,
+    TakeBack,
+)
 from ...stream.mqtt.background import Background
 from ...stream.mqtt.subscriber import Subscriber
 from ..client.state import SAME_PERSON, BedState
@@ -24,7 +34,7 @@ from . import sessions, view
 from .authentication import Authentication, local_name
 from .follower import Follower
 
-_FILES = {"/": "text/html", "/page.js": "text/javascript", "/page.css": "text/css"}
+_FILES = {"/": "text/html", "/page.js": "text/javascript", "/course.js": "text/javascript", "/page.css": "text/css"}
 ROUTES = {
     **{("GET", path): "_file" for path in _FILES},
     ("GET", "/state"): "_state",
@@ -202,12 +212,14 @@ class WebPage(Background):
         failed_at, fault = self._fault
         if time.monotonic() - failed_at < _FAULT_SHOWN_S:  # What is known of the beds may be behind.
             return _saying(500, fault)
-        about_the_page = {"signed_in": self._authentication.needs_password}
+        about_the_page = {
+            "signed_in": self._authentication.needs_password,
+            "has_list": not self._only and len(self._follower.beds.present) > 1,
+        }
         bed = self._bed(request)
         if bed is None:
             beds = sorted(self._follower.beds.present, key=lambda one: one.name)
-            listed = [{"bed": one.name, **one.condition._asdict()} for one in beds]
-            return web.json_response({"beds": listed} | about_the_page)
+            return web.json_response({"beds": [view.in_the_list(one) for one in beds]} | about_the_page)
         made_at, body = self._views.get(bed.name, (0.0, b""))
         if time.monotonic() - made_at > _FRESH_S:
             shown = view.of_bed(bed, self._follower.recent(bed), self._subscriber.connected)
@@ -217,7 +229,9 @@ class WebPage(Background):
 
     async def _act(self, request: web.Request) -> web.Response:
         """The bed must be named, so that nothing is done to one that has taken another's place on the page."""
-        command = await _body(request, AddMark | TakeBack | StartCheck | Rest | _Tonight | _SamePerson)
+        command = await _body(
+            request, AddMark | TakeBack | StartCheck | Rest | SetBaselineDays | _Tonight | _SamePerson
+        )
         bed = self._bed(request)
         if bed is None or request.query.get("bed") != bed.name:
             return _saying(404, "There is no such bed.")

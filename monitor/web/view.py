@@ -1,20 +1,24 @@
 """All that the page shows of one bed, as JSON. The words are chosen here, so that they match the window's."""
 
 import math
+import time
 from typing import Any
 
 import numpy as np
 
 from ...stream.days import wording as nights
+from ...stream.days.chart import chart_of
+from ...stream.days.course import day_name
 from ...stream.days.periods import MARKS_REACH_S
-from ...stream.days.usual import judged
-from ...stream.messages import unix_time
+from ...stream.measures.table import declared
+from ...stream.messages import Course, unix_time
 from ..client import answers, words
 from ..client.answers import Answer
 from ..client.state import SAME_PERSON, BedState
 from .follower import TREND_POINTS, TREND_S, Recent
 
-_MOST_MARKS = 8
+_CHART_LETTERS = 46
+_CHECK_SHOWN_S = 12 * 3600
 _LOW_BATTERY = 20
 
 
@@ -31,16 +35,55 @@ def of_bed(bed: BedState, recent: Recent, connected: bool) -> dict[str, Any]:
         "asks_who": bool(status) and bed.in_doubt,
         "muted": bed.muted,
         "answers": [answer._asdict() for answer in _answers(bed)],
-        "comparison": nights.comparison(bed.periods, night) if night and night.leads else "",
+        "course": bed.course and _course(bed.course),
+        "comparison": nights.against_the_baseline(bed.comparison, night) if night and night.leads else "",
+        "check_result": _check_result(recent),
+        "zone": {"name": time.localtime().tm_zone, "minutes": time.localtime().tm_gmtoff // 60},
         "check": status and status.check and {"state": status.check.state, "text": status.check.text},
         "can_cancel_check": bed.can_cancel_check,
         "resting": bool(status and status.rest_until),
-        "can": {action: bed.knows(action) for action in ("mark", "unmark", "check", "rest")},
+        "can": {action: bed.knows(action) for action in ("mark", "unmark", "check", "rest", "baseline-days")},
         "number": _number(bed),
         "trend": _trend(bed, recent),
         "days": _days(bed),
         "marks": _marks(bed, recent),
     }
+
+
+def in_the_list(bed: BedState) -> dict[str, str]:
+    """Sum a bed up in a word. It is not green while an alarm is in force."""
+    word, tone, detail = bed.condition
+    alarms = [alarm for alarm in bed.alarm_lines if alarm.sounds] if bed.reachable else []
+    if alarms:
+        word, tone, detail = "Alarm", "warning", "; ".join(alarm.text for alarm in alarms[:3])
+    return {"bed": bed.name, "word": word, "tone": tone, "detail": detail}
+
+
+def _course(course: Course) -> dict[str, Any]:
+    chart = chart_of(course, _CHART_LETTERS)
+    today = max((day for values in course.values.values() for day in values), default=None)
+    return {
+        "sentence": course.sentence,
+        "tone": answers.course_tone(course),
+        "caveat": course.caveat,
+        "remarks": course.remarks,
+        "chart": chart
+        and chart._asdict() | {name: [one._asdict() for one in getattr(chart, name)] for name in ("panels", "labels")},
+        "baseline": course.baseline,
+        "baseline_was_chosen": course.baseline_was_chosen,
+        "milestones": [
+            {"key": one.key, "when": day_name(one.date, today or one.date), "text": one.text}
+            for one in reversed(course.milestones)
+        ],
+    }
+
+
+def _check_result(recent: Recent) -> dict[str, str] | None:
+    """Give the outcome of the last check, which a phone whose screen was locked has missed."""
+    at, last = next((pair for pair in recent.events.newest_first() if pair[1].kind == "check"), (0.0, None))
+    if not last or last.code not in ("check-done", "check-failed") or recent.trends.newest - at > _CHECK_SHOWN_S:
+        return None
+    return {"key": last.key, "text": f"{words.clock(at, '%H:%M')}  {words.of_event(last)}."}
 
 
 def _trouble(bed: BedState, connected: bool) -> str:
@@ -70,7 +113,7 @@ def _answers(bed: BedState) -> list[Answer]:
 
 def _number(bed: BedState) -> dict[str, str]:
     """Only a reliable one is shown."""
-    measure = next(iter(bed.trended), "sampen")
+    measure = next(iter(bed.trended), "sampen") if bed.config else nights.main_measure(bed.periods) or "sampen_band"
     figure = bed.figure(measure)
     value = words.number(measure, figure.value if figure.reliable else None)
     return {"name": words.NAMES[measure], "value": value, "meaning": words.EXPLANATIONS[measure]}
@@ -85,8 +128,8 @@ def _trend(bed: BedState, recent: Recent) -> list[tuple[float, float | None]]:
     points = recent.trends.between(end - TREND_S, end, TREND_POINTS)
     values, reliable = points.line(bed.trended[0], None)
     line: list[tuple[float, float | None]] = []
-    for time, value, sound, joined in zip(points.times, values, reliable, np.r_[points.joined(), True], strict=False):
-        minutes = round(float(time - end) / 60, 2)
+    for at, value, sound, joined in zip(points.times, values, reliable, np.r_[points.joined(), True], strict=False):
+        minutes = round(float(at - end) / 60, 2)
         line.append((minutes, round(float(value), 3) if sound else None))
         line += [] if joined else [(minutes, None)]
     return line
@@ -99,20 +142,21 @@ def _days(bed: BedState) -> list[dict[str, Any]]:
     rows = []
     for period in reversed(periods):
         if period.part == "night" or period.worn_s >= 60 or period.marks:
-            found = judged(periods, period, measure)
-            well = period.part != "night" or not period.over or nights.went_well(period) or nights.was_a_break(period)
+            found = bed.comparison.judge(period, measure)
+            failed = period.part == "night" and nights.has_failed(period) and not nights.was_a_break(period)
+            is_judged = period.over and not nights.was_a_break(period)
             rows.append(
                 {
                     "name": f"{nights.day_name(period)}, {period.part}{'' if period.over else ' so far'}",
                     "headline": nights.headline(period),
                     "share": round(period.usable_s / max(period.end - period.start, 1), 3),
-                    "tone": bed.toned("good") if well else "warning",
+                    "tone": "warning" if failed else bed.toned("good") if is_judged else "quiet",
                     "lost": nights.losses(period) if period.part == "night" else "",
-                    "value": words.number(measure, found.value) if math.isfinite(found.value) else "",
+                    "value": f"{declared(measure).label} {words.number(measure, found.value)}"
+                    if math.isfinite(found.value)
+                    else "",
                     "side": found.side and f"{found.side} the usual range",
-                    "marks": [
-                        f"{words.clock(unix_time(mark.time), '%H:%M')} {mark.text}" for mark in period.marks[-3:]
-                    ],
+                    "marks": [f"{words.clock(unix_time(mark.time), '%H:%M')} {mark.text}" for mark in period.marks],
                 }
             )
     return rows
@@ -126,6 +170,6 @@ def _marks(bed: BedState, recent: Recent) -> list[dict[str, str]]:
     now = max([recent.trends.newest, *(period.start for period in bed.periods)])
     return [
         {"key": mark.key, "when": words.clock(unix_time(mark.time), "%a %H:%M"), "text": mark.text}
-        for mark in reversed(marks[-_MOST_MARKS:])
-        if unix_time(mark.time) > now - MARKS_REACH_S
+        for mark in reversed(marks)
+        if unix_time(mark.time) > now - MARKS_REACH_S and "role" not in mark.data
     ]

@@ -11,6 +11,7 @@ from ..client import words
 from ..client.state import BedState
 from . import theme
 from .bands import BandCard
+from .course import CourseCard
 from .eeg import EegCard
 from .electrodes import ElectrodeCard
 from .family import Answers
@@ -35,6 +36,7 @@ class Bedside(QWidget):
         self._config = bed.config
         self._rewinds = bed.rewinds
         self._seen = None
+        self.course = CourseCard()
         self.answers = Answers()
         self.trend = TrendCard(bed, self._ask_history, self.look_at, self.go_live)
         self.eeg = EegCard(bed, self.choose)
@@ -51,11 +53,11 @@ class Bedside(QWidget):
         panels = {"EEG": self._live_or_past, "Map": self.head, "MSE": self.mse, "Bands": self.bands}
         self.tabs = Tabs(panels, self.refresh)
         self._left = QWidget()
-        right = QWidget()
-        _stack(QVBoxLayout(self._left), (self.answers, 26), (self.trend, 74))
-        _stack(QVBoxLayout(right), (self.tabs, 1), (self.electrodes, 0))
+        self._right = QWidget()
+        _stack(QVBoxLayout(self._left), (self.course, 70), (self.answers, 26), (self.trend, 74))
+        _stack(QVBoxLayout(self._right), (self.tabs, 1), (self.electrodes, 0))
         self._columns = QHBoxLayout(self)
-        _stack(self._columns, (self._left, 1), (right, 1))
+        _stack(self._columns, (self._left, 1), (self._right, 1))
         self._arrange()
 
     def _ask_history(self, span_s: float, points: int, until: float | None, measures: tuple[str, ...]) -> str:
@@ -151,7 +153,11 @@ class Bedside(QWidget):
         self.trend.mark_reviewed(self.review.stretch)
         self.trend.refresh(self.lead)
         self.eeg.refresh(self.lead)
+        has_weeks = self.simple and bed.course is not None and any(len(days) > 1 for days in bed.course.values.values())
+        self.course.setVisible(has_weeks)
+        self._right.setVisible(self.review.active or not has_weeks)  # The weeks take the place of the live EEG.
         if self.simple:
+            self.course.refresh(bed)
             self.answers.refresh(bed)
             return
         if self.mse.isVisible():

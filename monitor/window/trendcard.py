@@ -358,7 +358,7 @@ class TrendCard(Card):
     def _band(self, measure: str) -> Band:
         bed = self._bed
         now = self._present()
-        key = (bed.periods, bed.baseline, bed.baseline_is_stale, bed.channels, now // 60)
+        key = (bed.comparison, bed.baseline, bed.baseline_is_stale, bed.channels, now // 60)
         if key != self._bands_key:
             self._bands_key = key
             self._bands = {}

@@ -1,11 +1,11 @@
 """What the band on a trend stands for. A recording's own spread says little about another day's."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from ...stream.days.periods import bounds_at
-from ...stream.days.usual import usual
-from ...stream.messages import Level, Period, unix_time
+from ...stream.days.usual import Comparison
+from ...stream.messages import Level, unix_time
 from ..client import words
 from ..client.state import BedState
 
@@ -17,10 +17,9 @@ class Band(NamedTuple):
 
 
 def band(bed: BedState, measure: str, now: float) -> Band:
-    """The usual range of the other days or nights; or failing that the baseline, while it is fresh."""
-    bounds = bounds_at(now, None)
+    """The usual range of the days or nights; or failing that the baseline, while it is fresh."""
     if bed.periods:
-        found = _of_days(bed.periods, bounds.date, bounds.part, measure, bed.channels)
+        found = _of_days(bed.comparison, bounds_at(now, None).part, measure, bed.channels)
         if any(found.levels) or bed.baseline_is_stale:
             return found
     taken = words.moment(unix_time(bed.baseline.time), now)
@@ -28,11 +27,8 @@ def band(bed: BedState, measure: str, now: float) -> Band:
     return Band([bed.level(measure, name) for name in bed.channels], legend)
 
 
-def _of_days(
-    periods: tuple[Period, ...], date: str, part: Literal["day", "night"], measure: str, leads: tuple[str, ...]
-) -> Band:
-    present = Period(date=date, part=part, start=0, end=0, worn_s=0, usable_s=0, lost_s={}, leads={})
-    ranges = [usual(periods, present, measure, lead) for lead in leads]
+def _of_days(comparison: Comparison, part: str, measure: str, leads: tuple[str, ...]) -> Band:
+    ranges = [comparison.usual(part, measure, lead) for lead in leads]
     levels = [Level((r.low + r.high) / 2, (r.high - r.low) / 4) if math.isfinite(r.low) else None for r in ranges]
     if any(levels):
         return Band(levels, f"band: the usual range of a {part}'s median")

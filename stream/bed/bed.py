@@ -117,6 +117,8 @@ class Bed:
                 self._log_not_running(now.unix_s - given.seconds)
             case Happened():
                 self._out.log(given)
+            case messages.Course():
+                self._out.log(*self._watcher.hear_course(given))
             case inputs.Recalled():
                 self._take_up(given.person)
             case inputs.Finish():
@@ -440,12 +442,19 @@ class Bed:
             case messages.AddMark():
                 time, seconds = self._place(None)
                 age_s = age_of_mark_s(given, time)
-                return self._out.event(Happened("mark", {"text": given.text}), seconds - age_s, time - age_s)
+                data = {"text": given.text, "value": given.value, "role": given.role}
+                mark = self._out.event(Happened("mark", data), seconds - age_s, time - age_s)
+                watcher.note_mark(mark)
+                return mark
+            case messages.TakeBack() if milestone := watcher.forget_milestone(given.key):
+                return replace(self._out.event(Happened("mark-taken-back", {"text": milestone.text})), undoes=given.key)
             case messages.TakeBack():
                 self._out.add(effects.FindMark(given))
             case inputs.MarkFound():  # The mark stays in the log, and is left out wherever marks are shown.
                 mark = mark_to_take_back(given.mark, self._time())
                 return replace(self._out.event(Happened("mark-taken-back", {"text": mark.text})), undoes=mark.key)
+            case messages.SetBaselineDays():
+                return watcher.choose_baseline_days(given.days)
             case messages.Mute():
                 return watcher.mute(given)
             case messages.SetLimits():

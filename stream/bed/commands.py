@@ -8,6 +8,7 @@ from ..messages import Acknowledge, AddMark, Command, Event, unix_time
 
 _CHANGES_IN_A_ROW = 20  # After these, one a second is taken.
 _AHEAD_S = 120.0  # A phone's clock may be a little fast.
+_MILESTONES_REACH_S = 3653 * 86400
 
 
 class RateLimit:
@@ -35,7 +36,11 @@ def age_of_mark_s(command: AddMark, now: float) -> float:
         raise EntrowatchError("a mark needs some text")
     if age_s < -_AHEAD_S:
         raise EntrowatchError("a mark's time can't lie in the future")
-    if age_s > MARKS_REACH_S:
+    if command.role == "score" and command.value is None:
+        raise EntrowatchError("a score needs a number")
+    if command.role and age_s > _MILESTONES_REACH_S:
+        raise EntrowatchError("its date must lie within the last ten years")
+    if age_s > MARKS_REACH_S and not command.role:
         raise EntrowatchError("a mark's time must lie within the last two days")
     return age_s
 

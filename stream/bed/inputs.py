@@ -1,9 +1,9 @@
-"""All that a bed can be told, beside a source's chunks and the screens' commands."""
+"""All that a bed can be told, beside a source's chunks, the screens' commands and the course of its days."""
 
 from dataclasses import dataclass
 from typing import Any
 
-from ..messages import Command, Event, SetRecording, TakeBack
+from ..messages import Command, Course, Event, SetRecording, TakeBack
 from ..source import Chunk, SourceInfo
 from .state import Person
 
@@ -107,6 +107,7 @@ class SignOff:
 Input = (
     Chunk
     | Command
+    | Course
     | Connected
     | Starting
     | Searching

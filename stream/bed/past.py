@@ -11,13 +11,14 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping
 from concurrent import futures
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from ..arrays import Samples
-from ..days.folder import FolderDays, Refreshed
+from ..days.course import Plan
+from ..days.folder import FolderDays
 from ..errors import EntrowatchError
 from ..measures.table import computed
-from ..messages import AskEeg, AskHistory, Days, Event, Message, Period
+from ..messages import AskEeg, AskHistory, Days, Event, Message
 from ..readings import Reading
 from ..recording.recorder import Recorder
 from .history import TrendStore
@@ -31,8 +32,6 @@ _SUMMARY_S = 60.0
 _MOST_UNSUMMED = 2000  # Readings, for a replay that is faster than the clock.
 _SLICE_S = 0.5  # Of summing up, between which requests are answered.
 _LAST_SUMMARY_S = 5.0
-_SHOWN_S = 31 * 86400
-_MOST_DAILY_VALUES = 30_000  # Which keeps the message under its size limit.
 
 
 class Worker:
@@ -79,7 +78,8 @@ class LiveDays:
     def read_from(self, folder: Path | None) -> None:
         """Drop the summaries in memory, and read a folder from its start."""
         self._folder = folder and FolderDays(folder)
-        self._job: futures.Future[Refreshed | None] | None = None
+        self._job: futures.Future[Days | Literal["paused"] | None] | None = None
+        self._plan = Plan()
         self._days = Days(())
         self.outdate()
 
@@ -90,8 +90,14 @@ class LiveDays:
     def count_reading(self) -> None:
         self._unsummed += 1
 
-    def refresh(self, steady_s: float, now: float | None, recorder: Recorder | None, wait: bool = False) -> Days | None:
+    def refresh(
+        self, steady_s: float, now: float | None, recorder: Recorder | None, plan: Plan, wait: bool = False
+    ) -> Days | None:
         """Return the message if it has changed. With no `now`, the days end with the last thing recorded."""
+        if plan != self._plan:  # What is under way tells of the plan before.
+            self._plan = plan
+            self._job = None
+            self.outdate()
         if wait:
             self._collect(recorder, _LAST_SUMMARY_S)
             self.outdate()
@@ -100,7 +106,7 @@ class LiveDays:
             self._asked_s = steady_s
             self._unsummed = 0
             until = time.monotonic() + _LAST_SUMMARY_S if wait else None
-            self._job = self._worker.submit("days", lambda: _refreshed(folder, now, until))
+            self._job = self._worker.submit("days", lambda: _refreshed(folder, now, plan, until))
         self._collect(recorder, 2 * _LAST_SUMMARY_S if wait else 0)
         if self._days is self._published:
             return None
@@ -116,8 +122,8 @@ class LiveDays:
         if refreshed:
             if recorder:
                 self._folder.save(recorder)
-            if refreshed.is_complete:
-                self._days = Days(_recent(refreshed.periods))
+            if isinstance(refreshed, Days):
+                self._days = refreshed
             else:
                 self.outdate()
 
@@ -206,11 +212,6 @@ class Past:
             self._reply(answer)
 
 
-def _refreshed(folder: FolderDays, now: float | None, until: float | None) -> Refreshed:
+def _refreshed(folder: FolderDays, now: float | None, plan: Plan, until: float | None) -> Days | Literal["paused"]:
     deadline = until or time.monotonic() + _SLICE_S
-    return folder.refresh(now, _SHOWN_S, should_pause=lambda: time.monotonic() > deadline)
-
-
-def _recent(periods: list[Period]) -> tuple[Period, ...]:
-    most_values = max((sum(len(lead.medians) + 1 for lead in one.leads.values()) for one in periods), default=0)
-    return tuple(periods[-max(2, _MOST_DAILY_VALUES // max(most_values, 1)) :])
+    return folder.message(plan) if folder.refresh(now, lambda: time.monotonic() > deadline) else "paused"

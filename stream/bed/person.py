@@ -2,13 +2,16 @@
 
 import hashlib
 import math
+from datetime import date, timedelta
 from typing import Any
 
 from msgspec.structs import replace
 
+from ..days.periods import bounds_at
+from ..days.usual import FEWEST_DAYS
 from ..errors import EntrowatchError
 from ..measures.table import computed
-from ..messages import Baseline, Config, Mute, Rest, SetLimits, iso_time
+from ..messages import Baseline, Config, Course, DateSpan, Event, Milestone, Mute, Rest, SetLimits, iso_time, unix_time
 from ..readings import Reading
 from ..settings import Settings
 from ..source import SourceInfo
@@ -24,6 +27,9 @@ from .state import Person
 _NO_BASELINE = Baseline(None, {})
 _MOST_SOURCES = 20
 _MOST_MUTED = 300
+_MOST_MILESTONES = 200
+_MOST_BASELINE_DAYS = 31
+_CHANGE_REMEMBERED = timedelta(28)  # One that has not shown for so long is news again.
 
 
 class PersonWatcher:
@@ -162,6 +168,45 @@ class PersonWatcher:
         self.decide(break_until=command.until)
         self.board.begin_break()
         return Happened("break-started", {"until": command.until})
+
+    def choose_baseline_days(self, days: DateSpan | None) -> Happened:
+        if days and not FEWEST_DAYS <= (days.last - days.first).days + 1 <= _MOST_BASELINE_DAYS:
+            raise EntrowatchError(f"a baseline takes {FEWEST_DAYS} to {_MOST_BASELINE_DAYS} days, the earliest first")
+        if days != self._person.baseline_days:
+            self.decide(baseline_days=days, changes_told={})
+        if not days:
+            return Happened("baseline-days-reset", {})
+        return Happened("baseline-days-chosen", {"first": days.first.isoformat(), "last": days.last.isoformat()})
+
+    def note_mark(self, mark: Event) -> None:
+        """Keep a phase or a score in the record, as it must outlast its day's readings."""
+        role = mark.data.get("role")
+        if role and self.in_doubt:
+            raise EntrowatchError("first say whether this is the same person")
+        if role and len(self._person.milestones) >= _MOST_MILESTONES:
+            raise EntrowatchError(f"there are {_MOST_MILESTONES} phases and scores already. Take one back")
+        if role:
+            day = date.fromisoformat(bounds_at(unix_time(mark.time), None).date)
+            self.decide(milestones=(*self._person.milestones, Milestone(mark.key, day, role, mark.text)))
+
+    def forget_milestone(self, key: str) -> Milestone | None:
+        found = next((milestone for milestone in self._person.milestones if milestone.key == key), None)
+        self.decide(milestones=tuple(milestone for milestone in self._person.milestones if milestone is not found))
+        return found
+
+    def hear_course(self, course: Course) -> list[Happened]:
+        """Tell of a lasting change once, though its measure, date and size may shift as days are added."""
+        finding = course.finding
+        if not finding:
+            return []
+        direction = "slower" if (finding.percent > 0) == (finding.measure == "theta_rel") else "faster"
+        latest = max(course.values[finding.measure])
+        told = self._person.changes_told
+        self.decide(changes_told=told | {direction: latest})
+        if latest - told.get(direction, date.min) < _CHANGE_REMEMBERED:
+            return []
+        figures = {"measure": finding.measure, "percent": finding.percent, "date": finding.since.isoformat()}
+        return [Happened("change-found", {"sentence": course.sentence, "caveat": course.caveat, **figures})]
 
     def end_break(self) -> Happened:
         self._break.machine.fire("end")

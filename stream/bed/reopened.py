@@ -30,6 +30,7 @@ class Reopened:
             since = min((file.start for file in archive.files()), default=None)
             person = person_in(archive.recall, configs[-1], since) or Person()
         last = configs[-1]
+        self._plan = person.plan
         self._baseline, _ = person.baseline_for(stored_settings(last.settings), last)
         origin = "simulated" if last.origin == "simulated" else "replay"
         self._config = replace(last, source="A recording", origin=origin, settings=last.settings | person.limits)
@@ -53,7 +54,7 @@ class Reopened:
                 if time.monotonic() >= next_status:
                     next_status = time.monotonic() + _HEARTBEAT_S
                     publisher.publish(replace(self._status, time=iso_time(time.time())))
-                days = past.days.refresh(time.monotonic(), now=None, recorder=None)
+                days = past.days.refresh(time.monotonic(), now=None, recorder=None, plan=self._plan)
                 if days:
                     publisher.publish(days)
                 for command in publisher.commands():

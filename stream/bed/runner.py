@@ -118,9 +118,12 @@ class BedRunner:
     def _publish_days(self, steady_s: float, unix_s: float | None, wait: bool = False) -> None:
         recorder = self.storage.recorder
         own = recorder if recorder and recorder.folder == self.storage.folder else None
-        days = self.past.days.refresh(steady_s, unix_s if self.bed.follows_the_clock else None, own, wait)
+        now = unix_s if self.bed.follows_the_clock else None
+        days = self.past.days.refresh(steady_s, now, own, self.storage.record.person.plan, wait)
         if days:
             self._publish(days)
+            if days.course and days.course.finding:
+                self.send(days.course)
 
     def carry_out(self, effect: Effect) -> None:
         storage = self.storage

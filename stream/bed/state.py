@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable
+from datetime import date
 from typing import Any, TypeVar
 
 import msgspec
@@ -9,8 +10,9 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from ..comparable import Method
+from ..days.course import Plan
 from ..errors import EntrowatchError
-from ..messages import Alarm, Baseline, Config, Event
+from ..messages import Alarm, Baseline, Config, DateSpan, Event, Milestone
 from ..settings import Settings
 from .limits import Limits
 
@@ -53,6 +55,15 @@ class Person(Struct, frozen=True):
     break_until: float | None = None
     idle_at: float | None = None
     """When the bed was last seen to run, while no readings are being stored that would tell it."""
+    baseline_days: DateSpan | None = None
+    """Those that the user has chosen."""
+    milestones: tuple[Milestone, ...] = ()
+    changes_told: dict[str, date] = {}
+    """For each direction of lasting change that has been told, the last day on which it showed."""
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.baseline_days, self.milestones)
 
     def started_with(self, flags: Limits) -> "Person":
         """Return the person after a start. A command's limit stands, unless the start gives that limit a new value."""
@@ -72,15 +83,22 @@ class Person(Struct, frozen=True):
     def baseline_for(self, settings: Settings, config: Config | None) -> tuple[Baseline | None, list[str]]:
         """Return the baseline that a run can be compared with, or else why the latest is of no use.
 
-        Before there is a run, only the settings are compared.
+        If only some of its measures are of no use, return both the rest and why. Before there is a run, only the
+        settings are compared.
         """
+        partly = None
         reasons = []
         for kept in self.baselines:
             theirs = Method.of(kept.config)
-            reasons = (Method.of(config) if config else theirs._replace(settings=settings)).differences(theirs)
+            ours = Method.of(config) if config else theirs._replace(settings=settings)
+            reasons = ours.differences(theirs)
             if not reasons:
                 return kept.baseline, []
-        return None, reasons
+            if spoilt := ours.spoilt_measures(theirs):
+                levels = kept.baseline.channels.items()
+                rest = {lead: {name: one for name, one in own.items() if name not in spoilt} for lead, own in levels}
+                partly = (replace(kept.baseline, channels=rest), reasons)
+        return partly or (None, reasons)
 
     def with_baseline(self, config: Config, baseline: Baseline) -> "Person":
         method = Method.of(config)

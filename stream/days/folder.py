@@ -2,35 +2,34 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import tzinfo
 from pathlib import Path
-from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
 
 from ..measures.table import computed
-from ..messages import Config, Event, Period, unix_time
+from ..messages import Config, Course, Days, Event, Period, unix_time
 from ..readings import Reading
 from ..recording.archive import Archive
 from ..recording.recorder import Recorder
+from .course import LeftOut, Plan, course_of
 from .lost_time import absences
 from .periods import CHECK_S, MARKS_REACH_S, Bounds, bounds_after, bounds_at
+from .recomputed import Recomputed
 from .summaries import Methods, Summary, Values, old_summaries
 from .sums import MOST_MARKS, Hours, Medians
+from .usual import Comparison, measured_s
 
 _LONGEST_PAUSE_S = 31 * 86400  # Beyond it, the empty days between two readings are not listed.
 _NEAR_S = 14 * 86400  # An event further from every reading is on another clock, as a replay's may be.
 _LATE_S = 10.0  # Beyond its hop, a reading may take this long to be stored.
 _JUST_S = 1e-4
-
-
-class Refreshed(NamedTuple):
-    periods: list[Period]
-    """Oldest first."""
-    is_complete: bool
+_SHOWN_S = 31 * 86400
+_MOST_RECENT_VALUES = 30_000  # With the next, this keeps the message `days` under its size limit.
+_MOST_EARLIER_VALUES = 20_000
 
 
 class _Progress(msgspec.Struct):
@@ -88,34 +87,77 @@ class FolderDays:
         self._unsaved: dict[float, float] = {}  # Their ends.
         self._sums: _Sums | None = None
         self._summed_up_until = -math.inf
+        self._recomputed = Recomputed(folder)
+        self._latest: Config | None = None
+        self._until = -math.inf
+        self._revision = 0  # Goes up with whatever can change the course.
+        self._told: tuple[object, Course | None, list[Period]] = (None, None, [])  # With the baseline's periods.
 
-    def periods(self, now: float | None = None, like: Config | None = None) -> list[Period]:
-        """Return every period, with the medians that can be compared with a run's. By default that is the latest."""
-        return self.refresh(now, like=like).periods
+    def refresh(self, now: float | None, should_pause: Callable[[], bool] = lambda: False) -> bool:
+        """Take in what is new. Return False if that was paused, and is to go on later.
 
-    def refresh(
-        self,
-        now: float | None,
-        span_s: float = math.inf,
-        should_pause: Callable[[], bool] = lambda: False,
-        like: Config | None = None,
-    ) -> Refreshed:
-        """Take in what is new, and return the periods of the last `span_s`.
-
-        They go on to `now` if the folder is of live EEG, and otherwise end with the last thing that was recorded.
+        The periods go on to `now` if the folder is of live EEG, and otherwise end with the last thing recorded.
         """
+        self._latest = None
         if not self._folder.exists():
-            return Refreshed([], True)
+            return True
+        self._revision += self._recomputed.look()
         with Archive(self._folder, eeg_only=True) as archive:
             rows = _Progress(archive.last_row("readings"), archive.last_row("events"))
             configs = archive.runs()
             if self._progress is None:
                 self._load(archive)
             if not configs or archive.next_time("readings") == math.inf:
-                return Refreshed([], True)
-            end = self._end(archive, now if configs[-1].origin == "live" else None, configs[-1])
-            is_complete = self._catch_up(archive, {config.run: config for config in configs}, rows, end, should_pause)
-        return Refreshed(self._listed(end - span_s, end, like or configs[-1]) if is_complete else [], is_complete)
+                return True
+            self._latest = configs[-1]
+            self._until = self._end(archive, now if configs[-1].origin == "live" else None, configs[-1])
+            return self._catch_up(archive, {config.run: config for config in configs}, rows, self._until, should_pause)
+
+    def periods(self, now: float | None = None, like: Config | None = None) -> list[Period]:
+        """Refresh, and return every period, oldest first, with the medians that can be compared with a run's.
+
+        By default that run is the latest.
+        """
+        self.refresh(now)
+        return [period for period, _ in self._listed(-math.inf, like)]
+
+    def message(self, plan: Plan, finished: bool = False) -> Days:
+        """Return the last 30 days, and the course of all of them, as of the last refresh."""
+        key = (self._revision, plan, finished, self._latest)
+        if key != self._told[0]:
+            periods = [period for period, _ in self._listed(-math.inf, None)]
+            course = course_of(periods, plan, self.left_out(finished=finished), finished)
+            comparison = Comparison(periods, course and course.baseline)
+            baselines = [period for part in ("night", "check", "day") for period in comparison.baseline(part)]
+            self._told = (key, course, _as_many_as_fit(baselines, _MOST_EARLIER_VALUES))
+        _, course, baselines = self._told
+        recent = [period for period, _ in self._listed(self._until - _SHOWN_S, None)]
+        recent = _as_many_as_fit(recent[::-1], _MOST_RECENT_VALUES)[::-1]
+        earlier = [replace(period, marks=()) for period in baselines if recent and period.start < recent[0].start]
+        return Days(tuple(recent), tuple(sorted(earlier, key=lambda period: period.start)), course)
+
+    def left_out(self, like: Config | None = None, finished: bool = False) -> list[LeftOut]:
+        """List the periods that were mostly measured in a way that can't be compared with a run's.
+
+        One that is not over is listed only if the recording has `finished`.
+        """
+        like = like or self._latest
+        periods = [
+            period
+            for period, summary in self._listed(-math.inf, like)
+            if (period.over or finished) and measured_s(period) < period.usable_s / 2
+            if any(one.leads for one in summary.values) and not self._was_recomputed(period, like)
+        ]
+        if not (periods and like):
+            return []
+        with Archive(self._folder, eeg_only=True) as archive:
+            fit = {config.run for config in archive.configs() if self._methods.could_be_alike(config, like)}
+            files = [file for file in archive.files() if file.run in fit]
+        kept_s = [sum(max(min(file.end, one.end) - max(file.start, one.start), 0) for file in files) for one in periods]
+        return [LeftOut(one, seconds >= 0.9 * one.worn_s) for one, seconds in zip(periods, kept_s, strict=True)]
+
+    def _was_recomputed(self, period: Period, like: Config | None) -> bool:
+        return any(like and self._methods.are_alike(values.config, like) for values in self._recomputed.of(period))
 
     def save(self, recorder: Recorder) -> None:
         """Have the folder keep what the last refresh found."""
@@ -230,8 +272,9 @@ class FolderDays:
         ongoing = self._summary(self._starts[place - 1]).ongoing if place else {}
         told, ongoing = absences(events, ongoing, bounds.start, bounds.end)
         checks = [event for event in events if event.code == "check-done"]
+        new_source = any(event.kind == "source" and event.code in ("source-confirmed", None) for event in events)
         summary = Summary(
-            period=self._sums.hours.period(bounds.part, first, end, told),
+            period=replace(self._sums.hours.period(bounds.part, first, end, told), new_source=new_source),
             since=max(first, bounds.start),
             values=self._sums.values(),
             ongoing=ongoing,
@@ -274,12 +317,16 @@ class FolderDays:
         ordered = sorted(marks.values(), key=lambda mark: (mark.time, mark.seq))
         return replace(summary, period=replace(period, marks=tuple(ordered[-MOST_MARKS:])))
 
-    def _listed(self, start: float, end: float, like: Config) -> list[Period]:
-        """A date's last check is its only one."""
-        summaries = [self._summary(one) for one in self._starts if start < one < end or one == self._starts[0] > start]
+    def _listed(self, after: float, like: Config | None) -> Iterator[tuple[Period, Summary]]:
+        """Yield the periods that begin after a time, each with its summary. A date's last check is its only one."""
+        like = like or self._latest
+        if not (like and self._latest):
+            return
+        starts = [one for one in self._starts if after < one and (one < self._until or one == self._starts[0])]
+        summaries = [self._summary(start) for start in starts]
         checks = {summary.period.date: summary.check for summary in summaries if summary.check}
-        periods = [self._methods.period(summary, like) for summary in (*summaries, *checks.values())]
-        return sorted(periods, key=lambda period: period.start)
+        for summary in sorted((*summaries, *checks.values()), key=lambda summary: summary.period.start):
+            yield self._methods.period(summary, like, self._recomputed.of(summary.period)), summary
 
     def _summary(self, start: float) -> Summary:
         return msgspec.json.decode(self._encoded[start], type=Summary)
@@ -290,5 +337,13 @@ class FolderDays:
         if start not in self._encoded:
             self._starts.insert(bisect_right(self._starts, start), start)
         if encoded != self._encoded.get(start):
+            old = self._summary(start) if start in self._encoded else None
+            is_news = not old or (old.check, old.period.marks) != (summary.check, summary.period.marks)
+            self._revision += is_news or summary.period.over
             self._encoded[start] = encoded
             self._unsaved[start] = summary.period.end
+
+
+def _as_many_as_fit(periods: Sequence[Period], most_values: int) -> list[Period]:
+    largest = max((sum(len(lead.medians) + 1 for lead in one.leads.values()) for one in periods), default=0)
+    return list(periods[: max(2, most_values // max(largest, 1))])

@@ -1,5 +1,7 @@
 """A period as a folder keeps it. It outlives the readings that it was made from."""
 
+from collections.abc import Sequence
+
 import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
@@ -58,10 +60,19 @@ class Methods:
             self._known[one.run, other.run] = not self.of(one).differences(self.of(other))
         return self._known[one.run, other.run]
 
-    def period(self, summary: Summary, config: Config) -> Period:
+    def period(self, summary: Summary, config: Config, preferred: Sequence[Values] = ()) -> Period:
         """Return a period with the medians that can be compared with a run's, or with none."""
-        leads = (values.leads for values in summary.values if self.are_alike(values.config, config))
-        return replace(summary.period, leads=next(leads, {}))
+        leads: dict[str, LeadSummary] = {}
+        for values in (*preferred, *summary.values):
+            for name, lead in values.leads.items() if self.are_alike(values.config, config) else ():
+                first = leads.get(name, lead)
+                leads[name] = LeadSummary(first.usable_s, lead.medians | first.medians)
+        return replace(summary.period, leads=leads)
+
+    def could_be_alike(self, one: Config, other: Config) -> bool:
+        """Tell whether two runs differ in their settings at most."""
+        theirs = self.of(other)
+        return not self.of(one)._replace(settings=theirs.settings).differences(theirs)
 
     def updated(self, old: Summary | None, new: Summary) -> Summary:
         """Return what is to be kept of a period that was summed up again.

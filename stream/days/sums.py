@@ -39,7 +39,7 @@ class Medians:
         self._usable_s: dict[str, float] = defaultdict(float)
         self._valued_s: dict[str, float] = defaultdict(float)  # Also counts the time in which some values hold.
         self._values: dict[str, array[float]] = defaultdict(lambda: array("f"))  # By lead, a row for each reading.
-        self._count = 0
+        self.count = 0
         self._stride = 1
 
     def include(self, measures: Sequence[str]) -> None:
@@ -51,16 +51,16 @@ class Medians:
         self._measures += added
 
     def add(self, reading: Reading, hop_s: float) -> None:
-        self._count += 1
+        self.count += 1
         for name, lead in reading.channels.items():
             cause = _cause(lead)
             reliable = cause is None
             if reliable or cause == _WHY_SPOILT[SUPPRESSION]:
                 self._usable_s[name] += hop_s * reliable
                 self._valued_s[name] += hop_s
-                if self._count % self._stride == 0:
+                if self.count % self._stride == 0:
                     self._values[name].extend([trusted_value(lead, measure) for measure in self._measures])
-        if self._count >= min(_MOST_KEPT, _MOST_KEPT_OF_ALL_LEADS // len(reading.channels)) * self._stride:
+        if self.count >= min(_MOST_KEPT, _MOST_KEPT_OF_ALL_LEADS // len(reading.channels)) * self._stride:
             self._stride *= 2
             self._values.update({name: array("f", self._table(name)[::2].tobytes()) for name in self._values})
 

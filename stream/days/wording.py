@@ -7,11 +7,11 @@ from datetime import date
 from ..measures.table import ENTROPIES, declared, in_order
 from ..messages import Period
 from .lost_time import BREAK
-from .usual import judged
+from .usual import Comparison
 
 _WELL = 2 / 3  # Of a night, less any planned break, must be usable.
 _WORTH_TELLING = 0.03  # Of its time.
-_PLURALS = {"day": "days", "night": "nights", "check": "checks", "visit": "days"}
+_NOUNS = {"day": "day", "night": "night", "check": "check", "visit": "day"}
 
 
 def hours(seconds: float) -> str:
@@ -48,9 +48,16 @@ def went_well(period: Period) -> bool:
     return period.usable_s >= _WELL * max(planned_s, 3600)
 
 
+def has_failed(period: Period) -> bool:
+    """Tell whether a night did not go well. One that is not over has not failed yet."""
+    return period.over and not went_well(period)
+
+
 def headline(period: Period) -> str:
     if was_a_break(period):
         return "A planned break"
+    if period.part == "check":  # Its readings cover less than its length, as each needs a whole window of it.
+        return f"{min(period.usable_s / max(period.end - period.start, 1), 1):.0%} usable"
     return f"{hours(period.usable_s)} usable" if period.usable_s >= 30 else "Nothing usable"
 
 
@@ -80,18 +87,29 @@ def main_measure(periods: Sequence[Period]) -> str | None:
     return next((name for name, count in counts.items() if 2 * count >= max(counts.values())), None)
 
 
-def comparison(periods: Sequence[Period], period: Period, measure: str | None = None) -> str:
-    """A sentence that claims no more than the other days can bear."""
-    measure = measure or main_measure(periods)
-    kind = _PLURALS[period.part]
-    found = judged(periods, period, measure or "")
+def against_the_baseline(comparison: Comparison, period: Period, measure: str | None = None) -> str:
+    """Say how one period compares, and claim no more than the earlier ones can bear."""
+    measure = measure or main_measure(comparison.periods)
+    found = comparison.judge(period, measure or "")
     if not measure or math.isnan(found.value):
         return "It has too little usable EEG to be compared."
     row = declared(measure)
     value = f"{row.label} was {row.text(found.value)} {row.unit}".rstrip()
     if found.days_needed:
-        more = f"1 more {kind[:-1]} is" if found.days_needed == 1 else f"{found.days_needed} more {kind} are"
-        return f"{value}. Nothing can be said of a change yet: {more} needed."
-    where = f"{found.side} the usual range of the other {kind}, {row.text(found.low)} to {row.text(found.high)}"
+        return f"{value}. It has no usual range yet: {more_needed(found.days_needed, period.part)}."
+    where = f"{found.side} the usual range, {row.text(found.low)} to {row.text(found.high)}"
     chance = "" if found.side == "within" else " One in 20 falls outside by chance, and it is no diagnosis."
     return f"{value}, {where}.{chance}"
+
+
+def noun(part: str, count: int = 2) -> str:
+    return _NOUNS[part] + "s" * (count != 1)
+
+
+def more_needed(count: int, part: str) -> str:
+    """Say how many more periods it takes.
+
+    >>> more_needed(1, "night"), more_needed(4, "visit")
+    ('1 more night is needed', '4 more days are needed')
+    """
+    return f"{count} more {noun(part, count)} {'is' if count == 1 else 'are'} needed"

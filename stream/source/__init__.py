@@ -5,9 +5,10 @@ Its other files work out a source's channels and unit. It may import only the sh
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, runtime_checkable
 
-from ..arrays import Flags, Floats
+if TYPE_CHECKING:  # NumPy is slow to import, and `--help` comes this way.
+    from ..arrays import Flags, Floats
 
 Origin = Literal["live", "replay", "simulated"]
 
@@ -56,7 +57,7 @@ class SourceInfo:
     counter: PacketCounter | None = None
     unit_guessed: bool = False
     """Whether the unit is in doubt."""
-    mask: Callable[[int, int], Flags] | None = None
+    mask: "Callable[[int, int], Flags] | None" = None
     """Which samples the user has marked as bad, from one position to another, as (channels, n)."""
 
     def describe(self) -> str:
@@ -89,14 +90,14 @@ class Labelled:
 class Chunk:
     """Consecutive samples as they came, with NaN for a missing value. It may hold only markers."""
 
-    samples: Floats
+    samples: "Floats"
     """(channels, n), in microvolts."""
-    stamps: Floats
+    stamps: "Floats"
     """(n,), in seconds, jitter and gaps included."""
     markers: tuple[Marker, ...] = ()
     restart: bool = False
     """Whether the analysis began anew here, as a recording folder's does with each run."""
-    packets: Floats | None = None
+    packets: "Floats | None" = None
     """(n,), each sample's packet number, if the source has a counter."""
     arrival: Arrival | None = None
     """Noted by whoever reads a live source."""

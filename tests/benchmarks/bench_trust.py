@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 from harness import RECORDINGS
-from support import trust
+from support import alarm_hour, trust
 from support.signals import resting, sleep
 from support.trust import CASES, ENTROPIES, HELD_OUT_CASES, SEIZURE_HZ, SURGERY_HZ, measured, reliable
 
@@ -83,9 +83,27 @@ def slowing():
         row(path.stem, np.nanmedian(levels(trust.intensive_care(RECORDINGS, path.stem))[:2], axis=(1, 2)), ".2f")
 
 
+@cache
+def operated(case):
+    x, bis = trust.operation(RECORDINGS, case)
+    return measured(x, SURGERY_HZ), bis
+
+
+def alarms():
+    for seed in range(3):
+        true, others = alarm_hour.in_the_hour(RECORDINGS, seed)
+        print(f"Hour {seed}: {len(true)} alarms for the 2 leads off, and {len(others)} others: {others}")
+    row("Operation", ["minutes", "suppression at a BIS under 60", "other suppression", "technical"], "")
+    for case in CASES:
+        result, bis = operated(case)
+        found = alarm_hour.sounding(result.readings)
+        deep = [bis[int(second) - 1] < 60 for second, ids, _ in found if ids[0].startswith("suppression")]
+        technical = Counter(line for _, ids, line in found if not ids[0].startswith("suppression"))
+        row(case, [len(bis) // 60, sum(deep), len(deep) - sum(deep), dict(technical)], "")
+
+
 def brain():
-    operations = {case: trust.operation(RECORDINGS, case) for case in CASES}
-    results = {case: (measured(x, SURGERY_HZ), bis) for case, (x, bis) in operations.items()}
+    results = {case: operated(case) for case in CASES}
     held_out = [results[case] for case in HELD_OUT_CASES]
     x, stages = sleep(RECORDINGS)
     night = measured(x, 100)
@@ -223,7 +241,7 @@ def rhythms():
 
 
 if __name__ == "__main__":
-    for part in (shifts, wearers, slowing, brain, contact, muscle, no_eeg, bursts, heartbeat, rhythms):
+    for part in (shifts, wearers, slowing, brain, alarms, contact, muscle, no_eeg, bursts, heartbeat, rhythms):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()
             print()

@@ -11,7 +11,7 @@ from entrowatch.stream.days.folder import FolderDays
 from entrowatch.stream.days.lost_time import BREAK
 from entrowatch.stream.days.periods import bounds_at, next_night
 from entrowatch.stream.days.sums import FileDays
-from entrowatch.stream.days.usual import judged, usual
+from entrowatch.stream.days.usual import Comparison
 from entrowatch.stream.events import make_event
 from entrowatch.stream.messages import (
     AddMark,
@@ -57,23 +57,24 @@ def test_done_for_tonight_lasts_into_the_next_night(said, until):
 
 
 @given(st.lists(st.floats(0.3, 0.9), min_size=4, max_size=12))
-def test_the_usual_range_is_a_t_prediction_interval_of_the_other_days_within_the_measures_range(values):
+def test_the_usual_range_is_a_t_prediction_interval_of_the_earlier_days_within_the_measures_range(values):
     periods = [night(day, O1=value) for day, value in enumerate(values, 1)]
-    logs = np.log(values[1:])
+    logs = np.log(values[:-1])
     reach = stats.t.ppf(0.975, len(logs) - 1) * logs.std(ddof=1) * math.sqrt(1 + 1 / len(logs))
-    expected = (values[0], math.exp(logs.mean() - reach), min(math.exp(logs.mean() + reach), 1))
-    assert usual(periods, periods[0], "pe", "O1")[:3] == pytest.approx(expected)
+    expected = (values[-1], math.exp(logs.mean() - reach), min(math.exp(logs.mean() + reach), 1))
+    assert Comparison(periods).judge(periods[-1], "pe", "O1")[:3] == pytest.approx(expected)
 
 
 def test_too_few_days_claim_nothing_and_a_short_night_neither_counts_nor_is_judged():
     periods = [night(1, O1=0.8), night(2, O1=0.81), night(3, 3600, O1=0.5), night(4, O1=0.79)]
-    assert (judged(periods, periods[0], "pe").days_needed, judged(periods, periods[0], "pe").side) == (1, "")
-    assert judged(periods, periods[2], "pe").side == ""
+    last, short = (Comparison(periods).judge(periods[k], "pe") for k in (3, 2))
+    assert (last.days_needed, last.side, short.side) == (1, "", "")
 
 
 def test_losing_a_lead_is_no_change():
     periods = [night(day, O1=0.5, Fp1=0.9) for day in range(1, 5)] + [night(5, O1=0.5)]
-    assert usual(periods, periods[-1], "pe").value == pytest.approx(usual(periods, periods[0], "pe").value)
+    comparison = Comparison(periods)
+    assert comparison.value(periods[-1], "pe") == pytest.approx(comparison.value(periods[0], "pe"))
 
 
 @settings(max_examples=20)

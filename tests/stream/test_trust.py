@@ -7,7 +7,7 @@ from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.cleaning.cleaner import Cleaner
 from entrowatch.stream.messages import Alarms, Baseline, Event
 from scipy.signal import butter, sosfilt, welch
-from support import brute, trust
+from support import alarm_hour, brute, trust
 from support.beds import fed_bed
 from support.signals import T, analyse, eeg_like, resting, sine, sleep
 from support.trust import SEIZURE_HZ, SURGERY_HZ, measured, reliable
@@ -210,3 +210,9 @@ def test_the_band_has_a_baseline_and_limits_of_its_own(tmp_path):
     assert "sampen_band" in set(new) - set(old)
     assert new["sampen"] == old["sampen"]
     assert [alarm.id for alarm in feed.of(Alarms)[-1].alarms] == ["sampen_band-low:O1"]
+
+
+def test_an_hour_with_muscle_and_movement_sounds_for_both_leads_off_and_little_else(recordings):
+    true, others = alarm_hour.in_the_hour(recordings)
+    assert [ids for _, ids, _ in true] == [["lead-off:TP9"], ["lead-off:AF8"]]
+    assert len(others) <= 3

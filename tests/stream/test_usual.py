@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from entrowatch.stream.days.usual import t_quantile, usual
-from entrowatch.stream.days.wording import comparison, main_measure
+from entrowatch.stream.days.usual import Comparison, t_quantile
+from entrowatch.stream.days.wording import against_the_baseline, main_measure
 from entrowatch.stream.messages import LeadSummary, Period
 from scipy import stats
 
@@ -22,17 +22,21 @@ def test_the_t_quantile_is_scipys(freedom):
 @pytest.mark.parametrize("measure", ["slope2", "lz"])
 def test_one_unchanged_day_in_20_lies_outside_though_the_values_straddle_zero(measure):
     series = [days(measure, values) for values in np.random.default_rng(0).normal(0, 0.02, (1500, 6)).tolist()]
-    assert np.mean([usual(one, one[-1], measure).side != "within" for one in series]) == pytest.approx(0.05, abs=0.015)
+    assert np.mean([Comparison(one).judge(one[-1], measure).side != "within" for one in series]) == pytest.approx(
+        0.05, abs=0.015
+    )
 
 
 @pytest.mark.parametrize(("last", "side"), [(0, "within"), (0.005, "within"), (0.3, "above")])
 def test_after_days_with_no_suppression_a_trace_is_usual_and_much_is_not(last, side):
     periods = days("suppression", [0, 0, 0, 0, last])
-    found = usual(periods, periods[-1], "suppression")
+    found = Comparison(periods).judge(periods[-1], "suppression")
     assert (found.value, found.low, found.side) == (pytest.approx(last), 0, side)
 
 
 def test_a_day_is_told_by_its_entropy_unless_another_measure_is_named():
     periods = days("alpha", [4000, 4100, 3900, 4000, 900])
     assert main_measure(periods) == "sampen"
-    assert comparison(periods, periods[-1], "alpha").startswith("Alpha power was 900.0 µV², below the usual range")
+    assert against_the_baseline(Comparison(periods), periods[-1], "alpha").startswith(
+        "Alpha power was 900.0 µV², below the usual range"
+    )

@@ -7,7 +7,7 @@ from entrowatch.monitor.report.clock import Clock
 from entrowatch.monitor.report.from_file import from_file
 from entrowatch.monitor.report.staging import staged
 from entrowatch.stream import Settings
-from entrowatch.stream.days.usual import judged
+from entrowatch.stream.days.usual import Comparison
 from entrowatch.stream.messages import LeadSummary, Period
 from entrowatch.stream.source.hints import Hints
 from scipy import signal
@@ -27,7 +27,10 @@ def _day(date, x, fs):
 
 
 def from_day_to_day(recordings):
-    """By measure: the share outside the usual range, unchanged and with slowing; and the smallest fall seen."""
+    """By measure: the share outside the usual range, unchanged and with slowing; and the smallest fall seen.
+
+    There are so few days that each is held against all the others, as if it were the last.
+    """
     pairs = {"person1": [], "person2": []}
     for seed, path in enumerate(sorted(recordings.glob("days/*.edf"))):
         x, fs = trust.read(path)
@@ -38,7 +41,7 @@ def from_day_to_day(recordings):
     for measure in trust.ENTROPIES:
         found = [
             [
-                judged([same for same, _ in days], pair[k], measure, lead)
+                Comparison([*(other[0] for other in days if other is not pair), pair[k]]).judge(pair[k], measure, lead)
                 for days in pairs.values()
                 for pair in days
                 for lead in pair[k].leads

@@ -1,8 +1,14 @@
 import csv
+from contextlib import closing
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 from entrowatch.monitor.report.intervals import Estimate
 from entrowatch.monitor.report.sheet import with_interval
+from entrowatch.stream import Settings
+from entrowatch.stream.events import make_event
+from entrowatch.stream.recording.recorder import Recorder
 from support.commands import finish, made_up_edf
 from support.days import from_day_to_day, staging_agreement
 from support.folders import MIDNIGHT, store
@@ -24,15 +30,16 @@ def test_an_unchanged_person_is_unchanged_and_slowing_shows(recordings):
         assert slowed >= 0.6
 
 
-def test_visits_are_judged_against_the_other_days(recordings, tmp_path):
+def test_visits_are_judged_against_the_earlier_ones(recordings, tmp_path):
     visits = sorted(recordings.glob("days/person1-*.edf"))
     page, rows = reported(tmp_path, *visits, "--to", "2017-09-13", "--channels", "TP9", "--measures", "sampen_band")
     assert list(rows[0])[:7] == ["date", "channel", "measure", "value", "low", "high", "usable_s"]
     assert {row["measure"] for row in rows} == {"sampen_band", "suppression", "sef95", "amplitude", "fast_share"}
     rows = [row for row in rows if row["measure"] == "sampen_band"]
     assert [row["date"] for row in rows] == [path.stem[-10:] for path in visits[:5]]
-    assert all(float(row["low"]) < float(row["value"]) < float(row["high"]) for row in rows)
-    assert "within the usual range of the other days" in page.text
+    assert all(float(row["low"]) < float(row["value"]) < float(row["high"]) for row in rows[3:])
+    assert [row["low"] for row in rows[:3]] == [""] * 3
+    assert "within the usual range" in page.text
 
 
 def test_a_folders_days_are_cut_by_date_and_too_few_claim_nothing(tmp_path):
@@ -54,6 +61,9 @@ def test_a_folders_days_are_cut_by_date_and_too_few_claim_nothing(tmp_path):
         (("--from", "March"), "--from must be a date"),
         (("--from", "2026-03-02", "--to", "2026-03-01"), "is after --to"),
         (("--table", "t.html"), "ends in .csv"),
+        (("--changes", "t.txt"), "--changes needs a name of its own"),
+        (("--split", "2026-03-02"), "need dates"),
+        (("--baseline-days", "2026-03-02"), "a first and a last date"),
         (("--stages", "yes"), "--stages must be"),
         (("--from", "2026-03-02"), "has no date"),
     ],
@@ -83,3 +93,17 @@ def test_automatic_stages_are_labelled_so(recordings, tmp_path):
     page, _ = reported(tmp_path, tmp_path / "night.csv", *flags)
     assert "The stages are automatic" in page.text
     assert "N2" in page.table("Stage")
+
+
+def test_a_night_that_has_begun_has_not_failed_and_one_report_has_one_total_and_one_zone(tmp_path):
+    evening = datetime(2026, 3, 1, 22, tzinfo=ZoneInfo("Asia/Taipei")).timestamp()
+    readings = [(60 * k, {"O1": lead()}) for k in range(1, 91)]
+    store(tmp_path / "home", readings, ["O1"], start=evening, settings=Settings(window_s=60, hop_s=60))
+    with closing(Recorder(tmp_path / "home")) as recorder:
+        recorder.store_missing([make_event("break-started", {"until": evening + 7200}, evening + 5000, 5000, "a", 9)])
+    page, _ = reported(tmp_path, tmp_path / "home", "--timezone", "Asia/Taipei")
+    assert "The night of Sun 1 Mar has 1 h 30 min so far." in page.text
+    assert "lost a third" not in page.text
+    assert page.facts["Usable"].startswith("1 h 30 min")
+    assert "A planned break, until 2026-03-02 00:00:00" in page.text
+    assert "MSE" not in " ".join(page.texts["h2"])

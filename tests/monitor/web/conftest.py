@@ -12,13 +12,14 @@ def phone():
     need(program, "Chromium is not installed")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
-        context = browser.new_context(viewport={"width": 390, "height": 844}, is_mobile=True, ignore_https_errors=True)
-        context.set_default_timeout(60_000)
         errors, asked = [], []
-        context.on("weberror", lambda error: errors.append(error.error))
-        context.on("request", lambda request: asked.append(request.url))
 
-        def opened(address):
+        def opened(address, **more):
+            size = {"width": 390, "height": 844}
+            context = browser.new_context(viewport=size, is_mobile=True, ignore_https_errors=True, **more)
+            context.set_default_timeout(60_000)
+            context.on("weberror", lambda error: errors.append(error.error))
+            context.on("request", lambda request: asked.append(request.url))
             page = context.new_page()
             page.on("dialog", lambda dialog: dialog.accept())
             page.goto(address)
@@ -27,4 +28,4 @@ def phone():
         yield opened
         browser.close()
     assert errors == []
-    assert [url for url in asked if "//127.0.0.1:" not in url and not url.startswith("data:")] == []
+    assert [url for url in asked if "//127.0.0.1:" not in url and not url.startswith(("data:", "file:"))] == []

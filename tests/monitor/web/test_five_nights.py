@@ -52,7 +52,7 @@ def test_on_the_page_in_the_window_in_the_notices_and_in_the_report(qtbot, phone
                 row = page.locator("#days li", has_text=f"{name}, night")
                 assert row.locator(".warning").count() == (2 if outcome == "failed" else 0)
                 assert f"Lost: {cause}" in row.inner_text()
-            assert "2 more nights are needed" in page.inner_text("#answers")
+            assert "Too early to tell: 12 more nights are needed." in page.inner_text("#course")
 
     mornings = [text for text in told if text.startswith("The night of")]
     for text, (name, _, cause) in zip(mornings, TRUTH, strict=True):
@@ -65,6 +65,7 @@ def test_on_the_page_in_the_window_in_the_notices_and_in_the_report(qtbot, phone
     assert finish("report", tmp_path / "home", "--out", tmp_path / "home.html")[0] == 0
     report = ReadPage((tmp_path / "home.html").read_text())
     assert report.texts["h2"][0] == "At a glance"
-    assert re.match(r"5 nights, .* 2 went well, and 3 lost a third.* 2 more nights are needed", report.texts["p"][2])
+    assert report.texts["p"][2] == "Too early to tell: 12 more nights are needed."
+    assert re.match(r"5 nights, .* 2 went well, and 3 lost a third", report.texts["p"][3])
     for name, _, cause in TRUTH:
         assert report.table("Night")[name]["Lost to"].startswith(cause)

@@ -90,7 +90,7 @@ def test_the_past_pages_by_key_and_wheel_and_gives_way_to_the_present(rig):
 
 def test_a_late_viewer_gets_the_spectrogram_with_its_edge_and_its_gaps(rig):
     feed = rig.real_bed()
-    feed.push(eeg_like(50, channels=2) + 40 * np.sin(2 * np.pi * 20.5 * T[: 50 * 256]), size=256)
+    feed.push(eeg_like(50, channels=2) + 40 * np.sin(2 * np.pi * 16.5 * T[: 50 * 256]), size=256)
     feed.push(eeg_like(50, channels=2), gap_s=100, size=256)
     card = joined(rig).bedside.trend
     plot = card.spectrogram
@@ -99,12 +99,12 @@ def test_a_late_viewer_gets_the_spectrogram_with_its_edge_and_its_gaps(rig):
         return plot.levels[:, int(plot.pixel(START + seconds, 0).x() - plot.area().left())]
 
     assert plot.box.viewRange()[0] == card.plots["sampen"].box.viewRange()[0]
-    assert column(45).argmax() == 20
+    assert column(45).argmax() == 16
     assert np.isnan(column(120)).all()
     assert column(190).argmax() < 12
-    assert np.interp(START + 45, plot.edge.xData, plot.edge.yData) == pytest.approx(21, abs=1)
+    assert np.interp(START + 45, plot.edge.xData, plot.edge.yData) == pytest.approx(17, abs=1)
     picture = plot.grab().toImage()
-    loud, quiet = (picture.pixelColor(plot.pixel(START + 40, hz).toPoint()) for hz in (19.6, 35))
+    loud, quiet = (picture.pixelColor(plot.pixel(START + 40, hz).toPoint()) for hz in (15.6, 35))
     assert loud.lightness() > quiet.lightness() + 30
 
 
