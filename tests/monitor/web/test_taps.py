@@ -64,6 +64,7 @@ def test_a_request_is_carried_out_once_for_each_id_and_each_time_without_one(rig
 
 def test_a_double_tap_is_one_dose_or_one_break_and_a_muted_lead_shows(rig, feed, port, phone):
     page = phone(f"http://127.0.0.1:{port}/")
+    rig.until(lambda: page.is_visible("#open-mark") and page.is_enabled("#open-mark"))
     page.click("#open-mark")
     page.dblclick("#mark button")
     rig.until(lambda: page.locator("#marks li").count())
