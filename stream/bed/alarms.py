@@ -29,7 +29,7 @@ from .limits import Limits
 _TOLD_ELSEWHERE = {SUPPRESSION, *(REASONS[cause] for cause in (WARMING_UP, GAP, NO_REFERENCE, NO_EEG))}
 _NEVER_SOUND = {REASONS[cause] for cause in (MUSCLE, MOVEMENT, MASKED)}  # A wrong rate masks, and has its own alarm.
 _LEAD_OFF_S = 5.0
-_NO_EEG_S = 2.0  # Shorter, since finding it has taken up to 12 s.
+_NO_EEG_S = 7.0  # Strong muscle can pass for it for some seconds.
 _LEAD_ON_S = 3.0
 _POOR_S = 10.0
 _NONE_USABLE_S = 30.0

@@ -14,15 +14,16 @@ from .alarm_lines import cause_of, episode_of, merged
 from .inputs import Happened
 
 _MEMORY_S = 120.0  # A cause that returns within this of its end goes on with its episode.
-_SPREADING_S = 60.0  # A lead that comes off while another has been off for longer is news.
+_SPREADING_S = 60.0  # A lead that joins an older episode is news, once it or another has been off for so long.
 _HOLD_S = {"lead-off": 30.0, "poor-quality": 30.0, "suppression": 60.0}  # A passed alarm stays for so long.
 _FLICKERING_HOLD_S = {"lead-off": 120.0, "poor-quality": 120.0, "suppression": 120.0, "no-signal": 30.0}
 
 
 @dataclass
 class _Episode:
-    since: str
+    began_s: float
     leads: set[str | None] = field(default_factory=set)
+    """Those that it has told of."""
     acknowledged: bool = False
     has_sounded: bool = False
     flickers: bool = False
@@ -60,7 +61,7 @@ class Episodes:
         """Take up an earlier run's alarms. Each stays until it is acknowledged, and a reading may make it active."""
         for alarm in latched:
             if alarm.id not in self.alarms:
-                episode = self._episodes.setdefault(episode_of(alarm), _Episode(alarm.since, has_sounded=True))
+                episode = self._episodes.setdefault(episode_of(alarm), _Episode(self._now_s, has_sounded=True))
                 if alarm.acknowledged:
                     episode.acknowledged = True
                     episode.ended_s = self._now_s + _MEMORY_S  # The cause needs time to show itself again.
@@ -74,8 +75,12 @@ class Episodes:
         if standing and episode_of(standing) != episode_of(alarm):
             self.end(alarm.id)
             standing = None
-        episode = self._episodes.setdefault(episode_of(alarm), _Episode(alarm.since))
-        is_news = not standing and self._is_news(alarm, episode)
+        episode = self._episodes.setdefault(episode_of(alarm), _Episode(self._now_s))
+        is_news = not self._members(episode_of(alarm))
+        if self._has_spread(alarm, episode):
+            is_news = True
+            episode.acknowledged = False
+            standing = standing and replace(standing, acknowledged=False)
         if alarm.sounds and not episode.has_sounded:  # A notice has become an alarm.
             is_news = True
             episode.has_sounded = True
@@ -84,7 +89,6 @@ class Episodes:
             self._changed_s[alarm.id] = self._now_s
         episode.flickers |= episode.ended_s is not None
         episode.ended_s = None
-        episode.leads.add(alarm.channel)
         acknowledged = episode.acknowledged or bool(standing and standing.acknowledged and standing.sounds)
         alarm = replace(alarm, since=standing.since if standing else alarm.since, acknowledged=acknowledged)
         self.alarms[alarm.id] = alarm
@@ -92,14 +96,16 @@ class Episodes:
         if is_news or (not standing and any(c == code and episode_of(a) == episode_of(alarm) for c, a in self._news)):
             self._news.append((code, alarm))
 
-    def _is_news(self, alarm: Alarm, episode: _Episode) -> bool:
-        """Decide whether a lead that joins an episode is to be told of. If it needs attention anew, see to that."""
-        others = self._members(episode_of(alarm))
-        lasting = any(other.active and self._now_s - self._changed_s[other.id] > _SPREADING_S for other in others)
-        if cause_of(alarm.id) == "lead-off" and lasting and alarm.channel not in episode.leads:
-            episode.acknowledged = False
-            return True
-        return not others
+    def _has_spread(self, alarm: Alarm, episode: _Episode) -> bool:
+        """Decide whether another lead is off for a cause of its own, which no earlier acknowledgement covers."""
+        if cause_of(alarm.id) != "lead-off" or alarm.channel in episode.leads:
+            return False
+        is_young = self._now_s - episode.began_s <= _SPREADING_S
+        members = self._members(episode_of(alarm))
+        lasting = any(one.active and self._now_s - self._changed_s[one.id] > _SPREADING_S for one in members)
+        if is_young or lasting:
+            episode.leads.add(alarm.channel)
+        return lasting and not is_young
 
     def passes(self, key: str) -> None:
         """Note that an alarm's cause is gone."""

@@ -174,7 +174,7 @@ def no_eeg():
     for name in FITTED_ECGS + HELD_OUT_ECGS:
         alone = [size * trust.ecg(RECORDINGS, name, 256, 60 * 256) + trust.white(60 * 256) for size in (20, 100, 1000)]
         _coming_off(f"The ECG of {name}", [np.r_[before[0], x] for x in alone])
-    runs = [trust.wearer(path)[:, -120 * 256 :] for path in trust.wearer_runs(RECORDINGS, held_out=True)]
+    runs = [trust.wearer(path)[:, -119 * 256 :] for path in trust.wearer_runs(RECORDINGS, held_out=True)]
     on_and_off = [(x[k % 4, : 60 * 256], x[4, 60 * 256 :]) for k, x in enumerate(runs)]
     _coming_off("Held-out wearers, to their own open input", [np.r_[pair] for pair in on_and_off])
     for size in (2, 5, 10, 25):

@@ -43,8 +43,10 @@ def sounding(readings):
     for reading in readings:
         board.judge(reading, Baseline(None, {}))
         news = [one.data for one in board.episodes.news() if one.code == "alarm-raised"]
-        found += [(reading.seconds, data["ids"], data["line"]) for data in news]
-        if news:
+        waiting = {alarm.id for alarm in board.episodes.message.alarms if alarm.sounds and not alarm.acknowledged}
+        found += [(reading.seconds, data["ids"], data["line"]) for data in news if waiting & set(data["ids"])]
+        if waiting:
+            assert news, "An alarm sounds with no event."
             board.episodes.acknowledge(None)
     return found
 

@@ -66,6 +66,16 @@ def test_a_cause_that_moves_between_leads_is_one_alarm_but_a_second_lead_that_fa
     assert (ward.sounding, ward.news.count("alarm-raised")) == (["lead-off:TP10"], 2)
 
 
+def test_a_lead_that_stays_off_sounds_though_another_has_flickered_for_long():
+    ward = Ward()
+    for _ in range(5):
+        ward.run(8, TP9=FLAT)
+        ward.board.episodes.acknowledge(None)
+        ward.run(20)
+    ward.run(70, AF8=FLAT)
+    assert (ward.sounding, ward.news.count("alarm-raised")) == (["lead-off:AF8"], 2)
+
+
 def test_an_alarms_text_follows_its_cause():
     ward = Ward()
     ward.run(6, TP9=FLAT)
