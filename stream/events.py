@@ -32,8 +32,10 @@ def _clock(step_s: float, machine: bool, redated: bool = False) -> str:
     return f"{text}. All that was recorded since the start is dated anew" if redated else text
 
 
-def _mark(text: str, value: float | None = None, **_: Any) -> str:
-    return text if value is None else f"{text} {value:g}"
+def _mark(text: str, value: float | str | None = None, unit: str | None = None, **_: Any) -> str:
+    if value is None:
+        return text
+    return " ".join(filter(None, [text, value if isinstance(value, str) else f"{value:g}", unit]))
 
 
 CODES: dict[str, tuple[EventKind, str | Callable[..., str]]] = {
@@ -76,6 +78,11 @@ CODES: dict[str, tuple[EventKind, str | Callable[..., str]]] = {
     "lead-unmuted": ("command", "{channel} raises alarms again"),
     "person-ended": ("command", "This person's monitoring was ended"),
     "person-started": ("command", "A new person is being monitored"),
+    "person-resumed": ("command", "New person was taken back: this is the same person as before"),
+    "subject-set": (
+        "command",
+        lambda subject: f"The study code is {subject}" if subject else "The study code was removed",
+    ),
     "eeg-reviewed": ("command", "The stored EEG was reviewed"),
     "unchanged": ("command", "There was nothing to change"),
     "refused": ("command", "Refused: {reason}"),

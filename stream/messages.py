@@ -66,6 +66,18 @@ class Status(Struct, frozen=True):
     """The headset's, in percent, where it tells."""
     muted: tuple[str, ...] = ()
     """The channels that raise no alarm."""
+    subject: str | None = None
+    """The study's code for this person."""
+    suppressed_s: float = 0.0
+    """How long this person's EEG has been suppressed so far, as a mean over the leads."""
+    can_resume: bool = False
+    """Whether the last New person can be taken back."""
+    home: bool | None = None
+    """Whether it is a home's set-up. Older releases don't say."""
+    marks: tuple[str, ...] = ()
+    """The one-click marks, as `--mark` gives them."""
+    editable: bool = False
+    """Whether it is a finished recording that takes corrections."""
 
 
 class Config(Struct, frozen=True):
@@ -318,8 +330,11 @@ class AddMark(Struct, frozen=True, tag_field="action", tag="mark"):
     id: RequestId | None = None
     role: Literal["phase", "score"] | None = None
     """A phase, such as a new dose, is compared with the weeks before it. A score is shown beside the days."""
-    value: Annotated[float, Meta(ge=-1e9, le=1e9)] | None = None
-    """A number that goes with the text, as a score's does."""
+    value: Annotated[float, Meta(ge=-1e9, le=1e9)] | Annotated[str, Meta(max_length=120)] | None = None
+    """What goes with the text, such as a score or a dose."""
+    unit: Annotated[str, Meta(max_length=120)] | None = None
+    replaces: Annotated[str, Meta(max_length=100)] | None = None
+    """The key of a mark that this corrects. That one is taken back."""
 
 
 class TakeBack(Struct, frozen=True, tag_field="action", tag="unmark"):
@@ -432,6 +447,19 @@ class NewPerson(Struct, frozen=True, forbid_unknown_fields=True, tag_field="acti
     id: RequestId | None = None
 
 
+class ResumePerson(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", tag="resume-person"):
+    """Take back the last New person. What was recorded since joins the person before."""
+
+    id: RequestId | None = None
+
+
+class SetSubject(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", tag="subject"):
+    """Set or correct the study's code for this person. Null removes it."""
+
+    subject: Annotated[str, Meta(max_length=200)] | None
+    id: RequestId | None = None
+
+
 Command = (
     AddMark
     | TakeBack
@@ -446,6 +474,8 @@ Command = (
     | StartCheck
     | Mute
     | SetBaselineDays
+    | SetSubject
+    | ResumePerson
 )
 ACTIONS = tuple(kind.__struct_config__.tag for kind in get_args(Command))
 Message = Reading | Waveform | Event | Status | Config | Alarms | Baseline | History | StoredEeg | Days
@@ -463,7 +493,7 @@ def encode(message: Message | Command) -> bytes:
     if isinstance(message, Command):  # An older bed would refuse a field that it does not know.
         command = msgspec.to_builtins(message)
         command |= command.pop("others", {})
-        unset = {name for name in ("id", "role", "value") if command.get(name) is None}
+        unset = {name for name in ("id", "role", "value", "unit", "replaces") if command.get(name) is None}
         return msgspec.json.encode({name: value for name, value in command.items() if name not in unset})
     return msgspec.json.encode(message)
 

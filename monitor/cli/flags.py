@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from ...stream.bed.limits import Limits
+from ...stream.bed.setup import Setup
 from ...stream.errors import EntrowatchError
 from ...stream.measures.imported import import_functions, located
 from ...stream.mqtt.address import PASSWORD_VARIABLE, Broker
@@ -21,7 +22,7 @@ from ..output.console import start_logging
 from .groups import BedName, Device, Display, Lifetime, Network, Notify, Outputs, Pace, Web, Workers
 
 _PANELS: dict[type, str] = {
-    **dict.fromkeys((BedName, Display, Lifetime, Outputs, Workers), "More"),
+    **dict.fromkeys((BedName, Setup, Display, Lifetime, Outputs, Workers), "More"),
     **dict.fromkeys((Hints, Device, Network, Pace), "Source"),
     **dict.fromkeys((Web, Notify), "At home"),
     Broker: "Broker",
@@ -122,7 +123,7 @@ def read_config(path: Path) -> dict[str, Any]:
     except ValueError as error:
         raise EntrowatchError(f"{path} is not valid TOML: {error}.") from None
     known = {option.flag: option for group in _PANELS for _, option in options_of(group)}
-    values = {}
+    values: dict[str, Any] = {"home": True} if path.name == "home.toml" else {}  # Older ones don't say so.
     for outer, entry in document.items():
         for key, value in entry.items() if isinstance(entry, dict) else [(outer, entry)]:
             flag = key.replace("_", "-")

@@ -27,10 +27,12 @@ OPENINGS = {
     ),
     "mark": Opening(('mark "donepezil 5 mg"', 'mark "turned over" --bed bed-2'), "--bed --broker"),
     "retire": Opening(("retire bed-2", "retire bed-2 --broker mqtt://localhost"), "--broker"),
-    "export": Opening(("export eeg --out readings.csv", "export eeg --out bids --subject 07"), "--out --subject"),
+    "export": Opening(
+        ("export eeg --out readings.csv", "export eeg --out bids --subject 07"), "--out --from --to --subject --session"
+    ),
     "report": Opening(
         ("report eeg --out weeks.html", "report night.edf --hypnogram stages.csv --out night.html"),
-        "--out --full --from --to --split --hypnogram --channels",
+        "--out --full --handover --last --from --to --split --hypnogram --channels",
     ),
     "recompute": Opening(("recompute eeg", "recompute eeg --jobs 1"), "--jobs"),
     "study": Opening(

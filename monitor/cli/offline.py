@@ -15,6 +15,9 @@ from .groups import Workers
 _PROTOCOL = Option("protocol", "", str, choices=("tsai", "abasolo", "frantzidis", "hht"))
 _PROTOCOL_HELP = f"A paper's analysis, on separate clean epochs: {', '.join(_PROTOCOL.choices)}."
 Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="EEG files or recording folders.")]
+From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help="A date, a time of day, or both.")]
+To = Annotated[str | None, typer.Option("--to", metavar="WHEN", help="Likewise. A date alone includes its night.")]
+Last = Annotated[str | None, typer.Option("--last", metavar="LENGTH", help="Only the end, such as 8h.")]
 
 
 @with_settings("markers")
@@ -60,13 +63,18 @@ def analyze(
 
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder made by `watch --record`.")],
-    out: Annotated[Path, typer.Option(metavar="PATH", help="A path ending in .csv, or a folder for BIDS-EEG.")],
-    subject: Annotated[str, typer.Option(metavar="LABEL", help="The BIDS subject label.")] = "01",
+    out: Annotated[Path, typer.Option(metavar="PATH", help="A .csv of readings, an .edf, or a folder for BIDS-EEG.")],
+    subject: Annotated[str | None, typer.Option(metavar="LABEL", help="Default: the study code, or 01.")] = None,
+    session: Annotated[str | None, typer.Option(metavar="LABEL", help="In BIDS, a further day of a subject.")] = None,
+    first: From = None,
+    last: To = None,
+    length: Last = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of those, and of an EDF's clock.")] = None,
 ) -> None:
-    """Export a recording folder: its readings as CSV, or its EEG as BIDS."""
+    """Export a recording folder: its readings as CSV, or its EEG as EDF+ or BIDS."""
     from ..offline.export import export
 
-    export(folder, out, subject)
+    export(folder, out, subject, session=session, span=(first, last, length), timezone=timezone)
 
 
 @with_settings("markers")
@@ -79,8 +87,10 @@ def report(
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="For day and night, such as Asia/Taipei.")
     ] = None,
-    first: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day, as 2026-03-01.")] = None,
-    last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last day, with its night.")] = None,
+    first: From = None,
+    last: To = None,
+    length: Last = None,
+    handover: Annotated[bool, typer.Option("--handover", help="One page on a shift or an operation.")] = False,
     table: Annotated[Path | None, typer.Option(metavar="CSV", help="Also write each day's values.")] = None,
     stages: Annotated[str | None, typer.Option(metavar="auto", help="Stage sleep automatically, with YASA.")] = None,
     show: Annotated[
@@ -113,6 +123,8 @@ def report(
         changes=changes,
         split=split,
         baseline_days=baseline_days,
+        length=length,
+        handover=handover,
     )
 
 

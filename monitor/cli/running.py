@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...stream.bed.limits import Limits
+from ...stream.bed.setup import Setup
 from ...stream.mqtt.address import Broker
 from ...stream.settings import Settings
 from .groups import Lifetime, Notify, Outputs, Web
@@ -32,6 +33,7 @@ class Monitor:
     web: Web
     notify: Notify | None = None
     other_jobs: "list[Task]" = field(default_factory=list)
+    setup: Setup = field(default_factory=Setup)
     remembers: bool = True
     """False for a bed that must not take up, or leave behind, a recording under its name."""
 
@@ -72,6 +74,7 @@ class Monitor:
                     listen=hear,
                     warm_up=warm_up,
                     remembers=self.remembers,
+                    setup=self.setup,
                 )
                 jobs.append(stack.enter_context(session).run)
             screen.show(jobs + self.other_jobs, self.lifetime.duration_s, counted_from=warm_up.done)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...stream.bed.limits import Limits
+from ...stream.bed.setup import Setup
 from ...stream.errors import EntrowatchError
 from ...stream.mqtt.address import Broker
 from ...stream.settings import Settings
@@ -39,6 +40,7 @@ def watch(
     limits: Limits,
     web: Web,
     notify: Notify,
+    setup: Setup,
     file: Annotated[
         Path | None, typer.Argument(metavar="FILE", help="An EEG file. Default: the EEG stream on LSL.")
     ] = None,
@@ -72,6 +74,7 @@ def watch(
         limits=limits,
         web=web,
         notify=notify,
+        setup=setup,
     )
     monitor.run({named.name: source}, can_wait=bool(file))
 

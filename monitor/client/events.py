@@ -20,6 +20,7 @@ class EventLog:
     def __init__(self, bed: BedState, most: int = 1000) -> None:
         self._bed = bed
         self._most = most
+        self.revision = 0
         self.by_key: dict[str, tuple[float, Event]] = {}
         """Each with its Unix time."""
         self._undone: dict[str, None] = {}  # The keys of marks that were taken back, the oldest first.
@@ -30,11 +31,14 @@ class EventLog:
         since = -math.inf if math.isnan(bed.since) else bed.since - 1
         run = bed.status and bed.status.run
         for event in events:
+            self.revision += 1
             time = unix_time(event.time)
             if event.undoes:
                 self._undone[event.undoes] = None
                 self.by_key.pop(event.undoes, None)
-            if not self.is_undone(event) and (time >= since or (event.run == run and math.isfinite(time))):
+            if not self.is_undone(event) and (
+                time >= since or (math.isfinite(time) and (bed.editable or event.run == run))
+            ):
                 self.by_key[event.key] = (time, event)
         while len(self._undone) > self._most:
             del self._undone[next(iter(self._undone))]

@@ -181,7 +181,7 @@ class BedState:
     def knows(self, action: str) -> bool:
         """Whether it can be given this command now."""
         known = (self.status and self.status.actions) or _FIRST_ACTIONS
-        return action in known and (self.reachable or (self.answering and action in _AFTER_THE_END))
+        return action in known and (self.reachable or (self.answering and (self.editable or action in _AFTER_THE_END)))
 
     def limits(self, measure: str) -> tuple[float | None, float | None, float | None]:
         """Return a measure's low limit, its high limit and its change in percent."""
@@ -205,7 +205,32 @@ class BedState:
     @property
     def answers_commands(self) -> bool:
         """Whether its release takes a command's id, and answers it. Muting came with that."""
-        return self.status is not None and "mute" in self.status.actions
+        return self.status is not None and ("mute" in self.status.actions or self.editable)
+
+    @property
+    def editable(self) -> bool:
+        """Whether it is a finished recording that takes corrections."""
+        return self.status is not None and self.status.editable
+
+    @property
+    def at_home(self) -> bool:
+        """Whether it gets the home screen. An older release doesn't say, and gave that to any bed with one lead."""
+        said = self.status.home if self.status else None
+        return len(self.channels) == 1 if said is None else said
+
+    @property
+    def subject(self) -> str:
+        return (self.status and self.status.subject) or ""
+
+    @property
+    def suppressed_s(self) -> float:
+        return min(max(self.status.suppressed_s, 0.0), 1e9) if self.status else 0.0
+
+    @property
+    def is_unrecorded(self) -> bool:
+        """Whether a person's EEG is coming in, and is not being kept."""
+        is_live = self.config is not None and self.config.origin == "live"
+        return is_live and self.reachable and self.status is not None and self.status.recording == "off"
 
     @property
     def can_cancel_check(self) -> bool:

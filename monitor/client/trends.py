@@ -17,6 +17,7 @@ Array = NDArray[np.floating]
 Flags = NDArray[np.bool_]
 _QUALITY, _SUPPRESSED, _FIRST_MEASURE = range(3)  # The rows of values.
 _SLOTS = 1500
+_MUCH_SUPPRESSION = 0.05
 _NO_SPECTRUM = (math.nan,) * SPECTRUM_HZ
 _GAP_STEPS = 2.2  # Over two steps, with room for a clock's jitter.
 
@@ -62,6 +63,13 @@ class Points(NamedTuple):
         wanted = np.arange(values.shape[1]) == lead if lead is not None else np.True_
         trusted = np.any(reliable & wanted, axis=1)
         return np.where(trusted[:, None], reliable, np.isfinite(values)) & wanted, trusted
+
+    def sides(self, measure: str, pairs: Sequence[tuple[int, int]]) -> tuple[Array, Array]:
+        """Return the means of the left and the right leads, over the pairs of which both are reliable."""
+        values, reliable = self.leads(measure)
+        left, right = (list(side) for side in zip(*pairs, strict=True))
+        both = reliable[:, left] & reliable[:, right]
+        return mean_of(values[:, left], both), mean_of(values[:, right], both)
 
     def line(self, measure: str, lead: int | None) -> tuple[Array, Flags]:
         """One lead or the mean, and where it is reliable."""
@@ -145,6 +153,7 @@ class Trends:
             trend = history.channels.get(name)
             if trend:
                 values[:, _QUALITY, column] = trend.quality
+                values[:, _SUPPRESSED, column] = np.array(trend.of("suppression"), dtype=float) >= _MUCH_SUPPRESSION
                 for row, measure in enumerate(self.measures, _FIRST_MEASURE):
                     values[:, row, column] = np.array(trend.of(measure), dtype=float)
         order = np.argsort(times)

@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from bisect import bisect_right
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from ...stream.recording.bdf import Written
 from ..output.atomic import unwritable
 from ..output.console import printable, say
 from ..output.progress import Progress
-from ..output.tables import safe_cell
+from ..output.tables import VALUE_COLUMNS, safe_cell, value_cells
 
 _DESCRIPTION = "dataset_description.json"
 _PARTICIPANTS = ("participants.tsv", "participants.json")
@@ -47,21 +48,30 @@ class _Span(NamedTuple):
     description: str
     time: str = "n/a"
     missing: str = "n/a"
+    cells: tuple[tuple[str, str], ...] = ()
+    """A mark's label, value and unit, by column."""
 
 
-def write_bids(archive: Archive, out: Path, subject: str) -> None:
-    """Make a dataset, or add a subject to one. Nothing appears at `out` until all of it is written."""
+def write_bids(archive: Archive, out: Path, subject: str, *, session: str | None, within: tuple[float, float]) -> None:
+    """Make a dataset, or add a subject or a session to one. Nothing appears at `out` until all of it is written."""
     subject = subject.removeprefix("sub-")
     root = out.resolve()
     if not re.fullmatch(r"[A-Za-z0-9]{1,64}", subject):
         raise EntrowatchError(f"--subject must be up to 64 letters and digits, such as 01, not {subject!r}.")
-    files = _whole_files(archive)
+    session = session and session.removeprefix("ses-")
+    if session is not None and not re.fullmatch(r"[A-Za-z0-9]{1,64}", session):
+        raise EntrowatchError(f"--session must be up to 64 letters and digits, such as day2, not {session!r}.")
+    every = _whole_files(archive)
+    files = [file for file in every if within[0] < file.end and file.start < within[1]]
+    if not files:
+        raise EntrowatchError(f"{archive.folder} holds no EEG in that span. Check --from and --to.")
+    added = Path(f"sub-{subject}", f"ses-{session}" if session else "")
     configs = {config.run: config for config in archive.configs()}
     events = archive.events()
     if archive.damage:
         say(archive.damage)
     try:
-        adding = _is_dataset(out, subject)
+        adding = _is_dataset(out, added)
         root.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".entrowatch-", dir=root if root.exists() else root.parent) as scratch:
             staged = Path(scratch, "bids")
@@ -69,20 +79,20 @@ def write_bids(archive: Archive, out: Path, subject: str) -> None:
             for name in _PARTICIPANTS:
                 if (root / name).is_file():
                     shutil.copyfile(root / name, staged / name)
-            by_file = _events_by_file(files, configs, events)
+            by_file = _events_by_file(every, configs, events)
             with warnings.catch_warnings(), mne.use_log_level("error"), Progress() as progress:
                 progress.begin("Exporting", len(files))
                 warnings.simplefilter("ignore")
                 mne_bids.make_dataset_description(path=staged, name="entrowatch recording")
                 for k, file in enumerate(files):
                     run = f"{k + 1:0{max(2, len(str(len(files))))}}"
-                    path = mne_bids.BIDSPath(subject, task="monitoring", run=run, datatype="eeg", root=staged)
-                    _write_run(file, configs[file.run], by_file[k], path, Path(scratch, "run.bdf"))
+                    path = mne_bids.BIDSPath(subject, session, task="monitoring", run=run, datatype="eeg", root=staged)
+                    _write_run(file, configs[file.run], by_file[every.index(file)], path, Path(scratch, "run.bdf"))
                     progress.advance()
-            _publish(staged, root, subject, adding)
+            _publish(staged, root, added, adding)
     except OSError as error:
         raise unwritable(out, error) from None
-    say(f"Wrote {len(files)} run{'' if len(files) == 1 else 's'} of sub-{subject} to {out}, as BIDS-EEG.")
+    say(f"Wrote {len(files)} run{'' if len(files) == 1 else 's'} of {added.as_posix()} to {out}, as BIDS-EEG.")
 
 
 def _whole_files(archive: Archive) -> list[RawFile]:
@@ -102,7 +112,7 @@ def _whole_files(archive: Archive) -> list[RawFile]:
     return sorted(files, key=lambda file: file.start)
 
 
-def _is_dataset(out: Path, subject: str) -> bool:
+def _is_dataset(out: Path, added: Path) -> bool:
     """False for a place that is free. Anything else is refused."""
     if not out.exists() or (out.is_dir() and not any(out.iterdir())):
         return False
@@ -110,8 +120,8 @@ def _is_dataset(out: Path, subject: str) -> bool:
         raise EntrowatchError(
             f"{out} exists and is not a BIDS dataset. Give --out a new folder, or a path ending in .csv."
         )
-    if (out / f"sub-{subject}").exists():
-        raise EntrowatchError(f"{out} already holds sub-{subject}. Choose another --subject or --out.")
+    if (out / added).exists():
+        raise EntrowatchError(f"{out} already holds {added.as_posix()}. Choose another --subject, --session or --out.")
     return True
 
 
@@ -133,7 +143,12 @@ def _events_by_file(files: list[RawFile], configs: dict[str, Config], events: li
             k, onset_s = (k, 0.0) if k < len(files) else (k - 1, np.inf)
         text = printable(event.text).strip()
         plain = event.kind == "mark" and safe_cell(text) == text and not _MISTAKABLE.match(text)
-        by_file[k].append(_Span(max(onset_s, 0.0), 0.0, text if plain else f"{event.kind}: {text}", event.time))
+        cells = tuple(
+            (name, str(cell)) for name, cell in zip(VALUE_COLUMNS, value_cells(event), strict=True) if cell != ""
+        )
+        by_file[k].append(
+            _Span(max(onset_s, 0.0), 0.0, text if plain else f"{event.kind}: {text}", event.time, cells=cells)
+        )
     return by_file
 
 
@@ -158,13 +173,19 @@ def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bid
             [span.onset_s for span in spans],
             [span.duration_s for span in spans],
             [span.description for span in spans],
-            extras=[{"time": span.time, "missing": span.missing} for span in spans],
+            extras=[{"time": span.time, "missing": span.missing} | _mark_columns(span, spans) for span in spans],
         )
     )
     sidecar = mne_bids.write_raw_bids(raw, path).copy().update(suffix="eeg", extension=".json").fpath
     # MNE-BIDS takes every BDF file for a Biosemi's.
     known = {"Manufacturer": "n/a", "SoftwareVersions": f"entrowatch {config.version}"}
     sidecar.write_text(json.dumps(json.loads(sidecar.read_text("utf-8-sig")) | known, indent=4), "utf-8")
+
+
+def _mark_columns(span: _Span, spans: list[_Span]) -> dict[str, str]:
+    """Give the columns of marks with a value, if the run has any. BIDS has a `value` of its own, so these are `mark_`."""
+    cells = dict(span.cells)
+    return {f"mark_{name}": cells.get(name, "n/a") for name in VALUE_COLUMNS} if any(one.cells for one in spans) else {}
 
 
 def _defuse_labels(path: Path, labels: tuple[str, ...]) -> None:
@@ -196,13 +217,30 @@ def _missing(written: Written, n_samples: int, fs: float, names: list[str]) -> t
     ], absent
 
 
-def _publish(staged: Path, root: Path, subject: str, adding: bool) -> None:
+def _give_a_session(subject: Path, avoiding: str) -> None:
+    """Move a subject's first export, which had no session, into one. BIDS does not allow both kinds side by side."""
+    if not (subject / "eeg").is_dir():
+        return
+    session = next(name for name in ("ses-1", "ses-0") if name != avoiding)
+    old, new = f"{subject.name}_", f"{subject.name}_{session}_"
+    (subject / session / "eeg").mkdir(mode=0o700, parents=True, exist_ok=True)
+    for path in [*subject.glob(f"eeg/{old}*"), *subject.glob(f"{old}scans.tsv")]:
+        moved = path.replace(subject / session / path.parent.relative_to(subject) / path.name.replace(old, new, 1))
+        if moved.name.endswith("scans.tsv"):
+            moved.write_bytes(moved.read_bytes().replace(old.encode(), new.encode()))
+    with suppress(OSError):
+        (subject / "eeg").rmdir()
+    say(f"The earlier export of {subject.name} had no session, and is now {session}.")
+
+
+def _publish(staged: Path, root: Path, added: Path, adding: bool) -> None:
     readme = staged / "README"
     readme.write_text(f"{_README}\n{readme.read_text('utf-8-sig')}", "utf-8")
     for path in (staged, *staged.rglob("*")):
         path.chmod(0o700 if path.is_dir() else 0o600)
     if adding:
-        for name in (f"sub-{subject}", *_PARTICIPANTS):
+        _give_a_session(root / added.parts[0], avoiding=added.name)
+        for name in (added if (root / added.parent).exists() else added.parent, *_PARTICIPANTS):
             (staged / name).replace(root / name)
     elif root.exists():  # An empty folder may be a mount point, or someone's working directory.
         for path in sorted(staged.iterdir(), key=lambda path: path.name == _DESCRIPTION):

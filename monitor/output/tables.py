@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 from ...stream.measures.table import SLOPE_SCALES, computed, in_order, value_of
-from ...stream.messages import DECIMALS
+from ...stream.messages import DECIMALS, Event
 from ...stream.readings import BAND_FIELDS, CONTEXT_FIELDS, Reading
 
 # The released order of the columns. Any other measure comes after these, in the table's order.
 _BEFORE_THE_CURVE = ("spectral_entropy", *BAND_FIELDS, "slope1", "slope2")
 _AFTER_THE_CURVE = ("sampen_band", *CONTEXT_FIELDS)
+VALUE_COLUMNS = ("label", "value", "unit")
 _CONTROLS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # A terminal would obey them.
 
 
@@ -30,6 +31,13 @@ def safe_row(columns: Sequence[str], values: Iterable[Any]) -> list[str]:
     """A position in seconds needs no fixed decimals."""
     pairs = zip(columns, values, strict=True)
     return [repr(round(value, 6)) if column == "seconds" else safe_cell(value) for column, value in pairs]
+
+
+def value_cells(event: Event) -> list[str | float]:
+    """Return a mark's `VALUE_COLUMNS`. They are empty for one with no value, and for any other event."""
+    data = event.data if event.kind == "mark" else {}
+    cells = (data.get(column) for column in VALUE_COLUMNS)
+    return [cell if isinstance(cell, int | float) else safe_cell(cell) for cell in cells]
 
 
 class ReadingColumns:
@@ -59,11 +67,12 @@ class ReadingColumns:
 class ReadingTable(ReadingColumns):
     """Those rows as CSV."""
 
-    def __init__(self, file: TextIO, *runs: Mapping[str, Any], header: bool = True) -> None:
+    def __init__(self, file: TextIO, *runs: Mapping[str, Any], last: Mapping[str, str] | None = None) -> None:
+        """Write the header. `last` gives further columns, each with the text that it has in every row."""
         super().__init__(*runs)
+        self._last_cells = [safe_cell(text) for text in (last or {}).values()]
         self._writer = csv.writer(file, lineterminator="\n")
-        if header:
-            self._writer.writerow(self.columns)
+        self._writer.writerow([*self.columns, *(last or {})])
 
     def add(self, file: str, reading: Reading) -> None:
-        self._writer.writerows(safe_row(self.columns, row) for row in self.rows(file, reading))
+        self._writer.writerows(safe_row(self.columns, row) + self._last_cells for row in self.rows(file, reading))

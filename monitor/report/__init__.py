@@ -28,6 +28,8 @@ def report(
     changes: Path | None = None,
     split: str | None = None,
     baseline_days: str | None = None,
+    length: str | None = None,
+    handover: bool = False,
 ) -> None:
     """Write the page. Each path is a visit: an EEG file, or a recording folder with its stored readings."""
     given = dict(locals())

@@ -2,6 +2,8 @@
 
 import difflib
 import math
+import re
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
@@ -14,6 +16,8 @@ from ...stream.days.periods import MORNING_H
 from ...stream.errors import EntrowatchError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TIME_ALONE = re.compile(r"\d{1,2}:\d\d(:\d\d)?")
+_LENGTH = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(s|m|min|h|d)")
 _QUARTER_S = 900  # Zones change their offset only on a quarter of an hour.
 
 
@@ -35,17 +39,45 @@ class Clock:
             self.name = known[wanted]
             self.zone = ZoneInfo(known[wanted])
 
-    def stretch(self, first: str | None, last: str | None) -> tuple[float, float]:
-        """From the morning of one date to the end of the night that begins on the other."""
-        ends = [-math.inf, math.inf]
-        for k, (flag, text) in enumerate((("--from", first), ("--to", last))):
-            if text is not None:
-                ends[k] = datetime.combine(
-                    date_of(flag, text) + timedelta(days=k), time(MORNING_H), self.zone
-                ).timestamp()
-        if ends[0] >= ends[1]:
+    def stretch(
+        self,
+        first: str | None,
+        last: str | None,
+        length: str | None = None,
+        end: Callable[[], float] = lambda: math.nan,
+    ) -> tuple[float, float]:
+        """Return the span of --from, --to and --last. `end` gives the recording's.
+
+        A date alone runs from its morning to the end of its night. A time of day alone is the latest before that end,
+        or for --to the next after --from.
+        """
+        if length is not None and first is not None:
+            raise EntrowatchError("Give --last or --from, not both.")
+        start = -math.inf if first is None else self._moment("--from", first, 0, end)
+        after = (lambda: start + 86400) if math.isfinite(start) else end
+        stop = math.inf if last is None else self._moment("--to", last, 1, after)
+        if length is not None:
+            length_s = _seconds_in(length)
+            start = (_known(end(), "--last") if last is None else stop) - length_s
+        if start >= stop:
             raise EntrowatchError(f"--from {first} is after --to {last}.")
-        return ends[0], ends[1]
+        return start, stop
+
+    def _moment(self, flag: str, text: str, days_on: int, before: Callable[[], float]) -> float:
+        text = text.strip()
+        if ":" not in text:
+            return datetime.combine(date_of(flag, text) + timedelta(days_on), time(MORNING_H), self.zone).timestamp()
+        try:
+            if _TIME_ALONE.fullmatch(text):
+                wall = time.fromisoformat(text.zfill(5 if text.count(":") == 1 else 8))
+            else:
+                moment = datetime.fromisoformat(text)
+                return moment.replace(tzinfo=moment.tzinfo or self.zone).timestamp()
+        except (ValueError, OverflowError):
+            raise EntrowatchError(f"{flag} must be a time such as 14:30 or 2026-03-01T14:30, not {text!r}.") from None
+        latest = _known(before(), f"{flag} {text}")
+        moments = (datetime.combine(self.at(latest).date() - timedelta(days), wall, self.zone) for days in (0, 1))
+        return next(moment.timestamp() for moment in moments if moment.timestamp() <= latest)
 
     def at(self, unix: float) -> datetime:
         return (_EPOCH + timedelta(seconds=round(unix))).astimezone(self.zone)
@@ -66,6 +98,19 @@ class Clock:
         """What to add to a time that was read in this computer's zone, to have it read in this one."""
         moment = datetime.fromtimestamp(unix)
         return moment.replace(tzinfo=self.zone).timestamp() - moment.timestamp()
+
+
+def _known(end: float, what: str) -> float:
+    if not 2e5 < end < 3e10:
+        raise EntrowatchError(f"{what} needs a recording with a date, and with some EEG in it.")
+    return end
+
+
+def _seconds_in(length: str) -> float:
+    found = _LENGTH.fullmatch(length.strip().lower())
+    if not found or not float(found[1]):
+        raise EntrowatchError(f"--last must be a length such as 8h, 90min or 14d, not {length!r}.")
+    return float(found[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[found[2][0]]
 
 
 def date_of(flag: str, text: str) -> date:

@@ -1,5 +1,6 @@
 """Reads the recordings, and puts the report's sections in order."""
 
+import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from ...devices.files import open_file
 from ...devices.files.recognise import is_recording_folder
 from ...stream.comparable import flag_value
 from ...stream.days import wording
+from ...stream.days.course import Plan
 from ...stream.errors import EntrowatchError
 from ...stream.measures.table import MEASURES, computed, in_order
 from ...stream.messages import DateSpan
@@ -19,14 +21,15 @@ from ...stream.settings import Settings
 from ...stream.source.hints import Hints
 from ..output.atomic import replacing
 from ..output.console import say
+from ..output.handover import page_of
 from ..output.overwrite import protect
 from ..output.page import Page
 from ..output.progress import Progress
-from . import complexity, course, overview, staging
+from . import complexity, course, handover, overview, staging
 from .clock import Clock, date_of
 from .closeups import HHT, closeups
 from .days import days
-from .from_file import from_file
+from .from_file import from_file, shift_s
 from .from_folder import days_of_folder, from_folder
 from .glance import Weeks, at_a_glance, write_table
 from .hilbert import hilbert
@@ -39,7 +42,7 @@ from .trends import list_marks, trends
 from .visits import as_periods, comparable_visits, visits
 
 _TITLE = "EEG complexity report"
-_LONG_S = 4 * 3600  # A file that is longer is told by its days and nights, and not as a visit.
+_LONG_S = 86400  # A recording that is shorter, such as a shift, is not told by days and nights unless it is a home's.
 _NO_NORMS = (
     "Sample entropy (SampEn), permutation entropy (PE) and multiscale entropy (MSE) are lower for a "
     "more regular signal. Band SampEn and band PE are of the EEG band alone, which muscle and noise move far less. "
@@ -68,6 +71,8 @@ class Request:
     changes: Path | None
     split: str | None
     baseline_days: str | None
+    length: str | None
+    handover: bool
 
 
 def compose(request: Request) -> None:
@@ -92,7 +97,6 @@ class _Writer:
         self._request = request
         self._progress = progress
         self._clock = Clock(request.timezone)
-        self._within = self._clock.stretch(request.first, request.last)
         self._split = None if request.split is None else date_of("--split", request.split)
         self._baseline = _baseline_days(request.baseline_days)
         if request.auto_stages and request.hypnogram:
@@ -101,14 +105,33 @@ class _Writer:
             staging.check_installed()
         self._scoring: Scoring | None = read_scoring(request.hypnogram) if request.hypnogram else None
         self._files = [None if is_recording_folder(path) else open_file(path, request.hints) for path in request.paths]
+        self._within = self._clock.stretch(request.first, request.last, request.length, self._end)
         if all(self._files):
             _check_shown(request.show, computed(request.settings.stored()))
 
+    def _end(self) -> float:
+        """Return the time at which the latest recording ends, or NaN if none has a date."""
+        ends = []
+        for path, file in zip(self._request.paths, self._files, strict=True):
+            if file is None:
+                with Archive(path) as archive:
+                    ends.append(archive.last_time("readings"))
+            elif file.info.dated:
+                last = max((chunk.stamps[-1] for chunk in file.chunks() if len(chunk.stamps)), default=math.nan)
+                ends.append(last + shift_s(file, self._clock, last))
+        return max(ends, default=math.nan)
+
     def write(self) -> tuple[Page, Weeks]:
         request = self._request
+        if request.handover:
+            if file := self._files[0]:
+                about = handover.of_file(file, request.settings, self._clock, self._within, self._progress)
+            else:
+                about = handover.of_folder(request.paths[0], self._clock, self._within)
+            return page_of(about), Weeks.of([], Plan())
         if self._files == [None] and not (request.full or self._scoring or request.auto_stages):
             stored = days_of_folder(request.paths[0], request.hints, self._clock, self._within)
-            if len({period.date for period in stored.periods if period.worn_s}) > 2:
+            if len({period.date for period in stored.periods if period.worn_s}) > 3:
                 return self._of_days(request.paths[0].resolve().name, stored)
         return self._of_recordings(self._read())
 
@@ -129,7 +152,7 @@ class _Writer:
     def _of_days(self, name: str, stored: Days) -> tuple[Page, Weeks]:
         """Write the short report of many days from their summaries alone, which is quick however long they are."""
         _check_shown(self._request.show, wording.measures_of(stored.periods))
-        sheet = Sheet(Page(_TITLE, name), self._clock)
+        sheet = Sheet(Page(_TITLE, _subtitle(name, [stored])), self._clock)
         if stored.simulated:
             sheet.page.note("SIMULATED: the EEG comes from no person.")
         weeks = self._weeks(stored)
@@ -166,15 +189,19 @@ class _Writer:
         full = self._request.full
         several = len(every) > 1
         first = next(iter(every.values()))
-        page = Page(_TITLE, counted(len(every), "visit") if several else first.name)
+        name = counted(len(every), "visit") if several else first.name
+        page = Page(_TITLE, _subtitle(name, [recording.days for recording in every.values()]))
+        if len({recording.days.subject for recording in every.values()} - {None}) > 1:
+            page.note("These recordings have different study codes, so they may not be of one person.")
         simulated = [label for label, recording in every.items() if recording.simulated]
         if simulated:
             page.note(f"SIMULATED: the EEG{f' of {listed(simulated)}' if several else ''} comes from no person.")
         sheet = Sheet(page, self._clock)
         compared = comparable_visits(sheet, every) if several else every
-        is_long = first.format == "recording folder" or first.series.end - first.series.start > _LONG_S
+        is_long = first.days.at_home or first.series.end - first.series.start > _LONG_S
         by_days = not several and is_long and bool(first.days.periods)
-        weeks = self._weeks(first.days if by_days else Days(as_periods(compared, self._clock)))
+        as_visits = Days(as_periods(compared, self._clock), Plan() if several else first.days.plan)
+        weeks = self._weeks(first.days if by_days else as_visits)
         at_a_glance(sheet, weeks, self._request.show, self._split, full)
         found = {label: closeups(recording, self._progress) for label, recording in every.items() if full}
         if full:
@@ -220,6 +247,11 @@ class _Writer:
         return hypnogram, replace(recording, happenings=others)
 
 
+def _subtitle(name: str, recordings: list[Days]) -> str:
+    codes = [code for code in dict.fromkeys(days.subject for days in recordings) if code]
+    return f"Study code {listed(codes)}  ·  {name}" if codes else name
+
+
 def _baseline_days(text: str | None) -> DateSpan | None:
     if text is None:
         return None
@@ -239,6 +271,9 @@ def _check_shown(show: Sequence[str], measured: Sequence[str]) -> None:
 
 def _checked_outputs(request: Request) -> list[Path]:
     _check(request.paths, request.out, request.hypnogram)
+    others = (request.table, request.changes, request.split, request.hypnogram, request.auto_stages)
+    if request.handover and (len(request.paths) > 1 or any(others)):
+        raise EntrowatchError("--handover is one page on one recording. It takes only --last, --from and --to.")
     outputs = [request.out]
     for flag, table in (("--table", request.table), ("--changes", request.changes)):
         if table:

@@ -43,15 +43,15 @@ def from_file(
         raise EntrowatchError(f"{info.name} has no date, so --from and --to can't apply to it.")
 
     @cache
-    def shift_s() -> float:
-        return clock.shift_from_local(pipeline.time_at(0.0) or 0.0) if by_the_wall else 0.0
+    def shift() -> float:
+        return shift_s(file, clock, pipeline.time_at(0.0) or 0.0)
 
     def take(outputs: list[Output]) -> None:
         for output in outputs:
             if not isinstance(output, Reading | Note):
                 continue
             stamp = pipeline.time_at(output.seconds)
-            time = output.seconds if stamp is None else stamp + shift_s()
+            time = output.seconds if stamp is None else stamp + shift()
             if not within[0] <= time <= within[1]:
                 continue
             if isinstance(output, Note):
@@ -91,6 +91,11 @@ def from_file(
         excerpts=lambda stretches: _excerpts(file, stretches),
         days=Days(days.periods()),
     )
+
+
+def shift_s(file: EegFile, clock: Clock, near: float) -> float:
+    """Return what to add to a file's times, if it stores a wall clock and the user has named its zone."""
+    return clock.shift_from_local(near) if LOCAL_TIME_NOTE in file.info.notes and clock.named else 0.0
 
 
 def _warn(text: str, notes: list[str], progress: Progress) -> None:

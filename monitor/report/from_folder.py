@@ -132,6 +132,8 @@ def days_of_folder(folder: Path, hints: Hints, clock: Clock, within: tuple[float
         left_out=[one for one in days.left_out(like, finished=True) if is_within(one.period)],
         marks=sorted(TimedNote(unix_time(mark.time), "mark", mark.text) for mark in marks.values()),
         simulated=like is not None and like.origin == "simulated",
+        subject=person.subject,
+        at_home=person.at_home,
     )
 
 

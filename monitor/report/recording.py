@@ -42,6 +42,8 @@ class Days(NamedTuple):
     left_out: Sequence[LeftOut] = ()
     marks: Sequence[TimedNote] = ()
     simulated: bool = False
+    subject: str | None = None
+    at_home: bool = False
 
 
 @dataclass(frozen=True)

@@ -180,7 +180,7 @@ function showCheck(before) {
 }
 
 function showBed(before) {
-  byId("bed").textContent = state.bed;
+  byId("bed").textContent = [state.bed, state.subject].filter(Boolean).join(" · ");
   byId("origin").textContent = state.origin;
   byId("trouble").textContent = state.trouble;
   showCheck(before);

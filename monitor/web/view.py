@@ -28,6 +28,7 @@ def of_bed(bed: BedState, recent: Recent, connected: bool) -> dict[str, Any]:
     lines = [alarm for alarm in bed.alarm_lines if alarm.active] if status else []
     return {
         "bed": bed.name,
+        "subject": bed.subject,
         "origin": words.ORIGINS.get(bed.config.origin, "") if bed.config else "",
         "trouble": _trouble(bed, connected),
         "alarms": [alarm.text for alarm in lines if alarm.sounds and alarm.id != SAME_PERSON],

@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable, Collection, Mapping
 
-from PySide6.QtWidgets import QHBoxLayout, QWidget
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QHBoxLayout, QMenu, QPushButton, QWidget
 
 from ...stream.mqtt.subscriber import Subscriber
 from ..client import words
@@ -13,47 +14,61 @@ from .widgets import Chip, Text, button
 
 _BUTTONS = {
     "ward": ("‹ Ward", "Back to all beds (Esc)"),
-    "details": ("Details", "The simple screen or every panel (D)"),
-    "mark": ("Mark event", "Note an event on the timeline (M)"),
+    "mark": ("Mark", "Note an event on the timeline (M)"),
     "check": ("Check", "Three minutes of rest with eyes closed, as this day's point"),
     "rest": (
         "Done for tonight",
         "No alarms for the signal until the headset is back on, or two hours into the next night",
     ),
-    "limits": ("Limits", "Set the alarm limits (T)"),
-    "baseline": ("Baseline", "Take the latest minutes as the baseline (B)"),
+    "handover": ("Handover", "One printable page on the last 8 hours, or on the trend's span if that is longer"),
     "record": ("Record", "Start or stop recording (R)"),
-    "new-person": ("New person", "End this person's baseline, history, alarms and recording"),
-    "remove": ("Remove bed", "Take this bed, which has left, off the ward"),
-    "help": ("Help", "What the numbers mean, and the keys (?)"),
 }
-_COMMANDS = ("mark", "check", "rest", "limits", "baseline", "record", "new-person")
-_FOR_A_FAMILY = ("check", "rest")
-_FOR_STAFF = ("limits", "baseline", "new-person")
+_MENU = {
+    "alarms": "Alarms and events\tL",
+    "details": "The home screen, or every panel\tD",
+    "subject": "Study code…",
+    "limits": "Alarm limits…\tT",
+    "baseline": "A new baseline…\tB",
+    "new-person": "New person…",
+    "resume-person": "Take back New person…",
+    "remove": "Remove this bed…",
+    "help": "Help\t?",
+}
+_COMMANDS = ("mark", "check", "rest", "limits", "baseline", "record", "subject", "new-person", "resume-person")
 
 
 class Header(QWidget):
     def __init__(self, actions: Mapping[str, Callable[[], None]]) -> None:
         super().__init__()
         self.name = Text("", 24, bold=True)
-        self.name.setMaximumWidth(260)
+        self.name.setMaximumWidth(220)
+        self.subject = Text("", 20, bold=True)
+        self.subject.setMaximumWidth(200)
         self.since = Text("", 13, stretch=True)
         self.state = Chip()
         self.origin = Chip()
+        self.unrecorded = Chip()
+        self.unrecorded.set("Not recording", theme.TONES["warning"])
         self.clock = Text("", 20, bold=True)
-        self.buttons = {name: button(*texts, actions[name]) for name, texts in _BUTTONS.items()}
-        back, *others = self.buttons.values()
+        shown = {name: button(*texts, actions[name]) for name, texts in _BUTTONS.items()}
+        self.menu = QMenu(self)
+        self.menu.setFont(theme.font(14))
+        self.more = button("More ▾", "", lambda: self.menu.popup(self.mapToGlobal(self.more.geometry().bottomLeft())))
+        rare = {name: self.menu.addAction(text, actions[name]) for name, text in _MENU.items()}
+        self.buttons: dict[str, QPushButton | QAction] = {**shown, **rare}
+        back, *others = shown.values()
         row = QHBoxLayout(self)
         row.setContentsMargins(4, 0, 4, 0)
         row.setSpacing(6)
-        for part in (back, self.name, self.state, self.origin, self.since, *others, self.clock):
+        about = (self.name, self.subject, self.state, self.origin, self.unrecorded, self.since)
+        for part in (back, *about, *others, self.more, self.clock):
             row.addWidget(part, part is self.since)
 
-    def refresh(
-        self, bed: BedState | None, beds: Collection[BedState], in_ward: bool, connected: bool, simple: bool
-    ) -> None:
+    def refresh(self, bed: BedState | None, beds: Collection[BedState], in_ward: bool, connected: bool) -> None:
         self.clock.set(time.strftime(" %H:%M:%S"), theme.TEXT)
         self.name.set(bed.name if bed else "Ward", theme.TEXT)
+        self.subject.set(f" {bed.subject} " if bed and bed.subject else "", theme.MEASURES["sampen"])
+        self.unrecorded.setVisible(bed is not None and bed.is_unrecorded)
         origins = {words.ORIGINS.get(one.config.origin, "") for one in ([bed] if bed else beds) if one.config}
         origin = origins.pop() if len(origins) == 1 else ""
         self.origin.set(origin, theme.ORIGIN)
@@ -62,29 +77,37 @@ class Header(QWidget):
         self.state.set(word, theme.TONES[tone])
         if bed:
             since = words.moment(bed.since, time.time())
-            self.since.set(since and f"{'From' if bed.ended else 'Monitored since'} {since}")
+            self.since.set(since and f"{'From' if bed.ended else 'Since'} {since}")
         else:
             self.since.set("Click a bed to open it" if beds else "")
-        self._show_buttons(bed, in_ward, simple)
+        offered = _offered(bed, in_ward) if bed else {}
+        for name, one in self.buttons.items():
+            one.setVisible(offered.get(name, name in ("alarms", "help")))
+        if bed:
+            self._word_buttons(bed)
 
-    def _show_buttons(self, bed: BedState | None, in_ward: bool, simple: bool) -> None:
-        has_left = bed is not None and (bed.ended or bed.lost)
-        self.buttons["ward"].setVisible(in_ward and bed is not None)
-        self.buttons["remove"].setVisible(in_ward and has_left and not (bed and bed.answering))
-        self.buttons["details"].setVisible(bed is not None and len(bed.channels) == 1)
-        checking = bed is not None and bed.can_cancel_check
+    def _word_buttons(self, bed: BedState) -> None:
         for name in _COMMANDS:
-            suits = name not in (_FOR_STAFF if simple else _FOR_A_FAMILY) or (name == "check" and checking)
-            self.buttons[name].setVisible(bed is not None and not has_left and suits)
-            self.buttons[name].setEnabled(
-                bed is not None and bed.knows(name) and (name != "limits" or bool(bed.config))
-            )
-        self.buttons["check"].setText("Cancel check" if checking else "Check")
-        self.buttons["rest"].setText(
-            "End the break" if bed and bed.status and bed.status.rest_until else "Done for tonight"
-        )
-        recording = bed and bed.status and bed.status.recording != "off"
-        self.buttons["record"].setText("● Recording" if recording else "Record")
+            self.buttons[name].setEnabled(bed.knows(name) and (name != "limits" or bool(bed.config)))
+        self.buttons["handover"].setEnabled(bed.knows("history") and bool(bed.config))
+        self.buttons["check"].setText("Cancel check" if bed.can_cancel_check else "Check")
+        self.buttons["rest"].setText("End the break" if bed.status and bed.status.rest_until else "Done for tonight")
+        self.buttons["record"].setText("● Recording" if bed.status and bed.status.recording != "off" else "Record")
+
+
+def _offered(bed: BedState, in_ward: bool) -> dict[str, bool]:
+    """Decide what is on offer. A break or a check that was begun elsewhere can always be ended."""
+    has_left = bed.ended or bed.lost
+    offered = {name: not has_left or bed.knows(name) for name in _COMMANDS}
+    offered["check"] &= bed.at_home or bed.can_cancel_check
+    offered["rest"] &= bed.at_home or bool(bed.status and bed.status.rest_until)
+    offered["resume-person"] &= bool(bed.status and bed.status.can_resume)
+    return offered | {
+        "ward": in_ward,
+        "handover": not bed.at_home,
+        "details": bed.at_home,
+        "remove": in_ward and has_left and not bed.answering,
+    }
 
 
 def _of_the_ward(beds: Collection[BedState], connected: bool) -> Condition:

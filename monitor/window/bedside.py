@@ -16,6 +16,7 @@ from .eeg import EegCard
 from .electrodes import ElectrodeCard
 from .family import Answers
 from .headcard import HeadCard
+from .lane_choice import SUPPRESSION_SHOWN_S
 from .multiscale import MseCard
 from .review import ReviewCard
 from .tabs import Tabs
@@ -40,7 +41,7 @@ class Bedside(QWidget):
         self.answers = Answers()
         self.trend = TrendCard(bed, self._ask_history, self.look_at, self.go_live)
         self.eeg = EegCard(bed, self.choose)
-        self.review = ReviewCard(bed, partial(subscriber.ask_eeg, bed.name), self.go_live)
+        self.review = ReviewCard(bed, partial(subscriber.ask_eeg, bed.name), self.go_live, self.refresh)
         self.electrodes = ElectrodeCard(bed, self.choose)
         self.head = HeadCard(bed, self.choose)
         self.mse = MseCard(bed)
@@ -67,7 +68,7 @@ class Bedside(QWidget):
 
     @property
     def simple(self) -> bool:
-        return len(self.bed.channels) == 1 and not self._details
+        return self.bed.at_home and not self._details
 
     def toggle_details(self) -> None:
         self._details = not self._details
@@ -80,11 +81,11 @@ class Bedside(QWidget):
         self.trend.configure(simple)
         self.tabs.offer([True, *(extra and not simple and bed.config is not None for extra in extras)])
         self.answers.setVisible(simple)
-        self.electrodes.setVisible(not simple)
         self._columns.setDirection(QBoxLayout.Direction.TopToBottom if simple else QBoxLayout.Direction.LeftToRight)
         self._columns.setStretch(0, 73 if simple else 64)
         self._columns.setStretch(1, 27 if simple else 36)
         self._seen = None
+        self._arranged_for = (simple, bed.suppressed_s >= SUPPRESSION_SHOWN_S)
 
     def take(self, message: Message) -> None:
         if self._rewinds != self.bed.rewinds:
@@ -114,8 +115,17 @@ class Bedside(QWidget):
         self.choose(order[(order.index(self.lead) + step) % len(order)])
 
     def look_at(self, moment: float) -> None:
-        self.review.open_at(moment, self.eeg.lanes.span_s or 10)
+        self.review.open_at(moment)
         self.tabs.choose(_EEG_TAB)
+
+    def jump_to(self, moment: float) -> None:
+        """Show a moment's EEG, and bring it into the trend."""
+        self.trend.bring_into_view(moment)
+        self.look_at(moment)
+
+    def moment_in_view(self) -> float:
+        """Return the middle of the EEG that is being reviewed, or else the trend's present."""
+        return sum(self.review.stretch) / 2 if self.review.stretch else self.trend.present()
 
     def page(self, steps: int) -> None:
         """From the live EEG, a page back begins a review."""
@@ -148,7 +158,12 @@ class Bedside(QWidget):
 
     def refresh(self) -> None:
         bed = self.bed
+        if self._arranged_for != (self.simple, bed.suppressed_s >= SUPPRESSION_SHOWN_S):
+            self._arrange()
         self.review.refresh(self.lead)
+        is_filled = self.review.active and self.review.fills_the_window
+        self._left.setVisible(not is_filled)
+        self.electrodes.setVisible(not (self.simple or is_filled))
         self._live_or_past.setCurrentWidget(self.review if self.review.active else self.eeg)
         self.trend.mark_reviewed(self.review.stretch)
         self.trend.refresh(self.lead)

@@ -8,24 +8,29 @@ from functools import partial
 from msgspec.structs import replace
 from PySide6.QtWidgets import QWidget
 
+from ...stream.bed.setup import LONGEST_CODE
 from ...stream.days.periods import next_night
 from ...stream.messages import (
     Acknowledge,
-    AddMark,
     Command,
+    Event,
     Mute,
     NewPerson,
     Rest,
+    ResumePerson,
     SetBaseline,
     SetLimits,
     SetRecording,
+    SetSubject,
     StartCheck,
+    TakeBack,
 )
 from ..client import words
 from ..client.commands import CommandClient, Outcome, Request, new_id
 from ..client.state import SAME_PERSON, BedState
 from . import dialogs
 from .limits import ask_for_limits
+from .marking import ask_for_a_mark
 
 _DOUBLE_CLICK_S = 1.5
 
@@ -39,10 +44,34 @@ class Commands:
         self._say = say
         self._toggled: dict[tuple[str, type], Request] = {}  # The last, by bed and kind of command.
 
-    def mark(self, bed: BedState) -> None:
-        send = self._sender(bed, "The mark")
-        question = f"What is happening at {bed.name}? It is marked when you confirm."
-        dialogs.ask_text(self._window, "Mark an event", question, "Mark", lambda text: send(AddMark(text or "Mark")))
+    def mark(self, bed: BedState, now: float) -> None:
+        ask_for_a_mark(self._window, bed, now, self.mark_sender(bed))
+
+    def mark_sender(self, bed: BedState) -> Callable[[Command], None]:
+        return self._sender(bed, "The mark")
+
+    def correct(self, bed: BedState, mark: Event) -> None:
+        ask_for_a_mark(self._window, bed, 0.0, self._sender(bed, "The correction"), mark)
+
+    def take_back(self, bed: BedState, mark: Event) -> None:
+        send = partial(self._sender(bed, "The request"), TakeBack(mark.key))
+        question = f"Take back “{mark.text}”? It stays in the log, and is shown nowhere else."
+        dialogs.confirm(self._window, "Take back a mark", question, "Take back", send)
+
+    def subject(self, bed: BedState) -> None:
+        send = self._sender(bed, "The study code")
+        question = f"The study's code for the person at {bed.name}, such as S017. Give a code, not a name."
+        dialogs.ask_text(
+            self._window, "Study code", question, "Set", lambda text: send(SetSubject(text)), bed.subject, LONGEST_CODE
+        )
+
+    def resume_person(self, bed: BedState) -> None:
+        send = partial(self._sender(bed, "The request"), ResumePerson())
+        question = (
+            f"Has the same person been at {bed.name} all along? Their code, baseline and limits come back, and all that"
+            " was recorded since New person joins their folder. This can't be undone."
+        )
+        dialogs.confirm(self._window, "Take back New person", question, "Same person", send)
 
     def baseline(self, bed: BedState) -> None:
         send = self._sender(bed, "The request for a baseline")

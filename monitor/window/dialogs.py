@@ -13,15 +13,15 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...stream.messages import MAX_TEXT
 from . import theme
 
 _Role = QDialogButtonBox.ButtonRole
 
 
-def ask_text(parent: QWidget, title: str, question: str, accept: str, then: Callable[[str], None]) -> None:
-    field = QLineEdit()
-    field.setMaxLength(MAX_TEXT)
+def ask_text(
+    parent: QWidget, title: str, question: str, accept: str, then: Callable[[str], None], text: str, longest: int
+) -> None:
+    field = QLineEdit(text, maxLength=longest)
     dialog = open_dialog(parent, title, [label(question), field], accept)
     dialog.accepted.connect(lambda: then(field.text().strip()))
     field.setFocus()

@@ -1,7 +1,7 @@
 """Which measures have a lane in the trend, and which is the large number. The choice outlasts the window."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,10 +12,12 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from ...stream.errors import EntrowatchError
 from ...stream.measures.table import declared, leading
+from ..client.state import BedState
 from ..output.atomic import replacing
 from . import dialogs, theme
 
 MOST_LANES = 4
+SUPPRESSION_SHOWN_S = 20
 _unsaved: dict[Path, list[str]] = {}  # A choice that could not be written still holds in this window.
 
 
@@ -33,18 +35,25 @@ def _remembered() -> list[str]:
     return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
 
 
-def chosen_lanes(measures: Sequence[str]) -> list[str]:
-    """Return those of a bed's measures that were chosen, the large number first, or else the usual ones."""
-    return [name for name in dict.fromkeys(_remembered()) if name in measures][:MOST_LANES] or leading(measures)
+def chosen_lanes(bed: BedState) -> list[str]:
+    """Return those of a bed's measures that were chosen, the large number first.
+
+    The usual ones are a SampEn and a PE, and suppression once the person has had some.
+    """
+    chosen = [name for name in dict.fromkeys(_remembered()) if name in bed.trended][:MOST_LANES]
+    return chosen or list(
+        dict.fromkeys(leading(bed.trended) + ["suppression"] * (bed.suppressed_s >= SUPPRESSION_SHOWN_S))
+    )
 
 
 class LaneMenu(QMenu):
-    def __init__(self, parent: QWidget, measures: Sequence[str], changed: Callable[[], None]) -> None:
+    def __init__(self, parent: QWidget, bed: BedState, changed: Callable[[], None]) -> None:
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._parent = parent
         self._changed = changed
-        lanes = chosen_lanes(measures)
+        measures = bed.trended
+        lanes = chosen_lanes(bed)
         elsewhere = [name for name in _remembered() if name not in measures]  # Chosen at another bed.
         self.large = self.addMenu("The large number")
         self.addAction("The usual lanes", partial(self._choose, []))

@@ -48,7 +48,9 @@ class Lanes(Plot):
         widest = max((width_of(name, 12, True) for name, _ in names), default=0)
         self.item.getAxis("left").setWidth(min(widest, 90) + 8)
         labels = [(-s, f"+{span_s - s} s" if forwards else f"−{s} s") for s in range(span_s + 1)]
-        labels = [(at, text if at % 2 == 0 and -span_s < at < 0 else "") for at, text in labels]
+        labels = [
+            (at, text if at % (2 if span_s <= 20 else 5) == 0 and -span_s < at < 0 else "") for at, text in labels
+        ]
         self.item.getAxis("bottom").setTicks([labels])
         self.box.setRange(xRange=(-span_s, 0), yRange=(0.4 - max(len(names), 1), 0.6), padding=0)
         self.viewport().update()

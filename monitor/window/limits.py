@@ -42,7 +42,7 @@ class _Form(QWidget):
         rows = QWidget()
         lines = QVBoxLayout(rows)
         lines.setContentsMargins(0, 0, 0, 0)
-        for measure in dict.fromkeys([*chosen_lanes(bed.trended), *limited, *bed.trended]):
+        for measure in dict.fromkeys([*chosen_lanes(bed), *limited, *bed.trended]):
             limits = zip(KINDS, bed.limits(measure), strict=True)
             fields = [self._field(f"{measure}_{kind}", limit_option(measure, kind), value) for kind, value in limits]
             now = words.number(measure, bed.figure(measure).value)

@@ -40,6 +40,8 @@ class LargeNumber(Painted):
         figure = bed.figure(self._measure, lead)
         total = len(bed.channels)
         value = words.number(self._measure, figure.value)
+        if self._measure == "suppression" and figure.value is not None:
+            value = _FORMS["suppression"].format(figure.value)
         warning = theme.TONES["warning"]
         scope = lead or (bed.channels[0] if total == 1 else "")
         if not scope and figure.leads:
@@ -106,6 +108,10 @@ class LargeNumber(Painted):
             and 2 * sum(map(words.has_muscle, leads)) >= len(leads)
         ):
             shown = shown._replace(remark="raised by muscle", remark_colour=warning)
+        if self._measure == "suppression" and bed.suppressed_s:
+            shown = shown._replace(
+                change="", remark=f"{words.duration(bed.suppressed_s)} so far", remark_colour=theme.TEXT
+            )
         low, high, change = bed.limits(self._measure)
         if change is not None and figure.baseline is not None and figure.baseline <= 0:
             shown = shown._replace(remark="no % alarm: baseline ≤ 0", remark_colour=warning)

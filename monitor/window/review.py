@@ -6,24 +6,35 @@ from collections.abc import Callable
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QHBoxLayout, QScrollBar
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QScrollBar
 
 from ...stream.messages import StoredEeg
 from ..client import words
+from ..client.montage import AVERAGE, REFERENTIAL, derivations, derive, montages
 from ..client.state import BedState
+from ..client.trends import Array
 from . import theme
-from .lanes import Lanes
+from .lanes import SCALES_UV, Lanes
 from .traces import ViewFilter
 from .widgets import Card, Text, button
 
 IDLE_S = 60.0
 _SETTLING_S = 3  # Asked for before the page, for the display's filter.
 _PATIENCE_S = 10.0
-_DRAWN_HZ = 128
+_DRAWN_HZ = 256
+_LONGER_IF_LARGE = 3
+_PAGES_S = (5, 10, 15, 20, 30)
+_BANDS_HZ = ((0.5, 40), (0.5, 70), (1, 30), (1, 15), (5, 40))
 
 
 class ReviewCard(Card):
-    def __init__(self, bed: BedState, ask: Callable[[float, float], str], go_live: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        bed: BedState,
+        ask: Callable[[float, float], str],
+        go_live: Callable[[], None],
+        changed: Callable[[], None],
+    ) -> None:
         super().__init__("PAST")
         self.setObjectName("past")
         self._bed = bed
@@ -32,6 +43,10 @@ class ReviewCard(Card):
         self.until: float | None = None
         """The page's end, in Unix time."""
         self.span_s = 10
+        self.montage = REFERENTIAL
+        self.band_hz = _BANDS_HZ[0]
+        self.fills_the_window = False
+        self._changed = changed
         self._asked: tuple[str, float] | None = None  # One request at a time: its id and its `until`.
         self._asked_at = self._touched_at = -math.inf
         self._page: tuple[float, StoredEeg] | None = None
@@ -41,7 +56,15 @@ class ReviewCard(Card):
         self.later = button("›", "The next page (Right)", lambda: self.page(1), flat=True)
         self.live = button("Back to live", "Show the live EEG (Esc)", go_live, flat=True)
         self.live.setStyleSheet(f"color: {theme.PAST}")
-        for one in (self.earlier, self.later, self.live):
+        self.enlarge = button("Enlarge", "Fill the window, with montages and filters", self._toggle_size, flat=True)
+        self.choices = {
+            "montage": self._choice([], lambda k: setattr(self, "montage", montages(bed.channels)[k])),
+            "page": self._choice([f"{seconds} s" for seconds in _PAGES_S], self._choose_page),
+            "gain": self._choice(["Automatic gain", *(f"{uv} µV a lane" for uv in SCALES_UV)], self._choose_gain),
+            "filter": self._choice([f"{low:g}–{high:g} Hz" for low, high in _BANDS_HZ], self._choose_band),
+        }
+        self.choices["page"].setCurrentIndex(_PAGES_S.index(self.span_s))
+        for one in (*self.choices.values(), self.earlier, self.later, self.enlarge, self.live):
             self.head.addWidget(one)
         self.scroll_bar = QScrollBar(Qt.Orientation.Vertical)
         self.lanes = Lanes(lambda _: None, self._turn)
@@ -60,9 +83,52 @@ class ReviewCard(Card):
     def stretch(self) -> tuple[float, float] | None:
         return None if self.until is None else (self.until - self.span_s, self.until)
 
-    def open_at(self, moment: float, span_s: int) -> None:
-        self.span_s = span_s
-        self._turn_to(round(moment + span_s / 2))
+    def _choice(self, texts: list[str], choose: Callable[[int], None]) -> QComboBox:
+        def chosen(index: int) -> None:
+            choose(index)
+            self._touched_at = self._bed.now
+            self._changed()
+
+        box = QComboBox(
+            focusPolicy=Qt.FocusPolicy.NoFocus, sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToContents
+        )
+        box.setFont(theme.font(12))
+        box.addItems(texts)
+        box.activated.connect(chosen)
+        return box
+
+    def _choose_page(self, index: int) -> None:
+        middle = sum(self.stretch or (0, 0)) / 2
+        self.span_s = _PAGES_S[index]
+        self._page = self._asked = None
+        self.open_at(middle)
+
+    def _choose_gain(self, index: int) -> None:
+        self.lanes.own_scale = index > 0
+        self.lanes.scale_uv = SCALES_UV[index - 1] if index else 100
+
+    def _choose_band(self, index: int) -> None:
+        self.band_hz = _BANDS_HZ[index]
+
+    def _toggle_size(self) -> None:
+        self.fills_the_window = not self.fills_the_window
+        self._touched_at = self._bed.now
+        self._changed()
+
+    def _show_choices(self) -> None:
+        offered = montages(self._bed.channels)
+        box = self.choices["montage"]
+        if offered != [box.itemText(k) for k in range(box.count())]:
+            self.montage = REFERENTIAL
+            box.clear()
+            box.addItems(offered)
+        self.choices["gain"].setCurrentIndex(SCALES_UV.index(self.lanes.scale_uv) + 1 if self.lanes.own_scale else 0)
+        for box in self.choices.values():
+            box.setVisible(self.fills_the_window)
+        self.enlarge.setText("Shrink" if self.fills_the_window else "Enlarge")
+
+    def open_at(self, moment: float) -> None:
+        self._turn_to(round(moment + self.span_s / 2))
 
     def page(self, steps: int) -> None:
         if self.until is not None:
@@ -70,6 +136,7 @@ class ReviewCard(Card):
 
     def end(self) -> None:
         self.until = self._page = self._asked = self._drawn = None
+        self.fills_the_window = False
 
     def _turn_to(self, until: float) -> None:
         self.until = min(max(until, -1e11), 1e11)
@@ -91,7 +158,8 @@ class ReviewCard(Card):
         bed = self._bed
         if self.until is None:
             return
-        left_s = IDLE_S - (bed.now - self._touched_at)
+        self._show_choices()
+        left_s = IDLE_S * (_LONGER_IF_LARGE if self.fills_the_window else 1) - (bed.now - self._touched_at)
         if left_s <= 0 and not bed.ended:
             self._go_live()
             return
@@ -120,27 +188,44 @@ class ReviewCard(Card):
             self.lanes.say("Fetching the EEG")
 
     def _draw(self, eeg: StoredEeg, lead: str | None) -> None:
-        leads = self.lanes.in_view(len(eeg.channels), self.scroll_bar)
-        key = (eeg.id, leads, lead, self.lanes.scale_uv, self.lanes.height())
+        montage = self.montage if self.montage in montages(eeg.channels) else REFERENTIAL
+        every = derivations(eeg.channels, montage)
+        rows = every[self.lanes.in_view(len(every), self.scroll_bar)]
+        key = (eeg.id, rows, montage, self.band_hz, lead, self.lanes.scale_uv, self.lanes.own_scale, self.lanes.size())
         if key == self._drawn:
             return
         self._drawn = key
-        names = eeg.channels[leads]
-        colours = [theme.MEASURES["sampen"] if name == lead else theme.MUTED for name in names]
-        self.lanes.lay_out(list(zip(names, colours, strict=True)), self.span_s, forwards=True)
+        colours = [theme.MEASURES["sampen"] if row.name == lead else theme.MUTED for row in rows]
+        self.lanes.lay_out([(row.name, colour) for row, colour in zip(rows, colours, strict=True)], self.span_s, True)
         if not eeg.samples or eeg.fs < 4:
             self.lanes.say("No EEG is kept of this moment")
             return
         self.lanes.say("")
         end_s = self.span_s + _SETTLING_S
-        samples = np.frombuffer(eeg.samples, "<f4").reshape(len(eeg.channels), -1)[leads].astype(float)
-        step = max(1, int(eeg.fs / _DRAWN_HZ))
-        filtered = ViewFilter(eeg.fs, len(names))(np.where(np.abs(samples) < 1e9, samples, np.nan))[:, ::step]
-        seconds = np.arange(filtered.shape[1]) * step / eeg.fs - end_s
+        samples = np.frombuffer(eeg.samples, "<f4").reshape(len(eeg.channels), -1).astype(float)
+        samples = ViewFilter(eeg.fs, len(samples), *self.band_hz)(np.where(np.abs(samples) < 1e9, samples, np.nan))
+        unusable = [one for one in eeg.unusable if one[2] > _SETTLING_S]
+        averaged = _fit_for_an_average(samples, unusable) if montage == AVERAGE else []
+        step = max(1, int(eeg.fs / (_DRAWN_HZ if self.fills_the_window else _DRAWN_HZ / 2)))
+        traces = derive(samples, rows, averaged)[:, ::step]
+        seconds = np.arange(traces.shape[1]) * step / eeg.fs - end_s
         shown = seconds >= -self.span_s
-        self.lanes.fit_scale(filtered[:, shown])
-        self.lanes.show_samples(seconds[shown], filtered[:, shown], lead)
-        stretches = [one for one in eeg.unusable if leads.start <= one[0] < leads.stop and one[2] > _SETTLING_S]
-        self.lanes.show_unusable((row - leads.start, start - end_s, stop - end_s) for row, start, stop, _ in stretches)
-        causes = ", ".join(dict.fromkeys(cause for *_, cause in stretches))
-        self.causes.set(f"Shaded, and left out: {causes}" if causes else "All of this page was usable")
+        self.lanes.fit_scale(traces[:, shown])
+        self.lanes.show_samples(seconds[shown], traces[:, shown], lead)
+        shaded = [(k, one) for k, row in enumerate(rows) for one in unusable if one[0] in (row.lead, row.less)]
+        self.lanes.show_unusable((k, start - end_s, stop - end_s) for k, (_, start, stop, _) in shaded)
+        causes = ", ".join(dict.fromkeys(one[-1] for _, one in shaded))
+        remarks = [f"Shaded, and left out: {causes}" if causes else "All of this page was usable"]
+        remarks += [f"against the average of {len(averaged)} leads"] * bool(averaged)
+        remarks += ["{:g}–{:g} Hz".format(*self.band_hz)] * (self.band_hz != _BANDS_HZ[0])
+        self.causes.set("  ·  ".join(remarks))
+
+
+def _fit_for_an_average(samples: Array, unusable: list[tuple[int, float, float, str]]) -> list[int]:
+    """Choose the leads whose trouble on this page would not be spread to the others, or failing that all."""
+    spoilt_s = np.zeros(len(samples))
+    for lead, start, stop, _ in unusable:
+        spoilt_s[lead % len(samples)] += stop - start
+    present = np.flatnonzero(np.isfinite(samples).any(axis=1))
+    fit = [int(lead) for lead in present if spoilt_s[lead] <= np.median(spoilt_s) + 1]
+    return fit if len(fit) > 1 else list(range(len(samples)))

@@ -19,6 +19,8 @@ MEASURES = {name: measure.colour for name, measure in table.MEASURES.items()}
 TONES: dict[Tone, str] = {"good": "#2fc59b", "quiet": MUTED, "warning": "#f0d442", "alarm": "#ff6f3c"}
 ORIGIN = "#c3b1ff"  # The label on replayed or simulated data.
 PAST = "#f5b971"  # Whatever is shown of the past where the present is expected.
+EVENTS = {"mark": TEXT, "finding": TONES["alarm"], "technical": TONES["warning"], "other": MUTED}
+SIDES = {"left": "#56b4e9", "right": "#e69f00"}
 GAP = 8
 _FAMILIES = ("Inter", "Segoe UI", "Helvetica Neue", "Roboto", "Liberation Sans", "Noto Sans")
 
@@ -35,9 +37,13 @@ QPushButton:disabled {{ color: {FAINT}; }}
 #choice {{ background: none; border: none; color: {MUTED}; padding: 3px 7px; border-radius: 5px; }}
 #choice:hover {{ color: {TEXT}; }}
 #choice:checked {{ background: {RULE}; color: {TEXT}; }}
-QLineEdit, QPlainTextEdit, QListWidget, QComboBox {{
+QLineEdit, QPlainTextEdit, QListWidget, QTreeWidget, QComboBox, QDateTimeEdit {{
     background: {BACKGROUND}; border: 1px solid {RULE}; padding: 6px; }}
 QFileDialog QAbstractItemView, QComboBox QAbstractItemView, QHeaderView::section, QMenu {{ background: {BACKGROUND}; }}
+QDateTimeEdit:disabled {{ color: {FAINT}; }}
+QTreeWidget::item:selected {{ background: {RULE}; }}
+QCheckBox::indicator {{ width: 14px; height: 14px; border: 1px solid {MUTED}; border-radius: 3px; }}
+QCheckBox::indicator:checked {{ background: {MEASURES["sampen_band"]}; }}
 QMenu {{ border: 1px solid {RULE}; padding: 4px; }}
 QMenu::item:selected {{ background: {RULE}; }}
 QMenu::item:disabled {{ color: {FAINT}; }}

@@ -17,6 +17,7 @@ from ..client import words
 from ..client.state import BedState, is_urgent, tone_of
 from ..client.trends import Trends
 from . import theme
+from .lane_choice import SUPPRESSION_SHOWN_S
 from .plot import pen
 from .widgets import RIGHT, Painted, bar, fill, fitting, width_of, write
 
@@ -35,10 +36,12 @@ class Spark(NamedTuple):
 class Shown(NamedTuple):
     numbers: tuple[tuple[str, str, str, float | None], ...]
     """Each measure, its value, its colour and its change."""
+    subject: str
+    suppression: str
     origin: str
     quality: int | None
     leads: str
-    muted: str
+    remark: str
     good: words.Tone
     """The tone of a good signal."""
     foot: str
@@ -48,6 +51,21 @@ class Shown(NamedTuple):
     alarmed: bool
     spark: Spark
     baseline: float | None
+
+
+def _suppression(bed: BedState) -> str:
+    now = bed.figure("suppression")
+    parts = [f"{now.value:.0%}"] if now.reliable and now.value and now.value >= 0.1 else []
+    parts += [f"{words.duration(bed.suppressed_s)} so far"] if bed.suppressed_s >= SUPPRESSION_SHOWN_S else []
+    return f"Suppression {', '.join(parts)}" if parts else ""
+
+
+def _remark(bed: BedState, is_told: bool) -> str:
+    """Say what an alarm in the foot must not hide."""
+    remarks = ["Not recording"] * (bed.is_unrecorded and not is_told) + [f"{words.some(bed.muted)} muted"] * bool(
+        bed.muted
+    )
+    return ", ".join(remarks)
 
 
 class Tile(Painted):
@@ -83,7 +101,7 @@ class Tile(Painted):
         condition = self.bed.condition
         age = "" if bed.current or not bed.age_text else words.duration(bed.age_s)
         recording = bed.status.recording if bed.status else "off"
-        seen = (bed.revision, self.trends.revision, lines, condition, age, recording)
+        seen = (bed.revision, self.trends.revision, lines, condition, age, recording, bed.subject, _suppression(bed))
         if seen == self._seen:
             return
         self._seen = seen
@@ -109,6 +127,8 @@ class Tile(Painted):
         quality = sum(min(max(lead.quality, 0), 100) for lead in leads) // len(leads) if leads else None
         foot = "Recording" if recording == "on" and condition.tone == "good" else condition.word
         tone = condition.tone
+        if bed.is_unrecorded and tone == "good":
+            foot, tone = "Not recording", "warning"
         if alarms:
             foot = alarms[0].text + (", now passed" if not alarms[0].active else "")
             tone = tone_of(alarms[0])
@@ -120,10 +140,12 @@ class Tile(Painted):
         self.present(
             Shown(
                 numbers=tuple(numbers),
+                subject=bed.subject,
+                suppression=_suppression(bed),
                 origin=words.ORIGINS.get(bed.config.origin, "") if bed.config else "",
                 quality=quality,
                 leads=bed.count_of_good or (f"{age} old" if age else ""),
-                muted=f"{words.some(bed.muted)} muted" if bed.muted else "",
+                remark=_remark(bed, is_told=not lines and condition.tone == "good"),
                 good=bed.toned("good"),
                 foot=foot,
                 colour=theme.TONES[tone],
@@ -145,14 +167,23 @@ class Tile(Painted):
         line = QRectF(inner.x(), inner.y(), inner.width(), 16 * unit**0.8)
         origin = shown.origin if unit > 1.3 or shown.origin != "SIMULATED" else "SIM"
         used = write(painter, line, origin, small * 0.85, theme.ORIGIN, RIGHT, bold=True)
-        write(painter, line.adjusted(0, 0, -used - 4, 0), self.bed.name, 13 * unit**0.7, bold=True)
+        line.adjust(0, 0, -used - 4, 0)
+        used = write(painter, line, self.bed.name, 13 * unit**0.7, bold=True)
+        write(
+            painter, line.adjusted(used + small / 2, 0, 0, 0), shown.subject, 12 * unit**0.7, theme.MEASURES["sampen"]
+        )
         top = self._numbers(painter, QRectF(inner.x(), line.bottom() + 2 * unit, inner.width(), 0), unit, small)
+        if shown.suppression:
+            line = QRectF(inner.x(), top, inner.width(), small * 1.2)
+            size = fitting(shown.suppression, inner.width(), small * 0.92)
+            write(painter, line, shown.suppression, size, theme.TONES["alarm"])
+            top = line.bottom()
         bottom = self._foot(painter, box, margin, small) - 2 * unit - small / 3.5
         quality = shown.quality or 0
         colour = theme.TONES[shown.good if quality >= RELIABLE else "warning"]
         bar(painter, QRectF(inner.x(), bottom, inner.width(), small / 3.5), quality / 100, colour)
         self._spark(painter, QRectF(inner.x(), top + 4 * unit, inner.width(), bottom - top - 8 * unit))
-        write(painter, QRectF(inner.x(), bottom - small * 1.3, inner.width(), small * 1.2), shown.muted, small)
+        write(painter, QRectF(inner.x(), bottom - small * 1.3, inner.width(), small * 1.2), shown.remark, small)
         if shown.urgent or self.hasFocus():
             painter.setPen(pen(theme.TEXT if self.hasFocus() else shown.colour, 2))
             painter.setBrush(Qt.BrushStyle.NoBrush)

@@ -15,13 +15,13 @@ _LARGEST_STEP_UV = 5000.0  # So that a trace is back within seconds of any jump.
 class ViewFilter:
     """Takes out offset, drift and mains. It works on steps, so neither an offset nor a NaN makes it ring."""
 
-    def __init__(self, fs: float, n_channels: int) -> None:
+    def __init__(self, fs: float, n_channels: int, low_hz: float = LOW_HZ, high_hz: float = HIGH_HZ) -> None:
         from scipy import signal
 
         self._filter = signal.sosfilt
-        high_pass = np.array(signal.butter(2, LOW_HZ, "highpass", fs=fs, output="sos"))
+        high_pass = np.array(signal.butter(2, min(low_hz, 0.3 * fs), "highpass", fs=fs, output="sos"))
         high_pass[0, 1:3] = -high_pass[0, 0], 0  # Taking steps is its other zero.
-        low_pass = np.array(signal.butter(4, min(HIGH_HZ, 0.4 * fs), fs=fs, output="sos"))
+        low_pass = np.array(signal.butter(4, min(high_hz, 0.4 * fs), fs=fs, output="sos"))
         notches = [np.concatenate(signal.iirnotch(hz, 5, fs)) for hz in (50, 60) if hz < 0.49 * fs]
         self._sections = np.vstack([high_pass, low_pass, *notches])
         self._state = np.zeros((len(self._sections), n_channels, 2))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from PySide6.QtGui import QResizeEvent
+from PySide6.QtGui import QAction, QResizeEvent
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from ...devices.captions import CAPTIONS
@@ -15,6 +15,7 @@ from ...stream.messages import Event, History, Message
 from ...stream.readings import Reading
 from ..client import words
 from ..client.events import EventLog
+from ..client.montage import left_and_right
 from ..client.state import BedState
 from ..client.trends import Trends
 from . import theme
@@ -49,6 +50,8 @@ class TrendCard(Card):
         self._review = review
         self._go_live = go_live
         self._simple = False
+        self.by_side = False
+        """Whether each lane shows the left and the right leads' means, and not the mean of all."""
         self.trends = Trends((), 1.0, _LONGEST_S)
         self._log = EventLog(bed)
         self.span_s = _FIRST_S
@@ -114,7 +117,7 @@ class TrendCard(Card):
         """Lay out the chosen lanes. With `simple`, only the large number has one."""
         bed = self._bed
         self._simple = simple
-        chosen = chosen_lanes(bed.trended)
+        chosen = chosen_lanes(bed)
         self.lanes = chosen[:1] if simple else chosen
         # The usual measures are always kept, so that going back to them loses nothing.
         wanted = {*chosen, *leading(bed.trended), "sef95"}
@@ -150,8 +153,16 @@ class TrendCard(Card):
         self._size_numbers()
 
     def choose_lanes(self) -> None:
-        menu = LaneMenu(self, self._bed.trended, self._lanes_changed)
+        menu = LaneMenu(self, self._bed, self._lanes_changed)
+        if left_and_right(self._bed.channels):
+            sides = QAction("Left against right", menu, checkable=True, checked=self.by_side)
+            sides.toggled.connect(self._show_sides)
+            menu.insertAction(menu.actions()[1], sides)
         menu.popup(self.lanes_button.mapToGlobal(self.lanes_button.rect().bottomLeft()))
+
+    def _show_sides(self, on: bool) -> None:
+        self.by_side = on
+        self.draw()
 
     def _lanes_changed(self) -> None:
         self.configure(self._simple)
@@ -187,7 +198,7 @@ class TrendCard(Card):
         self._log.add(events)
         self._drawn = None
 
-    def _present(self) -> float:
+    def present(self) -> float:
         """The right edge. When readings stop it moves on, so that the line is seen to end."""
         bed = self._bed
         if not math.isfinite(self.trends.newest):
@@ -196,7 +207,7 @@ class TrendCard(Card):
         return self.trends.newest + waited_s + min(bed.config.delay_s if bed.config else 0, 10) + 1
 
     def stretch(self) -> tuple[float, float]:
-        end = self._present() if self.until is None else self.until
+        end = self.present() if self.until is None else self.until
         return end - self.span_s, end
 
     def choose_span(self, index: int) -> None:
@@ -204,6 +215,11 @@ class TrendCard(Card):
 
     def follow(self) -> None:
         self._look(self.span_s, None)
+
+    def bring_into_view(self, moment: float) -> None:
+        start, end = self.stretch()
+        if not start <= moment <= end:
+            self._look(self.span_s, moment + self.span_s / 2)
 
     def zoom(self, factor: float, about: float = 1.0) -> None:
         span_s = min(max(self.span_s * factor, _SHORTEST_S), _LONGEST_S)
@@ -218,7 +234,7 @@ class TrendCard(Card):
         self._growing = False
         self._drawn = None
         self._asked = None
-        present = self._present()
+        present = self.present()
         self.until = None if until is None or until >= present else max(until, present - 366 * 86400)
         self.want_history(0.2)
         self.draw()
@@ -268,7 +284,16 @@ class TrendCard(Card):
             self._grow()
         bed = self._bed
         start, end = self.stretch()
-        key = (self.trends.revision, start, end, self._lead, bed.baseline, bed.periods, self.spectrogram.width())
+        key = (
+            self.trends.revision,
+            start,
+            end,
+            self._lead,
+            self.by_side,
+            bed.baseline,
+            bed.periods,
+            self.spectrogram.width(),
+        )
         if key == self._drawn:
             return
         self._drawn = key
@@ -282,7 +307,7 @@ class TrendCard(Card):
     def _grow(self) -> None:
         """Until the user chooses, a young trend fills the plot by the minute, and one that has ended is whole."""
         whole = self._bed.answering and math.isfinite(self._bed.since) and math.isfinite(self.trends.newest)
-        minutes = math.ceil(max(self._present() - (self._bed.since if whole else self.trends.oldest), _SHORTEST_S) / 60)
+        minutes = math.ceil(max(self.present() - (self._bed.since if whole else self.trends.oldest), _SHORTEST_S) / 60)
         span_s = min(60.0 * minutes, _LONGEST_S if whole else _FIRST_S)
         if span_s > max(self.span_s, _FIRST_S):
             self.want_history()
@@ -296,7 +321,8 @@ class TrendCard(Card):
             plot.marks = sorted((pair for pair in self.events.values() if start <= pair[0] <= end), key=lambda p: p[0])
             plot.limits = self._limits(plot.measure)
             levels = self._band(plot.measure).levels
-            plot.draw(self._points, self.trends.channels, self._column(), levels)
+            pairs = left_and_right(self.trends.channels) if self.by_side else []
+            plot.draw(self._points, self.trends.channels, self._column(), levels, pairs)
             empty = not np.isfinite(self._points.leads(plot.measure)[0]).any()
             plot.empty_text = "" if not empty else "No values in this stretch" if self.until else "No values yet"
 
@@ -357,7 +383,7 @@ class TrendCard(Card):
 
     def _band(self, measure: str) -> Band:
         bed = self._bed
-        now = self._present()
+        now = self.present()
         key = (bed.comparison, bed.baseline, bed.baseline_is_stale, bed.channels, now // 60)
         if key != self._bands_key:
             self._bands_key = key

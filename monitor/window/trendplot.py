@@ -8,9 +8,10 @@ from itertools import accumulate
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QPainter, QPainterPath
+from PySide6.QtGui import QPainter, QPainterPath, QPolygonF
 from PySide6.QtWidgets import QGraphicsPathItem
 
+from ...stream.bed.alarm_lines import sort_of
 from ...stream.measures.table import declared
 from ...stream.messages import Event, Level
 from ..client import words
@@ -18,14 +19,13 @@ from ..client.trends import Array, Flags, Points, mean_of
 from . import theme
 from .plot import pen, restyle
 from .timeplot import TimePlot
-from .widgets import LEFT, fill, steady_range, width_of, write
+from .widgets import LEFT, RIGHT, fill, steady_range, width_of, write
 
 _MOST_NAMED = 8
 _MOST_FLAGS = 24
 _LABEL_ROWS = 2
 _NAMED = ("mark", "signal")  # The kinds of event whose text stands on the trend.
 _MOST_FAINT_POINTS = 6000
-_EVENT_COLOURS = {"mark": theme.TEXT, "signal": theme.TEXT, "alarm": theme.TONES["warning"]}
 _DOTS = Qt.PenStyle.DotLine
 _DASHES = Qt.PenStyle.DashLine
 
@@ -44,6 +44,7 @@ class TrendPlot(TimePlot):
         self.faint_unreliable = self.curve(pen(theme.FAINT, alpha=0.6, style=_DOTS))
         self.unreliable = self.curve(pen(theme.MUTED, style=_DOTS))
         self.line = self.curve(pen(colour, 2.2))
+        self.sides = {side: self.curve(pen(ink)) for side, ink in theme.SIDES.items()}
         self.marks: Sequence[tuple[float, Event]] = ()
         self.limits: list[tuple[float, str]] = []
         """Each alarm limit's value and name."""
@@ -53,7 +54,15 @@ class TrendPlot(TimePlot):
         self._names: list[tuple[float, str, str]] = []
         self._lone: list[tuple[float, float, bool]] = []
 
-    def draw(self, points: Points, names: Sequence[str], lead: int | None, levels: Sequence[Level | None]) -> None:
+    def draw(
+        self,
+        points: Points,
+        names: Sequence[str],
+        lead: int | None,
+        levels: Sequence[Level | None],
+        pairs: Sequence[tuple[int, int]] = (),
+    ) -> None:
+        """With `pairs` of left and right leads, draw each side's mean in place of the mean of all."""
         points = points.having(self.measure)
         joined = points.joined()
         values, reliable = points.line(self.measure, lead)
@@ -73,6 +82,12 @@ class TrendPlot(TimePlot):
             ends = [(leads[-1, k], name, theme.MUTED) for k, name in others]
             ends.append((values[-1], "mean" if lead is None else names[lead], self._row.colour))
             self._names = sorted(((float(y), name, ink) for y, name, ink in ends if math.isfinite(y)), reverse=True)
+        for curve in (self.line, self.unreliable, self.faint, self.faint_unreliable):
+            curve.setVisible(not pairs)
+        for curve in self.sides.values():
+            curve.setVisible(bool(pairs))
+        if pairs:
+            self._draw_sides(points, pairs)
         seen = [*_extremes(values[reliable] if reliable.any() else values), *_extremes(values[-1:])]
         seen += _extremes(values if self._row.also_valid_in else leads[trusted])
         seen += self._draw_band(points.times, used & reliable[:, None], lead, levels)
@@ -86,6 +101,16 @@ class TrendPlot(TimePlot):
         # A line that mostly runs up and down is clearer thin, and far quicker to draw.
         travel = float(np.nansum(np.abs(np.diff(values)))) / (high - low) * self.area().height()
         restyle(self.line, pen(self._row.colour, 2.2 if travel < 12 * self.area().width() else 1))
+
+    def _draw_sides(self, points: Points, pairs: Sequence[tuple[int, int]]) -> None:
+        self._lone = []
+        self._names = []
+        for (side, curve), values in zip(self.sides.items(), points.sides(self.measure, pairs), strict=True):
+            known = np.isfinite(values)
+            onward = np.r_[points.joined() & known[1:], False][: len(values)]
+            curve.setData(points.times[known], values[known].astype(float), connect=onward[known])
+            self._names += [(float(values[known][-1]), side, theme.SIDES[side])] if known.any() else []
+        self._names.sort(reverse=True)
 
     def _draw_band(self, times: Array, used: Flags, lead: int | None, levels: Sequence[Level | None]) -> list[float]:
         """The baseline of the very leads that make the line at each moment. Returns its extremes."""
@@ -151,7 +176,7 @@ class TrendPlot(TimePlot):
 
     def _name_lines(self, painter: QPainter, area: QRectF) -> None:
         """Each name beside its line's end, moved as little as keeps them apart."""
-        if max(len(self._names), _MOST_NAMED) * 12 > area.height():
+        if max(len(self._names), 2 if self.sides["left"].isVisible() else _MOST_NAMED) * 12 > area.height():
             return
         rows: list[float] = []
         for value, _, _ in self._names:
@@ -187,25 +212,43 @@ class TrendPlot(TimePlot):
     def _line_at(self, when: float) -> float:
         return round(self.pixel(when, 0).x()) + 0.5
 
+    def unlabelled(self) -> int:
+        """Count the marks whose text finds no room."""
+        return sum(event.kind == "mark" for _, event in self.marks) - sum(
+            one.kind == "mark" for _, one in self.labels()
+        )
+
     def _flag_events(self, painter: QPainter, area: QRectF) -> None:
-        """Marks and the signal's events get a line and their text; the rest, a tick and text under the cursor."""
+        """Give a mark a line and its text, a finding an orange triangle, and a technical alarm a yellow tick."""
         drawn = set()
         flagged = self.flagged_texts()
         for when, event in reversed(self.marks):
             x = self._line_at(when)
-            marked = event.kind in _NAMED and event.text in flagged
-            if (x, marked) in drawn:
+            sort = "other" if event.code in ("alarm-cleared", "alarm-acknowledged", "notice-raised") else sort_of(event)
+            has_line = event.kind in _NAMED and event.text in flagged
+            if (x, sort, has_line) in drawn:
                 continue
-            drawn.add((x, marked))
-            colour = _EVENT_COLOURS.get(event.kind, theme.MUTED)
-            if marked:
+            drawn.add((x, sort, has_line))
+            colour = theme.EVENTS[sort]
+            if has_line:
                 painter.setPen(pen(colour, alpha=0.55, style=_DASHES))
                 painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
-            elif self.leading:
-                fill(painter, QRectF(x - 1, area.bottom() - 7, 2, 7), colour, 0)
+            if self.leading and sort == "finding":
+                painter.setPen(Qt.PenStyle.NoPen)
+                painter.setBrush(theme.colour(colour))
+                foot = area.bottom()
+                painter.drawPolygon(QPolygonF([QPointF(x - 6, foot), QPointF(x + 6, foot), QPointF(x, foot - 12)]))
+            elif self.leading and not has_line:
+                height = 4 if sort == "other" else 9
+                fill(painter, QRectF(x - 1, area.bottom() - height, 2, height), colour, 0)
         for box, event in self.labels() if self.leading else ():
             fill(painter, box, theme.RULE, 3)
-            write(painter, box.adjusted(5, 0, -4, 0), event.text, 12, _EVENT_COLOURS[event.kind], LEFT)
+            write(painter, box.adjusted(5, 0, -4, 0), event.text, 12, theme.EVENTS[sort_of(event)], LEFT)
+        if self.leading and (count := self.unlabelled()):
+            text = f"+{words.count(count, 'mark')} unnamed: press L"
+            box = QRectF(area.right() - width_of(text, 12) - 8, area.bottom() - 32, width_of(text, 12) + 8, 18)
+            fill(painter, box, theme.RULE, 3)
+            write(painter, box.adjusted(0, 0, -4, 0), text, 12, theme.TEXT, RIGHT)
 
 
 def _extremes(values: Array) -> list[float]:

@@ -140,6 +140,11 @@ class Chip(Text):
         write(painter, box, self.text, 14, self.shown[1], CENTRE, bold=True)
 
 
+def literal(text: str) -> str:
+    """Keep a button or a menu from taking an ampersand for a shortcut."""
+    return text.replace("&", "&&")
+
+
 def button(text: str, hint: str, action: Callable[[], object], flat: bool = False) -> QPushButton:
     """It takes no focus, so that keys always reach the window."""
     result = QPushButton(text)

@@ -12,7 +12,7 @@ from PySide6.QtGui import QCloseEvent, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QStackedLayout, QVBoxLayout, QWidget
 
 from ...stream.errors import EntrowatchError
-from ...stream.messages import Event, History, Message
+from ...stream.messages import Command, Event, History, Message, unix_time
 from ...stream.mqtt.subscriber import Subscriber
 from ..client import words
 from ..client.beds import Beds
@@ -24,7 +24,9 @@ from .bars import Footer, Header
 from .bedside import Bedside
 from .commands import Commands
 from .event_list import EventList
+from .handover import SHIFT_S, HandoverMaker
 from .keys import BINDINGS
+from .marking import QuickMarks
 from .sound import Sound
 from .tile import SPARK_POINTS, SPARK_S
 from .ward import Ward
@@ -47,7 +49,8 @@ class Window(QWidget):
         """Whether closing it would stop its beds, and so any recording."""
         self.stop_was_chosen = False
         self._commands = Commands(self, self.beds.commands, self._say)
-        self._event_list: EventList | None = None
+        self.event_list: EventList | None = None
+        self._handover = HandoverMaker(subscriber, self._say, partial(dialogs.show_text, self, "No handover"))
         self._contact: dict[str, object] = {}
         self._refreshed_at = -math.inf
         self._message = ("", -math.inf)
@@ -62,7 +65,10 @@ class Window(QWidget):
             "help": self.show_help,
             "limits": partial(self._if_known, "limits", self._commands.limits),
             "link": lambda: self.link.follow(),
-            "mark": partial(self._if_known, "mark", self._commands.mark),
+            "mark": partial(self._if_known, "mark", self._mark),
+            "handover": self.hand_over,
+            "subject": partial(self._if_known, "subject", self._commands.subject),
+            "resume-person": partial(self._if_known, "resume-person", self._commands.resume_person),
             "mute": self.mute,
             "new-person": partial(self._if_known, "new-person", self._commands.new_person),
             "pause": self.pause_sound,
@@ -75,6 +81,7 @@ class Window(QWidget):
         }
         self.header = Header(self._actions)
         self.banner = Banner(self._actions)
+        self.quick_marks = QuickMarks(self._mark_sender)
         self.link = OtherBedAlarm(self.open_bed)
         self.footer = Footer()
         self._pages = QStackedLayout()
@@ -98,6 +105,7 @@ class Window(QWidget):
         column.addWidget(self.header)
         column.addLayout(strip)
         column.addLayout(self._pages, 1)
+        column.addWidget(self.quick_marks)
         column.addWidget(self.footer)
         column.setSizeConstraint(QVBoxLayout.SizeConstraint.SetNoConstraint)
         self._strip = strip
@@ -133,9 +141,11 @@ class Window(QWidget):
             self.bedside.eeg.advance(at_once=True)
 
     def hear(self, bed: BedState, message: Message) -> None:
-        fetcher = self._event_list and self._event_list.fetcher
-        if isinstance(message, History) and fetcher and fetcher.take(message):
+        fetcher = self.event_list and self.event_list.fetcher
+        if isinstance(message, History) and ((fetcher and fetcher.take(message)) or self._handover.take(message)):
             return
+        if isinstance(message, Event) and fetcher and bed is fetcher.bed:
+            fetcher.log.add([message])
         if self.ward:
             self.ward.take(bed, message)
         if self.bedside and bed is self.bedside.bed:
@@ -146,8 +156,12 @@ class Window(QWidget):
     def refresh(self) -> None:
         now = self._refreshed_at = self.beds.now
         self._ask_for_what_was_missed()
-        if self._event_list:
-            self._event_list.refresh()
+        self._handover.refresh(now)
+        self.quick_marks.refresh(self._bed)
+        if self.event_list and not self.event_list.is_open:
+            self.event_list = None
+        if self.event_list:
+            self.event_list.refresh()
         page = self.bedside or self.ward
         if page:
             page.refresh()
@@ -161,8 +175,7 @@ class Window(QWidget):
         self.banner.refresh(shown, self._calm_text(bed, bool(others)), self.sound.paused_s(now), asks)
         urgent = sorted(filter(is_urgent, [*own, *(alarm for _, alarm in others)]), key=rank)
         self.sound.play_if_due(now, tone_of(urgent[0]) if urgent else None)
-        simple = self.bedside is not None and self.bedside.simple
-        self.header.refresh(self._bed, self.beds.present, self.ward is not None, self._subscriber.connected, simple)
+        self.header.refresh(self._bed, self.beds.present, self.ward is not None, self._subscriber.connected)
         message, said_at = self._message
         self.footer.refresh(self._bed, self._subscriber, message if now - said_at < _MESSAGE_S else "")
 
@@ -281,10 +294,37 @@ class Window(QWidget):
         lines = [f"{name}\t{describe(alarm)}" for name, alarm in alarms + self.beds.other_alarms(self._bed)]
         lines = [f"Alarms at {time.strftime('%H:%M:%S')}", *(lines or ["None"])]
         fetcher = None
+        actions = {}
         if self.bedside:
             known = [event for _, event in self.bedside.trend.events.values()]
             fetcher = EventFetcher(self.bedside.bed, self._subscriber, known)
-        self._event_list = EventList(self, lines, fetcher)
+            actions = {
+                "eeg": partial(self._show_eeg_of, self.bedside),
+                "subject": partial(self._commands.correct, self.bedside.bed),
+                "unmark": partial(self._commands.take_back, self.bedside.bed),
+            }
+        self.event_list = EventList(self, lines, fetcher, actions)
+
+    def _show_eeg_of(self, bedside: Bedside, event: Event) -> None:
+        if bedside is self.bedside:
+            bedside.jump_to(unix_time(event.time))
+
+    def _mark(self, bed: BedState) -> None:
+        if self.bedside:
+            self._commands.mark(bed, self.bedside.moment_in_view())
+
+    def _mark_sender(self) -> Callable[[Command], None]:
+        return self._commands.mark_sender(self._bed) if self._bed else lambda _: None
+
+    def hand_over(self) -> None:
+        if self.bedside:
+            trend = self.bedside.trend
+            path = self._new_path("-handover.html")
+            self._handover.begin(self.bedside.bed, max(SHIFT_S, trend.span_s), trend.stretch()[1], path)
+
+    def _new_path(self, ending: str) -> Path:
+        name = re.sub(r"[^\w-]+", "_", self.bedside.bed.name) if self.bedside else "ward"
+        return Path(f"entrowatch-{name}-{time.strftime('%Y%m%d-%H%M%S')}{ending}")
 
     def save(self, path: Path) -> None:
         picture = QBuffer()
@@ -297,8 +337,7 @@ class Window(QWidget):
             ) from None
 
     def save_here(self) -> None:
-        name = re.sub(r"[^\w-]+", "_", self.bedside.bed.name) if self.bedside else "ward"
-        path = Path(f"entrowatch-{name}-{time.strftime('%Y%m%d-%H%M%S')}.png")
+        path = self._new_path(".png")
         try:
             self.save(path)
         except EntrowatchError as error:

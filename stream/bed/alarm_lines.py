@@ -1,15 +1,19 @@
 """Alarms as a person reads them: one line for one cause, however many leads it has reached."""
 
+import re
 from collections.abc import Iterable
 from statistics import fmean
+from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
 from ..causes import NO_EEG, REASONS
 from ..measures.table import declared
-from ..messages import Alarm
+from ..messages import Alarm, Event, unix_time
 
+Sort = Literal["mark", "finding", "technical", "other"]
 _MOST_NAMED = 3
+_OF_A_LIMIT = re.compile(r"(?!disk-)\w+-(low|high|change)")
 
 
 def merged(alarms: Iterable[Alarm]) -> list[Alarm]:
@@ -83,3 +87,41 @@ def _as_one(group: list[Alarm]) -> Alarm:
         change=fmean(changes) if changes else None,
     )
     return worded(line, [alarm.channel or "" for alarm in members])
+
+
+class Spell(NamedTuple):
+    """An alarm or a notice, from the event that raised it to the one that cleared it."""
+
+    raised: Event
+    cause: str
+    end: float | None
+    """None while it lasts, or if its end was not logged."""
+
+
+def spells(events: Iterable[Event]) -> list[Spell]:
+    """Pair the events that raise and clear alarms. A stop of the recorder ends them all."""
+    found: list[Spell] = []
+    open_by_cause: dict[str, list[int]] = {}
+    for event in sorted(events, key=lambda event: (event.time, event.seq)):
+        cause = _cause_in(event)
+        if event.code in ("alarm-raised", "notice-raised") and cause:
+            open_by_cause.setdefault(cause, []).append(len(found))
+            found.append(Spell(event, cause, None))
+        elif event.code in ("alarm-cleared", "recorder-stopped"):
+            for ended in [cause] if event.code == "alarm-cleared" else list(open_by_cause):
+                for place in open_by_cause.pop(ended, ()):
+                    found[place] = found[place]._replace(end=unix_time(event.time))
+    return found
+
+
+def sort_of(event: Event) -> Sort:
+    """Tell whether an event is a user's mark, a finding about the person, a technical alarm, or something else."""
+    if event.kind == "alarm":
+        cause = _cause_in(event)
+        return "finding" if cause == "suppression" or _OF_A_LIMIT.fullmatch(cause) else "technical"
+    return "mark" if event.kind == "mark" else "finding" if event.kind == "signal" else "other"
+
+
+def _cause_in(event: Event) -> str:
+    ids = event.data.get("ids")
+    return cause_of(str(ids[0])) if isinstance(ids, list) and ids else ""

@@ -15,14 +15,14 @@ from ..arrays import Samples
 from ..errors import EntrowatchError
 from ..events import make_event
 from ..measures.table import computed
-from ..messages import ACTIONS, AskEeg, AskHistory, Command, Event, State, Status, iso_time
+from ..messages import ACTIONS, AddMark, AskEeg, AskHistory, Command, Event, State, Status, TakeBack, iso_time
 from ..pipeline import Note, Output
 from ..readings import Reading
 from ..settings import Settings
 from ..source import Arrival, Chunk, SourceInfo
 from . import effects, inputs
 from .clock_steps import ClockSteps, Step
-from .commands import RateLimit, age_of_mark_s, mark_to_take_back
+from .commands import RateLimit, age_of_mark_s, data_of_mark, mark_to_take_back
 from .effects import Effect, Move, Publish
 from .inputs import Happened, Input, Tick
 from .limits import Limits
@@ -30,6 +30,7 @@ from .machines import Machine
 from .outbox import Outbox
 from .person import PersonWatcher, hashed
 from .run import Run
+from .setup import Setup
 from .state import Person, Record, new_id
 
 _STATES: dict[str, State] = {"flowing": "running", "stalled": "stalled", "ended": "offline"}  # By the link's state.
@@ -42,6 +43,7 @@ _ALARMS = {
     "rival": "Another entrowatch publishes under this bed's name. Give each its own --bed",
 }
 _IDLE_EVERY_S = 60.0
+_UNDO_S = 86400.0
 _REVIEW_S = 60.0  # Requests for EEG within this of the last are the same review.
 
 
@@ -56,7 +58,10 @@ class Bed:
         now: Arrival,
         live: bool = True,
         can_analyse: Callable[[], bool] = lambda: True,
+        setup: Setup | None = None,
     ) -> None:
+        self._setup = setup or Setup()
+        self._kept = record.started_with(self._setup)  # For all but the person, the recording and the answers.
         limits.check_measures(computed(settings.stored()))
         self._settings = settings
         self._flags = limits
@@ -79,7 +84,7 @@ class Bed:
         self._last_samples = now
         self._ticked_s = now.steady_s
         self._reviewed_s = -math.inf
-        self._take_up(record.person)
+        self._take_up(self._kept.person)
 
     @property
     def state(self) -> State:
@@ -177,11 +182,30 @@ class Bed:
             self._out.log(*episodes.news(), Happened("person-ended", {}))
             source = self._run and hashed(self._run.info)
             since = self._watcher.person.doubted_since or self._time()
-            self._take_up(Person(since=since, sources=(source,) if source else ()))
+            self._kept = replace(self._kept, previous=self._watcher.person, previous_until=self._now.unix_s + _UNDO_S)
+            self._take_up(Person(since=since, sources=(source,) if source else (), at_home=self._setup.home))
             self._opening = []
             self._clock.runs = []
             self._last_samples = self._now
             self._switch_folder("new person", self._answer(command, Happened("person-started", {})))
+
+        self._between_runs(change)
+
+    def _resume_person(self, command: Command) -> None:
+        """Go back to the person before. What was learnt of the mistaken one's sources and days is theirs too."""
+        previous = self._kept.previous
+        if not previous:
+            raise EntrowatchError("there is no New person of the last day to take back")
+        if self._watcher.in_doubt:
+            raise EntrowatchError("first say whether this is the same person")
+
+        def change() -> None:
+            episodes = self._watcher.board.episodes
+            episodes.forget(lambda _: True)
+            self._out.log(*episodes.news())
+            self._kept = replace(self._kept, previous=None)
+            self._take_up(previous.joined_by(self._watcher.person))
+            self._switch_folder("person before", self._answer(command, Happened("person-resumed", {})))
 
         self._between_runs(change)
 
@@ -330,6 +354,8 @@ class Bed:
         now = self._now.unix_s
         flowing = self._link.state == "flowing"
         watcher.check.age_result(seconds)
+        if self._kept.previous and now > self._kept.previous_until:
+            self._kept = replace(self._kept, previous=None)
         if not flowing:
             watcher.board.episodes.advance(seconds)
             self._out.log(*watcher.check.wait(seconds))
@@ -390,6 +416,11 @@ class Bed:
             check=self._watcher.check.shown,
             battery=tick.battery,
             muted=person.muted,
+            subject=None if self._watcher.in_doubt else person.subject,
+            suppressed_s=round(self._watcher.suppressed_s),
+            can_resume=self._kept.previous is not None,
+            home=self._setup.home,
+            marks=self._setup.marks,
         )
 
     # Commands.
@@ -439,20 +470,12 @@ class Bed:
                 self._confirm_source(given)
             case messages.SetBaseline():
                 return watcher.new_baseline(self._time())
-            case messages.AddMark():
-                time, seconds = self._place(None)
-                age_s = age_of_mark_s(given, time)
-                data = {"text": given.text, "value": given.value, "role": given.role}
-                mark = self._out.event(Happened("mark", data), seconds - age_s, time - age_s)
-                watcher.note_mark(mark)
-                return mark
-            case messages.TakeBack() if milestone := watcher.forget_milestone(given.key):
-                return replace(self._out.event(Happened("mark-taken-back", {"text": milestone.text})), undoes=given.key)
-            case messages.TakeBack():
-                self._out.add(effects.FindMark(given))
-            case inputs.MarkFound():  # The mark stays in the log, and is left out wherever marks are shown.
-                mark = mark_to_take_back(given.mark, self._time())
-                return replace(self._out.event(Happened("mark-taken-back", {"text": mark.text})), undoes=mark.key)
+            case AddMark(replaces=None):
+                return self._mark(given, None)
+            case AddMark(replaces=str(key)) | TakeBack(key=key):
+                self._out.add(effects.FindMark(given, key))
+            case inputs.MarkFound():
+                return self._mark(given.command, given.mark)
             case messages.SetBaselineDays():
                 return watcher.choose_baseline_days(given.days)
             case messages.Mute():
@@ -466,6 +489,12 @@ class Bed:
             case messages.StartCheck():
                 moved = watcher.check.fire("request" if given.on else "cancel")
                 return Happened("check-requested" if given.on else "check-cancelled" if moved else "unchanged", {})
+            case messages.SetSubject():
+                self._out.messages.append(self._answer(given, watcher.set_subject(given.subject)))
+                self._commit()
+                self._out.add(effects.CloseFile())  # The next has the code in its header.
+            case messages.ResumePerson():
+                self._resume_person(given)
             case messages.NewPerson():
                 self._new_person(given)
             case messages.SetRecording(on=False) if self._recording.fire("switch off"):
@@ -481,6 +510,21 @@ class Bed:
             case _:
                 return Happened("unchanged", {})
         return None
+
+    def _mark(self, command: AddMark | TakeBack, found: Event | None) -> Event | None:
+        """Make a mark, take one back, or both. One that is taken back stays in the log, and is shown nowhere."""
+        key = command.key if isinstance(command, TakeBack) else command.replaces
+        old = None if key is None else self._watcher.milestone(key) or mark_to_take_back(found, self._time())
+        new = None
+        if isinstance(command, AddMark):
+            time, seconds = self._place(None)
+            age_s = age_of_mark_s(command, time)
+            new = self._out.event(Happened("mark", data_of_mark(command)), seconds - age_s, time - age_s)
+        self._watcher.note_marks(new, key)
+        undoing = replace(self._out.event(Happened("mark-taken-back", {"text": old.text})), undoes=key) if old else None
+        if new and undoing:
+            self._out.messages.append(undoing)
+        return new or undoing
 
     def _answer(self, command: Command, answer: Happened | Event) -> Event:
         return self._out.answer(answer if isinstance(answer, Event) else self._out.event(answer), command.id)
@@ -500,7 +544,8 @@ class Bed:
         return self._time(), seconds or (self._run.seconds if self._run else 0.0)
 
     def _record(self) -> Record:
-        return Record(self._watcher.person, recording=self._recording.state != "off", answers=self._out.answers)
+        recording = self._recording.state != "off"
+        return replace(self._kept, person=self._watcher.person, recording=recording, answers=self._out.answers)
 
     def _commit(self) -> None:
         self._out.log(*self._watcher.board.episodes.news())

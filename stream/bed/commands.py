@@ -1,10 +1,12 @@
 """The rules that a command must meet: how often commands are taken, and the reach of a mark."""
 
 import math
+from datetime import date
+from typing import Any
 
-from ..days.periods import MARKS_REACH_S
+from ..days.periods import MARKS_REACH_S, bounds_at
 from ..errors import EntrowatchError
-from ..messages import Acknowledge, AddMark, Command, Event, unix_time
+from ..messages import Acknowledge, AddMark, Command, Event, Milestone, unix_time
 
 _CHANGES_IN_A_ROW = 20  # After these, one a second is taken.
 _AHEAD_S = 120.0  # A phone's clock may be a little fast.
@@ -29,15 +31,25 @@ class RateLimit:
         return True
 
 
-def age_of_mark_s(command: AddMark, now: float) -> float:
-    """Return how long ago a new mark's event happened. Raise EntrowatchError if it can't be made."""
-    age_s = 0.0 if command.at is None else now - command.at
+def data_of_mark(command: AddMark) -> dict[str, Any]:
+    """Return the data of a new mark's event. Raise EntrowatchError if it can't be made."""
     if not command.text.strip():
         raise EntrowatchError("a mark needs some text")
-    if age_s < -_AHEAD_S:
-        raise EntrowatchError("a mark's time can't lie in the future")
     if command.role == "score" and command.value is None:
         raise EntrowatchError("a score needs a number")
+    return {name: getattr(command, name) for name in ("text", "value", "unit", "role", "replaces")}
+
+
+def milestone_of(mark: Event) -> Milestone | None:
+    role = mark.data.get("role")
+    return role and Milestone(mark.key, date.fromisoformat(bounds_at(unix_time(mark.time), None).date), role, mark.text)
+
+
+def age_of_mark_s(command: AddMark, now: float) -> float:
+    """Return how long ago a new mark's event happened. Raise EntrowatchError if that is out of reach."""
+    age_s = 0.0 if command.at is None else now - command.at
+    if age_s < -_AHEAD_S:
+        raise EntrowatchError("a mark's time can't lie in the future")
     if command.role and age_s > _MILESTONES_REACH_S:
         raise EntrowatchError("its date must lie within the last ten years")
     if age_s > MARKS_REACH_S and not command.role:

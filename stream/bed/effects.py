@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..arrays import Samples
-from ..messages import AskEeg, AskHistory, Config, Event, Message, SetRecording, TakeBack
+from ..messages import AddMark, AskEeg, AskHistory, Config, Event, Message, SetRecording, TakeBack
 from ..readings import Reading
 from .state import Record
 
-Move = Literal["new person", "doubt", "same person", "set aside"]
+Move = Literal["new person", "person before", "doubt", "same person", "set aside"]
 """A change in whose EEG is coming in, and so in the folder that it goes to."""
 
 
@@ -82,7 +82,8 @@ class CheckFolder:
 
 @dataclass(frozen=True)
 class FindMark:
-    command: TakeBack
+    command: AddMark | TakeBack
+    key: str
 
 
 Effect = Save | UseFolder | BeginRun | EndRun | CloseFile | Store | Publish | Redate | Answer | CheckFolder | FindMark

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..measures.table import value_of
+from ..measures.table import declared, trusted_value, value_of
 from ..messages import TREND_FIELDS, AskHistory, Event, History, Trend, unix_time
-from ..readings import Reading, Spectrum
+from ..readings import ChannelReading, Reading, Spectrum
 from ..recording.archive import Archive
 
 _STEPS_S = (0.0, 10.0, 60.0, 420.0)  # Each keeps 1500 points, so the last reaches back 7 days.
@@ -112,12 +112,16 @@ def _fitting(events: list[Event]) -> tuple[list[Event], float | None]:
 
 
 def _point(reading: Reading, channels: tuple[str, ...], fields: tuple[str, ...]) -> _Point:
-    values = [
-        [lead.quality if name == "quality" else value_of(lead, name) for name in fields]
-        for lead in reading.channels.values()
-    ]
+    values = [[_value(lead, name) for name in fields] for lead in reading.channels.values()]
     with np.errstate(over="ignore"):
         return _Point(unix_time(reading.time), channels, fields, np.array(values, np.float32), reading.spectrum)
+
+
+def _value(lead: ChannelReading, name: str) -> float | None:
+    """An answer has no reasons. So a measure that can hold at a low quality is given only where it does."""
+    if name == "quality":
+        return lead.quality
+    return trusted_value(lead, name) if declared(name).also_valid_in else value_of(lead, name)
 
 
 def _thinned(points: Iterable[_Point], step_s: float) -> list[_Point]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..messages import Command, Course, Event, SetRecording, TakeBack
+from ..messages import AddMark, Command, Course, Event, SetRecording, TakeBack
 from ..source import Chunk, SourceInfo
 from .state import Person
 
@@ -88,7 +88,7 @@ class FolderChecked:
 class MarkFound:
     """The answer to `FindMark`."""
 
-    command: TakeBack
+    command: AddMark | TakeBack
     mark: Event | None
 
 

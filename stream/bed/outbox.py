@@ -85,7 +85,7 @@ class Outbox:
 
     def publish_status(self, status: Status, now: Arrival) -> None:
         """Publish it at once if more than its counts has changed, and otherwise every 2 s."""
-        key = replace(status, recorded_s=0.0, dropped=0, malformed=0)
+        key = replace(status, recorded_s=0.0, suppressed_s=0.0, dropped=0, malformed=0)
         if key != self._status_key or now.steady_s - self._status_at >= _HEARTBEAT_S:
             self._status_key = key
             self._status_at = now.steady_s

@@ -7,26 +7,28 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from ..days.periods import bounds_at
 from ..days.usual import FEWEST_DAYS
 from ..errors import EntrowatchError
-from ..measures.table import computed
-from ..messages import Baseline, Config, Course, DateSpan, Event, Milestone, Mute, Rest, SetLimits, iso_time, unix_time
+from ..measures.table import computed, suppressed_share, trusted_value
+from ..messages import Baseline, Config, Course, DateSpan, Event, Milestone, Mute, Rest, SetLimits, iso_time
 from ..readings import Reading
 from ..settings import Settings
 from ..source import SourceInfo
 from .alarms import AlarmBoard
 from .baseline import BaselineKeeper
 from .breaks import LONGEST_BREAK_S, Break, GuidedCheck
+from .commands import milestone_of
 from .effects import Move
 from .inputs import Happened
 from .limits import Limits
 from .machines import Machine
+from .setup import checked_code
 from .state import Person
 
 _NO_BASELINE = Baseline(None, {})
 _MOST_SOURCES = 20
 _MOST_MUTED = 300
+_SUPPRESSION_SAVED_S = 20.0
 _MOST_MILESTONES = 200
 _MOST_BASELINE_DAYS = 31
 _CHANGE_REMEMBERED = timedelta(28)  # One that has not shown for so long is news again.
@@ -42,6 +44,7 @@ class PersonWatcher:
         self._whose = Machine("person", "known" if person.doubted_since is None else "in doubt")
         self._break = Break(settings.hop_s, under_way=person.break_until is not None)
         self.limits = flags.changed(self._person.limits)
+        self.suppressed_s = person.suppressed_s
         self.check = GuidedCheck(settings.hop_s)
         self.board = AlarmBoard(self.limits, settings.hop_s)
         self.board.episodes.restore(person.alarms)
@@ -117,9 +120,16 @@ class PersonWatcher:
             news.append(Happened("break-ended", {}))
         if not self.in_doubt:
             self._keeper.add(reading)
+            self._count_suppression(reading)
         baseline = _NO_BASELINE if self.in_doubt else self.baseline
         self.board.judge(reading, baseline, self._person.muted, on_break=self._person.break_until is not None)
         return news + self.board.episodes.news()
+
+    def _count_suppression(self, reading: Reading) -> None:
+        shares = [trusted_value(lead, "suppression") for lead in reading.channels.values()]
+        self.suppressed_s += self._settings.hop_s * suppressed_share(shares)
+        if self.suppressed_s - self._person.suppressed_s >= _SUPPRESSION_SAVED_S:
+            self.decide(suppressed_s=self.suppressed_s)
 
     def lose_signal(self) -> list[Happened]:
         self._break.signal_gone()
@@ -178,21 +188,24 @@ class PersonWatcher:
             return Happened("baseline-days-reset", {})
         return Happened("baseline-days-chosen", {"first": days.first.isoformat(), "last": days.last.isoformat()})
 
-    def note_mark(self, mark: Event) -> None:
-        """Keep a phase or a score in the record, as it must outlast its day's readings."""
-        role = mark.data.get("role")
-        if role and self.in_doubt:
+    def note_marks(self, new: Event | None, taken_back: str | None) -> None:
+        """Keep the phases and scores in the record, as they must outlast their days' readings."""
+        kept = [milestone for milestone in self._person.milestones if milestone.key != taken_back]
+        added = new and milestone_of(new)
+        if added and self.in_doubt:
             raise EntrowatchError("first say whether this is the same person")
-        if role and len(self._person.milestones) >= _MOST_MILESTONES:
+        if added and len(kept) >= _MOST_MILESTONES:
             raise EntrowatchError(f"there are {_MOST_MILESTONES} phases and scores already. Take one back")
-        if role:
-            day = date.fromisoformat(bounds_at(unix_time(mark.time), None).date)
-            self.decide(milestones=(*self._person.milestones, Milestone(mark.key, day, role, mark.text)))
+        self.decide(milestones=(*kept, added) if added else tuple(kept))
 
-    def forget_milestone(self, key: str) -> Milestone | None:
-        found = next((milestone for milestone in self._person.milestones if milestone.key == key), None)
-        self.decide(milestones=tuple(milestone for milestone in self._person.milestones if milestone is not found))
-        return found
+    def milestone(self, key: str | None) -> Milestone | None:
+        return next((milestone for milestone in self._person.milestones if milestone.key == key), None)
+
+    def set_subject(self, text: str | None) -> Happened:
+        if self.in_doubt:
+            raise EntrowatchError("first say whether this is the same person")
+        self.decide(subject=checked_code(text))
+        return Happened("subject-set", {"subject": self._person.subject})
 
     def hear_course(self, course: Course) -> list[Happened]:
         """Tell of a lasting change once, though its measure, date and size may shift as days are added."""

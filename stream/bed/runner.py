@@ -17,6 +17,7 @@ from .effects import Effect
 from .inputs import Happened, Input, Tick
 from .limits import Limits
 from .past import Past
+from .setup import Setup
 from .storage import Storage
 from .warmup import WarmUp
 
@@ -39,13 +40,14 @@ class BedRunner:
         live: bool = True,
         warm_up: WarmUp | None = None,
         clock: Callable[[], Arrival] = lambda: arrival_now(0.0),
+        setup: Setup | None = None,
     ) -> None:
         self.storage = storage
         self._publisher = publisher
         self._listen = listen
         self._warm_up = warm_up
         self._clock = clock
-        self.bed = Bed(settings, limits, storage.record, clock(), live, self.can_analyse)
+        self.bed = Bed(settings, limits, storage.record, clock(), live, self.can_analyse, setup)
         self.past = Past(settings.stored(), publisher.publish, storage.target, storage.folder, storage.held)
         self._run: effects.BeginRun | None = None
         self._waiting: deque[Input] = deque()
@@ -150,7 +152,7 @@ class BedRunner:
             case effects.Answer():
                 self._refused_requests += not self.past.ask(effect.request)
             case effects.FindMark():
-                self._waiting.append(inputs.MarkFound(effect.command, storage.find_event(effect.command.key)))
+                self._waiting.append(inputs.MarkFound(effect.command, storage.find_event(effect.key)))
             case effects.CheckFolder():
                 try:
                     storage.check_folder(self._origin)
@@ -183,7 +185,10 @@ class BedRunner:
         storage.use_folder(effect.move)
         if effect.move == "new person":
             self._has_recorded = storage.recorder is not None
-        self.past.read_from(storage.target, storage.folder, forget=effect.move in ("new person", "set aside"))
+        elif effect.move == "person before":
+            self._has_recorded = storage.folder is not None
+        forget = effect.move in ("new person", "person before", "set aside")
+        self.past.read_from(storage.target, storage.folder, forget)
 
     def _begin_run(self, effect: effects.BeginRun) -> None:
         """A person's first recording begins with the EEG and the readings that are still in memory."""

@@ -23,6 +23,7 @@ from . import inputs
 from .bursts import Bursts
 from .limits import Limits
 from .runner import BedRunner
+from .setup import Setup
 from .storage import Storage
 from .warmup import WarmUp
 
@@ -58,6 +59,7 @@ class Session:
         listen: Callable[[str, Message], None] = lambda *_: None,
         warm_up: WarmUp | None = None,
         remembers: bool = True,
+        setup: Setup | None = None,
     ) -> None:
         self._source = source
         self._embedded = embedded
@@ -76,7 +78,9 @@ class Session:
             stack.enter_context(publisher).tried.wait(6)
             if publisher.refused and not storage.recorder:  # With a recording, the EEG matters more than the broker.
                 raise EntrowatchError(publisher.problem)
-            self._runner = BedRunner(settings, limits, publisher, storage, self._hear, not can_wait, warm_up)
+            self._runner = BedRunner(
+                settings, limits, publisher, storage, self._hear, not can_wait, warm_up, setup=setup
+            )
             stack.callback(self._runner.close)
             self._resources = stack.pop_all()
         self._info: SourceInfo | None = None

@@ -15,6 +15,7 @@ from ..errors import EntrowatchError
 from ..messages import Alarm, Baseline, Config, DateSpan, Event, Milestone
 from ..settings import Settings
 from .limits import Limits
+from .setup import Setup
 
 T = TypeVar("T")
 _MOST_OTHER_BASELINES = 3
@@ -55,6 +56,9 @@ class Person(Struct, frozen=True):
     break_until: float | None = None
     idle_at: float | None = None
     """When the bed was last seen to run, while no readings are being stored that would tell it."""
+    subject: str | None = None
+    at_home: bool = False
+    suppressed_s: float = 0.0
     baseline_days: DateSpan | None = None
     """Those that the user has chosen."""
     milestones: tuple[Milestone, ...] = ()
@@ -79,6 +83,21 @@ class Person(Struct, frozen=True):
         except EntrowatchError:
             limits = {}
         return replace(self, limits_at_start=flags.values, limits=limits)
+
+    def joined_by(self, mistaken: "Person") -> "Person":
+        """Return this person, with what was decided while they were taken for a new one."""
+        return replace(
+            self,
+            revision=self.revision + 1,
+            since=self.since or mistaken.since,
+            sources=tuple(dict.fromkeys((*self.sources, *mistaken.sources))),
+            doubted_since=None,
+            doubted_source="",
+            break_until=mistaken.break_until,
+            idle_at=None,
+            suppressed_s=self.suppressed_s + mistaken.suppressed_s,
+            milestones=self.milestones + mistaken.milestones,
+        )
 
     def baseline_for(self, settings: Settings, config: Config | None) -> tuple[Baseline | None, list[str]]:
         """Return the baseline that a run can be compared with, or else why the latest is of no use.
@@ -114,6 +133,25 @@ class Record(Struct, frozen=True):
     recording: bool = False
     answers: tuple[Event, ...] = ()
     """To the latest commands that had an id."""
+    previous: Person | None = None
+    """The person before, for as long as New person can be taken back."""
+    previous_until: float = 0.0
+    subject_at_start: str | None = None
+    """The last that a command line gave. It named the person of that time, and not those who came later."""
+
+    def started_with(self, setup: Setup) -> "Record":
+        """Return the record after a start. Raise EntrowatchError if that names another person than it holds."""
+        person = self.person
+        is_new = setup.subject not in (None, self.subject_at_start)
+        if is_new and person.subject not in (None, setup.subject):
+            raise EntrowatchError(
+                f"This recording is of {person.subject!r}, not {setup.subject!r}. For another person, give --record"
+                " another folder. To correct the code, start without --subject, and do so in the window."
+            )
+        subject = setup.subject if is_new else person.subject
+        if (subject, setup.home) != (person.subject, person.at_home):
+            person = replace(person, revision=person.revision + 1, subject=subject, at_home=setup.home)
+        return replace(self, person=person, subject_at_start=setup.subject or self.subject_at_start)
 
 
 def person_in(recall: Callable[[str], Any], last_config: Config | None, first_time: float | None) -> Person | None:

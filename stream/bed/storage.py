@@ -20,7 +20,7 @@ from msgspec.structs import replace
 from ..arrays import Samples
 from ..days.lost_time import bears_on_lost_time
 from ..errors import EntrowatchError
-from ..messages import Event
+from ..messages import Event, unix_time
 from ..readings import Reading
 from ..recording import folders
 from ..recording.archive import Archive, refuse_to_mix
@@ -49,6 +49,8 @@ class _Saved(Struct):
     """The person's."""
     doubt_folder: str = _NO_FOLDER
     """Where the EEG goes while nobody has said whose it is."""
+    previous_folder: str = _NO_FOLDER
+    """That of the person before."""
     disk: str | None = None
     """Where the folders' disk is mounted."""
     was_opened: bool = False
@@ -56,7 +58,7 @@ class _Saved(Struct):
     held: dict[str, list[Event]] = {}
     """By the folder that is to get them."""
     ended: dict[str, str] = {}
-    """The folders that have yet to be told their successor."""
+    """The folders that have yet to be told their successor, or with none that they go on after all."""
     merges: list[_Merge] = []
 
 
@@ -111,7 +113,7 @@ class Storage:
             saved = msgspec.convert(json.loads(self._path.read_bytes()), _Saved) if self._path else saved
         folder = Path(saved.folder)
         is_gone = saved.was_opened and not was_recorded_to(folder) and not is_away(folder, saved.disk)
-        if saved.folder and not is_gone and folders.present_folder(folder) == folder:
+        if saved.folder and not is_gone and (saved.folder in saved.ended or folders.present_folder(folder) == folder):
             return saved
         if named is None:
             return _Saved()
@@ -133,6 +135,12 @@ class Storage:
             Path(self._target), self._keep_days, self._rotate_s, saved.disk, patient, lambda: self.held
         )
         self._has_recalled = False
+        self._name_the_person()
+
+    def _name_the_person(self) -> None:
+        """Have new files carry the study code, but not while it is in doubt whose EEG they hold."""
+        if self.recorder:
+            self.recorder.subject = self.record.person.subject if self.recorder.folder == self.folder else None
 
     def _name_doubt_folder(self) -> None:
         saved = self._saved
@@ -184,10 +192,13 @@ class Storage:
         is_changed = person != saved.record.person
         self._hold(self._target, effect.events)
         saved.record = effect.record
-        is_own_folder = self._has_recalled and not saved.doubt_folder and effect.move != "new person"
+        is_own_folder = (
+            self._has_recalled and not saved.doubt_folder and effect.move not in ("new person", "person before")
+        )
         if self.recorder and is_changed and is_own_folder:
             self.recorder.remember("person", msgspec.to_builtins(person))
         self._move(effect.move)
+        self._name_the_person()
         self._hold(self._target, effect.events_after_move)
         self._write()
         if self.recorder:
@@ -197,10 +208,17 @@ class Storage:
         saved = self._saved
         if move == "new person":
             saved.held.pop(_NO_FOLDER, None)
+            saved.previous_folder = saved.folder
             if saved.folder:
                 saved.ended[saved.folder] = successor = saved.doubt_folder or self._next_folder()
                 saved.folder = successor
                 saved.was_opened = False
+        elif move == "person before" and saved.folder:
+            mistaken = saved.folder
+            saved.folder = saved.previous_folder or self._next_folder()
+            saved.was_opened = False
+            saved.ended[saved.folder] = _NO_FOLDER
+            saved.merges.append(_Merge(mistaken, saved.folder, whole=True))
         elif move in ("same person", "set aside") and saved.doubt_folder:
             whole = move == "same person"
             saved.merges.append(_Merge(saved.doubt_folder, saved.folder, whole))
@@ -240,11 +258,15 @@ class Storage:
         return keys
 
     def find_event(self, key: str) -> Event | None:
+        """Return an event, unless it is a mark that has been taken back."""
+        if any(event.undoes == key for event in self.held):
+            return None
         held = next((event for event in self.held if event.key == key), None)
         if held or not self.target:
             return held
         with suppress(EntrowatchError), Archive(self.target) as archive:
-            return archive.event(key)
+            event = archive.event(key)
+            return None if not event or key in archive.taken_back(unix_time(event.time)) else event
         return None
 
     def look_after_the_disk(self, steady_s: float) -> None:
@@ -270,7 +292,7 @@ class Storage:
         for name in list(saved.ended):
             with suppress(OSError):
                 if was_recorded_to(Path(name)):
-                    folders.end_folder(Path(name), Path(saved.ended[name]))
+                    folders.set_successor(Path(name), Path(saved.ended[name]) if saved.ended[name] else None)
                 del saved.ended[name]
         for merge in list(saved.merges):
             with suppress(EntrowatchError, OSError):
@@ -290,7 +312,14 @@ class Storage:
         only = None if merge.whole else bears_on_lost_time
         if merge.source in self._saved.held:
             return
-        if not was_recorded_to(source) or self._with_folder(merge.target, lambda one: one.absorb(source, only)):
+
+        def absorb(recorder: Recorder) -> bool:
+            if merge.target == self._saved.folder and not recorder.recall("person") and not recorder.last_config():
+                recorder.remember("person", msgspec.to_builtins(self.record.person))  # It was made for this.
+                recorder.save_state()
+            return recorder.absorb(source, only)
+
+        if not was_recorded_to(source) or self._with_folder(merge.target, absorb):
             self._saved.merges.remove(merge)
 
     def _with_folder(self, name: str, work: Callable[[Recorder], bool]) -> bool:

@@ -204,6 +204,7 @@ LARGEST = 1e15
 """A value beyond this is nonsense."""
 SLOWEST_S = 60.0
 """A user's measure that takes longer gives no value live."""
+_TRACE_OF_SUPPRESSION = 0.05
 _OWN_NAME = re.compile(r"(?!mse_\d+$)[A-Za-z][A-Za-z0-9_]{0,39}")
 _COLUMNS = ("file", "time", "seconds", "channel", "annotation", "windows", "epoch")
 
@@ -287,3 +288,12 @@ def trusted_value(lead: ChannelReading, name: str) -> float:
     if value is None or not defined(value) or lead.fault in _causes().LEAD_OFF:
         return math.nan
     return value if is_reliable(lead, name) else math.nan
+
+
+def suppressed_share(by_lead: Iterable[float]) -> float:
+    """Return the share of a moment that counts towards the minutes of suppression, from each lead's trusted value.
+
+    A trace is left out, since faint EEG gives one, and over a day it would add up.
+    """
+    known = [share for share in by_lead if math.isfinite(share)]
+    return sum(share for share in known if share >= _TRACE_OF_SUPPRESSION) / len(known) if known else 0.0

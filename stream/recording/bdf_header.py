@@ -52,6 +52,11 @@ def is_ours(header: bytes) -> bool:
     return header.startswith(_MAGIC) and _SIGNATURE.encode() in header[DATES_AT : DATES_AT + 80]
 
 
+def patient_code(subject: str | None) -> str:
+    """Write a study code as EDF+ wants it: in ASCII, with no spaces, and as X if there is none."""
+    return re.sub(r"[^!-~]", "_", subject or "X")
+
+
 def header_bytes(n_channels: int) -> int:
     """The annotations are a signal too."""
     return 256 + 256 * (n_channels + 1)
@@ -79,6 +84,7 @@ def new_header(
     start: datetime,
     note_bytes: int,
     records: int,
+    subject: str | None = None,
 ) -> bytes:
     signals = [
         {
@@ -90,7 +96,7 @@ def new_header(
             "digital_max": FULL_SCALE,
             "length": record_length,
         }
-        for label, step_uv in zip(_labels(channels), steps_uv, strict=True)
+        for label, step_uv in zip(plain_labels(channels), steps_uv, strict=True)
     ]
     annotations = {
         "label": "BDF Annotations",
@@ -103,7 +109,7 @@ def new_header(
     signals.append(annotations)
     fields = [
         _MAGIC,
-        _field("X X X X", 80),  # The patient, who is not named.
+        _field(f"{patient_code(subject)} X X X", 80),  # The patient, who is not named.
         date_fields(start),
         _field(header_bytes(len(channels)), 8),
         _field("BDF+C", 44),
@@ -135,7 +141,7 @@ def read_header(file: BinaryIO) -> Header:
     )
 
 
-def _labels(channels: Sequence[str]) -> list[str]:
+def plain_labels(channels: Sequence[str]) -> list[str]:
     """One that would be mistaken for another, or for the annotations, gets its number."""
     labels = [_field(name, 16).decode().strip() for name in channels]
     return [

@@ -28,8 +28,11 @@ def next_folder(folder: Path, disk: str | None = None, taken: Container[str] = (
     return _unused(folder.parent if can_write_beside and not is_top else folder, _STAMP.sub("", folder.name), taken)
 
 
-def end_folder(folder: Path, successor: Path) -> None:
-    """Leave word in it, so that a restart with the same --record does not add the next person to it."""
+def set_successor(folder: Path, successor: Path | None) -> None:
+    """Leave word in it, so that a restart with the same --record does not add the next person to it. Or remove that."""
+    if successor is None:
+        (folder / _NEXT).unlink(missing_ok=True)
+        return
     with open(folder / _NEXT, "w", encoding="utf-8", opener=private) as note:
         note.write(os.path.relpath(successor, folder.resolve()))
         note.flush()

@@ -41,6 +41,7 @@ class RawFiles:
     ) -> None:
         self.database = database
         self.fs = fs
+        self.subject: str | None = None
         self._folder = folder
         self._run = run
         self._channels = channels
@@ -163,7 +164,14 @@ class RawFiles:
         name = file_name(self._file_id, start)
         self.database.execute("UPDATE files SET name = ? WHERE id = ?", (name, self._file_id))
         self.database.commit()
-        return Appender(path=self._folder / name, fs=self.fs, channels=self._channels, steps_uv=steps_uv, start=start)
+        return Appender(
+            path=self._folder / name,
+            fs=self.fs,
+            channels=self._channels,
+            steps_uv=steps_uv,
+            start=start,
+            subject=self.subject,
+        )
 
     def _end_file(self) -> None:
         file = self._file

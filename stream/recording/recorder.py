@@ -63,6 +63,8 @@ class Recorder:
         self.has_read_state = False
         """Whether `recall` knows what earlier runs left. After a start on a full disk it does not, at first."""
         self.keep_days = keep_days
+        self.subject: str | None = None
+        """The study code for the headers of new files."""
         self.summed_up_until = -math.inf
         """Nothing later is deleted, so that each day has its summary before it loses its readings."""
         self._rotate_s = rotate_s
@@ -204,6 +206,7 @@ class Recorder:
 
     def _write_eeg(self, samples: Iterable[Samples]) -> None:
         if self._raw:
+            self._raw.subject = self.subject
             for piece in samples:
                 self._raw.add(piece.position, piece.samples)
                 self.recorded_s += piece.samples.shape[1] / self._raw.fs

@@ -35,6 +35,7 @@ TOLERANCE_S = 25  # For each change of cause.
 CAUSES = (lost_time.NO_SIGNAL, lost_time.NOT_RUNNING, lost_time.BREAK, lost_time.SWITCHED_OFF, lost_time.STOPPED)
 KILLS = st.none() | st.integers(0, 12)
 COMMANDS = "mark unmark limits mute break end-break check baseline acknowledge on off new-person same-person history"
+COMMANDS += " correct subject resume-person"
 
 
 class Killed(BaseException):
@@ -50,6 +51,13 @@ class Truth:
         self.limit, self.muted, self.break_until = None, False, 0.0
         self.lost_s, self.changes, self.values = Counter(), 1, set()
         self.is_exact = True  # False if the time before New person went with a doubt.
+        self.subject = None
+
+    def take_over(self, other):
+        self.sources |= other.sources
+        self.levels |= other.levels
+        self.marks |= other.marks
+        self.gone_marks |= other.gone_marks
 
 
 class BedMachine(RuleBasedStateMachine):
@@ -175,6 +183,9 @@ class BedMachine(RuleBasedStateMachine):
         command = {
             "mark": m.AddMark(f"mark {key}", id=key),
             "unmark": m.TakeBack(next(reversed(owner.marks.values()), "none:0"), id=key),
+            "correct": m.AddMark(f"mark {key}", id=key, replaces=next(reversed(owner.marks.values()), "none:0")),
+            "subject": m.SetSubject(f"S{number}", id=key),
+            "resume-person": m.ResumePerson(id=key),
             "limits": m.SetLimits(pe_low=number / 10, id=key),
             "mute": m.Mute("O1", number % 2 == 0, id=key),
             "break": m.Rest(until, id=key),
@@ -194,7 +205,7 @@ class BedMachine(RuleBasedStateMachine):
             return
         answer = self.answer_to(key)
         self.sent.append((command, answer))
-        assert answer.ok or name in ("unmark", "check", "baseline"), answer
+        assert answer.ok or name in ("unmark", "correct", "check", "baseline", "subject", "resume-person"), answer
         if answer.ok:
             self.confirmed(name, command, answer)
 
@@ -207,10 +218,16 @@ class BedMachine(RuleBasedStateMachine):
 
     def confirmed(self, name, command, answer):
         person, owner = self.person, self.doubt or self.person
-        if name == "mark":
-            owner.marks[command.text] = answer.key
-        elif name == "unmark":
+        if name in ("unmark", "correct"):
             owner.gone_marks.add(owner.marks.popitem()[0])
+        if name in ("mark", "correct"):
+            owner.marks[command.text] = answer.key
+        elif name == "subject":
+            person.subject = command.subject
+        elif name == "resume-person":
+            self.people.pop()
+            self.person.take_over(person)
+            self.person.break_until, self.person.is_exact = person.break_until, False
         elif name == "limits":
             person.limit = command.pe_low
         elif name == "mute":
@@ -225,10 +242,8 @@ class BedMachine(RuleBasedStateMachine):
             self.person.is_exact = owner is person
             self.person.levels.add(self.next_level())
         elif name == "same-person" and self.doubt:
-            person.sources.add(self.source)
-            person.levels |= owner.levels
-            person.marks |= owner.marks
-            person.gone_marks |= owner.gone_marks
+            owner.sources = {self.source}
+            person.take_over(owner)
             self.doubt = None
 
     @precondition(lambda self: self.sent)
@@ -292,6 +307,7 @@ class BedMachine(RuleBasedStateMachine):
         person, status = self.person, self.feed.status()
         person.folder = self.feed.runner.storage.folder
         assert self.feed.of(m.Config)[-1].settings["pe_low"] == person.limit
+        assert status.subject == (None if self.doubt else person.subject)
         assert status.muted == ("O1",) * person.muted
         resting = person.break_until > self.clock.unix_s
         if resting and status.rest_until is None and "break-ended" in self.feed.codes():  # The headset is back.
@@ -348,8 +364,10 @@ class BedMachine(RuleBasedStateMachine):
             self.the_days_are_true()
 
     def each_folder_holds_one_person(self):
-        assert len({person.folder for person in self.people}) == len(self.people)
-        for person in self.people:
+        """The name of a folder that was never made may be given again."""
+        last_by_folder = {person.folder: person for person in self.people}
+        assert not any(person.marks for person in self.people if last_by_folder[person.folder] is not person)
+        for person in last_by_folder.values():
             levels, marks = set(), []
             if (person.folder / "entrowatch.db").exists():
                 with Archive(person.folder) as archive:

@@ -119,13 +119,14 @@ def fed_bed(
     connected=True,
     keep_days=None,
     rotate_s=3600,
+    setup=None,
 ):
     heard, clock = [], clock or Clock(start)
     settings = settings or Settings(measures=("sampen", "pe"))
     publisher = publisher or Publisher(Broker(), "test")
     storage = Storage(publisher.bed, folder, keep_days, resumes=True, rotate_s=rotate_s)
     try:
-        runner = BedRunner(settings, limits or Limits(), publisher, storage, heard.append, clock=clock)
+        runner = BedRunner(settings, limits or Limits(), publisher, storage, heard.append, clock=clock, setup=setup)
     except BaseException:
         storage.close_folder()
         raise

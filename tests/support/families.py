@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 from entrowatch.stream import Settings
+from entrowatch.stream.bed.setup import Setup
 from entrowatch.stream.messages import AddMark
 from scipy.signal import butter, sosfilt
 
@@ -60,7 +61,8 @@ class Family(ExitStack):
     def restart(self, settings=TODAY):
         self.close()
         self._earlier += self.feed.heard if self.feed else []
-        bed = fed_bed(self.folder, ["AF7"], FS, self._clock.unix_s, None, settings, None, self._publisher, self._clock)
+        more = {"settings": settings, "publisher": self._publisher, "clock": self._clock, "setup": Setup(home=True)}
+        bed = fed_bed(self.folder, ["AF7"], FS, self._clock.unix_s, **more)
         self.feed = self.enter_context(bed)
 
     def live(self, days):

@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 from entrowatch.stream import Settings
+from entrowatch.stream.bed.setup import Setup
 from entrowatch.stream.messages import AddMark
 from entrowatch.stream.recording import recorder
 from scipy.signal import resample_poly
@@ -16,6 +17,7 @@ FS, HOUR = 100, 3600
 EVENING = datetime(2026, 3, 1, 22).timestamp()
 QUICK = Settings(hop_s=10, detrend="none", measures=("sampen_band",), resample_hz=None)
 BED = {"channels": ("C3",), "fs": FS, "start": EVENING, "settings": QUICK, "about": {"origin": "replay"}}
+BED["setup"] = Setup(home=True)
 TRUTH = [
     ("Sun 1 Mar", "well", ""),
     ("Mon 2 Mar", "failed", "no signal"),

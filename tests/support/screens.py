@@ -12,6 +12,7 @@ from entrowatch.stream.mqtt.subscriber import Subscriber
 from entrowatch.stream.readings import ChannelReading, Reading
 from entrowatch.stream.timing.clocks import arrival_now
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication, QDialog, QMenu
 
 from .beds import fed_bed
@@ -128,7 +129,13 @@ class Rig(ExitStack):
         return self.until(lambda: [one for one in publisher.commands() if isinstance(one, kind)])[-1]
 
     def click(self, widget, at=None):
+        """An entry of the header's menu is reached through that menu."""
         assert widget.isVisible()
+        if isinstance(widget, QAction):
+            menu = widget.parent()
+            if not menu.isVisible():
+                self.click(menu.parent().more)
+            widget, at = menu, menu.actionGeometry(widget).center().toPointF()
         self.qtbot.mouseClick(widget, Qt.MouseButton.LeftButton, **({"pos": at.toPoint()} if at else {}))
         self.settle()
 
@@ -141,6 +148,13 @@ class Rig(ExitStack):
 def dialog_of(window):
     (dialog,) = [one for one in window.findChildren(QDialog) if one.isVisible()]
     return dialog
+
+
+def listed_events(window):
+    """Return the alarms in force, and then each row of the open list of events."""
+    rows = window.event_list.rows
+    items = map(rows.topLevelItem, range(rows.topLevelItemCount()))
+    return [window.event_list.in_force.toPlainText(), *(" | ".join(map(item.text, range(3))) for item in items)]
 
 
 def choose(rig, window, label, large=False):

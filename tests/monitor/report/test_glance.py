@@ -3,10 +3,12 @@ from contextlib import closing
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+import msgspec
 import pytest
 from entrowatch.monitor.report.intervals import Estimate
 from entrowatch.monitor.report.sheet import with_interval
 from entrowatch.stream import Settings
+from entrowatch.stream.bed.state import Person
 from entrowatch.stream.events import make_event
 from entrowatch.stream.recording.recorder import Recorder
 from support.commands import finish, made_up_edf
@@ -95,14 +97,16 @@ def test_automatic_stages_are_labelled_so(recordings, tmp_path):
     assert "N2" in page.table("Stage")
 
 
-def test_a_night_that_has_begun_has_not_failed_and_one_report_has_one_total_and_one_zone(tmp_path):
+@pytest.mark.parametrize("at_home", [True, False])
+def test_a_night_that_has_begun_has_not_failed_a_shift_is_no_night_and_there_is_one_zone(tmp_path, at_home):
     evening = datetime(2026, 3, 1, 22, tzinfo=ZoneInfo("Asia/Taipei")).timestamp()
     readings = [(60 * k, {"O1": lead()}) for k in range(1, 91)]
     store(tmp_path / "home", readings, ["O1"], start=evening, settings=Settings(window_s=60, hop_s=60))
     with closing(Recorder(tmp_path / "home")) as recorder:
+        recorder.remember("person", msgspec.to_builtins(Person(at_home=at_home)))
         recorder.store_missing([make_event("break-started", {"until": evening + 7200}, evening + 5000, 5000, "a", 9)])
     page, _ = reported(tmp_path, tmp_path / "home", "--timezone", "Asia/Taipei")
-    assert "The night of Sun 1 Mar has 1 h 30 min so far." in page.text
+    assert ("The night of Sun 1 Mar has 1 h 30 min so far." in page.text) == ("night" in page.text) == at_home
     assert "lost a third" not in page.text
     assert page.facts["Usable"].startswith("1 h 30 min")
     assert "A planned break, until 2026-03-02 00:00:00" in page.text

@@ -14,9 +14,9 @@ from entrowatch.stream.messages import Alarm, Alarms, Event, Status
 from entrowatch.stream.recording.archive import Archive
 from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QApplication, QLabel, QLineEdit, QPlainTextEdit
+from PySide6.QtWidgets import QApplication, QLabel, QLineEdit
 from support.beds import START
-from support.screens import banner, dialog_of, number, waveform
+from support.screens import banner, dialog_of, listed_events, number, waveform
 from support.signals import eeg_like
 
 T = np.arange(100 * 256) / 256
@@ -198,7 +198,7 @@ def test_a_new_person_begins_with_nothing_in_every_window(rig, tmp_path):
     feed.push(eeg_like(100, channels=2), size=256)
     near, far = joined(rig), joined(rig)
     rig.until(lambda: "SampEn below 3" in banner(far))
-    assert far.header.since.text == f"Monitored since {words.moment(START, 0)}"
+    assert far.header.since.text == f"Since {words.moment(START, 0)}"
     rig.until(lambda: "baseline taken" in far.bedside.trend.note.text)  # It is drawn some frames later.
     rig.click(near.header.buttons["new-person"])
     assert "bed-1" in texts(dialog_of(near))
@@ -211,14 +211,14 @@ def test_a_new_person_begins_with_nothing_in_every_window(rig, tmp_path):
     assert trend.trends.oldest == START + 101
     assert not far.bedside.bed.baseline.channels
     assert not far.bedside.bed.alarms
-    assert far.header.since.text == f"Monitored since {words.moment(START + 100, 0)}"
+    assert far.header.since.text == f"Since {words.moment(START + 100, 0)}"
     assert len(list(tmp_path.glob("bed*/*.bdf"))) == 2
 
 
 def test_a_bed_that_lacks_a_command_does_not_offer_it(rig):
     _, window = rig.running()
     enabled = [name for name, one in window.header.buttons.items() if one.isVisible() and one.isEnabled()]
-    assert enabled == ["mark", "baseline", "help"]
+    assert enabled == ["mark", "handover", "alarms", "baseline", "help"]
 
 
 def test_the_advice_stays_while_waiting_and_no_flag_or_code_is_shown(rig):
@@ -234,5 +234,5 @@ def test_the_advice_stays_while_waiting_and_no_flag_or_code_is_shown(rig):
     rig.stop_broker()
     rig.until(lambda: "refused" in banner(window))
     rig.press(window, "L")
-    listed = dialog_of(window).findChild(QPlainTextEdit).toPlainText()
+    listed = " ".join(listed_events(window))
     assert re.findall(r"--\w+|Errno", banner(window) + listed) == ["--flag"]

@@ -9,8 +9,19 @@ from entrowatch.stream.messages import Alarm, Alarms, Baseline, Event, Level, St
 from entrowatch.stream.readings import Multiscale
 from PySide6.QtCore import QPoint, QRect, Qt
 from PySide6.QtGui import QImage
-from PySide6.QtWidgets import QLabel, QPlainTextEdit
-from support.screens import FOUR, START, banner, choose, config, dialog_of, lead, number, reading, waveform
+from PySide6.QtWidgets import QLabel
+from support.screens import (
+    FOUR,
+    START,
+    banner,
+    choose,
+    config,
+    lead,
+    listed_events,
+    number,
+    reading,
+    waveform,
+)
 
 
 def levels(**means):
@@ -198,7 +209,7 @@ def test_users_text_is_never_taken_for_html(rig):
     assert window.footer.stream.text.startswith(text)
     assert {label.textFormat() for label in window.findChildren(QLabel)} == {Qt.TextFormat.PlainText}
     rig.press(window, "L")
-    assert dialog_of(window).findChild(QPlainTextEdit).toPlainText().count(text) == 2
+    assert " ".join(listed_events(window)).count(text) == 2
 
 
 def test_absurd_values_are_drawn_without_an_error(rig):

@@ -4,9 +4,8 @@ import pytest
 from entrowatch.stream.bed import history
 from entrowatch.stream.bed.inputs import Happened
 from entrowatch.stream.messages import AddMark
-from PySide6.QtWidgets import QPlainTextEdit, QPushButton
 from support.beds import Clock
-from support.screens import dialog_of
+from support.screens import listed_events
 from support.signals import eeg_like
 
 
@@ -27,9 +26,10 @@ def test_every_event_can_be_reached_and_no_mark_is_crowded_out(rig, tmp_path, mo
     if in_an_answer > marks:
         assert sum(event.kind == "mark" for _, event in window.bedside.trend.events.values()) == marks
     rig.press(window, "L")
-    page = dialog_of(window).findChild(QPlainTextEdit)
-    (earlier,) = [one for one in dialog_of(window).findChildren(QPushButton) if "earlier" in one.text()]
-    rig.until(lambda: " more" not in page.toPlainText(), each=lambda: earlier.isVisible() and earlier.click())
-    listed = page.toPlainText()
+    shown = window.event_list
+    rig.until(
+        lambda: " more" not in shown.count.text(), each=lambda: shown.earlier.isVisible() and shown.earlier.click()
+    )
+    listed = "\n".join(listed_events(window))
     assert [k for k in range(marks) if listed.count(f"dose {k}.") != 1] == []
     assert [k for k in range(others) if listed.count(f": {k} since") != 1] == []
