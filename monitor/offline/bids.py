@@ -183,7 +183,7 @@ def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bid
 
 
 def _mark_columns(span: _Span, spans: list[_Span]) -> dict[str, str]:
-    """Give the columns of marks with a value, if the run has any. BIDS has a `value` of its own, so these are `mark_`."""
+    """Give the columns of marks with a value, if the run has any. They begin with `mark_`, as BIDS has a `value`."""
     cells = dict(span.cells)
     return {f"mark_{name}": cells.get(name, "n/a") for name in VALUE_COLUMNS} if any(one.cells for one in spans) else {}
 

@@ -159,7 +159,9 @@ class Storage:
             return None
         self._has_recalled = True
         self._saved.was_opened = True
-        theirs = person_in(recorder.recall, recorder.last_config(), recorder.first_time())
+        was_made_for_them = self._saved.previous_folder not in (_NO_FOLDER, self._saved.folder)
+        earlier = None if was_made_for_them else recorder.earlier_config()
+        theirs = person_in(recorder.recall, earlier, recorder.first_time())
         ours = self.record.person
         if theirs and (theirs.id != ours.id or theirs.revision > ours.revision):
             return theirs
@@ -314,7 +316,7 @@ class Storage:
             return
 
         def absorb(recorder: Recorder) -> bool:
-            if merge.target == self._saved.folder and not recorder.recall("person") and not recorder.last_config():
+            if merge.target == self._saved.folder and not (recorder.recall("person") or recorder.earlier_config()):
                 recorder.remember("person", msgspec.to_builtins(self.record.person))  # It was made for this.
                 recorder.save_state()
             return recorder.absorb(source, only)

@@ -73,6 +73,7 @@ class Recorder:
         self._raw: RawFiles | None = None
         self._config: Config | None = None
         self._config_is_saved = False
+        self._earlier_run: tuple[str] | None = None
         self._state: dict[str, Any] = {}
         self._unsaved: set[str] = set()
         self._delivered: list[int] = []
@@ -135,6 +136,7 @@ class Recorder:
         self.recorded_s = self._total_s()
         if not self.has_read_state:
             self._state |= {name: msgspec.json.decode(text) for name, text in connection.execute("SELECT * FROM state")}
+            self._earlier_run = connection.execute("SELECT config FROM runs ORDER BY rowid DESC LIMIT 1").fetchone()
             self.has_read_state = True
         self._unsaved = set(self._state)
         self._config_is_saved = False
@@ -226,9 +228,9 @@ class Recorder:
         """Where the EEG recorded so far ends."""
         return self._value("SELECT end FROM files ORDER BY id DESC LIMIT 1")
 
-    def last_config(self) -> Config | None:
-        text = self._value("SELECT config FROM runs ORDER BY rowid DESC LIMIT 1")
-        return text and msgspec.json.decode(text, type=Config)
+    def earlier_config(self) -> Config | None:
+        """That of the last run which the folder held when it was found."""
+        return msgspec.json.decode(self._earlier_run[0], type=Config) if self._earlier_run else None
 
     def news(self) -> list[tuple[str, dict[str, Any]]]:
         """Return what was done to the folder since the last call, as events' codes and data."""

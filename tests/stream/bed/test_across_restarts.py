@@ -235,6 +235,7 @@ def test_a_disk_that_is_unmounted_is_waited_for(tmp_path, then, inside):
         feed.push(worn(5))
         if "new person" in then:
             feed.send(NewPerson())
+        feed.send(SetLimits(pe_low=0.3))
         if then == "off and on":
             feed.send(SetRecording(False))
             feed.send(SetRecording(True))
@@ -249,6 +250,7 @@ def test_a_disk_that_is_unmounted_is_waited_for(tmp_path, then, inside):
             feed.wait(7, step_s=3.5)
             feed.push(worn(4), gap_s=7)
             assert (feed.status().recording, feed.alarms()) == ("on", [])
+            assert feed.of(Config)[-1].settings["pe_low"] == 0.3
             folder = Path(feed.status().folder)
             stack.close()
             assert samples_of(folder).shape[1] == 4 * 64
