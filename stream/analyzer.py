@@ -1,16 +1,19 @@
 """The one Analyzer: samples in, readings out, the same live and offline."""
 
+import copy
 import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import structs
 from numpy.typing import ArrayLike
 
 from .arrays import Final, Floats
-from .causes import GAP, MASKED, RELIABLE, WARMING_UP, Causes
+from .causes import GAP, MASKED, RELIABLE, RHYTHMIC, USABLE, WARMING_UP, Causes
 from .cleaning.cleaner import LAG_S, Cleaner, edge
 from .cleaning.neighbours import Neighbours
 from .errors import EntrowatchError
@@ -31,13 +34,14 @@ _LEADS_A_THREAD = 8  # With fewer, handing work over costs more than it saves.
 _CLEANING_S = 2 * LAG_S + 2  # For so long, a sample bears on how others are cleaned.
 _BATCH_S = 16  # Threads meet twice in each.
 _RATES_HZ = (20, 50_000)
+_SUPPRESSION_S = 60  # A reading tells of so much, however short its window.
 
 
 class _Hop(NamedTuple):
     seconds: float
     seq: int
     entering: slice
-    """Of the final samples that no window has taken yet."""
+    """Of the final samples that are kept. With no delay, only its end counts."""
     with_mse: bool
 
 
@@ -121,9 +125,12 @@ class Analyzer:
         self._cleaner = self._cleaners[0]  # To tell the time by: all have had the same samples.
         # A reference puts each lead into the others, so that they are no witnesses.
         self._neighbours = Neighbours(len(self.channels)) if self.channels[1:] and not self.settings.reference else None
+        # With no delay, a window's newest samples change from hop to hop, so each window enters whole.
+        sliding = self.settings if self.settings.delay_s else replace(self.settings, hop_s=self.settings.window_s)
         self._windows = [
-            SlidingWindow(size, self.rate, self.settings, len(self.channels[leads])) for leads in self._shares.leads
+            SlidingWindow(size, self.rate, sliding, len(self.channels[leads])) for leads in self._shares.leads
         ]
+        self._size = size
         self._own = (
             OwnMeasures(self.settings, len(self.channels), self.rate, skip_slow, on_warning or warnings.warn)
             if self.settings.extra
@@ -131,8 +138,10 @@ class Analyzer:
         )
         self._hops_between_mse = max(1, round(self.settings.mse_every_s / self.settings.hop_s))
         self._on_cleaned = on_cleaned
-        self._final = Final.blank((len(self.channels), 0), GAP)  # What no window has taken yet.
-        self._taken = 0  # Final samples, by the windows.
+        self._final = Final.blank((len(self.channels), 0), GAP)  # What a window has yet to take.
+        self._taken = 0  # The final samples before those.
+        if not self.settings.delay_s:
+            self._blank_the_past(0, WARMING_UP)
         self._hops = 0
         self._seq = 0  # Fewer than the hops, after a long gap.
         self._end_s = math.inf
@@ -259,8 +268,11 @@ class Analyzer:
             cleaner.skip(seconds)
         final = edge(self._cleaner.second - LAG_S, self.rate)
         self._hops = int((self._cleaner.second - self.settings.delay_s) / self.settings.hop_s)
-        self._taken = edge(self._hops * self.settings.hop_s, self.rate)
-        self._final = Final.blank((len(self.channels), final - self._taken), GAP)
+        if self.settings.delay_s:
+            self._taken = edge(self._hops * self.settings.hop_s, self.rate)
+            self._final = Final.blank((len(self.channels), final - self._taken), GAP)
+        else:
+            self._blank_the_past(final, GAP)
 
     def _blank(self, n: int, cause: int) -> list[Reading]:
         shape = (len(self.channels), n)
@@ -269,9 +281,14 @@ class Analyzer:
     def _take(self, samples: Floats, causes: Causes) -> list[Reading]:
         readings = []
         batch = round(_BATCH_S * self.fs)
-        for start in range(0, samples.shape[1], batch):
-            self._clean(samples[:, start : start + batch], causes[:, start : start + batch])
-            readings += self._measure(self._hops_due())
+        start = 0
+        while start < samples.shape[1]:
+            until_due = 0 if self.settings.delay_s else self._samples_until_due()
+            # With no delay, a reading must not see what came after its window, though in the same chunk.
+            piece = np.s_[:, start : start + (until_due if 0 < until_due < batch else batch)]
+            self._clean(samples[piece], causes[piece])
+            readings += self._measure(self._hops_due()) if self.settings.delay_s else self._measure_at_once()
+            start = piece[1].stop
         return readings
 
     def _clean(self, samples: Floats, causes: Causes) -> None:
@@ -291,18 +308,18 @@ class Analyzer:
             self._final = self._final.followed_by(final)
 
     def _hops_due(self) -> list[_Hop]:
-        """Counts them as taken."""
+        """Return the hops that are due, and count them as done."""
         hops = []
-        first = self._taken
+        start = 0
         while True:
             seconds = self._next_reading_s()
             if seconds > self._end_s + 1e-6 or self._due_at(seconds) > self._cleaner.received:
                 return hops
             self._hops += 1
-            end = edge(seconds, self.rate)
+            stop = edge(seconds, self.rate) - self._taken
             with_mse = "mse" in self.settings.measures and self._hops % self._hops_between_mse == 0
-            hops.append(_Hop(seconds, self._seq, slice(self._taken - first, end - first), with_mse))
-            self._taken = end
+            hops.append(_Hop(seconds, self._seq, slice(start, stop), with_mse))
+            start = stop
             self._seq += 1
 
     def _next_reading_s(self) -> float:
@@ -324,14 +341,75 @@ class Analyzer:
             return measured
 
         by_hop = zip(*self._shares.each(measure), strict=True)
-        readings = [self._reading(hop, shares) for hop, shares in zip(hops, by_hop, strict=True)]
-        self._final = self._final.part(np.s_[:, hops[-1].entering.stop :])
+        readings = [
+            self._reading(hop, shares, self._final.samples[:, hop.entering])
+            for hop, shares in zip(hops, by_hop, strict=True)
+        ]
+        self._let_go(hops[-1].entering.stop)
         return readings
 
-    def _reading(self, hop: _Hop, shares: Sequence[_Measured]) -> Reading:
+    def _let_go(self, n: int) -> None:
+        self._final = self._final.part(np.s_[:, n:])
+        self._taken += n
+
+    @property
+    def _remembered(self) -> int:
+        """The samples that a reading with no delay is made from."""
+        return max(self._size, round(_SUPPRESSION_S * self.rate))
+
+    def _blank_the_past(self, final: int, cause: int) -> None:
+        self._final = Final.blank((len(self.channels), self._remembered), cause)
+        self._taken = final - self._remembered
+
+    def _measure_at_once(self) -> list[Reading]:
+        """Measure what is due on the final samples, followed by a preview of those that are not final yet."""
+        hops = self._hops_due()
+        if not hops:
+            return []
+        known = self._final.followed_by(self._preview(math.ceil(hops[-1].seconds)))
+        readings = [self._measure_whole_window(hop, known) for hop in hops]
+        self._let_go(hops[-1].entering.stop - self._remembered)
+        return readings
+
+    def _preview(self, until_s: int) -> Final:
+        by_share = self._cleaned_shares.each(lambda share: self._cleaners[share].preview(until_s))
+        seconds = [Final.stacked(shares) for shares in zip(*by_share, strict=True)]
+        if neighbours := copy.deepcopy(self._neighbours):
+            for second in seconds:
+                neighbours.vouch(second)
+        preview = reduce(Final.followed_by, seconds)
+        # A stretch after an artefact that is still too short to use is that artefact's, and no warming up.
+        for causes in preview.causes:
+            judged = np.flatnonzero(causes != WARMING_UP)
+            if len(judged) and causes[judged[-1]] != USABLE:
+                causes[judged[-1] :] = causes[judged[-1]]
+        return preview
+
+    def _measure_whole_window(self, hop: _Hop, known: Final) -> Reading:
+        stop = hop.entering.stop
+        window = slice(stop - self._size, stop)
+        remembered = slice(stop - self._remembered, stop)
+        newest = slice(stop - edge(self.settings.hop_s, self.rate), stop)
+        whole = Final(
+            samples=known.samples[:, window],
+            band=known.band[:, window],
+            causes=known.causes[:, remembered],
+            traits=known.traits[:, remembered],
+        )
+
+        def measure(share: int) -> _Measured:
+            leads = self._shares.leads[share]
+            measured = self._windows[share].slide(whole.part(leads), hop.with_mse)
+            rhythmic = [bool((traits & RHYTHMIC).any()) for traits in known.traits[leads, newest]]
+            measured = [structs.replace(lead, rhythmic=flag) for lead, flag in zip(measured, rhythmic, strict=True)]
+            return _Measured(measured, self._windows[share].spectra.powers.copy())
+
+        return self._reading(hop, self._shares.each(measure), whole.samples)
+
+    def _reading(self, hop: _Hop, shares: Sequence[_Measured], entering: Floats) -> Reading:
         leads = [lead for share in shares for lead in share.leads]
         if self._own:
-            leads = self._own.slide(self._final.samples[:, hop.entering], hop.seconds, leads)
+            leads = self._own.slide(entering, hop.seconds, leads)
         trusted = [k for k, lead in enumerate(leads) if lead.quality >= RELIABLE] or list(range(len(leads)))
         powers = np.concatenate([share.powers for share in shares]).take(trusted, axis=0)
         return Reading(

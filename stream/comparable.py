@@ -35,7 +35,8 @@ class Method(NamedTuple):
         for item, option in options_of(Settings):
             ours = getattr(self.settings, item.name)
             theirs = getattr(other.settings, item.name)
-            if ours != theirs and item.name not in _HARMLESS:
+            differs = bool(ours) != bool(theirs) if item.name == "delay_s" else ours != theirs  # 3 or 4 is the hop's.
+            if differs and item.name not in _HARMLESS:
                 found.append(f"--{option.flag} {flag_value(ours)} against {flag_value(theirs)}")
         if abs(self.fs / other.fs - 1) > _SAME_RATE:  # Resampling evens out the rate, but not the bandwidth.
             found.append(f"{self.fs:g} Hz against {other.fs:g} Hz")

@@ -76,12 +76,19 @@ class Settings:
         low=1,
         off=True,
     )
+    delay_s: float = option(
+        3.0,
+        "delay",
+        "Seconds from a window's end to its reading: 0, for feedback; or 3, which is 4 with a hop such as 0.5.",
+        metavar="0|3",
+    )
 
     def __post_init__(self) -> None:
         with naming_arguments(Settings):
             check(self)
             object.__setattr__(self, "band_edges", ",".join(f"{hz:g}" for hz in _edges(self.band_edges)))
             object.__setattr__(self, "extra", _own_functions(self.extra))
+            object.__setattr__(self, "delay_s", _delay_s(self.delay_s, self.hop_s))
             self._check_together()
 
     def _check_together(self) -> None:
@@ -97,10 +104,14 @@ class Settings:
         plain = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "extra"}
         return plain | ({table.OWN_MEASURES: tuple(dict(self.extra))} if self.extra else {})
 
-    @property
-    def delay_s(self) -> float:
-        """How long after a window's last sample its reading comes. Cleaning goes by whole seconds."""
-        return 3.0 if self.hop_s.is_integer() else 4.0
+
+def _delay_s(asked_s: float, hop_s: float) -> float:
+    """Return the delay in effect. Cleaning goes by whole seconds, so the hop decides between 3 and 4."""
+    if asked_s not in (0, 3, 4):
+        raise EntrowatchError(f"--delay must be 0, or the 3 to 4 s in which cleaning becomes final, not {asked_s:g}.")
+    if not asked_s:
+        return 0.0
+    return 3.0 if hop_s.is_integer() else 4.0
 
 
 def bands_between(edges: str | Sequence[float]) -> dict[str, tuple[float, float]]:

@@ -1,5 +1,6 @@
 """From raw samples to final ones: a second at a time, through faults, the reference and then `stages`."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 
@@ -62,20 +63,51 @@ class Cleaner:
                     yield final
 
     def skip(self, seconds: int) -> None:
-        """Move the clock on from a whole second, deep in a gap, where nothing else would change."""
+        """Move only the clock on, to a whole second, as deep in a gap, where nothing else would change."""
         self.second += seconds
         self.received = edge(self.second, self.fs)
 
-    def _advance(self, fresh: int) -> Final:
-        """Move the context on by the `fresh` samples of one second, and clean it."""
+    def preview(self, until_s: int) -> list[Final]:
+        """Return each second that is not final yet, up to `until_s`, as the samples so far would have it.
+
+        A copy runs on through blanks, so nothing changes here.
+        """
+        twin = copy.deepcopy(self)
+        filled = self.received - edge(self.second, self.fs)
+        twin._mark_newest_faults(filled)
+        seconds = []
+        while twin.second < until_s + LAG_S:
+            twin._coming[:, filled:] = np.nan
+            twin._coming_causes[:, filled:] = WARMING_UP
+            fresh = edge(twin.second + 1, self.fs) - edge(twin.second, self.fs)
+            twin.skip(1)
+            final = twin._advance(fresh, lacking=fresh - filled)
+            filled = 0
+            if twin.second > LAG_S:
+                seconds.append(final)
+        return seconds
+
+    def _mark_newest_faults(self, filled: int) -> None:
+        """Judge the second that ends with the newest sample, as some faults show only in a whole one."""
+        if not filled:
+            return
+        raw = np.hstack([self._raw, self._coming[:, :filled]])
+        causes = np.hstack([self._causes, self._coming_causes[:, :filled]])
+        mark_faults(raw, causes, edge(1, self.fs), self.fs, self._judges)
+        self._causes[:] = causes[:, :-filled]
+        self._coming_causes[:, :filled] = causes[:, -filled:]
+
+    def _advance(self, fresh: int, lacking: int = 0) -> Final:
+        """Move the context on by the `fresh` samples of one second, and clean it. The last `lacking` are blanks."""
         shift_in(self._raw, self._coming, fresh)
         shift_in(self._causes, self._coming_causes, fresh)
         shift_in(self._traits, self._no_traits, fresh)
-        mark_faults(self._raw, self._causes, fresh, self.fs, self._judges)
+        if not lacking:
+            mark_faults(self._raw, self._causes, fresh, self.fs, self._judges)
         raw = self._reference(self._raw, self._causes, fresh) if self._reference else self._raw
-        return self._stages.clean(raw, self._causes, self._traits, self._places(fresh))
+        return self._stages.clean(raw, self._causes, self._traits, self._places(fresh, lacking))
 
-    def _places(self, fresh: int) -> Places:
+    def _places(self, fresh: int, lacking: int) -> Places:
         n_raw = self._raw.shape[1]
         resamples = self.rate != self.fs
         n_resampled = int(self._context_s * self.rate) if resamples else n_raw
@@ -84,6 +116,7 @@ class Cleaner:
         final_s = self.second - LAG_S - 1  # The start of the second that becomes final.
         return Places(
             fresh=fresh,
+            lacking=lacking,
             unsettled=edge(LAG_S + 1, self.fs),
             final_raw=slice(edge(final_s, self.fs) - first_raw, edge(final_s + 1, self.fs) - first_raw),
             n_resampled=n_resampled,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Final, Floats
-from ..causes import Causes, Traits
+from ..causes import INTERFERENCE, MUSCLE, NOISE, POP, RHYTHMIC, STEADY_MUSCLE, USABLE, Causes, Traits
 from ..settings import Settings
 from .artefacts import ArtefactFinder
 from .band import StreamedBand
@@ -17,12 +17,16 @@ from .quiet import QuietJudge
 from .resample import Resampler
 from .suppression import mark_suppression
 
+_SLOW_TRAITS = NOISE | INTERFERENCE | STEADY_MUSCLE | RHYTHMIC  # It takes whole seconds to find these.
+
 
 class Places(NamedTuple):
     """Where things lie in this second's context."""
 
     fresh: int
     """The raw samples that have just come."""
+    lacking: int
+    """Those of them that are blanks, in the place of samples yet to come. Only a preview has any."""
     unsettled: int
     """The raw samples that are not final yet."""
     final_raw: slice
@@ -73,12 +77,28 @@ class Stages:
         note_measured(causes, traits, places.fresh)
         notched = self._notch(raw, causes)
         mark_suppression(notched, traits, self._fs)
-        if self._contact:
-            self._contact.mark(raw, notched, traits, places.unsettled)
-        changed = self._artefacts.mark(raw, notched, causes, traits) if self._artefacts else []
+        if places.lacking:
+            changed = self._judge_part_of_a_second(raw, notched, causes, traits, places)
+        else:
+            if self._contact:
+                self._contact.mark(raw, notched, traits, places.unsettled)
+            changed = self._artefacts.mark(raw, notched, causes, traits) if self._artefacts else []
         self._quiet.mark(notched, causes, traits, places.fresh, places.final_raw)
         if self._keeps_mains:
             return raw
         if changed:
             notched[changed] = self._notch(raw[changed], causes[changed])
         return notched
+
+    def _judge_part_of_a_second(
+        self, raw: Floats, notched: Floats, causes: Causes, traits: Traits, places: Places
+    ) -> list[int]:
+        """Mark artefacts, and let the last whole second's slow traits hold. Return the leads whose causes changed."""
+        last_judged = -places.fresh - int(0.5 * self._fs) - 1  # Muscle is known only so far.
+        slow = traits[:, [last_judged]] & np.uint8(_SLOW_TRAITS)
+        traits[:, last_judged:] |= slow
+        if not self._artefacts or places.lacking == places.fresh:
+            return []
+        changed = self._artefacts.mark(raw, notched, causes, traits)
+        causes[(slow & RHYTHMIC != 0) & (causes >= POP) & (causes <= MUSCLE)] = USABLE
+        return changed
