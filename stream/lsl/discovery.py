@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import EntrowatchError
 from ..source.channels import names_other_signal
+from ..source.units import split_unit
 from .library import configure
 
 _RESOLVE_S = 1.0
@@ -14,6 +15,9 @@ _STRING_FORMAT = 3
 _SPECTRUM = re.compile(r"fft|band[\s_-]?power", re.IGNORECASE)
 _OPENBCI = re.compile(r"obci|openbci", re.IGNORECASE)
 _OPENBCI_FFT_BINS = 125
+_MNE_PLAYER = "MNE-LSL"  # Its source id. It states no type for a stream with several kinds of channel.
+# MNE-LSL states a voltage's unit as a power of ten.
+_POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,8 @@ def records(infos: Iterable[Any]) -> dict[StreamRecord, Any]:
         numeric = info.channel_format() != _STRING_FORMAT and count > 0
         # OpenBCI GUI types its spectra as EEG.
         spectrum = _SPECTRUM.search(name) or (count == _OPENBCI_FFT_BINS and _OPENBCI.search(name + source_id))
-        is_eeg = numeric and kind.strip().lower() in ("eeg", "exg") and not spectrum
+        typed_as_eeg = kind.strip().lower() in ("eeg", "exg") or (not kind and source_id == _MNE_PLAYER)
+        is_eeg = numeric and typed_as_eeg and not spectrum
         record = StreamRecord(
             name=name,
             type=kind,
@@ -70,6 +75,21 @@ def records(infos: Iterable[Any]) -> dict[StreamRecord, Any]:
         )
         found[record] = info
     return dict(sorted(found.items(), key=lambda item: (item[0].name, item[0].source_id, item[0].type)))
+
+
+def described_channels(description: Any, count: int) -> tuple[list[str], list[str], list[str]]:
+    """Return each channel's label, type and unit, with "" for what is not stated."""
+    labels = []
+    types = []
+    units = []
+    channel = description.desc().child("channels").child("channel")
+    for _ in range(count):
+        labels.append(channel.child_value("label") or channel.child_value("name"))
+        types.append(channel.child_value("type"))
+        unit = channel.child_value("unit")
+        units.append(_POWERS.get(unit, unit) or split_unit(labels[-1])[1])
+        channel = channel.next_sibling("channel")
+    return labels, types, units
 
 
 class Choice:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +11,15 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import EntrowatchError
 from ..source import Chunk, Marker, Origin, SourceInfo, SourceLost
-from ..source.channels import pick_channels
+from ..source.channels import Picked, pick_channels
 from ..source.hints import Hints
-from ..source.units import Scale, parse_unit, split_unit
+from ..source.units import Scale, parse_unit
 from ..timing.walltime import WallTime
 from .acquisition import Acquisition
-from .discovery import Choice, StreamRecord, list_streams, resolve
+from .discovery import Choice, StreamRecord, described_channels, list_streams, resolve
 from .library import configure
 from .scaling import ENOUGH_S, Scaling
+from .triggers import Triggers
 
 __all__ = ["Inlet", "StreamRecord", "list_streams"]
 
@@ -26,8 +28,6 @@ _DESCRIBE_S = 2.0
 _FIRST_LOOK_S = 2.0
 _LONGEST_CHUNK_S = 4.0
 _ORIGINS: dict[str, Origin] = {"replay": "replay", "simulated": "simulated"}
-# MNE-LSL states a voltage's unit as a power of ten.
-_POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 
 
 class Inlet:
@@ -43,6 +43,7 @@ class Inlet:
         self._choice = Choice(hints.stream)
         self._stream: _OpenStream | None = None
         self._dropped = 0
+        self._clock: WallTime | None = None  # The last stream's, whose readings may outlast it.
         self._guesses: dict[tuple[str, ...], Scale] = {}  # By channels. A stream that returns keeps its unit.
         self.waiting_for = self._choice.waiting_for()
         """What `connect` is waiting for and which streams are in sight, as a sentence."""
@@ -83,11 +84,14 @@ class Inlet:
         if self._stream is None:
             raise SourceLost("No LSL stream is connected.")
         try:
-            return self._stream.read(self.worth_waking_for)
+            chunk = self._stream.read(self.worth_waking_for)
         except SourceLost:
             self.waiting_for = self._choice.waiting_for()
             self.close()
             raise
+        if self._stream.clock.known:
+            self._clock = self._stream.clock
+        return chunk
 
     def close(self) -> None:
         self._dropped = self.dropped
@@ -95,6 +99,12 @@ class Inlet:
         self._stream = None
         if stream:
             stream.acquisition.close()
+
+    def _stamp_of(self, unix_s: float) -> float:
+        """Return a time as the stream would stamp it. For the sender's LSL clock, that of this machine stands in."""
+        assert self._clock
+        at_zero_s, at_a_billion_s = self._clock.convert(np.array([0.0, 1e9])).tolist()
+        return (unix_s - at_zero_s) * (1e9 / (at_a_billion_s - at_zero_s))
 
 
 class _OpenStream:
@@ -116,8 +126,11 @@ class _OpenStream:
             raise EntrowatchError(f"{title} states no sampling rate. Give it with --fs.")
         inlet = pylsl.StreamInlet(sight[stream], recover=False)
         description = inlet.info(_DESCRIBE_S)
-        labels, types, units = _channels(description, stream.channel_count)
+        labels, types, units = described_channels(description, stream.channel_count)
         picked = pick_channels(labels, types, units, hints.channels)
+        not_eeg = _not_eeg(labels, types, units, picked)
+        self._triggers = Triggers(not_eeg, types, fs)
+        self._leads = len(picked.indices)
         own = description.desc().child("entrowatch")
         origin = _ORIGINS.get(own.child_value("origin"), "live")
         self._steady = origin != "live"  # A replay or a simulation makes its own clock.
@@ -130,10 +143,14 @@ class _OpenStream:
             given=hints.unit,
             guesses=guesses,
         )
-        self._clock = WallTime(pylsl.local_clock, fs, self._steady)
+        self.clock = WallTime(pylsl.local_clock, fs, self._steady)
         self._newest = time.time()
         self.acquisition = Acquisition(
-            pylsl=pylsl, inlet=inlet, stream=stream, indices=picked.indices, markers=hints.markers
+            pylsl=pylsl,
+            inlet=inlet,
+            stream=stream,
+            indices=picked.indices + self._triggers.indices,
+            markers=hints.markers,
         )
         try:
             self.acquisition.start(sight, choice, sync=lan, steady=self._steady)
@@ -145,6 +162,8 @@ class _OpenStream:
         notes = [self._scaling.scale.note]
         if stream.fs and fs != stream.fs:
             notes.append(f"The stream states {stream.fs:g} Hz; --fs overrides that.")
+        if self._triggers.names:
+            notes.append(f"Events come from {', '.join(self._triggers.names)}.")
         self.info = SourceInfo(
             name=stream.name,
             format="LSL",
@@ -170,12 +189,14 @@ class _OpenStream:
             samples, stamps = acquisition.ring.peek(0)
         if len(stamps):
             self._learn_the_clock(stamps, self.info.fs)
-            stamps = self._clock.convert(stamps, acquisition.correction_s)
+            stamps = self.clock.convert(stamps, acquisition.correction_s)
             self._newest = float(stamps[-1])
         markers = tuple(self._placed(*acquisition.markers.popleft()) for _ in range(len(acquisition.markers)))
         if not (len(stamps) or markers):
             return None
-        return Chunk(self._scaling.in_microvolts(samples), stamps, markers)
+        eeg = self._scaling.in_microvolts(samples[: self._leads])
+        markers += tuple(self._triggers.markers(samples[self._leads :], stamps))
+        return Chunk(eeg, stamps, markers)
 
     def _look_at_first_samples(self, fs: float) -> None:
         """Settle the clock and the unit on the first samples, which stay in the ring."""
@@ -183,32 +204,27 @@ class _OpenStream:
         ring.wait(math.ceil(ENOUGH_S * fs), timeout_s=2 * ENOUGH_S)
         samples, stamps = ring.peek(math.ceil(_FIRST_LOOK_S * fs))
         self._learn_the_clock(stamps, fs)
-        self._scaling.judge(samples)
+        self._scaling.judge(samples[: self._leads])
 
     def _learn_the_clock(self, stamps: Floats, fs: float) -> None:
-        if len(stamps) and not self._clock.known:
+        if len(stamps) and not self.clock.known:
             if not self._steady:
                 self.acquisition.wait_for_backlog(fs)
-            self._clock.learn(stamps, self.acquisition.correction_s, self.acquisition.newest_stamps)
+            self.clock.learn(stamps, self.acquisition.correction_s, self.acquisition.newest_stamps)
 
     def _placed(self, marker: Marker, companion: bool) -> Marker:
         if companion:
-            stamp = self._clock.convert(np.array([marker.stamp]), self.acquisition.correction_s)[0]
+            stamp = self.clock.convert(np.array([marker.stamp]), self.acquisition.correction_s)[0]
             return replace(marker, stamp=float(stamp))
         # A replay's time is not the present's, so an outside marker goes where the replay has got to.
         return replace(marker, stamp=self._newest) if self._steady else marker
 
 
-def _channels(description: Any, count: int) -> tuple[list[str], list[str], list[str]]:
-    """Each channel's label, type and unit, with "" for what is not stated."""
-    labels = []
-    types = []
-    units = []
-    channel = description.desc().child("channels").child("channel")
-    for _ in range(count):
-        labels.append(channel.child_value("label") or channel.child_value("name"))
-        types.append(channel.child_value("type"))
-        unit = channel.child_value("unit")
-        units.append(_POWERS.get(unit, unit) or split_unit(labels[-1])[1])
-        channel = channel.next_sibling("channel")
-    return labels, types, units
+def _not_eeg(labels: list[str], types: list[str], units: list[str], picked: Picked) -> dict[int, str]:
+    """Return the names, by index, of the channels left out, but for EEG that was only not asked for."""
+    left_out = (index for index in range(len(labels)) if index not in picked.indices)
+    names = dict(zip(left_out, picked.left_out, strict=True))
+    with suppress(EntrowatchError):  # None may look like EEG.
+        for index in pick_channels(labels, types, units).indices:
+            names.pop(index, None)
+    return names

@@ -4,17 +4,25 @@ import logging
 import math
 import socket
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..source import Marker
 from ..timing.walltime import WallTime
-from .discovery import StreamRecord
+from .discovery import StreamRecord, described_channels
 from .library import MARKERS_SUFFIX, OWN_PREFIX
 
 _OPEN_S = 1.0
 _CROWDED_S = 5.0  # One look may miss a stream that is still there.
 _LONGEST_TEXT = 1000
-_TYPES = ("marker", "markers", "event", "events")
+_ANNOTATIONS = "annotations"  # MNE-LSL's type. As numbers, they have a channel for each name, which holds a duration.
+_TYPES = ("marker", "markers", "event", "events", _ANNOTATIONS)
+
+
+class _Subscription(NamedTuple):
+    inlet: Any
+    clock: WallTime
+    names: list[str]
+    """Of the channels, if each stands for one annotation."""
 
 
 class MarkerInlets:
@@ -28,7 +36,7 @@ class MarkerInlets:
         self._last_rows: dict[StreamRecord, list[Any]] = {}
         self._passed_over: set[StreamRecord] = set()
         self._companion_id = eeg.source_id + MARKERS_SUFFIX
-        self._open: dict[StreamRecord, tuple[Any, WallTime]] = {}
+        self._open: dict[StreamRecord, _Subscription] = {}
 
     def follow(self, sight: dict[StreamRecord, Any]) -> None:
         """Subscribe to those that are new, and leave those that may now be another person's."""
@@ -41,10 +49,17 @@ class MarkerInlets:
             elif stream not in self._open:
                 inlet = self._pylsl.StreamInlet(info, max_buflen=10, recover=False)
                 try:
+                    names = self._annotation_names(stream, inlet)
                     inlet.open_stream(_OPEN_S)
                 except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
                     continue
-                self._open[stream] = inlet, WallTime(self._pylsl.local_clock)
+                self._open[stream] = _Subscription(inlet, WallTime(self._pylsl.local_clock), names)
+
+    def _annotation_names(self, stream: StreamRecord, inlet: Any) -> list[str]:
+        if not stream.numeric or stream.type.strip().lower() != _ANNOTATIONS:
+            return []
+        labels = described_channels(inlet.info(_OPEN_S), stream.channel_count)[0]
+        return labels if all(labels) else []
 
     @property
     def listening(self) -> bool:
@@ -53,20 +68,17 @@ class MarkerInlets:
     def pull(self) -> list[tuple[Marker, bool]]:
         """What has come, and whether from the companion. Its stamps are the EEG's; the rest, Unix time."""
         found = []
-        for stream, (inlet, clock) in list(self._open.items()):
+        for stream, (inlet, clock, names) in list(self._open.items()):
             try:
                 rows, stamps = inlet.pull_chunk(0.0, max_samples=256, as_numpy=True)
             except self._pylsl.util.LostError:
                 del self._open[stream]
                 continue
-            own = stream.source_id == self._companion_id
+            own = self._is_companion(stream)
             for row, stamp in zip(rows, stamps if own else clock.convert(stamps), strict=True):
                 if stream.numeric and stream.fs and not self._is_a_new_code(stream, row.tolist()):
                     continue
-                words = [f"{value:.15g}" if stream.numeric else value.decode(errors="replace") for value in row]
-                text = " ".join(words).strip()[:_LONGEST_TEXT]
-                if text:
-                    found.append((Marker(float(stamp), text), own))
+                found += [(Marker(float(stamp), text), own) for text in _texts(row, stream.numeric, names)]
         return found
 
     def close(self) -> None:
@@ -79,9 +91,17 @@ class MarkerInlets:
         self._last_rows[stream] = codes
         return codes != before and any(codes)
 
+    def _is_companion(self, stream: StreamRecord) -> bool:
+        """Say whether the EEG's own sender made it: one of our outlets, or MNE-LSL's player."""
+        eeg = self._eeg
+        of_the_player = (f"{eeg.name}-{_ANNOTATIONS}", eeg.source_id, eeg.host)
+        return stream.source_id == self._companion_id or (stream.name, stream.source_id, stream.host) == of_the_player
+
     def _belongs(self, stream: StreamRecord, crowded: bool) -> bool:
+        if self._is_companion(stream):
+            return True
         if stream.source_id.startswith(OWN_PREFIX) or stream.is_eeg:
-            return stream.source_id == self._companion_id
+            return False
         if self._wanted:
             return self._wanted in (stream.name, stream.source_id)
         if stream.type.strip().lower() not in _TYPES or stream.host != socket.gethostname():
@@ -91,3 +111,11 @@ class MarkerInlets:
             text = "The markers of %r are not taken, as another EEG stream is in sight. Ask for them with --markers."
             logging.getLogger("entrowatch").warning(text, stream.name)
         return not crowded
+
+
+def _texts(row: Any, numeric: bool, names: list[str]) -> list[str]:
+    if names:
+        texts = [name for name, value in zip(names, row, strict=True) if abs(value) > 0]
+    else:
+        texts = [" ".join(f"{value:.15g}" if numeric else value.decode(errors="replace") for value in row)]
+    return [text.strip()[:_LONGEST_TEXT] for text in texts if text.strip()]
