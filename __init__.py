@@ -8,15 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .monitor.feeds import live, subscribe
     from .monitor.offline.changes import find_changes
     from .monitor.offline.from_python import analyze
     from .stream import Analyzer, EntrowatchError, Hints, Settings
 
     __version__: str
 
-__all__ = ["Analyzer", "EntrowatchError", "Hints", "Settings", "analyze", "find_changes"]
+__all__ = ["Analyzer", "EntrowatchError", "Hints", "Settings", "analyze", "find_changes", "live", "subscribe"]
 _HOMES = {"analyze": ".monitor.offline.from_python", **dict.fromkeys(__all__[:4], ".stream")}
 _HOMES["find_changes"] = ".monitor.offline.changes"
+_HOMES |= dict.fromkeys(("live", "subscribe"), ".monitor.feeds")
 
 
 def __getattr__(name: str) -> Any:

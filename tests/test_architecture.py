@@ -43,6 +43,7 @@ MAY_IMPORT = {
     "monitor.report": BELOW_MONITOR | {"monitor.output"},
     "monitor.study": BELOW_MONITOR | {"monitor.offline", "monitor.output"},
     "monitor.cli": BELOW_MONITOR | SCREEN | UNDER_THE_CLI,
+    "monitor.feeds": BELOW_MONITOR | {"monitor.cli"},
 }
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path

@@ -87,6 +87,7 @@ class Outputs:
         metavar="DAYS",
     )
     home_assistant: bool = option(False, "home-assistant", "Announce sensors to Home Assistant.", bool)
+    lsl_out: bool = option(False, "lsl-out", "Offer the readings as an LSL stream, open to the network.", bool)
 
     def __post_init__(self) -> None:
         check(self)

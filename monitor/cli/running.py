@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ...stream.source import Source
     from ..live.screen import Screen, Task
 
+    Listener = Callable[[str, Message], None]
+
 log = logging.getLogger("entrowatch")
 
 
@@ -31,6 +33,7 @@ class Monitor:
     limits: Limits
     web: Web
     notify: Notify | None = None
+    lan: bool = False
     other_jobs: "list[Task]" = field(default_factory=list)
     remembers: bool = True
     """False for a bed that must not take up, or leave behind, a recording under its name."""
@@ -69,14 +72,27 @@ class Monitor:
                     home_assistant=self.outputs.home_assistant,
                     can_wait=can_wait,
                     stays=lambda: stays_open and screen.windowed,
-                    listen=hear,
+                    listen=self._with_lsl_out(stack, hear, name, source),
                     warm_up=warm_up,
                     remembers=self.remembers,
                 )
                 jobs.append(stack.enter_context(session).run)
             screen.show(jobs + self.other_jobs, self.lifetime.duration_s, counted_from=warm_up.done)
 
-    def _listener(self, stack: ExitStack) -> "Callable[[str, Message], None]":
+    def _with_lsl_out(self, stack: ExitStack, hear: "Listener", bed: str, source: "Source") -> "Listener":
+        if not self.outputs.lsl_out:
+            return hear
+        from ...stream.lsl.readings_outlet import ReadingsOutlet
+
+        outlet = stack.enter_context(ReadingsOutlet(bed, source, self.lan))
+
+        def offer_and_hear(bed: str, message: "Message") -> None:
+            outlet.hear(message)
+            hear(bed, message)
+
+        return offer_and_hear
+
+    def _listener(self, stack: ExitStack) -> "Listener":
         from ..live.notifier import Notifier, services
 
         found = services(self.notify.file) if self.notify else []

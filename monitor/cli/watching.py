@@ -72,6 +72,7 @@ def watch(
         limits=limits,
         web=web,
         notify=notify,
+        lan=network.lan,
     )
     monitor.run({named.name: source}, can_wait=bool(file))
 

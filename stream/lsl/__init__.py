@@ -1,4 +1,4 @@
-"""Lab Streaming Layer: finding a stream, and emptying it on threads of its own.
+"""Lab Streaming Layer: finding a stream, emptying it on threads of its own, and offering readings.
 
 The way in is `inlet.Inlet`, and only `library` imports pylsl. It may import `timing` and the shared words.
 """
