@@ -75,6 +75,7 @@ def watch(
         web=web,
         notify=notify,
         setup=setup,
+        lan=network.lan,
     )
     monitor.run({named.name: source}, can_wait=bool(file))
 
