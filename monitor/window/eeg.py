@@ -90,7 +90,7 @@ class EegCard(Card):
         self._reshaped |= (leads, span_s) != (self._leads, self.lanes.span_s)
         self._leads = leads
         self.lanes.lay_out([(name, self._colour(name)) for name in bed.channels[leads]], span_s)
-        delay_s = bed.config.delay_s if bed.config else 0
+        delay_s = max(bed.config.delay_s, 3) if bed.config else 0  # Cleaning takes as long with --delay 0.
         note = f"{LOW_HZ:g}–{HIGH_HZ:g} Hz" if self.kind == "raw" else f"{delay_s + 1:g} s behind"
         scrolls = leads.stop - leads.start < total
         self.note.set(

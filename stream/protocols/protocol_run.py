@@ -22,7 +22,7 @@ from .papers import SHARED_COLUMNS, Protocol, Values
 
 # What every protocol sets for itself, unless it lists the setting as adjustable.
 _PAPERS_OWN = ("window_s", "hop_s", "measures", "resample_hz", "mains", "detrend", "emd", "cutoff_hz")
-_PAPERS_OWN += ("m", "r", "pe_order", "pe_lag", "mse_every_s", "band_hz")
+_PAPERS_OWN += ("m", "r", "pe_order", "pe_lag", "mse_every_s", "band_hz", "delay_s")
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ def parameters(protocol: Protocol, settings: Settings) -> dict[str, Any]:
 
 def ignored_flags(protocol: Protocol, settings: Settings) -> list[str]:
     """The settings that were changed from their defaults in vain."""
-    used = parameters(protocol, settings)
+    used = parameters(protocol, settings) | {"delay_s": Settings(hop_s=1.5).delay_s}  # Such a hop alone changes it.
     return [
         f"--{declared.flag}"
         for item, declared in options_of(settings)
