@@ -214,7 +214,7 @@ class _Feed:
 
 
 def _signature(info: SourceInfo) -> tuple[object, ...]:
-    return info.identity, info.fs, info.channels, info.origin
+    return info.identity, info.fs, info.channels, info.others, info.origin
 
 
 def _timed(outputs: Iterable[Output]) -> list[TimedReading]:

@@ -13,12 +13,27 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 
+class OtherChannel(NamedTuple):
+    """A channel that is recorded but not analysed, such as EOG."""
+
+    name: str
+    unit: str
+    """For an electrode, "uV". Any other channel keeps the source's own."""
+
+
+class Others(NamedTuple):
+    channels: tuple[OtherChannel, ...]
+    samples: Floats
+    """(channels, n), beside as many samples of EEG."""
+
+
 @dataclass(frozen=True)
 class Samples:
     """Raw samples, placed: `position` counts the samples and the gaps before them."""
 
     position: int
     samples: Floats
+    others: Others | None = None
 
 
 class Final(NamedTuple):

@@ -1,5 +1,6 @@
 """A source's chunks through the timeline and the Analyzer. Live and offline both go this way."""
 
+import dataclasses
 import logging
 import math
 from collections import deque
@@ -13,7 +14,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from .analyzer import Analyzer
-from .arrays import Floats, Samples
+from .arrays import Floats, Others, Samples
 from .causes import MASKED, USABLE, Causes
 from .errors import EntrowatchError
 from .events import CODES, text_of
@@ -167,7 +168,14 @@ class Pipeline:
         if chunk.restart and self.position:
             outputs = self.finish()
             self._begin()
-        return outputs + self._route(self._timeline.push(chunk))
+        return outputs + self._route(self._timeline.push(self._with_other_rows(chunk)))
+
+    def _with_other_rows(self, chunk: Chunk) -> Chunk:
+        """Put the other channels under the EEG, so that the timeline places both alike."""
+        if not self.info.others:
+            return chunk
+        others = chunk.others.samples if chunk.others else np.full((len(self.info.others), len(chunk.stamps)), np.nan)
+        return dataclasses.replace(chunk, samples=np.vstack([chunk.samples, others]))
 
     def through(self, chunks: Iterable[Chunk]) -> Iterator[list[Output]]:
         """The output of each chunk, to the end of the span or of the chunks."""
@@ -202,7 +210,8 @@ class Pipeline:
         for item in items:
             if isinstance(item, Loss):
                 outputs += self._note_loss(item)
-                outputs += self._take_samples(np.full((len(self.info.channels), item.n_samples), np.nan))
+                rows = len(self.info.channels) + len(self.info.others)
+                outputs += self._take_samples(np.full((rows, item.n_samples), np.nan))
             elif isinstance(item, Gap):
                 outputs += self._take_gap(item)
             elif isinstance(item, ClockStep):
@@ -217,13 +226,15 @@ class Pipeline:
                 outputs += self._take_samples(item)
         return outputs
 
-    def _take_samples(self, samples: Floats) -> list[Output]:
+    def _take_samples(self, rows: Floats) -> list[Output]:
+        samples = rows[: len(self.info.channels)]
         count = samples.shape[1]
         if self.position + count < self._first_needed:
             return self._take_gap(Gap(self.position / self.info.fs, count))
         if self._to_unix_s is None and self._started is not None:
             self._to_unix_s = self._started - self._timeline.stamp_at(0.0)
-        placed = Samples(self.position, samples)
+        others = Others(self.info.others, rows[len(samples) :]) if self.info.others else None
+        placed = Samples(self.position, samples, others)
         causes = self._causes(samples)
         self.position += count
         return [placed, *self._analyse(partial(self.analyzer._push_checked, samples, causes))]

@@ -160,7 +160,9 @@ def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bid
     real = min(file.samples, written.n_samples)
     raw = mne.io.read_raw_bdf(copy, stim_channel=[])
     fs = raw.info["sfreq"]
-    spans, absent = _missing(written, real, fs, raw.ch_names)
+    leads = len(written.channels)
+    raw.set_channel_types({name: _other_type(name) for name in raw.ch_names[leads:]})
+    spans, absent = _missing(written, real, fs, raw.ch_names[:leads])
     spans += [event._replace(onset_s=min(event.onset_s, (real - 1) / fs)) for event in events]
     if real < written.n_samples:
         spans.append(_Span(real / fs, (written.n_samples - real) / fs, "BAD_padding"))
@@ -186,6 +188,11 @@ def _mark_columns(span: _Span, spans: list[_Span]) -> dict[str, str]:
     """Give the columns of marks with a value, if the run has any. They begin with `mark_`, as BIDS has a `value`."""
     cells = dict(span.cells)
     return {f"mark_{name}": cells.get(name, "n/a") for name in VALUE_COLUMNS} if any(one.cells for one in spans) else {}
+
+
+def _other_type(name: str) -> str:
+    """Return MNE's type for a channel that was recorded beside the EEG."""
+    return next((kind for kind in ("eog", "ecg", "emg", "resp") if kind in name.lower()), "misc")
 
 
 def _defuse_labels(path: Path, labels: tuple[str, ...]) -> None:

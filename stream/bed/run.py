@@ -86,4 +86,4 @@ class Run:
 
 
 def _layout(info: SourceInfo) -> tuple[object, ...]:
-    return info.fs, info.channels, info.origin, info.exact
+    return info.fs, info.channels, info.origin, info.exact, info.others

@@ -18,6 +18,7 @@ from ..timing.walltime import WallTime
 from .acquisition import Acquisition
 from .discovery import Choice, StreamRecord, described_channels, list_streams, resolve
 from .library import configure
+from .other_signals import OtherSignals
 from .scaling import ENOUGH_S, Scaling
 from .triggers import Triggers
 
@@ -130,6 +131,8 @@ class _OpenStream:
         picked = pick_channels(labels, types, units, hints.channels)
         not_eeg = _not_eeg(labels, types, units, picked)
         self._triggers = Triggers(not_eeg, types, fs)
+        signals = {k: name for k, name in not_eeg.items() if k not in self._triggers.indices}
+        self._others = OtherSignals(signals, types, units, eeg_unit=units[picked.indices[0]])
         self._leads = len(picked.indices)
         own = description.desc().child("entrowatch")
         origin = _ORIGINS.get(own.child_value("origin"), "live")
@@ -149,7 +152,7 @@ class _OpenStream:
             pylsl=pylsl,
             inlet=inlet,
             stream=stream,
-            indices=picked.indices + self._triggers.indices,
+            indices=picked.indices + self._triggers.indices + self._others.indices,
             markers=hints.markers,
         )
         try:
@@ -164,6 +167,8 @@ class _OpenStream:
             notes.append(f"The stream states {stream.fs:g} Hz; --fs overrides that.")
         if self._triggers.names:
             notes.append(f"Events come from {', '.join(self._triggers.names)}.")
+        if self._others.channels:
+            notes.append(f"A recording also holds {', '.join(other.name for other in self._others.channels)}.")
         self.info = SourceInfo(
             name=stream.name,
             format="LSL",
@@ -176,6 +181,7 @@ class _OpenStream:
             exact=exact,
             identity=choice.identity(stream),
             unit_guessed=self._scaling.is_guessed,
+            others=self._others.channels,
         )
 
     def read(self, least: int) -> Chunk | None:
@@ -195,8 +201,10 @@ class _OpenStream:
         if not (len(stamps) or markers):
             return None
         eeg = self._scaling.in_microvolts(samples[: self._leads])
-        markers += tuple(self._triggers.markers(samples[self._leads :], stamps))
-        return Chunk(eeg, stamps, markers)
+        others_from = self._leads + len(self._triggers.indices)
+        markers += tuple(self._triggers.markers(samples[self._leads : others_from], stamps))
+        others = self._others.scaled(samples[others_from:], eeg_factor=self._scaling.scale.factors[0])
+        return Chunk(eeg, stamps, markers, others=others)
 
     def _look_at_first_samples(self, fs: float) -> None:
         """Settle the clock and the unit on the first samples, which stay in the ring."""

@@ -18,7 +18,7 @@ from typing import BinaryIO, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, OtherChannel
 from .bdf_header import (
     COUNT_AT,
     DATES_AT,
@@ -58,6 +58,12 @@ def steps_for(samples: Floats) -> Floats:
     return np.array(STEPS_UV)[np.searchsorted(np.array(STEPS_UV[:-1]) * (FULL_SCALE - 1), peaks)]
 
 
+def steps_for_any_unit(samples: Floats, room: float) -> float:
+    """Return the step for one channel that may be far smaller than 1 in its unit. Its range is a power of two."""
+    peak = np.abs(samples[np.isfinite(samples)]).max(initial=0)
+    return 2 ** math.ceil(math.log2(min(max(room * float(peak), 1), 2**23))) / FULL_SCALE
+
+
 def decode_integers(data: NDArray[np.uint8], sample_bytes: int) -> NDArray[np.int32]:
     """Little-endian signed integers of 2 or 3 bytes: put each atop an int32, and shift it down."""
     wide = np.zeros((data.size // sample_bytes, 4), np.uint8)
@@ -83,10 +89,17 @@ class Annotation(NamedTuple):
 
 
 class Appender:
-    """Records are round(fs) samples long: a second, or very nearly."""
+    """Records are round(fs) samples long: a second, or very nearly. The rows of `others` follow the EEG's."""
 
     def __init__(
-        self, path: Path, fs: float, channels: Sequence[str], steps_uv: Floats, start: float, subject: str | None = None
+        self,
+        path: Path,
+        fs: float,
+        channels: Sequence[str],
+        steps_uv: Floats,
+        start: float,
+        others: Sequence[OtherChannel] = (),
+        subject: str | None = None,
     ) -> None:
         self.path = path
         self.steps_uv = steps_uv
@@ -97,14 +110,15 @@ class Appender:
         self._header = partial(
             new_header,
             channels=channels,
+            others=others,
             steps_uv=steps_uv,
             record_length=self._length,
             record_s=self._duration,
             start=moment,
             subject=subject,
         )
-        self._header_bytes = header_bytes(len(channels))
-        self._eeg_bytes = 3 * self._length * len(channels)
+        self._header_bytes = header_bytes(len(steps_uv))
+        self._eeg_bytes = 3 * self._length * len(steps_uv)
         self._note_bytes = _NOTE_BYTES
         self._used: list[int] = []  # Of each record's bytes for annotations.
         self._full = 0  # Records before this one have no room worth a look.
@@ -224,12 +238,14 @@ class Written:
     def _read_header(self, file: BinaryIO) -> None:
         header = read_header(file)
         self.channels = header.channels
+        """The EEG's. Only these are read back."""
+        self.others = header.others
         self.fs = round(header.record_length / header.record_s, 3)
         self._steps_uv = np.array(header.ranges_uv) / FULL_SCALE
         self._length = header.record_length
         self._header = header
-        self._start = header_bytes(len(self.channels))
-        self._eeg_bytes = 3 * self._length * len(self.channels)
+        self._start = header_bytes(len(self.channels) + len(self.others))
+        self._eeg_bytes = 3 * self._length * (len(self.channels) + len(self.others))
         self._record_bytes = self._eeg_bytes + header.note_bytes
         self._records = self._count_good_records(file)
         self.n_samples = self._records * self._length
@@ -312,7 +328,7 @@ class Written:
             while left > 0:
                 count = min(30, math.ceil(left / self._length))
                 data = np.frombuffer(file.read(count * self._record_bytes), np.uint8).reshape(count, -1)
-                counts = decode_integers(data[:, : self._eeg_bytes], 3)
+                counts = decode_integers(data[:, : 3 * self._length * channels], 3)
                 counts = counts.reshape(count, channels, -1).transpose(1, 0, 2).reshape(channels, -1)[:, :left]
                 yield np.where(counts == MISSING, np.nan, counts * self._steps_uv[:, None])
                 left -= counts.shape[1]

@@ -6,13 +6,14 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import BinaryIO, NamedTuple
 
-from ..arrays import Floats
+from ..arrays import Floats, OtherChannel
 
 FULL_SCALE = 8388096  # In counts. It divides by 512, so the ranges are whole microvolts and zero is exact.
 DATES_AT = 88
 COUNT_AT = 236
 _MAGIC = b"\xffBIOSEMI"
 _SIGNATURE = " X X entrowatch "
+_NOT_EEG = "Not EEG, and not analysed"  # As a signal's transducer.
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _EARLIEST = 473385600  # The start of 1985, in Unix time.
 _LATEST = 3629145599  # The end of 2084.
@@ -32,6 +33,8 @@ _SIGNAL_WIDTHS = {
 
 class Header(NamedTuple):
     channels: tuple[str, ...]
+    others: tuple[OtherChannel, ...]
+    """The signals that follow the EEG."""
     ranges_uv: list[int]
     record_length: int
     """In samples."""
@@ -85,18 +88,22 @@ def new_header(
     note_bytes: int,
     records: int,
     subject: str | None = None,
+    others: Sequence[OtherChannel] = (),
 ) -> bytes:
+    labels = plain_labels([*channels, *(other.name for other in others)])
+    kinds = [("", "uV")] * len(channels) + [(_NOT_EEG, other.unit) for other in others]
     signals = [
         {
             "label": label,
-            "unit": "uV",
+            "transducer": transducer,
+            "unit": unit,
             "physical_min": -round(step_uv * FULL_SCALE),
             "physical_max": round(step_uv * FULL_SCALE),
             "digital_min": -FULL_SCALE,
             "digital_max": FULL_SCALE,
             "length": record_length,
         }
-        for label, step_uv in zip(plain_labels(channels), steps_uv, strict=True)
+        for label, (transducer, unit), step_uv in zip(labels, kinds, steps_uv, strict=True)
     ]
     annotations = {
         "label": "BDF Annotations",
@@ -111,7 +118,7 @@ def new_header(
         _MAGIC,
         _field(f"{patient_code(subject)} X X X", 80),  # The patient, who is not named.
         date_fields(start),
-        _field(header_bytes(len(channels)), 8),
+        _field(header_bytes(len(labels)), 8),
         _field("BDF+C", 44),
         count_field(records),
         _field(f"{record_s:f}", 8),
@@ -131,9 +138,14 @@ def read_header(file: BinaryIO) -> Header:
     fields = {name: [file.read(width) for _ in range(n_signals)] for name, width in _SIGNAL_WIDTHS.items()}
     if file.tell() < header_bytes(n_signals - 1):
         raise ValueError("its header is cut short")
+    labels, units = ([text.decode().strip() for text in fields[name][:-1]] for name in ("label", "unit"))
+    n_eeg = sum(text != _field(_NOT_EEG, len(text)) for text in fields["transducer"][:-1])
+    if not n_eeg:
+        raise ValueError("it holds no EEG")
     return Header(
-        channels=tuple(label.decode().strip() for label in fields["label"][:-1]),
-        ranges_uv=[int(top) for top in fields["physical_max"][:-1]],
+        channels=tuple(labels[:n_eeg]),
+        others=tuple(map(OtherChannel, labels[n_eeg:], units[n_eeg:])),
+        ranges_uv=[int(top) for top in fields["physical_max"][:n_eeg]],
         record_length=int(fields["length"][0]),
         record_s=float(general[244:252]),
         note_bytes=3 * int(fields["length"][-1]),

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
-from .bdf import PADDING, Annotation, Appender, steps_for
+from ..arrays import Floats, OtherChannel, Others
+from .bdf import PADDING, Annotation, Appender, steps_for, steps_for_any_unit
 from .listing import file_name
 
 _MOST_NOTES = 100_000  # That wait for EEG to go with.
@@ -20,6 +20,7 @@ _BENT_S = 0.05
 _STRAIGHT_RECORDS = 10
 _NEEDLESSLY_COARSE = 16  # A step that is this many times too large ends a file,
 _COARSE_RECORDS = 10  # once it has been so for this long.
+_ROOM_OF_OTHERS = 64  # A channel that is not EEG may grow so much before it ends a file.
 
 
 def with_its_time(text: str, event_time: str) -> str:
@@ -45,6 +46,7 @@ class RawFiles:
         self._folder = folder
         self._run = run
         self._channels = channels
+        self._others: tuple[OtherChannel, ...] = ()  # Their rows follow the EEG's.
         self._time_at = time_at
         self._length = round(fs)
         self._most_records = max(1, round(rotate_s))
@@ -64,11 +66,15 @@ class RawFiles:
         """Of the file that is being written."""
         return self._file and self._file.path
 
-    def add(self, position: int, samples: Floats) -> None:
-        if position != self._position + self._held.shape[1]:
+    def add(self, position: int, samples: Floats, others: Others | None = None) -> None:
+        rows = np.vstack([samples, others.samples]) if others else samples
+        other_channels = others.channels if others else ()
+        if position != self._position + self._held.shape[1] or other_channels != self._others:
             self.close()
             self._position = position
-        self._held = np.concatenate([self._held, samples], axis=1)
+            self._others = other_channels
+            self._held = rows[:, :0]
+        self._held = np.concatenate([self._held, rows], axis=1)
         while self._held.shape[1] >= self._length:
             self._write_record(self._length)
 
@@ -102,7 +108,7 @@ class RawFiles:
         if self._file and self._is_due_to_end(self._file, record):
             self._end_file()
         if not self._file:
-            self._file = self._new_file(steps_for(2 * record))  # With room to drift.
+            self._file = self._new_file(self._steps_for(record, with_room=True))
         file = self._file
         file.append(record)
         self._held = self._held[:, self._length :]
@@ -122,10 +128,17 @@ class RawFiles:
         samples = self._position - self._file_position
         self.database.execute(query, (samples, self._end_time, time.time(), closed, self._file_id))
 
+    def _steps_for(self, record: Floats, with_room: bool = False) -> Floats:
+        steps = steps_for(2 * record if with_room else record)
+        for row, channel in enumerate(self._others, len(self._channels)):
+            if channel.unit != "uV":
+                steps[row] = steps_for_any_unit(record[row], _ROOM_OF_OTHERS if with_room else 1)
+        return steps
+
     def _is_due_to_end(self, file: Appender, record: Floats) -> bool:
-        needed_uv = steps_for(record)
+        needed_uv = self._steps_for(record)
         measured = np.isfinite(record).any(axis=1)
-        coarse = (measured & (file.steps_uv >= _NEEDLESSLY_COARSE * needed_uv)).any()
+        coarse = (measured & (file.steps_uv >= _NEEDLESSLY_COARSE * needed_uv))[: len(self._channels)].any()
         self._coarse_records = self._coarse_records + 1 if coarse else 0
         outgrown = bool((needed_uv > file.steps_uv).any())
         bent = file.records >= _STRAIGHT_RECORDS and self._would_bend(file.records)
@@ -170,6 +183,7 @@ class RawFiles:
             channels=self._channels,
             steps_uv=steps_uv,
             start=start,
+            others=self._others,
             subject=self.subject,
         )
 

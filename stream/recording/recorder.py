@@ -210,7 +210,7 @@ class Recorder:
         if self._raw:
             self._raw.subject = self.subject
             for piece in samples:
-                self._raw.add(piece.position, piece.samples)
+                self._raw.add(piece.position, piece.samples, piece.others)
                 self.recorded_s += piece.samples.shape[1] / self._raw.fs
 
     def remember(self, name: str, value: Any) -> None:

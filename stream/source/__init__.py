@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, runtime_checkable
 
 if TYPE_CHECKING:  # NumPy is slow to import, and `--help` comes this way.
-    from ..arrays import Flags, Floats
+    from ..arrays import Flags, Floats, OtherChannel, Others
 
 Origin = Literal["live", "replay", "simulated"]
 
@@ -59,6 +59,8 @@ class SourceInfo:
     """Whether the unit is in doubt."""
     mask: "Callable[[int, int], Flags] | None" = None
     """Which samples the user has marked as bad, from one position to another, as (channels, n)."""
+    others: "tuple[OtherChannel, ...]" = ()
+    """Those of the channels left out that its chunks carry along, for the recording."""
 
     def describe(self) -> str:
         """What was understood, for the user to check."""
@@ -102,6 +104,7 @@ class Chunk:
     arrival: Arrival | None = None
     """Noted by whoever reads a live source."""
     labelled: tuple[Labelled, ...] = ()
+    others: "Others | None" = None
 
 
 class SourceLost(Exception):

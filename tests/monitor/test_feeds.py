@@ -11,13 +11,14 @@ from itertools import islice
 
 import edfio
 import entrowatch
+import mne
 import numpy as np
 import pytest
 from entrowatch.stream.lsl.library import configure
 from entrowatch.stream.messages import unix_time
 from entrowatch.stream.recording.archive import Archive
 from support.brokers import Embedded, Listener, eventually, free_port
-from support.commands import ROOT, Command, made_up_edf
+from support.commands import ROOT, Command, finish, made_up_edf
 from support.outlets import Outlet
 from support.signals import eeg_like
 
@@ -112,7 +113,7 @@ def lab_outlet(name):
 
 
 @pytest.mark.parametrize("clock", ["lsl", "unix"])
-def test_a_labs_stream_is_recorded_and_its_readings_are_offered_on_its_clock(tmp_path, clock):
+def test_a_labs_stream_is_recorded_whole_and_its_readings_are_offered_on_its_clock(tmp_path, clock):
     pylsl, outlet, folder = configure(False), lab_outlet(clock), tmp_path / "recording"
     flags = ("--stream", clock, "--record", folder, "--lsl-out", *FLAGS)
     rows = np.vstack([eeg_like(5, channels=4) * 1e-6, np.zeros(1280)])
@@ -146,6 +147,14 @@ def test_a_labs_stream_is_recorded_and_its_readings_are_offered_on_its_clock(tmp
 
     with Archive(folder) as archive:
         (file,) = archive.files()
+    recorded = {one.label: one for one in edfio.read_bdf(file.path).signals}
+    assert list(recorded) == mne.io.read_raw_bdf(file.path).ch_names == ["O1", "O2", "VEOG", "RESP belt"]
+    assert recorded["VEOG"].data == pytest.approx(rows[1] * 1e6, abs=0.002)
+    assert recorded["RESP belt"].physical_dimension == "V"
+    assert recorded["RESP belt"].data == pytest.approx(rows[3], abs=2e-7)
+    assert finish("export", folder, "--out", tmp_path / "bids")[0] == 0
+    listed = next((tmp_path / "bids").rglob("*_channels.tsv")).read_text(encoding="utf-8").splitlines()[1:]
+    assert [line.split("\t")[1] for line in listed] == ["EEG", "EEG", "EOG", "RESP"]
     for source, settings in ((folder, {}), (file.path, FEEDBACK)):
         table = entrowatch.analyze(source, **settings)
         assert table.channel.tolist() == ["O1", "O2"] * 20
