@@ -29,7 +29,8 @@ from .limits import Limits
 _TOLD_ELSEWHERE = {SUPPRESSION, *(REASONS[cause] for cause in (WARMING_UP, GAP, NO_REFERENCE, NO_EEG))}
 _NEVER_SOUND = {REASONS[cause] for cause in (MUSCLE, MOVEMENT, MASKED)}  # A wrong rate masks, and has its own alarm.
 _LEAD_OFF_S = 5.0
-_NO_EEG_S = 7.0  # Strong muscle can pass for it for some seconds.
+_NO_EEG_S = 7.0  # Strong muscle on faint EEG can pass for it for some seconds.
+_NO_EEG_ANYWHERE_S = 2.0  # Finding it has taken up to 12 s.
 _LEAD_ON_S = 3.0
 _POOR_S = 10.0
 _NONE_USABLE_S = 30.0
@@ -123,8 +124,9 @@ class AlarmBoard:
         time = reading.time or ""
         self.episodes.advance(self._hop_s)
         leads = {name: lead for name, lead in reading.channels.items() if name not in muted}
+        has_eeg = any(lead.fault not in LEAD_OFF for lead in leads.values())
         for name, lead in leads.items():
-            self._judge_contact(name, lead, time, on_break)
+            self._judge_contact(name, lead, time, on_break, _NO_EEG_S if has_eeg else _NO_EEG_ANYWHERE_S)
             self._judge_suppression(name, lead, time)
             for measure in self._limits.measures:
                 if measure == "suppression" or not on_break:
@@ -132,11 +134,11 @@ class AlarmBoard:
         if not on_break:
             self._judge_quality(leads, time)
 
-    def _judge_contact(self, name: str, lead: ChannelReading, time: str, on_break: bool) -> None:
+    def _judge_contact(self, name: str, lead: ChannelReading, time: str, on_break: bool, no_eeg_s: float) -> None:
         key = f"lead-off:{name}"
         looks_off = lead.fault in LEAD_OFF
         is_off = name in self._off
-        until_off_s = self._delay_s(_NO_EEG_S if lead.fault == REASONS[NO_EEG] else _LEAD_OFF_S)
+        until_off_s = self._delay_s(no_eeg_s if lead.fault == REASONS[NO_EEG] else _LEAD_OFF_S)
         if self._lasted(key, looks_off != is_off, _LEAD_ON_S if is_off else until_off_s):
             self._off ^= {name}
             self._timers[key] = 0.0
