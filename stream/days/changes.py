@@ -21,7 +21,9 @@ FEWEST_DAYS = 14
 FEWEST_EACH_SIDE = 7
 _FEWEST_AFTER = {"step": 5, "slope": 12}
 # Normal deviates, by the number of series that share the chance of a false finding.
-_AT_ANY_DATE = {1: 3.8, 2: 4.08}
+_AT_ANY_DATE = {1: 3.75, 2: 4.03}
+_RISES_AFTER_DAYS = 30  # More days offer more dates to choose from, so the threshold rises with their logarithm.
+_RISE = 0.3
 _AT_A_KNOWN_DATE = {1: 1.95, 2: 2.17}
 _USUAL_LIKENESS = 0.3  # The autocorrelation that is assumed at first,
 _LIKENESS_WEIGHT = 25  # and the days that this assumption counts for.
@@ -63,9 +65,9 @@ class DailySeries:
     """
 
     def __init__(self, values: Mapping[date, float], one_of: int = 1) -> None:
-        self._thresholds = {"step": _AT_ANY_DATE[one_of], "slope": _AT_ANY_DATE[one_of]}
-        self._thresholds["split"] = _AT_A_KNOWN_DATE[one_of]
         self.dates = sorted(day for day, value in values.items() if math.isfinite(value))
+        at_any_date = _AT_ANY_DATE[one_of] + _RISE * math.log(max(len(self.dates) / _RISES_AFTER_DAYS, 1))
+        self._thresholds = {"step": at_any_date, "slope": at_any_date, "split": _AT_A_KNOWN_DATE[one_of]}
         self._days = np.array([day.toordinal() for day in self.dates], float)
         known = np.array([values[day] for day in self.dates], float)
         self._by_ratio = bool((known > 0).all())
