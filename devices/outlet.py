@@ -1,5 +1,6 @@
 """Offers any source as an LSL stream."""
 
+import hashlib
 import threading
 import time
 import uuid
@@ -43,7 +44,7 @@ def offer(
         source_id = OWN_PREFIX + uuid.uuid4().hex[:8]
         while info := _connect(source, stop, say):
             say(info.describe())
-            if outlet is None or (outlet.info.fs, outlet.info.channels) != (info.fs, info.channels):
+            if outlet is None or _stated(outlet.info) != _stated(info):
                 if outlet:
                     outlet.close(stop)
                 outlet = _Outlet(pylsl, info, name, source_id)
@@ -67,6 +68,10 @@ def offer(
         source.close()
         if outlet:
             outlet.close(stop)
+
+
+def _stated(info: SourceInfo) -> tuple[object, ...]:
+    return info.fs, info.channels, info.identity
 
 
 def _connect(source: Source, stop: threading.Event, say: Callable[[str], object]) -> SourceInfo | None:
@@ -102,6 +107,8 @@ class _Outlet:
         own = eeg.desc().append_child("entrowatch")
         own.append_child_value("origin", info.origin)
         own.append_child_value("exact", str(info.exact).lower())
+        # The source id is new at each start, but it is the same headset or file that a bed must know again.
+        own.append_child_value("source", hashlib.sha256(repr(info.identity or info.name).encode()).hexdigest()[:16])
         markers = pylsl.StreamInfo(f"{name} markers", "Markers", 1, 0, "string", source_id + MARKERS_SUFFIX)
         try:
             # The markers first, so that whoever finds the EEG finds them too.

@@ -179,7 +179,7 @@ class _OpenStream:
             notes=tuple(filter(None, notes)),
             origin=origin,
             exact=exact,
-            identity=choice.identity(stream),
+            identity=own.child_value("source") or choice.identity(stream),
             unit_guessed=self._scaling.is_guessed,
             others=self._others.channels,
         )
