@@ -8,7 +8,12 @@ from ..stream.source import PacketCounter
 
 SYNTHETIC = -1
 PLAYBACK = -3
+DAISY = 2
 CROWN = 23
+MUSE_2 = 38
+MUSE_S = 39
+GANGLION = 46
+ATHENA = 67
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,8 @@ class Board:
     """The BrainFlow parameter that --address fills, if it is not plain from the address itself."""
     dump: Dump | None = None
     counter: PacketCounter | None = None
-    bluetooth: bool = False
+    family: str = ""
+    """Set for a headset that is looked for by Bluetooth. Those of a family have the same leads and rate."""
 
 
 def numbered(count: int) -> tuple[str, ...]:
@@ -53,18 +59,17 @@ _MUSE = ("TP9", "AF7", "AF8", "TP10")
 _MUSE_DUMP = Dump("Muse 2 or S", 256, _MUSE, time=6)
 _MUSE_COUNTER = PacketCounter(2**16, samples_a_packet=12)
 _BYTE = PacketCounter(256)
+_DAISY_DUMP = Dump("Cyton Daisy", 125, _DAISY, time=30)
 _GANGLION_DUMP = Dump("Ganglion", 200, numbered(4), time=13)
 
 BOARDS = (
-    Board("muse-2", 38, dump=_MUSE_DUMP, counter=_MUSE_COUNTER, bluetooth=True),
-    Board("muse-s", 39, dump=_MUSE_DUMP, counter=_MUSE_COUNTER, bluetooth=True),
-    Board("muse-athena", 67, "athena musesathena", dump=Dump("Muse S Athena", 256, _MUSE, time=9), bluetooth=True),
-    Board("muse-2016", 41, dump=Dump("Muse 2016", 256, _MUSE, time=5), counter=_MUSE_COUNTER, bluetooth=True),
+    Board("muse-2", MUSE_2, "muse", dump=_MUSE_DUMP, counter=_MUSE_COUNTER, family="muse"),
+    Board("muse-s", MUSE_S, dump=_MUSE_DUMP, counter=_MUSE_COUNTER, family="muse"),
+    Board("muse-athena", ATHENA, "athena musesathena", dump=Dump("Muse S Athena", 256, _MUSE, time=9), family="muse"),
+    Board("muse-2016", 41, dump=Dump("Muse 2016", 256, _MUSE, time=5), counter=_MUSE_COUNTER, family="muse"),
     Board("cyton", 0, address="serial_port", dump=Dump("Cyton", 250, _CYTON, time=22), counter=_BYTE),
-    Board(
-        "daisy", 2, "cytondaisy", "serial_port", Dump("Cyton Daisy", 125, _DAISY, time=30), PacketCounter(256, step=2)
-    ),
-    Board("ganglion", 46, "ganglionnative", dump=_GANGLION_DUMP, bluetooth=True),
+    Board("daisy", DAISY, "cytondaisy", "serial_port", _DAISY_DUMP, PacketCounter(256, step=2)),
+    Board("ganglion", GANGLION, "ganglionnative", dump=_GANGLION_DUMP, family="ganglion"),
     Board("ganglion-dongle", 1, address="serial_port", dump=_GANGLION_DUMP),
     Board("crown", CROWN, address="serial_number", dump=Dump("Crown", 256, _CROWN, time=10)),
     Board("brainbit", 7, address="serial_number", dump=Dump("BrainBit", 250, ("T3", "T4", "O1", "O2"), time=10)),
@@ -89,6 +94,11 @@ def board_id(name: str) -> int:
         if key in (_plain(board.name), *board.aliases.split()):
             return board.id
     raise unknown_board(name)
+
+
+def board_numbered(number: int) -> Board:
+    """Return what is known of a board, which for most of BrainFlow's is only its number."""
+    return next((board for board in BOARDS if board.id == number), Board(str(number), number))
 
 
 def unknown_board(name: str) -> EntrowatchError:

@@ -1,12 +1,7 @@
 """A headset as a source of samples, through BrainFlow."""
 
-import contextlib
-import platform
 import re
-import threading
 import time
-import warnings
-from concurrent.futures import Future, wait
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -15,152 +10,237 @@ from typing import Any
 import numpy as np
 
 from ..stream.errors import EntrowatchError
-from ..stream.source import Chunk, Marker, Origin, SourceEnded, SourceInfo, SourceLost
+from ..stream.source import Chunk, Origin, SourceEnded, SourceInfo, SourceLost
 from ..stream.source.channels import pick_channels
 from ..stream.source.hints import Hints
 from ..stream.source.units import parse_unit
 from ..stream.timing.clocks import Stopwatch
 from ..stream.timing.walltime import WallTime
-from . import bluetooth
-from .boards import BOARDS, CROWN, PLAYBACK, SYNTHETIC, Board, board_id, unknown_board
+from . import bluetooth, remembered
+from .boards import (
+    ATHENA,
+    BOARDS,
+    CROWN,
+    GANGLION,
+    MUSE_2,
+    MUSE_S,
+    PLAYBACK,
+    SYNTHETIC,
+    board_id,
+    board_numbered,
+    numbered,
+    unknown_board,
+)
 from .crowns import crowns_in_sight
+from .driver_process import DriverProcess, Failed, Found, Job, Linked, Received, Waiting
+from .library import load_brainflow
 
 __all__ = ["Headset", "board_id"]
 
 _CONNECT_S = 1.0
 _SILENCE_S = 0.2
-_POLL_S = 0.01
 _LOST_S = 5.0
-_BUFFER_S = 300
+_OPEN_S = 45.0
+_RETRY_S = 2.0
+_FLAT_PERCENT = 10
 _ORIGINS: dict[int, Origin] = {SYNTHETIC: "simulated", PLAYBACK: "replay"}
 _PORT = re.compile(r"/.+|COM\d+", re.IGNORECASE)
 _PORT_ADVICE = "Give its dongle's port with --address, such as /dev/ttyUSB0 or COM3."
+_ADVICE = "Check that it is on, in range, and not connected to another program."
+_DIM_LIGHT = "preset=p1035"  # An Athena's default lights a bright red LED. With no light at all, it tells no battery.
 
 
 class Headset:
-    """`address` is a serial port, a MAC address or a serial number, or the playback board's file."""
+    """`address` is a serial port, a MAC address, a name or a serial number, or the playback board's file.
 
-    def __init__(self, hints: Hints, address: str | None = None) -> None:
+    With none, the only headset in range is taken, and from then on no other. A `bed` remembers it for its next start.
+    """
+
+    def __init__(self, hints: Hints, address: str | None = None, *, bed: str | None = None) -> None:
         self._name = hints.headset or ""
         self._id = board_id(self._name)
-        self._flow = flow = _load_brainflow()
-        self._params = flow.BrainFlowInputParams()
-        self._known = _known(self._id)
+        self._flow = flow = load_brainflow()
+        self._known = board_numbered(self._id)
+        self._params: dict[str, str | int] = {}
         field = _address_field(self._name, self._known.address, address)
-        if address:
-            setattr(self._params, field, bluetooth.system_address(address) if field == "mac_address" else address)
-        layout = self._id
+        if address and not self._known.family:
+            self._params[field] = (field == "mac_address" and bluetooth.system_address(address)) or address
+        self._layout = self._id
         if self._id == PLAYBACK:
-            layout = self._params.master_board = _recorded_board(flow, self._name, Path(address or ""))
-        self._about = about = _describe(flow, layout, self._name)
+            self._layout = self._params["master_board"] = _recorded_board(flow, self._name, Path(address or ""))
+        about = _describe(flow, self._layout, self._name)
         labels = about["eeg_names"].split(",") if "eeg_names" in about else [""] * len(about["eeg_channels"])
         picked = pick_channels(labels, wanted=hints.channels)
-        self._rows = [about["eeg_channels"][index] for index in picked.indices]
+        self._leads = picked.indices
         self._factor = parse_unit(hints.unit) if hints.unit else 1.0
-        fs = float(hints.fs or about["sampling_rate"])
-        unit = "µV" if self._factor == 1 else f"counts of {self._factor:g} µV"
-        origin = _ORIGINS.get(self._id, "live")
         self._info = SourceInfo(
             name=about["name"],
             format="BrainFlow",
-            fs=fs,
+            fs=float(hints.fs or about["sampling_rate"]),
             channels=picked.names,
-            unit=unit,
+            unit="µV" if self._factor == 1 else f"counts of {self._factor:g} µV",
             left_out=picked.left_out,
-            origin=origin,
-            counter=_known(layout).counter,
+            origin=_ORIGINS.get(self._id, "live"),
         )
-        self._opening: Future[Any] | None = None
-        self._board: Any = None
+        self._about = about
+        self._bed = bed
+        self._wanted = (address or "") if self._known.family else ""
+        self._sighting: bluetooth.Sighting | None = None
+        self._variants = _variants(self._id)
+        self._recall()
+        self._driver: DriverProcess | None = None
+        self._ending: DriverProcess | None = None
+        self._next_try = 0.0
+        self._is_linked = False
+        self._is_new_link = False
         self._silence = Stopwatch()
-        self._clock = WallTime(time.monotonic, fs)
+        self._clock = WallTime(time.monotonic, self._info.fs)
         self.waiting_for = f"Waiting for the headset {self._name}."
         """What `connect` is waiting for, as a sentence."""
         self.battery: int | None = None
         """In percent, where BrainFlow gives it."""
-        described = {
-            preset: flow.BoardShim.get_board_descr(layout, preset)
-            for preset in flow.BoardShim.get_board_presets(layout)
-        }
-        with_battery = [
-            (preset, one["battery_channel"]) for preset, one in described.items() if "battery_channel" in one
-        ]
-        self._battery_at = None if self._id == PLAYBACK else min(with_battery, default=None)
+
+    def _recall(self) -> None:
+        known = remembered.recall(self._bed, self._known.family) if self._bed and self._known.family else None
+        if known and (not self._wanted or known.sighting.is_called(self._wanted)):
+            self._wanted = known.sighting.address
+            self._name = known.sighting.name or self._name
+            self._variants = _variants(known.board)
 
     def connect(self) -> SourceInfo | None:
-        if self._opening is None:
-            self.close()
-            if self._id == CROWN and not self._params.serial_number and not self._choose_the_crown():
-                return None
-            # A Bluetooth search takes many seconds, and cannot be interrupted.
-            self._opening = Future()
-            threading.Thread(target=self._open, args=(self._opening,), name="headset", daemon=True).start()
-        started = time.monotonic()
-        if not wait([self._opening], _CONNECT_S).done:
-            return None
-        opening = self._opening
-        self._opening = None
-        try:
-            self._board = opening.result()
-        except self._flow.BrainFlowError as error:
-            self._explain(self._flow.BrainFlowExitCodes(error.exit_code).name)
-            time.sleep(max(0.0, started + _CONNECT_S - time.monotonic()))
-            return None
-        self._silence.restart()
-        self._clock = WallTime(time.monotonic, self._info.fs)
-        params = self._params
-        return replace(self._info, identity=f"{self._id} {params.mac_address}{params.serial_number}")
+        until = time.monotonic() + _CONNECT_S
+        if self._is_linked:
+            self._stop_driver()
+        if not (self._driver or self._start_driver()):
+            time.sleep(max(0.0, until - time.monotonic()))
+        while self._driver and time.monotonic() < until:
+            match self._driver.next(_SILENCE_S):
+                case Waiting() as waiting:
+                    self._wait(self._advice(waiting))
+                case Found(sighting):
+                    self._sighting = sighting
+                    self.waiting_for = f"Connecting to {sighting.name or self._name}."
+                case Linked() as linked:
+                    return self._link(self._driver.job, linked)
+                case Failed() as failure:
+                    self._stop_driver()
+                    self._next_try = time.monotonic() + _RETRY_S
+                    self._explain(failure)
+        return None
 
-    def read(self) -> Chunk | None:
-        if self._board is None:
-            raise SourceLost(f"The headset {self._name} is not connected.")
-        until = time.monotonic() + _SILENCE_S
+    def _start_driver(self) -> bool:
+        if time.monotonic() < self._next_try or (self._ending and not self._ending.has_ended(_CONNECT_S)):
+            return False
+        if self._id == CROWN and "serial_number" not in self._params and not self._choose_the_crown():
+            return False
+        self._sighting = None
         try:
-            while not self._board.get_board_data_count():
-                # BrainFlow reports neither a broken link nor the end of a file. Both show only as silence.
-                if self._silence.elapsed_s() > _LOST_S:
-                    self.close()
-                    raise (SourceEnded if self._id == PLAYBACK else SourceLost(f"{self._name} has gone silent."))
-                if time.monotonic() > until:
-                    return None
-                time.sleep(_POLL_S)
-            rows = self._board.get_board_data()
-            self._note_battery(rows)
-        except self._flow.BrainFlowError as error:
-            self.close()
-            raise SourceLost(f"The link to {self._name} broke ({error}).") from error
-        self._silence.restart()
-        stamps = self._clock.convert(rows[self._about["timestamp_channel"]])
-        codes = rows[self._about["marker_channel"]] if "marker_channel" in self._about else np.zeros(0)
-        markers = tuple(Marker(float(stamps[at]), f"{codes[at]:g}") for at in np.flatnonzero(codes))
-        return Chunk(
-            rows[self._rows] * self._factor,
-            stamps,
-            markers,
-            packets=rows[self._about["package_num_channel"]] if self._info.counter else None,
+            self._driver = DriverProcess(self._job())
+        except OSError as error:
+            self._wait(f"Its driver can't be started: {error.strerror}.")
+        return self._driver is not None
+
+    def _job(self) -> Job:
+        board, options = self._variants[0]
+        shim = self._flow.BoardShim
+        described = {preset: shim.get_board_descr(board, preset) for preset in self._presets(board)}
+        batteries = [(preset, one["battery_channel"]) for preset, one in described.items() if "battery_channel" in one]
+        return Job(
+            board=board,
+            params=self._params | {"other_info": options},
+            fs=self._about["sampling_rate"],
+            open_s=_OPEN_S,
+            wanted=self._wanted,
+            counter=board_numbered(self._layout).counter,
+            battery_at=min(batteries, default=None),
         )
 
-    def _note_battery(self, rows: Any) -> None:
-        """Some headsets give it beside the EEG, and some in a slower stream of its own."""
-        if self._battery_at:
-            preset, row = self._battery_at
-            if preset:
-                rows = self._board.get_board_data(preset=preset)
-            if rows.shape[1] and 0 < rows[row, -1] <= 100:
-                self.battery = round(rows[row, -1])
+    def _presets(self, board: int) -> list[int]:
+        return [] if board == PLAYBACK else self._flow.BoardShim.get_board_presets(board)
+
+    def _link(self, job: Job, linked: Linked) -> SourceInfo:
+        """Keep to the headset and the model that have given samples."""
+        self._is_linked = self._is_new_link = True
+        self._silence.restart()
+        self._clock = WallTime(time.monotonic, self._info.fs)
+        self._variants = self._variants[:1]
+        info = replace(self._info, counter=linked.counter)
+        sighting = self._sighting
+        if not sighting:
+            address = f"{self._params.get('mac_address', '')}{self._params.get('serial_number', '')}"
+            return replace(info, identity=f"{self._id} {address}")
+        board = job.board
+        if board in (MUSE_2, MUSE_S) and sighting.board and sighting.board.family == "muse":
+            board = sighting.board.id  # The two share a driver.
+        self._about = _describe(self._flow, board, self._name)
+        self._wanted = sighting.address
+        self._name = sighting.name or self._name
+        if self._bed:
+            remembered.keep(self._bed, remembered.Known(sighting, board))
+        return replace(
+            info,
+            name=self._about["name"],
+            identity=f"{board} {sighting.address}",
+            notes=(f"The headset is {self._name}, at {sighting.address}.",),
+        )
+
+    def read(self) -> Chunk | None:
+        if not (self._driver and self._is_linked):
+            raise SourceLost(f"The headset {self._name} is not connected.")
+        until = time.monotonic() + _SILENCE_S
+        while not isinstance(report := self._driver.next(_SILENCE_S / 2), Received):
+            # BrainFlow reports neither a broken link nor the end of a file. Both show only as silence.
+            is_silent = self._silence.elapsed_s() > _LOST_S
+            if is_silent or isinstance(report, Failed):
+                self._stop_driver()
+                self._wait(self._advice(Waiting()))
+                if is_silent and self._id == PLAYBACK:
+                    raise SourceEnded
+                raise SourceLost(f"{self._name} has gone silent." if is_silent else f"The link to {self._name} broke.")
+            if time.monotonic() > until:
+                return None
+        self._silence.restart()
+        self.battery = report.battery or self.battery
+        return self._chunk(report.rows)
+
+    def _chunk(self, rows: Any) -> Chunk:
+        about = self._about
+        packets = rows[about["package_num_channel"]]
+        if self._is_new_link:
+            packets[0] = np.nan  # The counter may have begun anew, so it says nothing of the gap.
+            self._is_new_link = False
+        samples = rows[[about["eeg_channels"][lead] for lead in self._leads]] * self._factor
+        return Chunk(samples, self._clock.convert(rows[about["timestamp_channel"]]), packets=packets)
+
+    def _measure_kilohms(self) -> dict[str, float]:
+        """End the link, and measure each electrode's resistance if the driver can. It then sends no EEG."""
+        self._stop_driver()
+        if self._id != GANGLION or not (self._ending and self._ending.has_ended(_OPEN_S)):
+            return {}
+        self._driver = DriverProcess(replace(self._job(), commands=("z",)))
+        deadline = time.monotonic() + _OPEN_S
+        while time.monotonic() < deadline and not isinstance(report := self._driver.next(_SILENCE_S), Failed):
+            if isinstance(report, Received) and report.rows[self._about["resistance_channels"], -1].all():
+                # It measures through the electrode and the ground, which is taken to have as much.
+                values = report.rows[self._about["resistance_channels"], -1] / 2
+                names = (*numbered(len(values) - 1), "Reference")
+                return dict(zip(names, values.tolist(), strict=True))
+        return {}
 
     def close(self) -> None:
-        board = self._board
-        self._board = None
-        opening = self._opening
-        self._opening = None
-        if board:
-            self._release(board)
-        if opening:
-            opening.add_done_callback(lambda done: done.exception() or self._release(done.result()))
+        self._stop_driver()
+        if self._ending:
+            self._ending.has_ended(_CONNECT_S)
+
+    def _stop_driver(self) -> None:
+        self._is_linked = False
+        if self._driver:
+            self._ending = self._driver
+            self._driver = None
+            self._ending.stop()
 
     def _choose_the_crown(self) -> bool:
-        """The only one in sight is ours from now on."""
+        """Take the only one in sight as ours from now on."""
         try:
             found = crowns_in_sight()
         except OSError as error:
@@ -168,69 +248,52 @@ class Headset:
         if len(found) > 1:
             raise EntrowatchError(f"There are {len(found)} Crowns: {', '.join(found)}. Choose one with --address.")
         if found:
-            self._params.serial_number = found[0]
+            self._params["serial_number"] = found[0]
         else:
             self.waiting_for = "Waiting for a Crown. Check that it is on, on this network, and has OSC switched on."
         return bool(found)
 
-    def _open(self, result: Future[Any]) -> None:
-        board = None
-        try:
-            board = self._flow.BoardShim(self._id, self._params)
-            board.prepare_session()
-            if self._id == PLAYBACK:
-                board.config_board("old_timestamps")
-            board.start_stream(_BUFFER_S * self._about["sampling_rate"])
-        except Exception as error:
-            if board:
-                self._release(board)
-            result.set_exception(error)
-        else:
-            result.set_result(board)
+    def _wait(self, advice: str, code: str = "") -> None:
+        self.waiting_for = f"Waiting for the headset {self._name}{f' ({code})' if code else ''}. {advice}"
 
-    def _release(self, board: Any) -> None:
-        with contextlib.suppress(self._flow.BrainFlowError):
-            board.release_session()
+    def _advice(self, waiting: Waiting) -> str:
+        if waiting.trouble:
+            return waiting.trouble
+        if waiting.in_use:
+            return "Another program on this computer is using it. Close that one."
+        if self.battery is not None and self.battery <= _FLAT_PERCENT:
+            return f"Its battery was at {self.battery}%. Charge it."
+        if waiting.others:
+            others = ", ".join(waiting.others[:3])
+            change = "To change headsets, choose anew on the start screen or with setup-home. Or give --address."
+            return f"Check that it is on. In range is {others}. {change}"
+        port = self._params.get("serial_port")
+        return f"Check that it is on, and that {port} is plugged in, free and open to this user." if port else _ADVICE
 
-    def _explain(self, code: str) -> None:
-        if code in ("INVALID_ARGUMENTS_ERROR", "UNSUPPORTED_BOARD_ERROR"):
+    def _explain(self, failure: Failed) -> None:
+        if failure.cause == "several":
+            raise EntrowatchError(f"Several headsets are in range: {failure.detail}. Choose one with --address.")
+        if failure.cause == "refused" and failure.detail in ("INVALID_ARGUMENTS_ERROR", "UNSUPPORTED_BOARD_ERROR"):
             raise EntrowatchError(
-                f"BrainFlow cannot open {self._name} ({code}). Check --address, and that BrainFlow supports "
+                f"BrainFlow cannot open {self._name} ({failure.detail}). Check --address, and that BrainFlow supports "
                 "this headset on this system."
             )
-        port = self._params.serial_port
-        if port:
-            advice = f"Check that it is on, and that {port} is plugged in, free and open to this user."
-        elif self._known.bluetooth and (lacking := bluetooth.what_is_lacking(Path(self._flow.__file__).parent / "lib")):
-            advice = lacking
+        if failure.cause in ("hung", "crashed"):
+            self._wait(f"Its driver {failure.cause}, and is started again.", failure.detail)
         else:
-            advice = "Check that it is on, in range, and not connected to another program."
-        self.waiting_for = f"Waiting for the headset {self._name} ({code}). {advice}"
+            self._wait(self._advice(Waiting()), failure.detail)
+            self._variants = self._variants[1:] + self._variants[:1]
 
 
-def _load_brainflow() -> Any:
-    try:
-        with warnings.catch_warnings():
-            # BrainFlow finds its libraries through pkg_resources, which warns of its own end.
-            warnings.simplefilter("ignore")
-            import brainflow
-
-            brainflow.BoardShim.disable_board_logger()
-    except OSError as error:
-        if platform.system() == "Linux" and platform.machine() != "x86_64":
-            cause = (
-                f"its package has no libraries for {platform.machine()}. Build it from its source, with "
-                "`python tools/build.py --ble` and then `pip install ./python_package`"
-            )
-        else:
-            cause = f"a library that it needs is missing or unfit: {error}"
-        raise EntrowatchError(f"BrainFlow is installed, but {cause}.") from error
-    except ImportError as error:
-        raise EntrowatchError(
-            f"Headsets need BrainFlow, which could not be loaded ({error}). "
-            "Install the extra entrowatch[headsets]: in a checkout, pip install '.[headsets]'"
-        ) from error
-    return brainflow
+def _variants(board: int) -> list[tuple[int, str]]:
+    """List the boards and options to try in turn. Only samples show which is right."""
+    if board == ATHENA:
+        return [(ATHENA, _DIM_LIGHT), (MUSE_S, "")]
+    if board_numbered(board).family == "muse":
+        return [(board, ""), (ATHENA, _DIM_LIGHT)]
+    if board == GANGLION:
+        return [(board, "fw:auto"), (board, "fw:2")]  # Firmware 3 always states its version.
+    return [(board, "")]
 
 
 def _describe(flow: Any, number: int, name: str) -> dict[str, Any]:
@@ -241,10 +304,6 @@ def _describe(flow: Any, number: int, name: str) -> dict[str, Any]:
     if not about.get("eeg_channels"):
         raise EntrowatchError(f"The BrainFlow board {name} has no EEG channels. Choose another --headset.")
     return about
-
-
-def _known(number: int) -> Board:
-    return next((board for board in BOARDS if board.id == number), Board(str(number), number))
 
 
 def _address_field(name: str, field: str, address: str | None) -> str:

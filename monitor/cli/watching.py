@@ -58,7 +58,7 @@ def watch(
     elif hints.headset:
         from ...devices.headsets import Headset
 
-        source = Headset(hints, device.address)
+        source = Headset(hints, device.address, bed=named.name)
     else:
         from ...stream.lsl.inlet import Inlet
 

@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from entrowatch.devices import bluetooth, headsets
+from entrowatch.devices import bluetooth
 from entrowatch.devices.headsets import Headset
+from entrowatch.devices.library import load_brainflow
 from entrowatch.stream import EntrowatchError, Settings
 from entrowatch.stream.arrays import Samples
 from entrowatch.stream.pipeline import Pipeline
 from entrowatch.stream.source.hints import Hints
 from entrowatch.stream.timing.clocks import arrival_now
-from support.outlets import connected, read_samples
+from entrowatch.stream.timing.packets import PacketLosses
+from support.outlets import connected, read_samples, read_until
 from support.standins import CYTON_UV, Crown, Cyton
 
 crown = pytest.mark.xdist_group("port 9000")
@@ -36,6 +38,18 @@ def test_a_cytons_samples_are_placed_by_its_counter(lost):
         if isinstance(piece, Samples)
     ]
     assert np.nanmin(np.hstack(offsets)) == np.nanmax(np.hstack(offsets))
+
+
+def test_a_daisy_that_loses_either_half_of_a_sample_keeps_its_count_and_its_leads_in_step():
+    lost = {200, 301, 400, 402, 510, 511}
+    with Cyton(lost.__contains__) as cyton, closing(Headset(Hints(headset="daisy"), cyton.port)) as headset:
+        info = connected(headset)
+        losses = PacketLosses(info.counter, info.fs)
+        chunks = read_until(headset, lambda chunks: sum(len(chunk.stamps) for chunk in chunks) > 300)
+    counts = np.rint(np.hstack([losses.filled(chunk).samples for chunk in chunks]) / CYTON_UV)
+    expected = counts[0, 0] // 2 + np.arange(counts.shape[1])
+    expected[np.isin(expected, [number // 2 for number in lost])] = np.nan
+    assert np.array_equal(counts // 2, np.tile(expected, (16, 1)), equal_nan=True)
 
 
 @crown
@@ -61,31 +75,20 @@ def test_two_crowns_are_refused_until_one_is_chosen():
 
 @pytest.mark.parametrize("address", ["00:55:da:b0:1a:2b", "00-55-DA-B0-1A-2B", "0055dab01A2B", " 0055.dab0.1a2b"])
 def test_a_mac_address_may_be_spelt_in_any_way(address, monkeypatch):
-    assert Headset(Hints(headset="muse-2"), address)._params.mac_address == "00:55:DA:B0:1A:2B"
+    assert bluetooth.Sighting("00:55:DA:B0:1A:2B", "Muse-1A2B").is_called(address)
     monkeypatch.setattr(sys, "platform", "win32")
     assert bluetooth.system_address(address) == "00:55:da:b0:1a:2b"
 
 
-@pytest.mark.parametrize(("has_bus", "cause"), [(False, "no Bluetooth service"), (True, "no Bluetooth adapter")])
-def test_what_the_machine_lacks_for_bluetooth_is_named(monkeypatch, tmp_path, has_bus, cause):
-    monkeypatch.delenv("DBUS_SYSTEM_BUS_ADDRESS", raising=False)
-    monkeypatch.setattr(bluetooth, "_BUS", tmp_path if has_bus else tmp_path / "none")
-    monkeypatch.setattr(bluetooth, "_ADAPTERS", tmp_path)
-    headset = Headset(Hints(headset="muse-2"))
-    headset._explain("BOARD_NOT_READY_ERROR")
-    assert cause in headset.waiting_for
-    assert "in range" not in headset.waiting_for
-
-
 def test_a_missing_library_is_named(tmp_path):
-    assert "libsimpleble-c.so" in bluetooth.what_is_lacking(tmp_path)
+    assert "libsimpleble-c.so" in bluetooth.missing_library(tmp_path)
 
 
 def test_an_arm_machine_is_told_to_build_brainflow(monkeypatch):
     def wrong_processor():
         raise OSError("cannot open shared object file")
 
-    monkeypatch.setattr(headsets._load_brainflow().BoardShim, "disable_board_logger", wrong_processor)
+    monkeypatch.setattr(load_brainflow().BoardShim, "disable_board_logger", wrong_processor)
     monkeypatch.setattr(platform, "machine", lambda: "aarch64")
     with pytest.raises(EntrowatchError, match=r"no libraries for aarch64\. Build"):
         Headset(Hints(headset="muse-2"))

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -5,7 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from entrowatch.devices import headsets
+from entrowatch.devices import driver_process, headsets
 from entrowatch.devices.boards import BOARDS
 from entrowatch.devices.headsets import Headset, board_id
 from entrowatch.stream.errors import EntrowatchError
@@ -72,20 +73,18 @@ def test_without_brainflow_names_work_and_the_extra_is_named():
     assert "entrowatch[headsets]" in subprocess.check_output([sys.executable, "-c", code], text=True)
 
 
-def test_the_synthetic_board_streams_quietly_and_returns_after_a_loss(monkeypatch, capfd):
-    monkeypatch.setattr(headsets, "_LOST_S", 1.0)
+def test_the_synthetic_board_streams_quietly_and_returns_after_its_driver_hangs_or_crashes(monkeypatch, capfd):
+    monkeypatch.setattr(headsets, "_LOST_S", 2.0)
+    monkeypatch.setattr(driver_process, "_ENDING_S", 0.5)
     with closing(Headset(Hints(headset="synthetic", channels=("Oz", "Cz")))) as headset:
-        for _ in range(2):
+        for fault in (signal.SIGSTOP, signal.SIGKILL, signal.SIGTERM):
             before = time.time()
             info = connected(headset)
             assert (info.channels, info.fs, info.origin) == (("Oz", "Cz"), 250, "simulated")
             samples, stamps = read_samples(headset, 50)
             assert len(samples) == 2
             assert before <= stamps[0] <= stamps[-1] <= time.time()
-            headset._board.insert_marker(3)
-            marked = read_until(headset, lambda chunks: chunks and chunks[-1].markers)[-1]
-            assert [(marker.text, marker.stamp in marked.stamps) for marker in marked.markers] == [("3", True)]
-            headset._board.stop_stream()
+            headset._driver._process.send_signal(fault)
             with pytest.raises(SourceLost):
                 read_until(headset, lambda _: False)
     assert capfd.readouterr() == ("", "")

@@ -85,7 +85,7 @@ def openbci_gui():
     ]
 
 
-def connected(source, tries=15):
+def connected(source, tries=60):
     for _ in range(tries):
         if info := source.connect():
             return info

@@ -1,0 +1,126 @@
+"""Starts a headset's driver in a process of its own, and takes its reports. If it hangs or crashes, only it is lost."""
+
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+
+from ..stream.arrays import Floats
+from ..stream.source import PacketCounter
+from ..stream.timing.clocks import Stopwatch
+from .bluetooth import Sighting
+
+_START_S = 60.0
+_HUNG_S = 10.0  # It reports several times a second, if only that it is there.
+_ENDING_S = 8.0
+_MOST_WAITING = 20_000  # Reports. Beyond that, samples wait in BrainFlow's buffer.
+
+
+@dataclass(frozen=True)
+class Job:
+    board: int
+    params: dict[str, str | int]
+    """BrainFlow's."""
+    fs: float
+    open_s: float
+    """How long opening the link may take."""
+    wanted: str = ""
+    """A Bluetooth headset's address or name. With none, the only one in range is taken."""
+    counter: PacketCounter | None = None
+    battery_at: tuple[int, int] | None = None
+    """BrainFlow's preset and row."""
+    commands: tuple[str, ...] = ()
+    """For the headset, to make it send something other than EEG."""
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """The headset is not in range yet."""
+
+    trouble: str = ""
+    """Why Bluetooth can't be used."""
+    others: tuple[str, ...] = ()
+    in_use: bool = False
+
+
+@dataclass(frozen=True)
+class Found:
+    sighting: Sighting
+
+
+@dataclass(frozen=True)
+class Linked:
+    """The first samples have come."""
+
+    counter: PacketCounter | None
+
+
+@dataclass(frozen=True)
+class Received:
+    rows: Floats
+    battery: int | None
+
+
+@dataclass(frozen=True)
+class Failed:
+    cause: Literal["refused", "silent", "several", "hung", "crashed"]
+    detail: str = ""
+
+
+Report = Waiting | Found | Linked | Received | Failed
+
+
+class DriverProcess:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        command = [sys.executable, "-P", "-m", f"{__package__}.driver", msgspec.json.encode(job).decode()]
+        quiet = subprocess.DEVNULL
+        self._process = subprocess.Popen(
+            command, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet, start_new_session=True
+        )
+        self._reports: queue.Queue[Report | None] = queue.Queue(_MOST_WAITING)
+        self._unheard = Stopwatch()
+        self._patience_s = _START_S
+        self._stopping = threading.Event()
+        self._reader = threading.Thread(target=self._read, name="headset", daemon=True)
+        self._reader.start()
+
+    def next(self, wait_s: float) -> Report | None:
+        """Return the next report, or None if there is nothing new after at most `wait_s`."""
+        try:
+            report = self._reports.get(timeout=wait_s)
+        except queue.Empty:
+            return Failed("hung") if self._unheard.elapsed_s() > self._patience_s else None
+        self._unheard.restart()
+        self._patience_s = _HUNG_S
+        return report
+
+    def stop(self) -> None:
+        """Have it let go of the headset and end, and kill it if it does not. Return at once."""
+        self._stopping.set()
+        with suppress(queue.Empty):
+            self._reports.get_nowait()  # The reader may be waiting for room.
+        threading.Thread(target=self._kill_if_late, name="headset", daemon=True).start()
+
+    def has_ended(self, wait_s: float) -> bool:
+        self._reader.join(wait_s)
+        return not self._reader.is_alive()
+
+    def _kill_if_late(self) -> None:
+        if not self.has_ended(_ENDING_S):
+            self._process.kill()
+
+    def _read(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+            while not self._stopping.is_set():
+                self._reports.put(pickle.load(pipe))
+        code = self._process.wait()
+        with suppress(queue.Full):
+            self._reports.put_nowait(Failed("crashed", f"exit code {code}"))
