@@ -7,15 +7,27 @@ set "python=%here%.venv\Scripts\python.exe"
 set extras=headsets
 if "%~1"=="test" set extras=test
 if "%~1"=="install" set extras=test
+set found=
 set "stamp=%here%.venv\installed-%extras%"
+if not exist "%python%" goto install
 fc /b "%here%pyproject.toml" "%stamp%.toml" >nul 2>&1 || goto install
 fc /b "%here%constraints.txt" "%stamp%.txt" >nul 2>&1 || goto install
 goto start
 
 :install
+rem The tested versions have wheels only for these.
+set "fits=import ensurepip, sys; sys.exit(sys.version_info[:2] not in [(3, 11), (3, 12), (3, 13)] or sys.maxsize == 2**31 - 1 or 'ARM' in sys.version)"
+call :try "%python%"
+if defined found goto fill
+call :try py -3.11
+call :try py -3.13
+call :try py -3.12
+call :try python
+if not defined found goto none
+%found% -m venv --clear "%here%.venv" || exit /b 1
+
+:fill
 echo Installing into .venv. This takes a minute or two, once. 1>&2
-if not exist "%python%" py -3 -m venv "%here%.venv"
-if not exist "%python%" python -m venv "%here%.venv"
 "%python%" -m pip install --quiet --constraint "%here%constraints.txt" --editable "%here%.[%extras%]" 1>&2 || exit /b 1
 copy /y "%here%pyproject.toml" "%stamp%.toml" >nul
 copy /y "%here%constraints.txt" "%stamp%.txt" >nul
@@ -30,3 +42,14 @@ exit /b %errorlevel%
 cd /d "%here%"
 set "arguments=%*"
 "%python%" -m pytest --numprocesses 2 --dist loadgroup %arguments:~4%
+exit /b %errorlevel%
+
+:try
+if defined found exit /b 0
+%* -c "%fits%" >nul 2>&1
+if "%errorlevel%"=="0" set found=%*
+exit /b 0
+
+:none
+echo entrowatch needs Python 3.11, 3.12 or 3.13 for 64-bit x86, and found none. Install 3.13 from python.org. 1>&2
+exit /b 1
