@@ -49,6 +49,8 @@ class Monitor:
                 from ...stream.mqtt.broker import EmbeddedBroker
 
                 embedded = stack.enter_context(EmbeddedBroker(broker))
+                if embedded.serving and self.outputs.home_assistant:
+                    log.warning("Home Assistant needs MQTT 5 from 2027.1 on. Give --broker the broker that it uses.")
             stack.enter_context(serving(self.web, broker, only))
 
             from ...stream.bed.session import Session

@@ -80,9 +80,9 @@ class Embedded:
 class Listener:
     """Keeps every message, and comes back quickly when the broker does."""
 
-    def __init__(self, port, topic="#", login=None, ca=None):
+    def __init__(self, port, topic="#", login=None, ca=None, version=paho.MQTTv311):
         self.messages, self.subscribed = [], False
-        self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=version)
         client.on_connect = lambda *_: client.subscribe(topic, 1)
         client.on_subscribe = lambda *_: setattr(self, "subscribed", True)
         client.on_message = lambda _, __, message: self.messages.append(message)

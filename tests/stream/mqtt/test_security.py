@@ -23,7 +23,7 @@ from entrowatch.stream.mqtt.homeassistant import discovery
 from entrowatch.stream.mqtt.publisher import Publisher
 from entrowatch.stream.mqtt.subscriber import Subscriber
 from support.brokers import Embedded, Listener, Mosquitto, eventually, free_port
-from support.commands import ROOT, finish, made_up_edf
+from support.commands import ROOT, Command, finish, made_up_edf
 from support.needs import need
 
 SECRET = "correct-horse"
@@ -48,7 +48,7 @@ def site(tmp_path_factory):
             capture_output=True,
         )
     (folder / "entrowatch.passwords").write_text(
-        "".join(f"{user}:{SECRET}\n" for user in ("a", "b", "viewer", "staff"))
+        "".join(f"{user}:{SECRET}\n" for user in ("a", "b", "viewer", "staff", "home", "homeassistant"))
     )
     subprocess.run(["mosquitto_passwd", "-U", folder / "entrowatch.passwords"], check=True, capture_output=True)
     (folder / "entrowatch.acl").write_text((ROOT / "docs/deploy/mosquitto.acl").read_text())
@@ -85,6 +85,18 @@ def test_a_bed_reaches_its_own_topics_and_no_others(site):
         assert eventually(viewer.poll) == [("a", Status("running"))]
         assert eventually(bed.commands) == [AddMark("genuine")]
         assert not neighbour.messages
+
+
+def test_home_assistant_finds_the_sensors_over_mqtt_5_and_gets_no_eeg(site, tmp_path):
+    ca = site / "certs/ca.pem"
+    with ward(site) as server, Listener(server.port, login=("homeassistant", SECRET), ca=ca, version=5) as assistant:
+        flags = ["--broker", f"mqtts://127.0.0.1:{server.port}", "--ca", ca, "--bed", "home", "--username", "home"]
+        flags += ["--headless", "--home-assistant", "--loop", "--speed", "10"]
+        with Command("watch", made_up_edf(tmp_path), *flags, ENTROWATCH_PASSWORD=SECRET):
+            sensor = eventually(lambda: assistant.on("O1_sampen/config"), 120)[0]
+            wanted = {sensor["state_topic"], sensor["availability_topic"]}
+            eventually(lambda: wanted <= {message.topic for message in assistant.messages}, 120)
+    assert {message.topic for message in assistant.messages if message.topic.startswith("entrowatch/")} == wanted
 
 
 @pytest.mark.parametrize(
