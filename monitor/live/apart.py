@@ -54,11 +54,14 @@ class WindowApart:
 def _serve() -> int:
     from ..window import loop  # Before any thread starts.
 
-    broker, bed, screenshot = pickle.load(sys.stdin.buffer)
+    # On Windows, a library that looks at stdin as it loads would wait for the thread that reads it.
+    pipe = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    broker, bed, screenshot = pickle.load(pipe)
     parent_is_done = threading.Event()
 
     def wait_for_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        os.read(pipe.fileno(), 1)
         parent_is_done.set()
 
     threading.Thread(target=wait_for_parent, daemon=True).start()

@@ -1,41 +1,92 @@
-"""Keeps the computer from sleeping while it records, where the system allows."""
+"""Keeps the computer from sleeping while it records, or says why it can't."""
 
 import ctypes
+import logging
+import os
 import shutil
 import subprocess
 import sys
+import threading
 from contextlib import suppress
+from pathlib import Path
 
+log = logging.getLogger("entrowatch")
 _CONTINUOUS = 0x80000000
 _SYSTEM_REQUIRED = 1
+_RETRY_S = 300.0  # logind allows it once the user has logged in.
+_LIDS = Path("/proc/acpi/button/lid")
+_SLEEP_TARGET = Path("/etc/systemd/system/sleep.target")
+_INHIBIT = ["systemd-inhibit", "--what=sleep", "--who=entrowatch", "--why=Recording EEG"]
+FORBID = "To forbid all sleep, run: sudo systemctl mask sleep.target"
+REFUSED = f"This computer may sleep while it records: logind refuses to prevent that. {FORBID}"
+LID = f"Closing the lid puts this computer to sleep, even while it records. Keep it open. {FORBID}"
 
 
 class Awake:
     """The helper ends with its pipe, and so with this process, however that ends."""
 
     def __init__(self) -> None:
-        self._wanted = False
-        self._helper: subprocess.Popen[bytes] | None = None
+        self._unwanted: threading.Event | None = None
 
     def keep(self, wanted: bool) -> None:
-        if wanted == self._wanted:
+        if wanted == (self._unwanted is not None):
             return
-        self._wanted = wanted
         if sys.platform == "win32":
             ctypes.windll.kernel32.SetThreadExecutionState(_CONTINUOUS | (_SYSTEM_REQUIRED if wanted else 0))
-        elif wanted:
-            self._start()
-        elif helper := self._helper:
-            self._helper = None
-            with suppress(subprocess.TimeoutExpired):
-                helper.communicate(timeout=0.5)
+        if self._unwanted:
+            self._unwanted.set()
+        self._unwanted = threading.Event() if wanted else None
+        if self._unwanted and sys.platform != "win32":
+            threading.Thread(target=_hold, args=(self._unwanted,), name="awake", daemon=True).start()
 
-    def _start(self) -> None:
-        if sys.platform == "darwin":
-            command = ["caffeinate", "-i", "cat"]
-        else:
-            command = ["systemd-inhibit", "--what=sleep", "--who=entrowatch", "--why=Recording EEG", "cat"]
-        if shutil.which(command[0]):
-            quiet = subprocess.DEVNULL
-            with suppress(OSError):
-                self._helper = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+
+def _hold(unwanted: threading.Event) -> None:
+    command = ["caffeinate", "-i", "cat"] if sys.platform == "darwin" else [*_INHIBIT, "cat"]
+    quiet = subprocess.DEVNULL
+    has_warned = False
+    if lid_sleeps():
+        log.warning("%s", LID)
+    while shutil.which(command[0]) and not unwanted.is_set():
+        with suppress(OSError), subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet) as helper:
+            while helper.poll() is None and not unwanted.wait(1):
+                pass
+        if not (unwanted.is_set() or has_warned) and may_sleep():
+            log.warning("%s", REFUSED)
+            has_warned = True
+        unwanted.wait(_RETRY_S)
+
+
+def may_sleep() -> bool:
+    """Tell whether this is a computer that logind can put to sleep."""
+    return os.path.realpath(_SLEEP_TARGET) != os.devnull and bool(_logind("HandleLidSwitch"))
+
+
+def can_prevent_sleep() -> bool:
+    return answer_of(*_INHIBIT, "echo", "yes") == "yes"
+
+
+def lid_sleeps() -> bool:
+    """Tell whether there is a lid that logind acts on, when on mains power. That overrules any program."""
+    if not any(_LIDS.glob("*")) or not may_sleep():
+        return False
+    action = _logind("HandleLidSwitchExternalPower") or _logind("HandleLidSwitch")
+    return action not in ("ignore", "lock")
+
+
+def _logind(name: str) -> str:
+    return bus_property("login1", "login1.Manager", name)
+
+
+def bus_property(service: str, interface: str, name: str) -> str:
+    """Return a property of one of systemd's services as text, or nothing if it can't be had."""
+    where = (f"org.freedesktop.{service}", f"/org/freedesktop/{service}", f"org.freedesktop.{interface}")
+    return answer_of("busctl", "get-property", *where, name).partition(" ")[2].strip('"')
+
+
+def answer_of(*command: str) -> str:
+    """Return what a system's command prints, or nothing if it is absent or hangs."""
+    try:
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", timeout=10)
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+    return done.stdout.strip()

@@ -12,6 +12,7 @@ import platformdirs
 
 from ...stream.errors import EntrowatchError
 from ..output.atomic import replacing
+from . import awake
 
 _UNIT = """[Unit]
 Description=entrowatch EEG recorder
@@ -21,6 +22,9 @@ StartLimitIntervalSec=0
 ExecStart={command}
 Restart=always
 RestartSec=5
+# A recorder that has been stuck for this long is killed, with no core dump of the EEG, and started again.
+WatchdogSec=180
+WatchdogSignal=SIGKILL
 # Readings go to stdout, a line a second. Only alarms and trouble reach the journal.
 StandardOutput=null
 StandardError=journal
@@ -34,6 +38,10 @@ WantedBy=default.target
 
 def config_path() -> Path:
     return platformdirs.user_config_path("entrowatch", appauthor=False) / "home.toml"
+
+
+def unit_path() -> Path:
+    return config_path().parents[1] / "systemd/user/entrowatch.service"
 
 
 def install(settings: dict[str, str], password: str, port: int, name: str) -> str:
@@ -50,13 +58,14 @@ def install(settings: dict[str, str], password: str, port: int, name: str) -> st
         return (
             f'Wrote {config}. To record, run:\n\n  entrowatch watch --config "{config}"\n\nThe page is then at {page}'
         )
-    unit = config.parents[1] / "systemd/user/entrowatch.service"
+    unit = unit_path()
     program = Path(sys.argv[0]).absolute()
     _write(unit, _UNIT.format(command=f"{_quoted(program, '$')} watch --config {_quoted(config, '$$')}"))
     return (
         f"Wrote {config} and {unit}{_verified(unit)}. To record, now and after each start of this computer:\n\n"
         "  systemctl --user enable --now entrowatch\n  loginctl enable-linger\n\n"
         f"The page is then at {page}"
+        + (f"\n\nUntil you log in, a service can't keep this computer awake. {awake.FORBID}" * awake.may_sleep())
     )
 
 

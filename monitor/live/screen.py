@@ -17,9 +17,10 @@ from ...stream.mqtt.address import Broker
 from ...stream.mqtt.subscriber import Subscriber
 from .. import window
 from ..output.console import say, stop_waiting_for_readers, write_or_give_up
-from . import terminal
+from . import terminal, watchdog
 from .apart import WindowApart
 from .awake import Awake
+from .windows import on_console_closing
 
 log = logging.getLogger("entrowatch")
 Task = Callable[[threading.Event], None]
@@ -62,6 +63,7 @@ def running(
     threads = [threading.Thread(target=work, args=(job,), daemon=True) for job in jobs]
     timer = threading.Thread(target=end_in_time, daemon=True)
     before = {number: signal.signal(number, interrupt) for number in _stopping_signals()}
+    on_console_closing(interrupt)
     for thread in [*threads, *([timer] if duration_s else [])]:
         thread.start()
     try:
@@ -108,6 +110,7 @@ class Screen:
     def listen(self, bed: str, message: Message) -> None:
         """The terminal hears sessions directly, so that it works while the broker is away."""
         if isinstance(message, Status):
+            watchdog.feed()  # A status comes from the bed's own loop, every 2 s.
             self._recording[bed] = message.recording != "off"
             self._awake.keep(any(self._recording.values()))
         if not self.windowed:

@@ -4,6 +4,7 @@ import math
 import sqlite3
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from ..errors import EntrowatchError
 from .bdf import private
@@ -118,7 +119,9 @@ def for_reading(folder: Path) -> sqlite3.Connection:
 def _read_only(folder: Path, mode: str) -> sqlite3.Connection:
     with ExitStack() as on_failure:
         try:
-            uri = f"{(folder / NAME).resolve().as_uri()}?{mode}"
+            place = urlsplit((folder / NAME).resolve().as_uri())
+            share = f"//{place.netloc}" if place.netloc else ""  # SQLite takes a server only as part of the path.
+            uri = f"file://{share}{place.path}?{mode}"
             connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
             on_failure.callback(connection.close)
             _check_format(connection, folder)
