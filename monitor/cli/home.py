@@ -23,21 +23,19 @@ def setup_home(
     notify_file: Annotated[Path | None, typer.Option(metavar="FILE", help="A file of Apprise URLs.")] = None,
 ) -> None:
     """Set up recording at home: ask for the headset, folder and password, and write a user's service."""
-    from ...devices.boards import BOARDS, PLAYBACK, board_id
+    from ...devices.boards import board_id, board_numbered
     from ...stream.source.channels import pick_channels
     from ..live import home
     from ..web.authentication import local_name
 
     if home.config_path().exists() and not typer.confirm(f"{home.config_path()} exists. Replace it?"):
         return
-    say(f"Known headsets: {', '.join(board.name for board in BOARDS if board.id != PLAYBACK)}.")
-    headset = typer.prompt("Headset", "muse-2")
-    number = board_id(headset)
-    board = next((board for board in BOARDS if board.id == number), None)
+    headset, address = _ask_for_headset(address)
+    board = board_numbered(board_id(headset))
     leads = Option("channels", "", tuple).parse(channels)
-    if board and board.dump:
+    if board.dump:
         pick_channels(board.dump.names, wanted=leads)  # Or the service would fail at every start, unseen.
-    if not address and board and board.address == "serial_port":
+    if not address and board.address == "serial_port":
         address = typer.prompt("Its dongle's port", "/dev/ttyUSB0")
     folder = Path(typer.prompt("Folder for the recording", str(Path.home() / "entrowatch"))).expanduser().absolute()
     if folder.exists() and not folder.is_dir():
@@ -60,6 +58,34 @@ def setup_home(
     }
     given = {key: value for key, value in settings.items() if value}
     say(home.install(given, password, port, local_name()))
+
+
+def _ask_for_headset(address: str) -> tuple[str, str]:
+    """Return a model and an address: of a headset in range that is chosen by its number, or as they are given."""
+    from ...devices import bluetooth
+    from ...devices.boards import BOARDS, PLAYBACK
+
+    say("Looking for headsets. Switch yours on.")
+    while True:
+        try:
+            found = [one for one in bluetooth.headsets_in_range() if not address or one.is_called(address)]
+            listed = [f"  {number}  {one.describe()}" for number, one in enumerate(found, 1)]
+            say(
+                "\n".join(["In range, with the name that is printed on each:", *listed])
+                if found
+                else "None is in range."
+            )
+        except bluetooth.Unavailable as error:
+            found = []
+            say(str(error))
+        say(f"Or name a model: {', '.join(board.name for board in BOARDS if board.id != PLAYBACK)}.")
+        default = "1" if len(found) == 1 else None if found else "muse-2"  # A headset is a person.
+        answer = typer.prompt("Headset, or r to look again", default).strip()
+        chosen = {str(number): one for number, one in enumerate(found, 1)}.get(answer)
+        if chosen and chosen.board:
+            return chosen.board.name, chosen.address
+        if answer.lower() != "r" and not (found and answer.isdecimal()):
+            return answer, address
 
 
 def with_home_password(broker: Broker, only_if_running: bool = False) -> Broker:

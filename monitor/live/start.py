@@ -14,6 +14,14 @@ def choose(problem: str = "") -> list[str]:
     return json.loads(screen.stdout.splitlines()[-1]) if screen.returncode == 0 else []
 
 
+def headsets_to_offer() -> dict[tuple[str, ...], str]:
+    """Give each headset in range: its flags, and what to call it."""
+    from ...devices.bluetooth import headsets_in_range
+
+    found = headsets_in_range()
+    return {(f"--headset={one.board.name}", f"--address={one.address}"): one.describe() for one in found if one.board}
+
+
 def _serve() -> None:
     from ...devices.boards import BOARDS, PLAYBACK
     from ...stream.lsl.discovery import list_streams
@@ -30,7 +38,7 @@ def _serve() -> None:
         }
 
     headsets = [board.name for board in BOARDS if board.id != PLAYBACK]
-    print(json.dumps(window.ask_what_to_start(streams, headsets, json.load(sys.stdin))))
+    print(json.dumps(window.ask_what_to_start(streams, headsets, json.load(sys.stdin), headsets_to_offer)))
 
 
 if __name__ == "__main__":

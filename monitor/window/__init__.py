@@ -23,8 +23,13 @@ def show(subscriber: "Subscriber", bed: str | None, should_stop: Callable[[], bo
     run(subscriber, bed, should_stop, screenshot)
 
 
-def ask_what_to_start(streams: Callable[[], dict[str, str]], headsets: list[str], problem: str) -> list[str]:
+def ask_what_to_start(
+    streams: Callable[[], dict[str, str]],
+    headsets: list[str],
+    problem: str,
+    in_range: Callable[[], dict[tuple[str, ...], str]] | None = None,
+) -> list[str]:
     """Run the start screen, and give the arguments of the command chosen; none if it was closed."""
     from .start import ask
 
-    return ask(streams, headsets, problem)
+    return ask(streams, headsets, problem, in_range or dict)

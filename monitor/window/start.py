@@ -1,7 +1,8 @@
-"""The start screen: a stream in sight, a headset, a file, a recording or the demo."""
+"""The start screen: a headset, a stream in sight, a file, a recording or the demo."""
 
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import platformdirs
 from PySide6.QtCore import Qt, QTimer
@@ -12,7 +13,6 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLineEdit,
     QListWidget,
-    QListWidgetItem,
     QPushButton,
     QVBoxLayout,
     QWidget,
@@ -24,27 +24,74 @@ from . import dialogs, theme
 from .widgets import Card, Text, button
 
 Streams = Callable[[], dict[str, str]]
-_KEY = Qt.ItemDataRole.UserRole
+Headsets = Callable[[], dict[tuple[str, ...], str]]
+_AFTER_TROUBLE_S = 2.0
 
 
-def ask(streams: Streams, headsets: list[str], problem: str) -> list[str]:
+def ask(streams: Streams, headsets: list[str], problem: str, in_range: Headsets) -> list[str]:
     application = QApplication(["entrowatch"])
     application.setStyle("Fusion")
-    screen = StartScreen(streams, headsets, problem)
+    screen = StartScreen(streams, headsets, problem, in_range)
     screen.show()
     application.exec()
     return screen.chosen
 
 
+class _InSight(QListWidget):
+    """Lists what a search finds. Rows keep their places, and none is chosen for the user: each is a person."""
+
+    def __init__(self, search: Callable[[], dict[Any, str]], if_none: str, closed: threading.Event) -> None:
+        super().__init__()
+        self._if_none = if_none
+        self._keys: list[Any] = []
+        self._found: dict[Any, str] | None = None
+        self._trouble = ""
+        self.search = threading.Thread(target=self._look, args=(search, closed), daemon=True)
+        self.search.start()
+
+    @property
+    def chosen(self) -> Any:
+        return next((self._keys[self.row(item)] for item in self.selectedItems()), None)
+
+    def _look(self, search: Callable[[], dict[Any, str]], closed: threading.Event) -> None:
+        """Search until the screen is closed. Each search takes a second or a few."""
+        while not closed.wait(_AFTER_TROUBLE_S if self._trouble else 0.05):
+            try:
+                self._found = search()
+                self._trouble = ""
+            except EntrowatchError as error:
+                self._found = {}
+                self._trouble = words.plain(str(error))
+
+    def refresh(self) -> str:
+        """Show what was last found, and return a note on it."""
+        found = self._found or {}
+        for key in found:
+            if key not in self._keys:
+                self._keys.append(key)
+                self.addItem("")
+        for row, key in enumerate(self._keys):
+            item = self.item(row)
+            if key in found:
+                item.setText(found[key])
+                item.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable)
+            else:
+                item.setSelected(False)
+                item.setFlags(Qt.ItemFlag.NoItemFlags)
+        return self._trouble or ("Choose one." if found else "Looking…" if self._found is None else self._if_none)
+
+
 class StartScreen(QWidget):
-    def __init__(self, streams: Streams, headsets: list[str], problem: str) -> None:
+    def __init__(self, streams: Streams, headsets: list[str], problem: str, in_range: Headsets = dict) -> None:
         super().__init__()
         self.chosen: list[str] = []
-        self._in_sight: dict[str, str] | None = None
-        self._trouble = ""
         self._closed = threading.Event()
         self.bed = QLineEdit("bed-1", maxLength=64)
-        self.streams = QListWidget()
+        self.in_range = _InSight(in_range, "None yet. Switch yours on, and close its app on any phone.", self._closed)
+        self.in_range.itemDoubleClicked.connect(lambda _: self._watch_in_range())
+        self.streams = _InSight(
+            streams, "None yet. Start your headset's own program, and it will appear.", self._closed
+        )
         self.streams.itemDoubleClicked.connect(lambda _: self._watch_stream())
         self.headset = QComboBox()
         self.headset.addItems(headsets)
@@ -53,21 +100,24 @@ class StartScreen(QWidget):
         self.problem.setStyleSheet(f"color: {theme.TONES['warning']}")
         self.problem.setVisible(bool(problem))
         self.buttons = {
+            "in range": _button("Connect", self._watch_in_range),
             "stream": _button("Watch", self._watch_stream),
             "headset": _button("Connect", self._watch_headset),
             "file": _button("Play a file…", self._watch_file),
             "recording": _button("Look through a recording…", self._view_recording),
             "demo": _button("Try the demo", lambda: self._choose("demo")),
         }
-        self._stream_card = _card("Streams in sight", self.streams, self.buttons["stream"])
+        self._lists = {"in range": self.in_range, "stream": self.streams}
+        self._cards = {
+            "in range": _card("Headsets in range", self.in_range, self.buttons["in range"]),
+            "stream": _card("Streams in sight", self.streams, self.buttons["stream"]),
+        }
         self._lay_out()
         self.setFocus()
-        self._search = threading.Thread(target=self._look, args=(streams,), daemon=True)
-        self._search.start()
         self._timer = QTimer(self, interval=100)
-        self._timer.timeout.connect(self._list_streams)
+        self._timer.timeout.connect(self._refresh)
         self._timer.start()
-        self._list_streams()
+        self._refresh()
 
     def _lay_out(self) -> None:
         column = QVBoxLayout(self)
@@ -75,8 +125,9 @@ class StartScreen(QWidget):
         column.setSpacing(theme.GAP + 2)
         column.addWidget(Text("What shall entrowatch show?", 24, bold=True))
         column.addWidget(self.problem)
-        column.addWidget(self._stream_card, 1)
-        column.addWidget(_card("A headset", self.headset, self.address, self.buttons["headset"]))
+        for card in self._cards.values():
+            column.addWidget(card, 1)
+        column.addWidget(_card("Another headset", self.headset, self.address, self.buttons["headset"]))
         column.addWidget(_card("No live EEG", *(self.buttons[name] for name in ("file", "recording", "demo"))))
         column.addWidget(_card("This bed's name", self.bed))
         column.addWidget(Text("Research use only. It never states a diagnosis.", 12))
@@ -84,39 +135,20 @@ class StartScreen(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self.setStyleSheet(theme.STYLE)
         self.setWindowTitle("Start – entrowatch")
-        self.resize(720, 560)
+        self.resize(760, 660)
 
-    def _look(self, streams: Streams) -> None:
-        """Each search takes a second."""
-        try:
-            while not self._closed.wait(0.05):
-                self._in_sight = streams()
-        except EntrowatchError as error:
-            self._trouble = words.plain(str(error))
-
-    def _list_streams(self) -> None:
-        """Rows keep their places, and none is chosen for the user: a stream is a person."""
-        in_sight = dict(self._in_sight or {})
-        for row in range(self.streams.count()):
-            item = self.streams.item(row)
-            if in_sight.pop(item.data(_KEY), None) is None:
-                item.setSelected(False)
-                item.setFlags(Qt.ItemFlag.NoItemFlags)
-            else:
-                item.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable)
-        for key, text in in_sight.items():
-            item = QListWidgetItem(text)
-            item.setData(_KEY, key)
-            self.streams.addItem(item)
-        none = (
-            "Looking…" if self._in_sight is None else "None yet. Start your headset's own program, and it will appear."
-        )
-        self._stream_card.note.set(self._trouble or ("Choose one." if self._in_sight else none))
-        self.buttons["stream"].setEnabled(bool(self.streams.selectedItems()))
+    def _refresh(self) -> None:
+        for kind, card in self._cards.items():
+            card.note.set(self._lists[kind].refresh())
+            self.buttons[kind].setEnabled(self._lists[kind].chosen is not None)
 
     def _watch_stream(self) -> None:
-        for item in self.streams.selectedItems():
-            self._watch(f"--stream={item.data(_KEY)}")
+        if self.streams.chosen is not None:
+            self._watch(f"--stream={self.streams.chosen}")
+
+    def _watch_in_range(self) -> None:
+        if self.in_range.chosen is not None:
+            self._watch(*self.in_range.chosen)
 
     def _watch_headset(self) -> None:
         address = self.address.text().strip()
@@ -143,7 +175,7 @@ class StartScreen(QWidget):
     def closeEvent(self, event: object) -> None:
         self._timer.stop()
         self._closed.set()
-        self._search.join(3)
+        self.streams.search.join(3)
 
 
 def _button(text: str, action: Callable[[], None]) -> QPushButton:

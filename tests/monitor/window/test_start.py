@@ -6,20 +6,23 @@ import threading
 import psutil
 import pytest
 from entrowatch.devices.captions import CAPTIONS
+from entrowatch.monitor.live.start import headsets_to_offer
 from entrowatch.monitor.window.start import StartScreen
 from entrowatch.stream.bed.reopened import Reopened
 from entrowatch.stream.messages import AskEeg, SetLimits, encode
 from PySide6.QtWidgets import QFileDialog, QLineEdit
 from support.beds import START, fed_bed
+from support.bluez import BlueZ
 from support.brokers import Listener, eventually
 from support.commands import Command, finish, made_up_edf
+from support.radios import Muse, worn_muse
 from support.signals import eeg_like
 
 
 @pytest.fixture
 def start(rig):
-    def opened(streams=dict, problem=""):
-        screen = StartScreen(streams, ["muse-2", "cyton"], problem)
+    def opened(streams=dict, problem="", in_range=dict):
+        screen = StartScreen(streams, ["muse-2", "cyton"], problem, in_range)
         screen.show()
         rig.callback(screen.close)
         return screen
@@ -35,6 +38,22 @@ def test_two_streams_are_a_choice_and_neither_is_chosen_for_the_user(rig, start)
     rig.until(screen.buttons["stream"].isEnabled)
     rig.click(screen.buttons["stream"])
     assert screen.chosen == ["watch", "--bed=bed-1", "--stream=uid-2"]
+
+
+def test_a_headset_in_range_is_chosen_with_no_typing(rig, start, recordings, monkeypatch):
+    ours = Muse(worn_muse(recordings), "MuseS-9F00")
+    with BlueZ(Muse(worn_muse(recordings)), ours) as bluez:
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", bluez.environment["DBUS_SYSTEM_BUS_ADDRESS"])
+        screen = start(in_range=headsets_to_offer)
+        rig.until(lambda: screen.in_range.count() == 2)
+        assert not screen.buttons["in range"].isEnabled()
+        row = screen.in_range.item(1)
+        assert row.text().startswith("MuseS-9F00  ·  Muse S or Athena")
+        rig.click(screen.in_range.viewport(), screen.in_range.visualItemRect(row).toRectF().center())
+        rig.until(screen.buttons["in range"].isEnabled)
+        rig.click(screen.buttons["in range"])
+        screen.in_range.search.join()
+    assert screen.chosen == ["watch", "--bed=bed-1", "--headset=muse-s", f"--address={ours.address}"]
 
 
 def test_a_headset_is_chosen_with_its_port(rig, start):
@@ -64,7 +83,7 @@ def test_no_arguments_lead_to_the_start_screen_and_a_failed_choice_back_to_it(ri
     with Command(**x11.environment) as program:
         first = x11.wait_for("^Start")
         screens = psutil.Process(program.process.pid).children()
-        cyton_with_no_port = ["Tab", "Tab", *["Down"] * 4, "Tab", "Tab", "space"]
+        cyton_with_no_port = ["Tab", "Tab", "Tab", *["Down"] * 4, "Tab", "Tab", "space"]
         x11("windowfocus", "--sync", first, "key", *cyton_with_no_port)
         (again,) = eventually(lambda: set(psutil.Process(program.process.pid).children()) - set(screens))
         x11.wait_for("^Start")
