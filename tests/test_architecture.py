@@ -14,7 +14,7 @@ STORAGE = {"stream.recording", "stream.days"}
 STREAM = SHARED | ANALYSIS | STORAGE | {"stream.lsl", "stream.mqtt", "stream.protocols", "stream.bed"}
 BELOW_MONITOR = STREAM | {"devices", "devices.files"}
 SCREEN = SHARED | {"stream.mqtt", "stream.days", "monitor.client", "monitor.output"}
-UNDER_THE_CLI = {f"monitor.{name}" for name in ("live", "window", "web", "offline", "report", "study")}
+UNDER_THE_CLI = {f"monitor.{name}" for name in ("live", "window", "web", "offline", "report", "study", "doctor")}
 # Light modules that any package may import, though their own package is not open to all.
 OPEN_TO_ALL = {"stream.measures.table", "stream.bed.limits", "stream.bed.alarm_lines", "devices.captions"}
 MAY_IMPORT = {
@@ -39,6 +39,7 @@ MAY_IMPORT = {
     "monitor.window": SCREEN,
     "monitor.web": SCREEN,
     "monitor.live": SCREEN | {"stream.lsl", "devices", "monitor.window"},
+    "monitor.doctor": BELOW_MONITOR | {"monitor.client", "monitor.live", "monitor.window"},
     "monitor.offline": BELOW_MONITOR | {"monitor.output"},
     "monitor.report": BELOW_MONITOR | {"monitor.output"},
     "monitor.study": BELOW_MONITOR | {"monitor.offline", "monitor.output"},

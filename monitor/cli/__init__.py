@@ -4,6 +4,8 @@ The way in is `main`. It may import any package, but only inside a command, so t
 """
 
 import io
+import os
+import re
 import signal
 import sys
 from contextlib import suppress
@@ -16,6 +18,7 @@ from ...stream.errors import EntrowatchError
 from .. import window
 from ..output.console import flush_log, leave, stop_waiting_for_readers
 from ..output.needs import needing
+from .doctor import doctor
 from .help import Command, Program
 from .home import setup_home
 from .offline import analyze, export, recompute, report, study
@@ -71,6 +74,15 @@ def _run_from_the_start_screen() -> str:
     return problem
 
 
+def _refuse_a_zone_that_windows_misreads() -> None:
+    zone = os.environ.get("TZ", "")
+    if sys.platform == "win32" and not re.fullmatch(r"|UTC|GMT|[A-Za-z]{3}[+-]?[\d:]+([A-Za-z]{3})?", zone):
+        raise EntrowatchError(
+            f"Windows can't read TZ={zone}, and times would be hours off. Unset TZ to use this computer's zone, "
+            "or give the hours behind UTC, as in TZ=CST-8 for Taipei."
+        )
+
+
 def _run(arguments: list[str]) -> str:
     """It exits, unless it has a problem to give."""
     app = typer.Typer(
@@ -82,13 +94,14 @@ def _run(arguments: list[str]) -> str:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     commands = (demo, watch, view, replay, headset, streams, analyze, mark, retire, export, report, study, setup_home)
-    commands += (recompute,)
+    commands += (recompute, doctor)
     named = [command for command in commands if [command.__name__.replace("_", "-")] == arguments[:1]]
     for command in named or commands:
         app.command(cls=Command)(command)
     signal.signal(signal.SIGTERM, partial(_terminate, 0 if named and named[0] in (watch, demo) else 143))
     try:
         with needing(f"`entrowatch {arguments[0]}`" if arguments else "entrowatch"):
+            _refuse_a_zone_that_windows_misreads()
             app(arguments, prog_name="entrowatch")
     except EntrowatchError as error:
         return error.for_command

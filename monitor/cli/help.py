@@ -40,6 +40,7 @@ OPENINGS = {
         ),
         "--out --group --compare --score --protocol",
     ),
+    "doctor": Opening(("doctor", "doctor --headset muse --out doctor.txt"), "--headset --address --stream --out"),
     "setup-home": Opening(
         ("setup-home", "setup-home --channels AF7 --notify-file urls.txt"), "--channels --notify-file"
     ),

@@ -93,7 +93,7 @@ class EmbeddedBroker(Background):
             if error.errno != errno.EADDRINUSE:
                 cause = (error.strerror or str(error)).partition(" (while")[0]
                 raise EntrowatchError(f"Can't listen on {host}:{port}: {cause}. Choose another --listen.") from None
-        if not await asyncio.to_thread(_speaks_mqtt, self._broker.target()):
+        if not await asyncio.to_thread(speaks_mqtt, self._broker.target()):
             raise EntrowatchError(
                 f"Port {port} is in use by something that is not an MQTT broker."
                 f" Stop it, or choose another port, as with --listen {host}:{port % 65535 + 1}."
@@ -107,7 +107,7 @@ def own_broker() -> Broker:
         return Broker(listen=f"127.0.0.1:{trial.getsockname()[1]}")
 
 
-def _speaks_mqtt(address: tuple[str, int]) -> bool:
+def speaks_mqtt(address: tuple[str, int]) -> bool:
     with suppress(OSError), socket.create_connection(address, timeout=4) as connection:
         connection.sendall(_HELLO)
         answer = connection.recv(4)

@@ -1,0 +1,88 @@
+"""What the screens say of each electrode's contact while a headset is put on, and where they draw it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ...stream.causes import NO_EEG, POOR_CONTACT, REASONS
+from . import words
+from .state import BedState
+from .words import Tone, Verdict
+
+VERDICTS = {
+    "good": Verdict("Good", "good"),
+    "missing": Verdict("No signal", "warning", "Samples are missing", "Bring the computer closer."),
+    "flat": Verdict("Flat", "warning", "A flat line", "Check the electrode and its cable."),
+    "clipped": Verdict("Off", "warning", "No contact", "Press it onto bare skin."),
+    "mains": Verdict("Hum", "warning", "Mains hum", "Moisten it, and unplug the headset's charger."),
+    "noise": Verdict("Noisy", "warning", "Noise", "Relax the jaw. If it stays, move hair aside and moisten it."),
+    "movement": Verdict("Loose", "warning", "Large swings", "Keep still. If it stays, tighten the band."),
+}
+_UNKNOWN = Verdict("Not known", "quiet")
+_SLOW_TO_SHOW = {  # Only readings can tell these, and only after some seconds.
+    REASONS[NO_EEG]: Verdict("No EEG", "warning", "No EEG", "Press it onto bare skin, and wait 15 s."),
+    REASONS[POOR_CONTACT]: Verdict("Poor", "warning", "Poor contact", "Moisten it, and wait 15 s."),
+}
+_LARGEST = 0.24
+
+
+class Electrode(NamedTuple):
+    """x runs to the wearer's right and y to the nose. The head's radius is 1."""
+
+    name: str
+    x: float
+    y: float
+    tone: Tone
+
+
+class Fit(NamedTuple):
+    word: str
+    tone: Tone
+    advice: list[str]
+    electrodes: list[Electrode]
+    radius: float
+    """Of each electrode's dot."""
+    on_a_head: bool
+    """False if a name tells no place, so that they stand in rows."""
+
+
+def fit_of(bed: BedState, position: Callable[[str], tuple[float, float] | None]) -> Fit:
+    verdicts = {name: _verdict(bed, name) for name in bed.channels}
+    known = [place for name in verdicts if (place := position(name))]
+    on_a_head = len(set(known)) == len(verdicts)
+    places = known if on_a_head else _in_rows(len(verdicts))
+    nearest = min((math.dist(a, b) for k, a in enumerate(places) for b in places[:k]), default=1.0)
+    electrodes = [
+        Electrode(name, x, y, bed.toned(verdict.tone))
+        for (name, verdict), (x, y) in zip(verdicts.items(), places, strict=True)
+    ]
+    return Fit(*_in_words(bed, verdicts), electrodes, min(_LARGEST, max(0.47 * nearest, 0.04)), on_a_head)
+
+
+def _verdict(bed: BedState, name: str) -> Verdict:
+    contact = bed.status.contact.get(name) if bed.status and bed.reachable else None
+    lead = bed.lead(name)
+    if contact == "good" and lead and lead.fault in _SLOW_TO_SHOW:
+        return _SLOW_TO_SHOW[lead.fault]
+    return VERDICTS.get(contact or "", _UNKNOWN)
+
+
+def _in_words(bed: BedState, verdicts: dict[str, Verdict]) -> tuple[str, Tone, list[str]]:
+    if all(verdict is _UNKNOWN for verdict in verdicts.values()):
+        return "Not known", "quiet", ["Switch the headset on, and put it on."]
+    faults = dict.fromkeys(verdict for verdict in verdicts.values() if verdict.cause)
+    advice = [
+        f"{words.some([name for name in verdicts if verdicts[name] == fault])}: {fault.cause}. {fault.advice}"
+        for fault in faults
+    ]
+    good = sum(verdict.tone == "good" for verdict in verdicts.values())
+    word = f"{good} of {len(verdicts)} good" if len(verdicts) > 1 else next(iter(verdicts.values())).word
+    if good == len(verdicts):
+        return word, bed.toned("good"), ["It fits."]
+    return word, "warning", advice
+
+
+def _in_rows(count: int) -> list[tuple[float, float]]:
+    across = math.ceil(math.sqrt(count))
+    step = 2 / across
+    return [(-1 + step * (k % across + 0.5), 1 - step * (k // across + 0.5)) for k in range(count)]

@@ -1,0 +1,165 @@
+"""Listens to a headset or a stream for a while, and judges its rate, losses, mains and contact."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...devices.headsets import Headset
+from ...stream.arrays import Floats
+from ...stream.bed import fitting
+from ...stream.errors import EntrowatchError
+from ...stream.lsl.inlet import Inlet
+from ...stream.source import SourceEnded, SourceInfo, SourceLost
+from ...stream.timing.clocks import arrival_now
+from ...stream.timing.timeline import Gap, Item, Rate, Timeline
+from ..client.fitting import VERDICTS
+from .findings import Finding
+
+_FIND_S = 40.0  # Enough to try two models in turn.
+_MUCH_LOSS = 0.01
+_MUCH_MAINS_UV = 30.0
+_MOST_KILOHMS = 50
+_LOW_BATTERY = 30
+
+
+@dataclass
+class _Heard:
+    info: SourceInfo
+    pieces: list[Floats] = field(default_factory=list)
+    count: int = 0
+    lost: int = 0
+    wrong_rate_hz: float | None = None
+    arrivals: list[tuple[float, int]] = field(default_factory=list)
+    """When each chunk came, and the count by then."""
+    broke_off: bool = False
+
+    def take(self, items: list[Item]) -> None:
+        for item in items:
+            if isinstance(item, Gap):
+                self.count += item.n_samples
+                self.lost += item.n_samples
+                shown = min(item.n_samples, round(fitting.SPAN_S * self.info.fs))
+                self.pieces.append(np.full((len(self.info.channels), shown), np.nan))
+            elif isinstance(item, Rate):
+                self.wrong_rate_hz = item.hz
+            elif isinstance(item, np.ndarray):
+                self.count += item.shape[1]
+                self.pieces.append(item)
+
+
+def listen(open_source: Callable[[], Headset | Inlet], seconds: float) -> Iterator[Finding]:
+    with ExitStack() as stack:
+        try:
+            source = stack.enter_context(closing(open_source()))
+            info = _connect(source)
+        except EntrowatchError as error:
+            yield Finding("problem", "Source", "It can't be used.", private=str(error))
+            return
+        is_headset = isinstance(source, Headset)
+        if not info:
+            said = source.waiting_for  # An inlet's names the streams in sight.
+            advice = said if is_headset else "Start it. For a stream on another computer, add --lan."
+            yield Finding("problem", "Source", f"Not found in {_FIND_S:g} s.", advice, "" if is_headset else said)
+            return
+        what = f"{info.name if is_headset else 'An LSL stream'}, with {len(info.channels)} leads at {info.fs:g} Hz."
+        yield Finding("ok", "Source", what, private=info.describe())
+        yield from _judge(_hear(source, info, seconds))
+        if isinstance(source, Headset):
+            yield from _battery(source.battery)
+            yield from _resistances(source._measure_kilohms())
+
+
+def _connect(source: Headset | Inlet) -> SourceInfo | None:
+    deadline = time.monotonic() + _FIND_S
+    info = None
+    while not info and time.monotonic() < deadline:
+        info = source.connect()
+    return info
+
+
+def _hear(source: Headset | Inlet, info: SourceInfo, seconds: float) -> _Heard:
+    heard = _Heard(info)
+    timeline = Timeline(info.fs, info.exact, info.counter)
+    began = last = time.monotonic()
+    try:
+        while time.monotonic() < began + seconds:
+            chunk = source.read()
+            if chunk and len(chunk.stamps):
+                now = time.monotonic()
+                heard.take(timeline.push(replace(chunk, arrival=arrival_now(now - last))))
+                heard.arrivals.append((now, heard.count))
+                last = now
+    except (SourceLost, SourceEnded, EntrowatchError):
+        heard.broke_off = True
+    heard.take(timeline.finish())
+    heard.broke_off |= time.monotonic() - last > max(seconds / 2, 3.0)
+    return heard
+
+
+def _judge(heard: _Heard) -> Iterator[Finding]:
+    fs = heard.info.fs
+    size = round(fitting.SPAN_S * fs)
+    if heard.broke_off:
+        advice = "Charge the headset, and bring the computer closer."
+        yield Finding("problem", "Link", f"The samples stopped after {heard.count / fs:.0f} s.", advice)
+    samples = np.hstack(heard.pieces) if heard.pieces else np.empty((0, 0))
+    if samples.shape[1] < size or len(heard.arrivals) < 2:
+        yield Finding("problem", "Link", "Too few samples came to be judged.", "Try again, with a longer --duration.")
+        return
+    yield _rate(heard)
+    text = f"{heard.lost} of {heard.count} samples were lost ({heard.lost / heard.count:.1%})."
+    if heard.lost > _MUCH_LOSS * heard.count:
+        yield Finding("problem", "Losses", text, "Bring the computer closer, away from routers and USB 3 sockets.")
+    else:
+        yield Finding("ok", "Losses", text)
+    yield _mains(samples, fs)
+    spans = [fitting.judge(samples[:, at : at + size], fs) for at in range(0, samples.shape[1] - size + 1, size)]
+    for number, (name, states) in enumerate(zip(heard.info.channels, zip(*spans, strict=True), strict=True), 1):
+        counts = Counter(states)
+        good = counts.pop("good", 0) / len(states)
+        text = f"Lead {number} was good {good:.0%} of the time."
+        if good > 0.5:
+            yield Finding("ok", "Contact", text, private=f"That is {name}.")
+        else:
+            verdict = VERDICTS[counts.most_common(1)[0][0]]
+            yield Finding("problem", "Contact", text, f"{verdict.cause}. {verdict.advice}", f"That is {name}.")
+
+
+def _rate(heard: _Heard) -> Finding:
+    """Measure between the least delayed chunks of the first and last quarter, as delivery only makes a chunk late."""
+    fs = heard.info.fs
+    quarter = max(1, len(heard.arrivals) // 4)
+    ends = (heard.arrivals[:quarter], heard.arrivals[-quarter:])
+    (first_s, first), (last_s, last) = (min(part, key=lambda one: one[0] - one[1] / fs) for part in ends)
+    hz = heard.wrong_rate_hz or (last - first) / max(last_s - first_s, 1e-3)
+    text = f"{hz:.1f} samples a second came, of {fs:g} stated."
+    if heard.wrong_rate_hz:
+        return Finding("problem", "Rate", text, "Check the link. If that is its rate, give it with --fs.")
+    return Finding("ok", "Rate", text)
+
+
+def _mains(samples: Floats, fs: float) -> Finding:
+    if fs <= 124:
+        return Finding("ok", "Mains", "At this rate it can't be measured.")
+    hz, levels = max(fitting.mains_uv(samples, fs).items(), key=lambda item: item[1].max())
+    text = f"At most {levels.max():.1f} µV, at {hz} Hz."
+    if levels.max() > _MUCH_MAINS_UV:
+        return Finding("note", "Mains", text, "It is filtered out, but hints at poor contact or a charger close by.")
+    return Finding("ok", "Mains", text)
+
+
+def _battery(percent: int | None) -> Iterator[Finding]:
+    if percent is not None:
+        is_low = percent < _LOW_BATTERY
+        yield Finding("note" if is_low else "ok", "Battery", f"{percent}%.", "Charge it before the night." * is_low)
+
+
+def _resistances(kilohms: dict[str, float]) -> Iterator[Finding]:
+    for name, value in kilohms.items():
+        is_high = value > _MOST_KILOHMS
+        advice = "Clean the skin there, and add paste or gel." * is_high
+        yield Finding("problem" if is_high else "ok", "Resistance", f"{name}: {value:g} kΩ.", advice)
