@@ -79,9 +79,15 @@ class Client:
 
     async def disconnect(self, address: str) -> None:
         """Drop the link, which outlives the program that made it. Until then a headset does not advertise."""
-        for path, device in (await self._objects(_DEVICE)).items():
-            if device["Address"] == address and device.get("Connected"):
-                await self._call(path, _DEVICE, "Disconnect")
+        for path in await self._links(address):
+            await self._call(path, _DEVICE, "Disconnect")
+
+    async def is_connected(self, address: str) -> bool:
+        return bool(await self._links(address))
+
+    async def _links(self, address: str) -> list[str]:
+        devices = await self._objects(_DEVICE)
+        return [path for path, one in devices.items() if one["Address"] == address and one.get("Connected")]
 
     async def overhear(self, address: str, uuids: tuple[str, ...], hear: Callable[[int, bytes], None]) -> None:
         """Pass on each notification of a connected device's characteristics, with its index in `uuids`."""

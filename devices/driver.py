@@ -24,9 +24,10 @@ from .library import load_brainflow
 if TYPE_CHECKING:
     from .bluez import Client
 
-_POLL_S = 0.02
+_POLL_S = 0.04
 _BEAT_S = 0.25
 _PAUSE_S = 1.0
+_CONNECT_S = 9.0
 _FIRST_SAMPLES_S = 5.0
 _RELEASE_S = 6.0
 _BUFFER_S = 300
@@ -54,6 +55,8 @@ class _Link:
         work = asyncio.create_task(self._work())
         while self._is_wanted and not work.done():
             self._tell(None)
+            if sys.platform != "win32":
+                signal.alarm(_BUFFER_S)  # Stuck for so long, it has nobody left to kill it, and must free the headset.
             await asyncio.wait([work], timeout=_BEAT_S)
         work.cancel()
         with suppress(Exception):
@@ -132,7 +135,13 @@ class _Link:
         board = self._board = self._flow.BoardShim(self._job.board, params)
         if not self._bluez:  # BlueZ lets go at once, where BrainFlow takes seconds.
             self._ending.push_async_callback(asyncio.to_thread, board.release_session)
-        await asyncio.to_thread(board.prepare_session)
+        preparing = asyncio.create_task(asyncio.to_thread(board.prepare_session))
+        if self._bluez:
+            # BrainFlow's search deadlocks if another device turns up just as it ends. Only a new process helps.
+            await asyncio.wait([preparing], timeout=_CONNECT_S)
+            if not (preparing.done() or await self._bluez.is_connected(params.mac_address)):
+                raise TimeoutError
+        await preparing
         rows = self._rows()
         if self._bluez and isinstance(rows, counters.MuseRows):
             await self._bluez.overhear(params.mac_address, counters.MUSE_LEADS, rows.hear)

@@ -40,7 +40,7 @@ __all__ = ["Headset", "board_id"]
 _CONNECT_S = 1.0
 _SILENCE_S = 0.2
 _LOST_S = 5.0
-_OPEN_S = 45.0
+_OPEN_S = 30.0
 _RETRY_S = 2.0
 _FLAT_PERCENT = 10
 _ORIGINS: dict[int, Origin] = {SYNTHETIC: "simulated", PLAYBACK: "replay"}
@@ -124,7 +124,7 @@ class Headset:
                     return self._link(self._driver.job, linked)
                 case Failed() as failure:
                     self._stop_driver()
-                    self._next_try = time.monotonic() + _RETRY_S
+                    self._next_try = time.monotonic() + (0 if failure.cause == "hung" else _RETRY_S)
                     self._explain(failure)
         return None
 

@@ -19,7 +19,7 @@ from ...stream.timing.timeline import Gap, Item, Rate, Timeline
 from ..client.fitting import VERDICTS
 from .findings import Finding
 
-_FIND_S = 40.0  # Enough to try two models in turn.
+_FIND_S = 45.0  # Enough to try two models in turn.
 _MUCH_LOSS = 0.01
 _MUCH_MAINS_UV = 30.0
 _MOST_KILOHMS = 50

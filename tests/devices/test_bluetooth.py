@@ -141,7 +141,6 @@ def test_two_headsets_are_a_choice_and_one_in_use_is_left_alone(rig, recordings)
 def test_each_fault_of_bluetooth_is_named_and_a_search_or_a_link_that_never_returns_is_given_up(
     rig, recordings, monkeypatch
 ):
-    monkeypatch.setattr(headsets, "_OPEN_S", 1.0)
     muse = Muse(worn_muse(recordings))
     bluez, opened = rig(muse)
     headset = opened("muse", muse.address)
@@ -152,7 +151,11 @@ def test_each_fault_of_bluetooth_is_named_and_a_search_or_a_link_that_never_retu
     bluez.unanswered = {"Connect"}
     bluez.has_adapter = bluez.powered = True
     assert says(headset, "Its driver hung, and is started again")
-    monkeypatch.setattr(headsets, "_OPEN_S", 45.0)
+    bluez.unanswered = {"StartNotify"}
+    with monkeypatch.context() as patch:
+        patch.setattr(headsets, "_OPEN_S", 3.0)
+        assert says(headset, "Connecting to")
+        assert says(headset, "Its driver hung")
     bluez.unanswered = set()
     connected(headset)
     bluez.unanswered = {"StartDiscovery"}

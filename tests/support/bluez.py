@@ -97,14 +97,14 @@ class BlueZ(PrivateBus):
     def _tick(self):
         self._ticks += 1
         works = self.has_adapter and self.powered
-        for headset in list(self.headsets):
+        for turn, headset in enumerate(self.headsets):
             if headset.connected and not (works and headset.on):
                 self._disconnect(headset)
             for uuid, value in headset.notifications():
                 path = self._characteristic(headset, uuid)
                 if path in self._listeners:
                     self._change(path, Value=value)
-            if works and self._searchers and headset.on and not headset.connected and not self._ticks % 5:
+            if works and self._searchers and headset.on and not headset.connected and self._ticks % 6 == 3 * turn % 6:
                 self._advertise(headset)
         if not works:
             self._end_searches(*self._searchers)
