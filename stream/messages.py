@@ -18,7 +18,6 @@ EventKind = Literal[
     "mark", "gap", "clock", "link", "alarm", "baseline", "signal", "source", "recording", "command", "break", "check"
 ]
 Part = Literal["day", "night", "check", "visit"]
-Contact = Literal["good", "missing", "flat", "clipped", "mains", "noise", "movement"]
 RequestId = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,40}$(?!\n)")]
 UnixTime = Annotated[float, Meta(ge=-1e11, le=1e11)]
 REFUSED = "Refused: "  # How the event for a command that was not carried out begins.
@@ -67,6 +66,8 @@ class Status(Struct, frozen=True):
     """The headset's, in percent, where it tells."""
     muted: tuple[str, ...] = ()
     """The channels that raise no alarm."""
+    contact: dict[str, str] = {}
+    """Each channel's last two seconds, for fitting: good, missing, flat, clipped, mains, noise or movement."""
 
 
 class Config(Struct, frozen=True):

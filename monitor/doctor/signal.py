@@ -65,7 +65,7 @@ def listen(open_source: Callable[[], Headset | Inlet], seconds: float) -> Iterat
             advice = said if is_headset else "Start it. For a stream on another computer, add --lan."
             yield Finding("problem", "Source", f"Not found in {_FIND_S:g} s.", advice, "" if is_headset else said)
             return
-        what = f"{info.name if is_headset else 'An LSL stream'}, with {len(info.channels)} leads at {info.fs:g} Hz."
+        what = f"The {info.name if is_headset else 'stream'} was found."
         yield Finding("ok", "Source", what, private=info.describe())
         yield from _judge(_hear(source, info, seconds))
         if isinstance(source, Headset):

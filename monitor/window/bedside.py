@@ -15,6 +15,7 @@ from .course import CourseCard
 from .eeg import EegCard
 from .electrodes import ElectrodeCard
 from .family import Answers
+from .fitting import FittingCard
 from .headcard import HeadCard
 from .multiscale import MseCard
 from .review import ReviewCard
@@ -41,7 +42,8 @@ class Bedside(QWidget):
         self.trend = TrendCard(bed, self._ask_history, self.look_at, self.go_live)
         self.eeg = EegCard(bed, self.choose)
         self.review = ReviewCard(bed, partial(subscriber.ask_eeg, bed.name), self.go_live)
-        self.electrodes = ElectrodeCard(bed, self.choose)
+        self.fitting = FittingCard(bed)
+        self.electrodes = ElectrodeCard(bed, self.choose, self.fitting.toggle)
         self.head = HeadCard(bed, self.choose)
         self.mse = MseCard(bed)
         self.bands = BandCard(bed)
@@ -54,7 +56,7 @@ class Bedside(QWidget):
         self.tabs = Tabs(panels, self.refresh)
         self._left = QWidget()
         self._right = QWidget()
-        _stack(QVBoxLayout(self._left), (self.course, 70), (self.answers, 26), (self.trend, 74))
+        _stack(QVBoxLayout(self._left), (self.course, 70), (self.answers, 26), (self.fitting, 74), (self.trend, 74))
         _stack(QVBoxLayout(self._right), (self.tabs, 1), (self.electrodes, 0))
         self._columns = QHBoxLayout(self)
         _stack(self._columns, (self._left, 1), (self._right, 1))
@@ -148,6 +150,8 @@ class Bedside(QWidget):
 
     def refresh(self) -> None:
         bed = self.bed
+        self.fitting.refresh()
+        self.trend.setVisible(self.fitting.isHidden())
         self.review.refresh(self.lead)
         self._live_or_past.setCurrentWidget(self.review if self.review.active else self.eeg)
         self.trend.mark_reviewed(self.review.stretch)

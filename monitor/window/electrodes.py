@@ -133,13 +133,15 @@ class Electrodes(Painted):
 class ElectrodeCard(Card):
     mute_wanted = Signal()
 
-    def __init__(self, bed: BedState, choose: Callable[[str], None]) -> None:
+    def __init__(self, bed: BedState, choose: Callable[[str], None], fit: Callable[[], None]) -> None:
         super().__init__("Electrodes")
         self._bed = bed
         self.electrodes = Electrodes(choose)
         self.body.addWidget(self.electrodes)
         hint = "A muted lead raises no alarm (U)"
         self.mute = button("Mute", hint, self.mute_wanted.emit, flat=True)
+        self.fit = button("Fit", "Each electrode's contact, on a drawing of the head (C)", fit, flat=True)
+        self.head.addWidget(self.fit)
         self.head.addWidget(self.mute)
 
     def refresh(self, lead: str | None) -> None:

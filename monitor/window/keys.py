@@ -72,6 +72,7 @@ BINDINGS = (
     ),
     Binding("V", "The next tab: EEG, map, MSE or bands", (K.Key_V,), at_bed=lambda b, _: b.tabs.turn()),
     Binding("H", "The next head map", (K.Key_H,), at_bed=lambda b, _: b.next_map()),
+    Binding("C", "Each electrode's contact, for fitting", (K.Key_C,), at_bed=lambda b, _: b.fitting.toggle()),
     Binding("D", "With one lead, the simple screen or every panel", (K.Key_D,), "details"),
     Binding("S", "Save a PNG in the current folder", (K.Key_S,), "save"),
     Binding("F", "Full screen", (K.Key_F, K.Key_F11), "full screen"),

@@ -27,6 +27,8 @@ def run(
     loop = QEventLoop()
     watch = QTimer()
     window.asks_before_closing = asks_before_closing
+    if window.bedside:  # A window that started its own bed has someone in front of it who is putting a headset on.
+        window.bedside.fitting.opens_by_itself = asks_before_closing
     errors: list[BaseException] = []
 
     def fail(_: object, error: BaseException, __: object) -> None:

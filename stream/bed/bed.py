@@ -267,6 +267,7 @@ class Bed:
             elif isinstance(output, Samples):
                 self._out.samples.append(output)
                 run.waveforms.add_raw(output)
+                run.fitting.add(output)
         self._commit()
         if outputs or last:
             after_reading = any(isinstance(output, Reading) for output in outputs)
@@ -390,6 +391,7 @@ class Bed:
             check=self._watcher.check.shown,
             battery=tick.battery,
             muted=person.muted,
+            contact=self._run.fitting.contact(self._now.steady_s) if self._run and self.state == "running" else {},
         )
 
     # Commands.

@@ -4,12 +4,13 @@ It needs no compiled kernel and masks nothing. Readings have the last word: only
 """
 
 from collections import deque
+from typing import Literal
 
 import numpy as np
 
 from ..arrays import Floats, Samples
-from ..messages import Contact
 
+Contact = Literal["good", "missing", "flat", "clipped", "mains", "noise", "movement"]
 SPAN_S = 2.0
 _EVERY_S = 1.0
 _FLAT_UV = 0.3
@@ -29,7 +30,7 @@ class Fitting:
         self._pieces: deque[Samples] = deque()
         self._end = 0
         self._judged_s = -np.inf
-        self._contact: dict[str, Contact] = {}
+        self._contact: dict[str, str] = {}
 
     def add(self, piece: Samples) -> None:
         if piece.position != self._end:
@@ -40,7 +41,7 @@ class Fitting:
         while len(self._pieces) > 1 and self._end - self._pieces[1].position >= self._size:
             self._pieces.popleft()
 
-    def contact(self, steady_s: float) -> dict[str, Contact]:
+    def contact(self, steady_s: float) -> dict[str, str]:
         """Return each lead's state, judged anew once a second. It is empty until there are samples enough."""
         has_enough = self._pieces and self._end - self._pieces[0].position >= self._size
         if has_enough and steady_s - self._judged_s >= _EVERY_S:

@@ -10,6 +10,7 @@ from ..settings import Settings
 from ..source import Chunk, SourceInfo
 from ..source.units import UnitCheck
 from ..version import VERSION
+from .fitting import Fitting
 from .limits import Limits
 from .waveforms import Waveforms
 
@@ -21,6 +22,7 @@ class Run:
         self, name: str, info: SourceInfo, settings: Settings, started: float, can_analyse: Callable[[], bool]
     ) -> None:
         self.waveforms = Waveforms(run=name, fs=info.fs, rate=settings.resample_hz or info.fs)
+        self.fitting = Fitting(info.fs, info.channels)
         self.pipeline = Pipeline(
             info,
             settings,

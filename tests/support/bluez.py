@@ -19,6 +19,7 @@ from .needs import need
 ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
 _DBUS = "org.freedesktop.DBus"
+_DAEMON = shutil.which("dbus-daemon")
 _HCI = "/org/bluez/hci0"
 _TYPES = {bool: "b", str: "s", bytes: "ay", list: "as"}
 _OTHER_TYPES = {"RSSI": "n", "MTU": "q", "Adapter": "o", "Device": "o", "Service": "o"}
@@ -34,11 +35,11 @@ class PrivateBus:
     names = ()
 
     def __enter__(self):
-        need(shutil.which("dbus-daemon"), "dbus-daemon is not installed")
+        need(_DAEMON, "dbus-daemon is not installed")
         self._folder = tempfile.TemporaryDirectory()
         config = Path(self._folder.name, "bus.conf")
         config.write_text(_CONFIG.format(socket=config.with_name("bus")))
-        command = ["dbus-daemon", "--nofork", "--print-address", f"--config-file={config}"]
+        command = [_DAEMON, "--nofork", "--print-address", f"--config-file={config}"]
         self._daemon = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
         self.environment = {"DBUS_SYSTEM_BUS_ADDRESS": self._daemon.stdout.readline().strip()}
         self._ready, self._stop = threading.Event(), threading.Event()
