@@ -61,13 +61,14 @@ class Headset:
         self._id = board_id(self._name)
         self._flow = flow = load_brainflow()
         self._known = board_numbered(self._id)
-        self._params: dict[str, str | int] = {}
+        params: dict[str, str | int] = {}
         field = _address_field(self._name, self._known.address, address)
         if address and not self._known.family:
-            self._params[field] = (field == "mac_address" and bluetooth.system_address(address)) or address
+            params[field] = (field == "mac_address" and bluetooth.system_address(address)) or address
         self._layout = self._id
         if self._id == PLAYBACK:
-            self._layout = self._params["master_board"] = _recorded_board(flow, self._name, Path(address or ""))
+            self._layout = params["master_board"] = _recorded_board(flow, self._name, Path(address or ""))
+        self._params = params
         about = _describe(flow, self._layout, self._name)
         labels = about["eeg_names"].split(",") if "eeg_names" in about else [""] * len(about["eeg_channels"])
         picked = pick_channels(labels, wanted=hints.channels)

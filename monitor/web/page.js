@@ -184,6 +184,7 @@ function showBed(before) {
   byId("origin").textContent = state.origin;
   byId("trouble").textContent = state.trouble;
   showCheck(before);
+  showFitting(state.fitting, before);
   showCourse(state.course);
   const isElsewhere = state.zone.minutes !== -new Date().getTimezoneOffset();
   byId("zone").textContent = isElsewhere ? `Times on this page are in ${state.zone.name}, the recorder's zone.` : "";

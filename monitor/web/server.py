@@ -34,7 +34,8 @@ from . import sessions, view
 from .authentication import Authentication, local_name
 from .follower import Follower
 
-_FILES = {"/": "text/html", "/page.js": "text/javascript", "/course.js": "text/javascript", "/page.css": "text/css"}
+_SCRIPTS = ("/page.js", "/course.js", "/fitting.js")
+_FILES = {"/": "text/html", "/page.css": "text/css"} | dict.fromkeys(_SCRIPTS, "text/javascript")
 ROUTES = {
     **{("GET", path): "_file" for path in _FILES},
     ("GET", "/state"): "_state",

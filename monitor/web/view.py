@@ -14,7 +14,9 @@ from ...stream.measures.table import declared
 from ...stream.messages import Course, unix_time
 from ..client import answers, words
 from ..client.answers import Answer
+from ..client.fitting import fit_of
 from ..client.state import SAME_PERSON, BedState
+from ..output.positions import position
 from .follower import TREND_POINTS, TREND_S, Recent
 
 _CHART_LETTERS = 46
@@ -35,6 +37,7 @@ def of_bed(bed: BedState, recent: Recent, connected: bool) -> dict[str, Any]:
         "asks_who": bool(status) and bed.in_doubt,
         "muted": bed.muted,
         "answers": [answer._asdict() for answer in _answers(bed)],
+        "fitting": fit_of(bed, position)._asdict() if status and status.contact else None,
         "course": bed.course and _course(bed.course),
         "comparison": nights.against_the_baseline(bed.comparison, night) if night and night.leads else "",
         "check_result": _check_result(recent),

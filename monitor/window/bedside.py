@@ -158,6 +158,7 @@ class Bedside(QWidget):
         self.trend.refresh(self.lead)
         self.eeg.refresh(self.lead)
         has_weeks = self.simple and bed.course is not None and any(len(days) > 1 for days in bed.course.values.values())
+        has_weeks &= self.fitting.isHidden()
         self.course.setVisible(has_weeks)
         self._right.setVisible(self.review.active or not has_weeks)  # The weeks take the place of the live EEG.
         if self.simple:
