@@ -4,13 +4,11 @@ It needs no compiled kernel and masks nothing. Readings have the last word: only
 """
 
 from collections import deque
-from typing import Literal
 
 import numpy as np
 
 from ..arrays import Floats, Samples
 
-Contact = Literal["good", "missing", "flat", "clipped", "mains", "noise", "movement"]
 SPAN_S = 2.0
 _EVERY_S = 1.0
 _FLAT_UV = 0.3
@@ -51,13 +49,13 @@ class Fitting:
         return self._contact
 
 
-def judge(samples: Floats, fs: float) -> list[Contact]:
+def judge(samples: Floats, fs: float) -> list[str]:
     """Return the state of each row of a few seconds, in which NaN stands for a lost sample."""
     known = np.abs(samples) < 1e15
     x = _bridged(samples, known)
     on_extremes = ((x == x.max(axis=1, keepdims=True)) | (x == x.min(axis=1, keepdims=True))) & known
     slow, fast, at_50, at_60 = _rms_in(x, fs, (1, 8), (20, 45), (48, 52), (58, 62))
-    tests: dict[Contact, np.ndarray] = {
+    tests = {
         "missing": known.mean(axis=1) < 0.5,
         "flat": x.std(axis=1) < _FLAT_UV,
         "clipped": (on_extremes.mean(axis=1) > _CLIPPED_SHARE) & (np.ptp(x, axis=1) > _CLIPPED_UV),

@@ -37,6 +37,7 @@ COMMANDS = (
     "study",
     "retire",
     "setup_home",
+    "doctor",
 )
 EXPORTERS = ("entrowatch", "entrowatch.stream", "entrowatch.stream.measures", "entrowatch.devices.files")
 EVERY_EXPORTER = (  # Also those that the manual does not describe.
