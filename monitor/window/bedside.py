@@ -15,6 +15,7 @@ from .course import CourseCard
 from .eeg import EegCard
 from .electrodes import ElectrodeCard
 from .family import Answers
+from .fitting import FittingCard
 from .headcard import HeadCard
 from .lane_choice import SUPPRESSION_SHOWN_S
 from .multiscale import MseCard
@@ -42,7 +43,8 @@ class Bedside(QWidget):
         self.trend = TrendCard(bed, self._ask_history, self.look_at, self.go_live)
         self.eeg = EegCard(bed, self.choose)
         self.review = ReviewCard(bed, partial(subscriber.ask_eeg, bed.name), self.go_live, self.refresh)
-        self.electrodes = ElectrodeCard(bed, self.choose)
+        self.fitting = FittingCard(bed)
+        self.electrodes = ElectrodeCard(bed, self.choose, self.fitting.toggle)
         self.head = HeadCard(bed, self.choose)
         self.mse = MseCard(bed)
         self.bands = BandCard(bed)
@@ -55,7 +57,7 @@ class Bedside(QWidget):
         self.tabs = Tabs(panels, self.refresh)
         self._left = QWidget()
         self._right = QWidget()
-        _stack(QVBoxLayout(self._left), (self.course, 70), (self.answers, 26), (self.trend, 74))
+        _stack(QVBoxLayout(self._left), (self.course, 70), (self.answers, 26), (self.fitting, 74), (self.trend, 74))
         _stack(QVBoxLayout(self._right), (self.tabs, 1), (self.electrodes, 0))
         self._columns = QHBoxLayout(self)
         _stack(self._columns, (self._left, 1), (self._right, 1))
@@ -160,6 +162,8 @@ class Bedside(QWidget):
         bed = self.bed
         if self._arranged_for != (self.simple, bed.suppressed_s >= SUPPRESSION_SHOWN_S):
             self._arrange()
+        self.fitting.refresh()
+        self.trend.setVisible(self.fitting.isHidden())
         self.review.refresh(self.lead)
         is_filled = self.review.active and self.review.fills_the_window
         self._left.setVisible(not is_filled)
@@ -169,6 +173,7 @@ class Bedside(QWidget):
         self.trend.refresh(self.lead)
         self.eeg.refresh(self.lead)
         has_weeks = self.simple and bed.course is not None and any(len(days) > 1 for days in bed.course.values.values())
+        has_weeks &= self.fitting.isHidden()
         self.course.setVisible(has_weeks)
         self._right.setVisible(self.review.active or not has_weeks)  # The weeks take the place of the live EEG.
         if self.simple:

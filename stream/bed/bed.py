@@ -291,6 +291,7 @@ class Bed:
             elif isinstance(output, Samples):
                 self._out.samples.append(output)
                 run.waveforms.add_raw(output)
+                run.fitting.add(output)
         self._commit()
         if outputs or last:
             after_reading = any(isinstance(output, Reading) for output in outputs)
@@ -421,6 +422,7 @@ class Bed:
             can_resume=self._kept.previous is not None,
             home=self._setup.home,
             marks=self._setup.marks,
+            contact=self._run.fitting.contact(self._now.steady_s) if self._run and self.state == "running" else {},
         )
 
     # Commands.
