@@ -37,6 +37,8 @@ class Hypnogram:
 
 def lay_on(scoring: Scoring, recording: Recording, clock: Clock) -> Hypnogram:
     first = recording.series.start
+    if not scoring.timed:
+        _check_epochs(scoring, recording)
     origin = f"The stages are from {scoring.name}. {scoring.assumed}".strip()
     bouts: list[tuple[float, float | None, int]] = []
     for start, length_s, stage in scoring.rows:
@@ -56,6 +58,18 @@ def lay_on(scoring: Scoring, recording: Recording, clock: Clock) -> Hypnogram:
             "a start in seconds counts from the first sample."
         )
     return found
+
+
+def _check_epochs(scoring: Scoring, recording: Recording) -> None:
+    """Refuse a bare list of stages that fits the EEG with rows shorter than an epoch."""
+    length_s = recording.series.end - recording.series.start
+    rows = len(scoring.rows)
+    fits_shorter_rows = any(abs(rows * row_s - length_s) <= EPOCH_S for row_s in (1, 2, 4, 5, 10, 15, 20))
+    if rows * EPOCH_S > length_s + 600 and (fits_shorter_rows or rows > 2 * length_s > 3600):
+        raise EntrowatchError(
+            f"{scoring.name} has a row for each {length_s / rows:.2g} s of {recording.name}, and not for each 30 s. "
+            "Put a column of start times, in seconds, before the stages."
+        )
 
 
 def _clock_time(start: Start, earliest: float, clock: Clock) -> float:

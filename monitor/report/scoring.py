@@ -5,7 +5,7 @@ import re
 import warnings
 from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,6 +50,8 @@ class Scoring(NamedTuple):
     name: str
     rows: list[Row]
     assumed: str
+    timed: bool = True
+    """False if it only lists stages, so that the length of a row was assumed."""
 
 
 class _Line(NamedTuple):
@@ -97,22 +99,34 @@ def _from_table(path: Path) -> Scoring:
     single = all(len(line.cells) == 1 for line in lines[1:] or lines)
     first = next((k for k, line in enumerate(lines) if _is_data(line.cells, single)), min(len(lines), 1))
     head = [cell.lower() for cell in lines[first - 1].cells] if first else []
+    if first > 1 and len(lines[first - 2].cells) >= len(head) and _are_units(head):
+        head = [f"{name.lower()} {unit}" for name, unit in zip_longest(lines[first - 2].cells, head, fillvalue="")]
     lines = lines[first:]
     if not lines:
         return Scoring(path.name, [], "")
     if single:
         stages, assumed = _stages(path, lines, 0)
         rows = [Row(k * EPOCH_S, EPOCH_S, stage) for k, stage in enumerate(stages)]
-        return Scoring(path.name, rows, f"{assumed} Each row is taken as 30 s, from the first sample.".strip())
+        return Scoring(path.name, rows, f"{assumed} Each row is taken as 30 s, from the first sample.".strip(), False)
     return _from_columns(path, head if len(head) > 1 else [], lines)
+
+
+def _are_units(cells: list[str]) -> bool:
+    units = [cell.strip("()[]-") for cell in cells]
+    is_unit = [unit in _SECONDS_IN or bool(re.fullmatch(r"h+:m+(:s+)?", unit)) for unit in units if unit]
+    return 2 * sum(is_unit) >= len(is_unit) > 0 and not {"epoch", "epochs", "stage"} & set(units)
 
 
 def _from_columns(path: Path, head: list[str], lines: list[_Line]) -> Scoring:
     def column(pattern: str) -> int | None:
         return next((k for k, title in enumerate(head) if re.search(pattern, title)), None)
 
-    named_start = column("onset|start|time")
+    named_start = next((k for k in (column("onset|start|begin"), column("time")) if k is not None), None)
     at_start = named_start or 0
+    if head and re.search(r"(?<![a-z])(end|stop|offset)", head[at_start]):
+        raise _refusal(path, lines[0], f"the column {head[at_start][:40]!r} holds ends, not starts")
+    if named_start is None and all(line.cells[0] and stage_named(line.cells[0]) is not None for line in lines):
+        raise _refusal(path, lines[0], "the stage comes first, and the time after it may be its start, end or length")
     at_length = column("duration")
     at_stage = column("stage|trial_type|description")
     if at_stage is None:
@@ -120,6 +134,8 @@ def _from_columns(path: Path, head: list[str], lines: list[_Line]) -> Scoring:
     for line in lines:
         if len(line.cells) <= max(at_start, at_stage, at_length or 0):
             raise _refusal(path, line, "a column is missing")
+    for at in (at_start, at_length):
+        _refuse_thousands(path, lines, at, rising=at == at_start)
     stages, on_codes = _stages(path, lines, at_stage)
     starts, on_starts = _starts(path, lines, at_start, head[at_start] if head else "", stages)
     lengths_s = [math.nan] * len(lines)
@@ -189,6 +205,18 @@ def _starts(path: Path, lines: list[_Line], column: int, title: str, stages: lis
             raise _refusal(path, line, f"{cell[:40]!r} is not a start time")
         starts.append(start)
     return starts, f"Its numbers are taken as epochs of 30 s, counted from {first:g}." if unit_s == EPOCH_S else ""
+
+
+def _refuse_thousands(path: Path, lines: list[_Line], column: int | None, rising: bool) -> None:
+    """Refuse `1,020` among whole numbers, and `1.020` where that would be a step back in time."""
+    cells = [] if column is None else [line.cells[column] for line in lines]
+    doubtful = [k for k, cell in enumerate(cells) if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)]
+    others = [cell for k, cell in enumerate(cells) if k not in doubtful]
+    if not others or any(re.search("[.,]", cell) for cell in others):
+        return
+    for k in doubtful:
+        if "," in cells[k] or (rising and k and _number(cells[k]) < _number(cells[k - 1])):
+            raise _refusal(path, lines[k], f"the mark in {cells[k]!r} may be for decimals or thousands")
 
 
 def _unit_s(title: str) -> float | None:

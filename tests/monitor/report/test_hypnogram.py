@@ -57,6 +57,8 @@ def laid(text, recording, folder, encoding="utf-8"):
         "2026-02-28 23:59:30,W\n2026-02-28T16:00:00Z,N2\n2026-03-01T00:01,REM\n",
         f"{START},W\n{START + 30},N2\n{START + 90},REM\n",
         "stage\nW\nN2\nN2\nR\n",
+        "start,duration,stage\n(min),(min),\n0,0.5,W\n0.5,1,N2\n1.5,0.5,R\n",
+        "end time,start time,stage\n30,0,W\n90,30,N2\n120,90,R\n",
         "Sleep stage W\nSleep stage 2\nSleep stage 2\nSleep stage R\n",
     ],
 )
@@ -183,3 +185,26 @@ def test_annotations_are_stages_and_a_diarys_wake_is_not(recording):
     for marks in ([(0, "sleep"), (9, "wake"), (20, "R")], [(0, "S1"), (9, "S2")]):
         found, others = split(*marks)
         assert found is None and len(others) == len(marks)
+
+
+def test_a_row_of_units_keeps_the_durations(recording, tmp_path):
+    found = laid("onset,duration,stage\ns,s,-\n0,30,W\n90,30,R\n", recording, tmp_path)
+    assert bouts(found) == [WANTED[0], WANTED[2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0\n" * 30 + "2\n" * 60 + "4\n" * 30, "a row for each 1 s"),
+        ("W\n" * 15 + "N2\n" * 45, "a row for each 2 s"),
+        ('start,stage\n0,W\n720,N3\n"1,020",REM\n', "'1,020' may be for decimals or thousands"),
+        ("start;stage\n0;W\n720;N3\n1.020;REM\n", "'1.020' may be for decimals or thousands"),
+        ('start,duration,stage\n0,30,W\n30,"1,200",N2\n', "'1,200' may be for decimals or thousands"),
+        ("Wake\t29.99\nN2\t89.99\nREM\t119.99\n", "the stage comes first"),
+        ("end time,stage\n30,W\n90,N2\n120,R\n", "holds ends, not starts"),
+    ],
+    ids=["each second", "each two", "comma", "point", "duration", "ends", "named ends"],
+)
+def test_a_layout_that_would_be_misread_is_refused_by_name(recording, tmp_path, text, cause):
+    with pytest.raises(EntrowatchError, match=cause):
+        laid(text, recording, tmp_path)
