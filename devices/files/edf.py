@@ -18,21 +18,20 @@ from numpy.typing import NDArray
 from ...stream.arrays import Floats
 from ...stream.errors import EntrowatchError
 from ...stream.recording.bdf import MISSING, PADDING, Written, decode_integers
-from ...stream.recording.bdf_header import is_ours
+from ...stream.recording.bdf_header import is_ours, is_simulated, keeps_marks_apart
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
 from ...stream.source.channels import Picked, is_site, pick_channels
 from ...stream.source.hints import Hints
-from .eegfile import MIN_FS, EegFile, assemble, check_rate, code_markers
+from .bad_spans import BadSpan, marks_bad, with_masked
+from .edf_annotations import Annotation, Writer, read_annotations
+from .eegfile import MIN_FS, SIMULATED_NOTE, EegFile, assemble, check_rate, code_markers, is_trigger
 from .text import decode
 from .times import LOCAL_TIME_NOTE
 
 MAX_RECORD_BYTES = 32 * 2**20
 _READ_BYTES = 2**20
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-_ANNOTATION = re.compile(
-    rb"(?P<onset>[+-]\d{1,12}(?:\.\d*)?)(?:\x15(?P<duration>\d{1,12}(?:\.\d*)?)?[\d.]*)?\x14(?P<texts>[^\x00]*)"
-)
-_TRIGGERS = ("status", "trigger", "sti 014")
+_CLOCK = re.compile(rb"(?:\d\d\D\d\d\D\d\d){2}")
 _AGAIN = "Export the recording again."
 
 
@@ -51,6 +50,10 @@ class _Signal:
     def holds_annotations(self) -> bool:
         return self.label.lower() in ("edf annotations", "bdf annotations")
 
+    @property
+    def has_a_range(self) -> bool:
+        return bool(self.gain) and math.isfinite(self.gain + self.offset)
+
 
 @dataclass(frozen=True)
 class _Header:
@@ -60,7 +63,12 @@ class _Header:
     stated_records: int
     record_s: float
     signals: tuple[_Signal, ...]
-    ours: bool
+    writer: Writer
+    simulated: bool
+
+    @property
+    def ours(self) -> bool:
+        return self.writer != "other"
 
     @property
     def size(self) -> int:
@@ -72,19 +80,34 @@ class _Header:
 
 
 def is_edf(start: bytes) -> bool:
-    return start.startswith(b"\xffBIOSEMI") or (
-        start[:8].rstrip(b" \0") == b"0" and b"\n" not in start and b"\r" not in start
-    )
+    """Tell by the version field or, since some programs put other things there, by the date and the header's size."""
+    if start.startswith(b"\xffBIOSEMI"):
+        return True
+    if b"\n" in start or b"\r" in start:
+        return False
+    has_its_size = _float(start[184:192]) == 256 * (_float(start[252:256]) + 1)
+    return start[:8].rstrip(b" \0") == b"0" or bool(has_its_size and _CLOCK.fullmatch(start[168:184]))
+
+
+def local_start(path: Path) -> datetime | None:
+    """Return the start in a file's header if that is local time, as it is unless we recorded the file."""
+    try:
+        with path.open("rb") as file:
+            fixed = file.read(256)
+    except OSError:
+        return None
+    return None if is_ours(fixed) else _start(fixed)
 
 
 def open_edf(path: Path, hints: Hints, *, utc: bool = False) -> EegFile:
     """Its start is local time, as the standard has it, unless `utc` is set or the file is one that we recorded."""
     header = _read_header(path)
     records, length_note = _count_records(header, path.stat().st_size)
-    signals, picked, rate_note = _pick(header, hints)
+    signals, picked, channel_notes = _pick(header, hints)
     fs = signals[0].count / header.record_s
     check_rate(fs)
-    if header.ours and (good := Written(path).n_samples // signals[0].count) < records:
+    written = _as_written(path) if header.ours else None
+    if written and (good := written.n_samples // signals[0].count) < records:
         length_note = f"The last {records - good} of its records are damaged, as by a power cut, and are not read."
         records = good
     start = 0.0
@@ -100,26 +123,37 @@ def open_edf(path: Path, hints: Hints, *, utc: bool = False) -> EegFile:
         fs,
         picked.names,
         left_out=picked.left_out,
-        notes=(length_note, rate_note, time_note),
+        notes=(length_note, *channel_notes, time_note, SIMULATED_NOTE if header.simulated else ""),
+        origin="simulated" if header.simulated else "replay",
         dated=header.start is not None,
         exact=True,
         duration_s=records * header.record_s,
     )
     units = [signal.unit for signal in signals]
     chunks = partial(_chunks, path, header, signals, records, start)
-    return assemble(path, hints, info, units, (lambda: _unpadded(chunks(), path)) if header.ours else chunks)
+    file = assemble(path, hints, info, units, (lambda: _unpadded(chunks(), written)) if written else chunks)
+    return with_masked(file, _bad_spans(path, header, records))
 
 
-def _unpadded(chunks: Iterator[Chunk], path: Path) -> Iterator[Chunk]:
+def _as_written(path: Path) -> Written | None:
+    """Open a file of ours. With a header that was changed since, as to withhold the date, it is read as any other."""
+    try:
+        written = Written(path)
+        written.extent()
+    except (ValueError, ArithmeticError):
+        return None
+    return written
+
+
+def _unpadded(chunks: Iterator[Chunk], written: Written) -> Iterator[Chunk]:
     """Leave out the padding of a file of ours, and its annotation, but not a mark that reads the same."""
-    written = Written(path)
     start, left = written.extent()
     padding_at = start + left / written.fs if left < written.n_samples else math.nan
     for chunk in chunks:
         markers = list(chunk.markers)
         padding = [one for one in markers if one.text == PADDING and abs(one.stamp - padding_at) < 0.5 / written.fs]
         if padding:
-            markers.remove(padding[0])
+            markers.remove(max(padding, key=lambda marker: marker.incidental))
         yield Chunk(chunk.samples[:, :left], chunk.stamps[:left], tuple(markers))
         left = max(left - len(chunk.stamps), 0)
 
@@ -174,8 +208,15 @@ def _read_header(path: Path) -> _Header:
         stated_records=int(_number(fixed[236:244], "number of records")),
         record_s=_number(fixed[244:252], "record duration"),
         signals=tuple(signals),
-        ours=is_ours(fixed),
+        writer=_writer(fixed),
+        simulated=is_simulated(fixed),
     )
+
+
+def _writer(fixed: bytes) -> Writer:
+    if not is_ours(fixed):
+        return "other"
+    return "entrowatch" if keeps_marks_apart(fixed) else "early entrowatch"
 
 
 def _text(field: bytes) -> str:
@@ -223,7 +264,7 @@ def _count_records(header: _Header, file_bytes: int) -> tuple[int, str]:
     return stated, f"The header counts {stated} records; the {present - stated} after them are not read."
 
 
-def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, str]:
+def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, list[str]]:
     """The EEG signals that share one rate."""
     signals = [signal for signal in header.signals if not signal.holds_annotations]
     if not signals or header.record_s <= 0:
@@ -232,6 +273,10 @@ def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, str]:
     units = [signal.unit for signal in signals]
     picked = pick_channels(labels, units=units, wanted=hints.channels)
     named = {name: signals[index] for name, index in zip(picked.names, picked.indices, strict=True)}
+    rangeless = [name for name, signal in named.items() if not signal.has_a_range]
+    if rangeless and (hints.channels or len(rangeless) == len(named)):
+        raise EntrowatchError(f"The header gives {rangeless[0]} no valid physical or digital range. {_AGAIN}")
+    named = {name: signal for name, signal in named.items() if signal.has_a_range}
     fast = [signal for signal in named.values() if signal.count >= MIN_FS * header.record_s]
     voters = [signal for signal in fast if is_site(signal.label)] or fast or named.values()
     votes = Counter(signal.count for signal in voters)
@@ -241,18 +286,14 @@ def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, str]:
         rates = ", ".join(f"{name} {signal.count / header.record_s:g} Hz" for name, signal in named.items())
         raise EntrowatchError(f"These channels differ in rate: {rates}. Give --channels of one rate.")
     kept = {name: signal for name, signal in named.items() if signal.count == count}
-    for name, signal in kept.items():
-        if not (signal.gain and math.isfinite(signal.gain + signal.offset)):
-            raise EntrowatchError(
-                f"The header gives {name} no valid physical or digital range. Leave it out with --channels."
-            )
-    note = f"At another rate, and so left out: {', '.join(others)}." if others else ""
-    return list(kept.values()), Picked((), tuple(kept), (*picked.left_out, *others)), note
+    reasons = {"At another rate": others, "With no valid range": rangeless}
+    notes = [f"{reason}, and so left out: {', '.join(names)}." for reason, names in reasons.items() if names]
+    return list(kept.values()), Picked((), tuple(kept), (*picked.left_out, *others, *rangeless)), notes
 
 
 def _chunks(path: Path, header: _Header, signals: list[_Signal], records: int, start: float) -> Iterator[Chunk]:
     notes = [signal for signal in header.signals if signal.holds_annotations]
-    triggers = {signal: 0.0 for signal in header.signals if signal.label.lower() in _TRIGGERS and signal.count}
+    triggers = {signal: 0.0 for signal in header.signals if is_trigger(signal.label) and signal.count}
     clock = _RecordClock(header.record_s, header.record_s / signals[0].count, header.format.endswith("+D"))
     step = max(1, _READ_BYTES // header.record_bytes)
     with path.open("rb") as file:
@@ -264,12 +305,12 @@ def _chunks(path: Path, header: _Header, signals: list[_Signal], records: int, s
                 raise EntrowatchError("The file shrank while it was being read. Open it again.")
             block = block.reshape(count, -1)
             onsets = np.empty(count)
-            annotations: list[Labelled] = []
+            annotations: list[Annotation] = []
             for row, record in enumerate(block):
-                stated, found = _annotations([record[signal.span].tobytes() for signal in notes], start)
+                stated, found = read_annotations([record[signal.span].tobytes() for signal in notes], header.writer)
                 onsets[row] = clock.onset(first + row, stated)
                 annotations += found
-            markers = [Marker(annotation.stamp, annotation.text) for annotation in annotations]
+            markers = [Marker(start + one.onset_s, one.text, incidental=one.incidental) for one in annotations]
 
             def stamps(signal: _Signal, onsets: Floats = onsets) -> Floats:
                 return start + (onsets[:, None] + np.arange(signal.count) * header.record_s / signal.count).ravel()
@@ -284,7 +325,9 @@ def _chunks(path: Path, header: _Header, signals: list[_Signal], records: int, s
                 before = before if first else codes[0]
                 markers += code_markers(signal.label, codes, stamps(signal), before)
                 triggers[signal] = codes[-1]
-            lasting = tuple(annotation for annotation in annotations if annotation.duration_s)
+            lasting = tuple(
+                Labelled(start + one.onset_s, one.duration_s, one.text) for one in annotations if one.duration_s
+            )
             samples = [_physical(block[:, signal.span], signal, header) for signal in signals]
             yield Chunk(np.array(samples, np.float64), stamps(signals[0]), tuple(markers), labelled=lasting)
 
@@ -295,17 +338,26 @@ def _physical(data: NDArray[np.uint8], signal: _Signal, header: _Header) -> Floa
     return np.where(digital == MISSING, np.nan, values) if header.ours else values
 
 
-def _annotations(fields: list[bytes], start: float) -> tuple[float | None, list[Labelled]]:
-    """A record's onset, which is that of its first annotation if that has no text, and its annotations."""
-    lists = [match for field in fields for match in _ANNOTATION.finditer(field)]
-    annotations = [
-        Labelled(start + float(match["onset"]), float(match["duration"] or 0), text)
-        for match in lists
-        for part in match["texts"].split(b"\x14")
-        if (text := decode(part).strip())
-    ]
-    keeps_time = lists and lists[0]["texts"][:1] in (b"", b"\x14")
-    return float(lists[0]["onset"]) if keeps_time else None, annotations
+def _bad_spans(path: Path, header: _Header, records: int) -> list[BadSpan]:
+    """Look through all the annotations first, since one may stand in any record."""
+    notes = [signal.span for signal in header.signals if signal.holds_annotations]
+    if not notes or header.ours:
+        return []
+    first_s = 0.0
+    spans = []
+    with path.open("rb", buffering=0) as file:
+        for record in range(records):
+            fields = []
+            for span in notes:
+                file.seek(header.size + record * header.record_bytes + span.start)
+                fields.append(file.read(span.stop - span.start))
+            onset_s, found = read_annotations(fields, header.writer)
+            first_s = first_s if record else onset_s or 0.0
+            for annotation in found:
+                text, _, lead = annotation.text.partition("@@")  # So MNE writes one that holds for a single lead.
+                if marks_bad(text):
+                    spans.append(BadSpan(annotation.onset_s - first_s, annotation.duration_s, [lead] if lead else []))
+    return spans
 
 
 class _RecordClock:

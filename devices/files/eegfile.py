@@ -1,7 +1,9 @@
 """An opened file, and the last step that all readers share: microvolts, bounded pieces, named faults."""
 
+import re
 import zipfile
 import zlib
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -19,10 +21,12 @@ from ...stream.source.units import Scale, find_scale
 
 MIN_FS = 32.0
 MAX_FS = 50_000.0
+SIMULATED_NOTE = "Its EEG is simulated."
 _PIECE_S = 30
 _PIECE_VALUES = 1_000_000
 # How many flat pieces to pass over in search of a signal whose size can vouch for the unit.
 _MOST_FLAT_PIECES = 120
+_TRIGGER = re.compile(r"status|trig(?:gers?)?|trg|stim|sti ?(?:014|101)", re.IGNORECASE)
 
 Pieces = Callable[[], Iterator[Chunk]]
 
@@ -45,7 +49,7 @@ class EegFile:
 def assemble(path: Path, hints: Hints, info: SourceInfo, units: Sequence[str], raw: Pieces) -> EegFile:
     """Finish a reader's work. `raw` gives chunks of any length, in the `units` that the file states."""
     length = piece_length(info.fs, len(info.channels))
-    scale = _scale(_stretches(_cut(raw(), length), length), units, hints.unit, info)
+    scale = _scale(_stretches(in_pieces(raw(), info), length), units, hints.unit, info)
     notes = [*info.notes, scale.note]
     if hints.fs is not None and not abs(hints.fs - info.fs) <= 1e-4 * info.fs:
         notes.append(f"The file's own rate is used, not --fs {hints.fs:g}.")
@@ -53,14 +57,13 @@ def assemble(path: Path, hints: Hints, info: SourceInfo, units: Sequence[str], r
         notes.append("Its channels are named by socket, so A1, C3 and the like are not ears or 10-20 sites.")
 
     def pieces() -> Iterator[Chunk]:
-        for chunk in with_faults_named(path, _cut(raw(), length)):
+        for chunk in with_faults_named(path, in_pieces(raw(), info)):
             samples = np.ascontiguousarray(scale.apply(chunk.samples))
             samples[np.isinf(samples)] = np.nan
             yield replace(chunk, samples=samples)
 
-    info = replace(
-        info, unit=scale.unit, unit_guessed=scale.doubtful, notes=tuple(filter(None, notes)), origin="replay"
-    )
+    origin = "simulated" if info.origin == "simulated" else "replay"
+    info = replace(info, unit=scale.unit, unit_guessed=scale.doubtful, notes=tuple(filter(None, notes)), origin=origin)
     return EegFile(info, pieces)
 
 
@@ -73,7 +76,7 @@ def check_rate(fs: float) -> None:
     if not MIN_FS <= fs <= MAX_FS:
         raise EntrowatchError(
             f"A rate of {fs:g} Hz is outside the limits for an EEG waveform, {MIN_FS:g} to {MAX_FS:g} Hz. "
-            "Check --fs and --channels, or export the raw signal."
+            "Export the raw signal, or choose its channels with --channels."
         )
 
 
@@ -81,7 +84,12 @@ def code_markers(label: str, codes: Floats, stamps: Floats, before: float) -> li
     """A marker wherever a trigger channel takes a new value other than zero."""
     codes = np.nan_to_num(codes)
     onsets = np.flatnonzero((codes != np.append(before, codes[:-1])) & (codes != 0))
-    return [Marker(float(stamps[at]), f"{label}: {codes[at]:.12g}") for at in onsets]
+    return [Marker(float(stamps[at]), f"{label}: {codes[at]:.12g}", label) for at in onsets]
+
+
+def is_trigger(label: str, kind: str = "") -> bool:
+    """Tell whether a channel holds event codes, by its label or its stated type."""
+    return bool(_TRIGGER.fullmatch(label.strip()) or _TRIGGER.fullmatch(kind.strip()))
 
 
 def with_faults_named(path: Path, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
@@ -112,19 +120,21 @@ def naming_faults(path: Path) -> Iterator[None]:
         raise EntrowatchError(f"{path} cannot be read: {cause}. Check the file, or copy it again.") from None
 
 
-def _cut(chunks: Iterator[Chunk], length: int) -> Iterator[Chunk]:
+def in_pieces(chunks: Iterator[Chunk], info: SourceInfo) -> Iterator[Chunk]:
     """Split long chunks. A marker goes with the first piece that reaches its stamp, or else comes last."""
+    length = piece_length(info.fs, len(info.channels))
     waiting: list[Marker] = []
     labelled: tuple[Labelled, ...] = ()
     channels = 0
     for chunk in chunks:
         channels = len(chunk.samples)
-        waiting = sorted([*waiting, *chunk.markers], key=lambda marker: marker.stamp)
+        if chunk.markers:
+            waiting = sorted([*waiting, *chunk.markers], key=lambda marker: marker.stamp)
         labelled += chunk.labelled
         for start in range(0, len(chunk.stamps), length):
             stamps = chunk.stamps[start : start + length]
             end = stamps.max()
-            due = tuple(marker for marker in waiting if marker.stamp <= end)
+            due = tuple(waiting[: bisect_right(waiting, end, key=lambda marker: marker.stamp)])
             del waiting[: len(due)]
             yield Chunk(chunk.samples[:, start : start + length], stamps, due, labelled=labelled)
             labelled = ()

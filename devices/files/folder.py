@@ -13,7 +13,7 @@ from ...stream.recording.bdf import Written
 from ...stream.source import Chunk, Marker, SourceInfo
 from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
-from .eegfile import EegFile, with_faults_named
+from .eegfile import SIMULATED_NOTE, EegFile, with_faults_named
 
 _MOST_DRIFT = 0.45  # Between a file's clock and its count. From half a sample on, each step would be a gap.
 
@@ -22,11 +22,12 @@ def open_folder(folder: Path, hints: Hints) -> EegFile:
     with Archive(folder, eeg_only=True) as archive:
         configs = {config.run: config for config in archive.configs()}
         listed = archive.files()
-        marks = [event for event in archive.events() if event.kind == "mark"]
+        events = archive.events()
     simulated = [file for file in listed if configs[file.run].origin == "simulated"]
     mixed = 0 < len(simulated) < len(listed)
     files, notes = _readable([file for file in listed if not (mixed and file in simulated)])
     notes += filter(None, [archive.damage, "Its simulated EEG is left out." if mixed else ""])
+    notes += [SIMULATED_NOTE] if simulated and not mixed else []
     if not files:
         raise EntrowatchError(" ".join([f"{folder.name} holds no EEG yet.", *notes]))
     seconds: Counter[float] = Counter()
@@ -42,7 +43,8 @@ def open_folder(folder: Path, hints: Hints) -> EegFile:
     channels = tuple(names[k] for k in pick_channels(names, wanted=hints.channels).indices) if hints.channels else names
 
     def pieces() -> Iterator[Chunk]:
-        waiting = sorted((Marker(unix_time(event.time), event.text) for event in marks), key=lambda m: m.stamp)
+        waiting = [Marker(unix_time(event.time), event.text) for event in events if event.kind == "mark"]
+        waiting.sort(key=lambda marker: marker.stamp)
         for chunk in with_faults_named(folder, _joined(files, configs, channels)):
             due = tuple(marker for marker in waiting if marker.stamp <= chunk.stamps[-1])
             del waiting[: len(due)]

@@ -4,8 +4,11 @@ import gzip
 import re
 import struct
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ...stream.errors import EntrowatchError
 from ...stream.source.hints import Hints
@@ -100,13 +103,43 @@ def open_with_mne(path: Path, format_name: str, hints: Hints) -> EegFile:
     from mne import io
 
     known = _FORMATS[format_name]
+    if format_name == "EEGLAB" and _starts_with(path, b"MATLAB 7.3") and not find_spec("pymatreader"):
+        raise EntrowatchError(
+            "It is in MATLAB's 7.3 format, which needs the package pymatreader. Install that, or export it as EDF."
+        )
+    options = known.options | (_neuroscan_options(path) if known.reader == "cnt" else {})
     with through_mne(format_name):
         if format_name == "EEGLAB":
             refuse_what_crashes(path)
         elif format_name == "FIF":
             _refuse_loops(path)
-        raw = getattr(io, f"read_raw_{known.reader}")(path, **known.options)
+        raw = getattr(io, f"read_raw_{known.reader}")(path, **options)
     return from_raw(raw, path, format_name, hints)
+
+
+def _neuroscan_options(path: Path) -> dict[str, str]:
+    """Tell the width of a sample from the samples, where the header does not count them.
+
+    In EEG of 32 bits the upper half of a sample hardly moves, while the lower half does.
+    """
+    with path.open("rb") as file:
+        header = file.read(900).ljust(900, b"\0")
+        (channels,) = struct.unpack_from("<H", header, 370)
+        (samples,) = struct.unpack_from("<i", header, 864)
+        if samples > 0 or not channels:
+            return {}
+        file.seek(75 * channels, 1)
+        data = file.read(2**22)
+    rows = len(data) // (4 * channels)
+    if rows < 2:
+        return {}
+    halves = np.frombuffer(data, "<i2", 2 * rows * channels).reshape(rows, channels, 2).astype(np.int32)
+    lower_still, upper_still = (np.abs(np.diff(halves, axis=0)) <= 1).mean(axis=(0, 1))
+    if upper_still < 0.9:
+        return {"data_format": "int16"}
+    if lower_still < 0.6:
+        return {"data_format": "int32"}
+    raise EntrowatchError("Neither its header nor its samples tell whether they have 16 bits or 32. Export it as EDF.")
 
 
 def _beside(path: Path, suffix: str | None) -> Path | None:

@@ -10,51 +10,41 @@ from typing import Any
 
 import numpy as np
 
-from ...stream.arrays import Flags
 from ...stream.errors import EntrowatchError
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
 from ...stream.source.channels import Picked, pick_channels
 from ...stream.source.hints import Hints
-from .eegfile import EegFile, assemble, check_rate, code_markers, piece_length
+from .bad_spans import BadSpan, marks_bad, with_masked
+from .edf import local_start
+from .eegfile import EegFile, assemble, check_rate, code_markers, is_trigger, piece_length
 from .times import LOCAL_TIME_NOTE
 
 _USERS_OWN = "MNE Raw"
 _IN_VOLTS_AND_UTC = ("FIF", _USERS_OWN)
 _WITH_A_ZONE = ("EGI", "ANT CNT", "NEDF", "Blackrock NSx", "GDF")
+# Of MNE's classes, for formats whose clock has no zone.
+_WITHOUT_A_ZONE = ("RawBrainVision", "RawNicolet", "RawNihon", "RawCNT", "RawPersyst", "RawCurry")
+_TRACEBACK = re.compile(r'(?s)File ".*\n\w+Error: ')
 _SPLICE = re.compile(r"(?i)(?:edge |bad )?boundary|new segment/?.*")
 _UNRECORDED = "BAD_ACQ_SKIP"
 
 
 def open_raw(raw: Any, hints: Hints) -> EegFile:
-    """The user's own `Raw`. Its bad channels are left out unless asked for, and its bad spans are masked."""
-    first_file = next(filter(None, raw.filenames), "raw")
-    file = from_raw(raw, Path(first_file), _USERS_OWN, hints)
-    leads = [raw.ch_names[index] for index in _pick(raw, _USERS_OWN, hints).indices]
-    spans = []
-    for annotation, own in zip(_annotations(raw, 0.0), raw.annotations.ch_names, strict=True):
-        if annotation.text.lower().startswith("bad") and annotation.duration_s > 0:
-            begin = round(annotation.stamp * file.info.fs)
-            end = round((annotation.stamp + annotation.duration_s) * file.info.fs)
-            spans.append((begin, end, [lead in own or not own for lead in leads]))
-
-    def mask(first: int, stop: int) -> Flags:
-        bad = np.zeros((len(leads), stop - first), bool)
-        for begin, end, rows in spans:
-            bad[rows, max(0, begin - first) : max(0, end - first)] = True
-        return bad
-
-    return replace(file, info=replace(file.info, mask=mask))
+    """Take the user's own `Raw`."""
+    return from_raw(raw, Path(next(filter(None, raw.filenames), "raw")), _USERS_OWN, hints)
 
 
 def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
+    """Leave out the bad channels unless they are asked for, and mask the bad spans."""
     fs = float(raw.info["sfreq"])
     check_rate(fs)
-    picked = _pick(raw, format_name, hints)
-    triggers = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"][:1]
+    picked = pick_eeg(raw, hints, trust_types=format_name == _USERS_OWN)
+    triggers = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
+    triggers.sort(key=lambda index: not is_trigger(raw.ch_names[index]))  # The others are usually its single bits.
     # MNE gives volts. --unit speaks of the numbers as the format keeps them.
     unit = "V" if format_name in _IN_VOLTS_AND_UTC else "µV"
     per_volt = 1.0 if unit == "V" else 1e6
-    start, notes = _start(raw, format_name)
+    start, notes = _start(raw, path, format_name)
     origin = start or 0.0
     annotations = [
         annotation
@@ -69,7 +59,7 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
 
     def chunks() -> Iterator[Chunk]:
         length = piece_length(fs, len(raw.ch_names))
-        code = 0.0
+        codes = np.zeros(len(triggers))
         for first in range(0, raw.n_times, length):
             stop = min(first + length, raw.n_times)
             with through_mne(format_name):
@@ -80,9 +70,10 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
                 samples[:, max(0, begin - first) : max(0, end - first)] = np.nan
             due = [] if first else annotations
             markers = [Marker(annotation.stamp, annotation.text) for annotation in due]
-            if triggers:
-                markers += code_markers(raw.ch_names[triggers[0]], data[-1], stamps, code)
-                code = data[-1, -1]
+            for k, row in enumerate(data[len(picked.indices) :]):
+                found = code_markers(raw.ch_names[triggers[k]], row, stamps, codes[k])
+                markers += [replace(marker, incidental=k > 0) for marker in found]
+                codes[k] = row[-1]
             lasting = tuple(annotation for annotation in due if annotation.duration_s > 1.5 / fs)
             yield Chunk(samples, stamps, tuple(markers), labelled=lasting)
 
@@ -97,30 +88,41 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
         exact=True,
         duration_s=float(raw.n_times / fs),
     )
-    return assemble(path, hints, info, [unit] * len(picked.indices), chunks)
+    spans = [
+        BadSpan(annotation.stamp, annotation.duration_s, leads)
+        for annotation, leads in zip(_annotations(raw, 0.0), raw.annotations.ch_names, strict=True)
+        if marks_bad(annotation.text)
+    ]
+    return with_masked(assemble(path, hints, info, [unit] * len(picked.indices), chunks), spans)
 
 
-def _pick(raw: Any, format_name: str, hints: Hints) -> Picked:
-    kinds = ["eeg" if "eeg" in kind else kind for kind in raw.get_channel_types()]
-    if format_name == _USERS_OWN:
-        # The user's word stands: `is_site` must not bring back an electrode that was typed as EOG or misc.
-        brain = ("eeg", "ecog", "dbs")
-        kinds = [
-            "eeg" if kind in brain and name not in raw.info["bads"] else "other"
-            for name, kind in zip(raw.ch_names, kinds, strict=True)
-        ]
-    return pick_channels(raw.ch_names, kinds, wanted=hints.channels)
+def pick_eeg(data: Any, hints: Hints, trust_types: bool = True) -> Picked:
+    """Choose among the channels of a `Raw` or `Epochs`. With `trust_types`, a name can't make EEG of another type."""
+    kinds = ["eeg" if "eeg" in kind else kind for kind in data.get_channel_types()]
+    if trust_types:
+        kinds = ["eeg" if kind in ("eeg", "ecog", "dbs") else "other" for kind in kinds]
+    kinds = ["other" if name in data.info["bads"] else kind for name, kind in zip(data.ch_names, kinds, strict=True)]
+    return pick_channels(data.ch_names, kinds, wanted=hints.channels)
 
 
-def _start(raw: Any, format_name: str) -> tuple[float | None, list[str]]:
-    """The Unix time of the first sample, and a note on it."""
+def _start(raw: Any, path: Path, format_name: str) -> tuple[float | None, list[str]]:
+    """Return the Unix time of the first sample, and a note on it."""
     date = raw.info["meas_date"]
     if date is None or date.year < 1986:
         return None, []
-    if format_name in _IN_VOLTS_AND_UTC + _WITH_A_ZONE:
-        return date.timestamp() + raw.first_time, []
-    # The other formats hold local time, which MNE labels UTC.
-    return date.replace(tzinfo=None).timestamp(), [LOCAL_TIME_NOTE]
+    if _holds_local_time(raw, path, format_name):
+        return date.replace(tzinfo=None).timestamp() + raw.first_time, [LOCAL_TIME_NOTE]
+    return date.timestamp() + raw.first_time, []
+
+
+def _holds_local_time(raw: Any, path: Path, format_name: str) -> bool:
+    """Tell whether `meas_date` is a clock's reading that MNE has only labelled UTC."""
+    if format_name != _USERS_OWN:
+        return format_name not in _IN_VOLTS_AND_UTC + _WITH_A_ZONE
+    kind = type(raw).__name__
+    if kind in ("RawEDF", "RawBDF"):  # A date other than the header's is the user's own.
+        return local_start(path) == raw.info["meas_date"].replace(tzinfo=None, microsecond=0)
+    return kind in _WITHOUT_A_ZONE
 
 
 def _annotations(raw: Any, origin: float) -> list[Labelled]:
@@ -156,7 +158,8 @@ def through_mne(format_name: str) -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("critical"):
             yield
     except Exception as error:
-        cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+        first_paragraph = _TRACEBACK.sub("", str(error)).strip().partition("\n\n")[0]
+        cause = " ".join(first_paragraph.split())[:300].rstrip(".") or type(error).__name__
         raise EntrowatchError(
             f"It cannot be read as continuous {format_name} data ({cause}). "
             "Check that all its parts are there and keep their names, or export it as EDF."

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...stream.arrays import Flags, Floats
+from ...stream.source import Marker
 
 _NOMINAL = np.array(
     [
@@ -15,6 +16,9 @@ _NOMINAL = np.array(
 )
 _SLOWEST_HZ = 32
 _LONGEST_BURST_S = 0.5  # Rows that were delivered together are stamped within this.
+SLOWEST_SHARE = 0.75  # Of a stated rate. Samples that come more slowly are more than lost packets can explain.
+MOST_STRAY = 0.05
+_PART_S = 10.0
 
 
 class Part(NamedTuple):
@@ -96,6 +100,41 @@ def part_rates(stamps: Floats, rows_a_part: int, polled: bool) -> list[Part]:
         if step:
             parts.append(Part(rows, 1 / step, doubt_of(1 / step, burst_step(own), len(own))))
     return parts
+
+
+def stray_parts(stamps: Floats, fs: float, burst_s: float, slowest: float, polled: bool = False) -> list[Part]:
+    """Return the parts that come too fast for `fs`, or more slowly than the share `slowest` of it."""
+    rows_a_part = round(fs * max(2 * _PART_S, 10 * burst_s))
+    fewest = round(fs * max(4.0, 10 * burst_s))
+    return [
+        part
+        for part in part_rates(stamps, max(fewest, min(rows_a_part, len(stamps))), polled)
+        if not slowest - part.doubt <= part.hz / fs <= 1 + MOST_STRAY + part.doubt
+    ]
+
+
+def holds_for_a_stretch(stamps: Floats, fs: float) -> bool:
+    """Tell whether a fifth of the stamps, and 20 s or more, come at a rate, whatever the others do."""
+    parts = part_rates(stamps, round(_PART_S * fs), polled=False)
+    keeping = sum(abs(part.hz / fs - 1) <= max(part.doubt, 0.011) for part in parts)
+    return keeping >= max(2, len(parts) / 5)
+
+
+def with_parts_blanked(
+    samples: Floats, stamps: Floats, parts: Sequence[Part], fs: float
+) -> tuple[Floats, Floats, list[Marker]]:
+    """Put missing values in the place of each part, as many as its time holds, and a marker that says so."""
+    markers = []
+    for part in reversed(parts):
+        own = stamps[part.rows]
+        first = float(np.nanmin(own[:9]))
+        count = round((float(np.nanmax(own[-9:])) - first) * fs) + 1
+        even = first + np.arange(count if 0 < count < 30 * len(own) else 1) / fs
+        blank = np.full((len(samples), len(even)), np.nan)
+        samples = np.hstack([samples[:, : part.rows.start], blank, samples[:, part.rows.stop :]])
+        stamps = np.concatenate([stamps[: part.rows.start], even, stamps[part.rows.stop :]])
+        markers.append(Marker(first, f"Left out: {part.hz:.3g} rows a second, not {fs:g}", incidental=True))
+    return samples, stamps, markers
 
 
 def _even(steps: Floats) -> Flags:

@@ -1,6 +1,7 @@
 """Which reader a file needs, judged by its first bytes."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 from ...stream.errors import EntrowatchError
@@ -11,6 +12,8 @@ from .eegfile import EegFile, naming_faults
 from .folder import open_folder
 from .matlab import is_matlab, plain_variables
 from .mne_formats import mne_format, open_with_mne
+from .openbci_card import card_channels, open_card
+from .sidecars import open_with_sidecars
 from .table.reader import open_table
 from .unread import refuse_unread
 from .xdf import open_xdf
@@ -66,7 +69,7 @@ def open_file(path: str | os.PathLike[str], hints: Hints = _NO_HINTS) -> EegFile
             start = file.read(256)
         if not start:
             raise EntrowatchError(f"{path.name} is empty. Check that the recording was saved.")
-        return _open(path, start, hints)
+        return open_with_sidecars(path, hints, partial(_open, path, start))
 
 
 def _open(path: Path, start: bytes, hints: Hints) -> EegFile:
@@ -87,5 +90,9 @@ def _open(path: Path, start: bytes, hints: Hints) -> EegFile:
     if found:
         format_name, main = found
         return open_with_mne(main, format_name, hints)
+    with path.open("rb") as file:
+        channels = card_channels(file.read(4096))
+    if channels:
+        return open_card(path, channels, hints)
     refuse_unread(path, start)
     return open_table(path, hints)

@@ -1,11 +1,13 @@
-"""XDF, as LabRecorder writes it: one EEG stream, and the markers of the others on the same clock."""
+"""XDF, as LabRecorder writes it: one EEG stream, and the markers of the others on the same clock.
 
-from array import array
-from bisect import bisect
-from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+The samples keep their stamps, so the timeline finds their gaps just as it does live. What a live stream shows by its
+time of arrival, a file shows by being read through once: the true rate, and how its clocks are related.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,84 +16,78 @@ from ...stream.errors import EntrowatchError
 from ...stream.source import Chunk, Marker, SourceInfo
 from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
-from . import xdf_chunks as xdf
-from .eegfile import EegFile, assemble, check_rate, piece_length
-from .rate import mean_step, nominal_rate
+from .eegfile import MAX_FS, MIN_FS, EegFile, assemble, check_rate, code_markers, is_trigger
+from .rate import (
+    SLOWEST_SHARE,
+    Part,
+    burst_step,
+    doubt_of,
+    is_usual_rate,
+    mean_step,
+    nominal_rate,
+    stray_parts,
+    with_parts_blanked,
+)
 from .times import is_unix_time
+from .xdf_chunks import Stream
+from .xdf_clocks import SAME_CLOCK_S, distance_by_order
+from .xdf_streams import Contents, Packet, packets, stream_markers, survey
 
-# Clock offsets that differ by more than this belong to different runs of the clock.
-_RESET_S = 1.0
 _GUESSED_FS = 256.0
+_BLOCK_S = 20.0
+_MOST_BLOCK_VALUES = 4_000_000
 
 
-class _Clock:
-    """Maps one stream's stamps onto the recorder's clock, by a line for each run between resets."""
+class _Pace(NamedTuple):
+    """The rate that the stamps of one block show."""
 
-    def __init__(self, offsets: "array[float]") -> None:
-        """`offsets` holds triples: the byte position, the stream's time, and the offset."""
-        table = np.array(offsets).reshape(-1, 3)
-        table = table[np.isfinite(table).all(axis=1)]
-        resets = (np.diff(table[:, 1]) < 0) | (np.abs(np.diff(table[:, 2])) > _RESET_S)
-        runs = np.split(table, np.flatnonzero(resets) + 1) if len(table) else []
-        # A lone offset among longer runs is a slow reply, not a reset.
-        runs = [run for run in runs if len(run) > 1] or runs
-        self._starts = [run[0, 0] for run in runs]
-        self._lines = [_line(run[:, 1], run[:, 2]) for run in runs]
+    hz: float
+    doubt: float
+    samples: int
 
-    def correct(self, stamps: Floats, at: int) -> Floats:
-        """`at` is where the stamps lie in the file: after a reset, they come before its first offset."""
-        if not self._lines or not stamps.size or is_unix_time(stamps[0]):
-            return stamps
-        run = bisect(self._starts, at)
-        first, last, level, slope = np.array(self._lines[max(0, run - 2) : run + 1]).T[:, :, None]
-        nearest = np.clip(stamps, first, last)
-        # Of two runs that both cover a stamp, the one that was going on in the file is right.
-        distance = np.abs(stamps - nearest) + 5.0 * (np.arange(len(first)) != min(run, 2) - 1)[:, None]
-        offsets = level + slope * (nearest - first)
-        return stamps + offsets[distance.argmin(axis=0), np.arange(len(stamps))]
+    def agrees_with(self, fs: float) -> bool:
+        return abs(self.hz / fs - 1) <= max(self.doubt, 0.011)
 
-
-def _line(times: Floats, offsets: Floats) -> tuple[float, float, float, float]:
-    """The span, and the level and slope of a line through medians, which slow replies do not move."""
-    half = len(times) // 2
-    spans = times[len(times) - half :] - times[:half]
-    slope = (
-        float(np.median((offsets[len(times) - half :] - offsets[:half]) / spans)) if half > 2 and spans.all() else 0.0
-    )
-    return times[0], times[-1], float(np.median(offsets - slope * (times - times[0]))), slope
+    def allows(self, fs: float) -> bool:
+        """Tell whether a stream of this rate could show such stamps. Lost packets slow them; nothing speeds them."""
+        return SLOWEST_SHARE - self.doubt < self.hz / fs < 1.015 + self.doubt
 
 
 @dataclass(frozen=True)
-class _Contents:
-    streams: dict[int, xdf.Stream]
-    clocks: dict[int, _Clock]
-    counts: Counter[int]
-    damage: list[int]
-    """Where it is, in bytes."""
+class _Course:
+    """What one reading of the EEG's stamps has shown."""
+
+    paces: list[_Pace]
+    written: Floats
+    """For each packet, its byte position and the time at which its last sample ends."""
+    first: float
+    samples: int
+    repeats: int
+
+    def share(self, paces: Iterable[_Pace]) -> float:
+        return sum(pace.samples for pace in paces) / max(1, sum(pace.samples for pace in self.paces))
 
 
 def open_xdf(path: Path, hints: Hints) -> EegFile:
-    contents = _survey(path)
+    contents = survey(path)
     chosen = _choose(contents, hints.stream)
     stream = contents.streams[chosen]
     picked = pick_channels(stream.labels, stream.types, stream.units, hints.channels)
-    if stream.fs:
+    assumed_fs = hints.fs or (stream.fs if MIN_FS <= stream.fs <= MAX_FS else _GUESSED_FS)
+    if stream.fs and not hints.fs:
         check_rate(stream.fs)
-
-    def raw(fs: float) -> Iterator[Chunk]:
-        return _chunks(path, contents, chosen, list(picked.indices), fs)
-
-    stamps = next(raw(stream.fs or hints.fs or _GUESSED_FS)).stamps
-    step = mean_step(stamps)
-    fs = stream.fs or hints.fs or (step and nominal_rate(1 / step, 0.011))
-    if not fs:
-        raise EntrowatchError(f"The stream {stream.name!r} states no rate. Give it with --fs.")
+    # Samples with no stamp of their own are dated by the stated rate, unless the flag turns out to be right.
+    course = _follow(packets(contents, chosen, assumed_fs), assumed_fs)
+    fs, uses_stamps, rate_note = _rate(stream, course, hints.fs)
     check_rate(fs)
-    notes = [f"The stream is {stream.name!r}."] if len(contents.streams) > 1 else []
+    if fs != assumed_fs:
+        course = _follow(packets(contents, chosen, fs), fs)
+    markers, marker_notes = _placed_markers(contents, chosen, course)
+    notes = [f"The stream is {stream.name!r}." if len(contents.streams) > 1 else "", rate_note, *marker_notes]
     if contents.damage:
         notes.append(f"It is damaged near byte {contents.damage[0]:,}; what can't be read is left as a gap.")
-    if len(stamps) > 10 * fs and step and abs(step * fs - 1) > 0.02:
-        notes.append(f"Its time stamps show {1 / step:.4g} samples a second, not {fs:g}.")
+    if course.repeats:
+        notes.append(f"{course.repeats:,} samples came twice, and the repeats are left out.")
     info = SourceInfo(
         path.name,
         "XDF",
@@ -99,38 +95,20 @@ def open_xdf(path: Path, hints: Hints) -> EegFile:
         picked.names,
         left_out=picked.left_out,
         notes=tuple(notes),
-        dated=bool(stamps.size) and is_unix_time(stamps[0]),
-        duration_s=contents.counts[chosen] / fs,
+        dated=is_unix_time(course.first),
+        exact=not uses_stamps,
+        duration_s=course.samples / fs,
     )
-    return assemble(path, hints, info, [stream.units[index] for index in picked.indices], lambda: raw(fs))
+
+    def chunks() -> Iterator[Chunk]:
+        yield Chunk(np.empty((len(picked.indices), 0)), np.empty(0), tuple(markers))
+        blocks = _blocks(packets(contents, chosen, fs), fs)
+        yield from _chunks(blocks if uses_stamps else _counted(blocks, course.first, fs), stream, picked.indices, fs)
+
+    return assemble(path, hints, info, [stream.units[index] for index in picked.indices], chunks)
 
 
-def _survey(path: Path) -> _Contents:
-    streams: dict[int, xdf.Stream] = {}
-    offsets: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
-    counts: Counter[int] = Counter()
-    damage = []
-    with path.open("rb") as file:
-        for place in xdf.places(file):
-            try:
-                if place.tag == xdf.DAMAGE:
-                    damage.append(place.at)
-                elif place.tag == xdf.STREAM_HEADER:
-                    streams.setdefault(place.stream, xdf.read_stream(file, place))
-                elif place.tag == xdf.CLOCK_OFFSET:
-                    offsets[place.stream].extend((place.at, *xdf.read_offset(file, place)))
-                elif place.tag == xdf.SAMPLES:
-                    counts[place.stream] += min(xdf.read_count(file, place), place.size)
-            except xdf.Damaged:
-                damage.append(place.at)
-    # A stream whose header is lost may be the EEG, or a second person's.
-    if damage and (not counts or any(number not in streams and counts[number] > 1000 for number in counts)):
-        raise xdf.Damaged(damage[0])
-    clocks = {number: _Clock(offsets[number]) for number in streams}
-    return _Contents(streams=streams, clocks=clocks, counts=counts, damage=damage)
-
-
-def _choose(contents: _Contents, wanted: str | None) -> int:
+def _choose(contents: Contents, wanted: str | None) -> int:
     """The one EEG stream with samples. Between several it never guesses, since they may be two people."""
     streams = contents.streams
     usable = [number for number, stream in streams.items() if stream.dtype and contents.counts[number]]
@@ -151,67 +129,134 @@ def _choose(contents: _Contents, wanted: str | None) -> int:
     raise EntrowatchError(f"It has {fault}. Choose one by name or number with --stream. {listed}.")
 
 
-def _chunks(path: Path, contents: _Contents, chosen: int, indices: list[int], fs: float) -> Iterator[Chunk]:
-    length = piece_length(fs, len(indices))
-    samples = [np.empty((len(indices), 0))]
-    stamps = [np.empty(0)]
-    markers: list[Marker] = []
-    held = 0
-    for part in _parts(path, contents, chosen, indices, fs):
-        samples.append(part.samples)
-        stamps.append(part.stamps)
-        markers += part.markers
-        held += len(part.stamps)
-        if held >= length:
-            yield Chunk(np.hstack(samples), np.concatenate(stamps), tuple(markers))
-            del samples[1:], stamps[1:], markers[:]
-            held = 0
-    yield Chunk(np.hstack(samples), np.concatenate(stamps), tuple(markers))
+def _blocks(source: Iterable[Packet], fs: float) -> Iterator[tuple[Floats, Floats]]:
+    """Join packets into stamps and values that are long enough to show their rate."""
+    held: list[Packet] = []
+    count = 0
+    for packet in source:
+        held.append(packet)
+        count += len(packet.stamps)
+        if count >= _BLOCK_S * fs or count * packet.values.shape[1] >= _MOST_BLOCK_VALUES:
+            yield np.concatenate([one.stamps for one in held]), np.vstack([one.values for one in held])
+            held.clear()
+            count = 0
+    if count:
+        yield np.concatenate([one.stamps for one in held]), np.vstack([one.values for one in held])
 
 
-def _parts(path: Path, contents: _Contents, chosen: int, indices: list[int], fs: float) -> Iterator[Chunk]:
-    """One for each chunk of the EEG or of markers that can be read."""
-    marking = {
-        number
-        for number, stream in contents.streams.items()
-        if not stream.fs and (stream.dtype is None or stream.type.lower().startswith(("marker", "event")))
-    }
-    last = dict.fromkeys(contents.streams, 0.0)
-    after_damage = False
-    with path.open("rb") as file:
-        for place in xdf.places(file):
-            after_damage |= place.tag == xdf.DAMAGE
-            number = place.stream
-            if place.tag != xdf.SAMPLES or (number != chosen and number not in marking):
-                continue
-            try:
-                read = xdf.read_numbers if number == chosen else xdf.read_texts
-                stated, values = read(file, place, contents.streams[number])
-            except xdf.Damaged:
-                after_damage |= number == chosen
-                continue
-            if not stated.size:
-                continue
-            own = _completed(stated, last[number], 1 / fs if number == chosen else 0.0)
-            last[number] = own[-1]
-            stamps = contents.clocks[number].correct(own, place.at)
-            if number == chosen:
-                samples = np.asarray(values)[:, indices].T.astype(np.float64)
-                if after_damage:  # Samples without stamps would hide the gap, and be measured across it.
-                    samples[:, 0] = np.nan
-                after_damage = False
-                yield Chunk(samples, stamps)
-            else:
-                pairs = zip(stamps.tolist(), values, strict=True)
-                markers = tuple(Marker(stamp, str(text)) for stamp, text in pairs if text)
-                yield Chunk(np.empty((len(indices), 0)), np.empty(0), markers)
+def _follow(source: Iterable[Packet], fs: float) -> _Course:
+    written = []
+    repeats = 0
+
+    def noted() -> Iterator[Packet]:
+        nonlocal repeats
+        for packet in source:
+            repeats += packet.repeats
+            if packet.stamps.size:
+                written.append((packet.at, packet.stamps[-1] + 1 / fs))
+                yield packet
+
+    paces = []
+    first = 0.0
+    samples = 0
+    for stamps, _ in _blocks(noted(), fs):
+        first = first if samples else float(stamps[0])
+        samples += len(stamps)
+        step = mean_step(stamps)
+        if step > 1e-9:
+            paces.append(_Pace(1 / step, doubt_of(1 / step, burst_step(stamps), len(stamps)), len(stamps)))
+    return _Course(paces=paces, written=np.reshape(written, (-1, 2)), first=first, samples=samples, repeats=repeats)
 
 
-def _completed(stamps: Floats, last: float, step_s: float) -> Floats:
-    """A sample with no stamp comes one step after the one before it."""
-    known = np.abs(stamps) < 1e15
-    if known.all():
-        return stamps
-    rows = np.arange(len(stamps) + 1)
-    anchors = np.maximum.accumulate(rows * np.append(True, known))
-    return np.add(np.append(last, stamps)[anchors], (rows - anchors) * step_s)[1:]
+def _rate(stream: Stream, course: _Course, given_fs: float | None) -> tuple[float, bool, str]:
+    """Return the rate, whether the stamps may be used, and a note. The stamps decide between the stream and --fs."""
+    paces = course.paces
+    if not paces:
+        if not (stream.fs or given_fs):
+            raise EntrowatchError(f"The stream {stream.name!r} states no rate. Give it with --fs.")
+        return given_fs or stream.fs, True, ""
+    by_rate = sorted(paces)
+    middle = by_rate[np.searchsorted(np.cumsum([pace.samples for pace in by_rate]), sum(p.samples for p in paces) / 2)]
+    shown = nominal_rate(middle.hz, 0.011)
+    rates = [rate for rate in (given_fs, stream.fs) if rate] or [shown]
+    agreeing = [rate for rate in rates if course.share(pace for pace in paces if pace.agrees_with(rate)) >= 0.2]
+    allowed = [rate for rate in reversed(rates) if middle.allows(rate)]
+    advice = f" If that is its true rate, give --fs {shown:g}." if is_usual_rate(shown) and not given_fs else ""
+    if agreeing or allowed:
+        fs = (agreeing or allowed)[0]
+        astray = course.share(pace for pace in paces if not pace.allows(fs))
+        if astray:
+            return (
+                fs,
+                True,
+                f"{astray:.0%} of its samples do not come at that rate. Where it is far off, they are left out.",
+            )
+        slow = f"Its time stamps show {middle.hz:.4g} samples a second, so some may be missing.{advice}"
+        return fs, True, "" if middle.agrees_with(fs) else slow
+    conflict = f"time stamps show {middle.hz:.4g} samples a second"
+    if given_fs:
+        return given_fs, False, f"Its {conflict}. They are not used: the rate is that of --fs."
+    lacking = "Samples were lost or repeated, or the stamps are wrong."
+    raise EntrowatchError(
+        f"The stream {stream.name!r} states {stream.fs:g} Hz, but its {conflict}.{advice or ' ' + lacking}"
+    )
+
+
+def _counted(blocks: Iterable[tuple[Floats, Floats]], first: float, fs: float) -> Iterator[tuple[Floats, Floats]]:
+    done = 0
+    for stamps, values in blocks:
+        yield first + (done + np.arange(len(stamps))) / fs, values
+        done += len(stamps)
+
+
+def _chunks(
+    blocks: Iterable[tuple[Floats, Floats]], stream: Stream, leads: tuple[int, ...], fs: float
+) -> Iterator[Chunk]:
+    codes = {k: 0.0 for k, about in enumerate(zip(stream.labels, stream.types, strict=True)) if is_trigger(*about)}
+    astray: list[Part] = []
+    for stamps, values in blocks:
+        markers = []
+        for k, before in codes.items():
+            markers += code_markers(stream.labels[k] or "Trigger", values[:, k], stamps, before)
+            codes[k] = values[-1, k]
+        if astray and len(stamps) < 4 * fs:  # An end that is too short to show its rate goes with what came before.
+            astray = [astray[-1]._replace(rows=slice(0, len(stamps)))]
+        else:
+            astray = stray_parts(stamps, fs, burst_step(stamps), SLOWEST_SHARE)
+        samples, stamps, left_out = with_parts_blanked(values[:, leads].T, stamps, astray, fs)
+        yield Chunk(samples, stamps, (*markers, *left_out))
+
+
+def _placed_markers(contents: Contents, chosen: int, course: _Course) -> tuple[list[Marker], list[str]]:
+    """Return the other streams' markers on the EEG's clock, and notes on those that were moved or dropped."""
+    if not course.samples:
+        return [], []
+    earliest = min(course.first, course.written[:, 1].min()) - SAME_CLOCK_S
+    latest = course.written[:, 1].max() + SAME_CLOCK_S
+
+    def within(markers: list[Marker], shift_s: float) -> list[Marker]:
+        return [replace(one, stamp=one.stamp + shift_s) for one in markers if earliest < one.stamp + shift_s < latest]
+
+    placed = []
+    notes = []
+    for number, markers in stream_markers(contents, chosen).items():
+        name = contents.streams[number].name
+        kept = within(markers, 0.0)
+        if markers and not kept and (shift_s := _distance(contents, number, markers[0].stamp, course)):
+            kept = within(markers, shift_s)
+            notes += [f"The markers of {name!r} are on another clock, and may be off by a second."] * bool(kept)
+        if len(kept) < len(markers):
+            notes.append(f"{len(markers) - len(kept)} markers of {name!r} lie outside the EEG, and are left out.")
+        placed += kept
+    return placed, notes
+
+
+def _distance(contents: Contents, number: int, stamp: float, course: _Course) -> float | None:
+    """Return what to add to the stamps of a stream of markers, such as `stamp`, to get the EEG's, if that is known."""
+    if is_unix_time(stamp):  # The header's date is that of the first sample.
+        return None if contents.started is None or is_unix_time(course.first) else course.first - contents.started
+    checks = contents.clocks[number].checks
+    by_order = distance_by_order(checks, course.written)
+    if by_order is None and len(checks) and contents.started and is_unix_time(course.first):
+        return contents.started - float(checks[:, 1].min())
+    return by_order

@@ -2,9 +2,11 @@
 
 import mmap
 import os
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from typing import BinaryIO
 from xml.etree import ElementTree
 
@@ -82,6 +84,16 @@ def _after_boundary(file: BinaryIO, start: int) -> int | None:
     return None if found < 0 else found + len(BOUNDARY_MARK)
 
 
+def read_start(file: BinaryIO) -> float | None:
+    """Return the Unix time in the file's header, if it has one."""
+    file.seek(0)
+    found = re.search(rb"<datetime>([^<]+)</datetime>", file.read(512))
+    try:
+        return found and datetime.fromisoformat(found[1].decode()).timestamp()
+    except (ValueError, OverflowError, OSError):
+        return None
+
+
 def read_stream(file: BinaryIO, place: Place) -> Stream:
     try:
         info = ElementTree.fromstring(decode(_content(file, place)))
@@ -149,10 +161,14 @@ def read_numbers(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, 
 
 
 def read_texts(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, list[str]]:
-    """The stamps, and each sample's channels as one text."""
+    """The stamps, and each sample's channels as one text. In a stream with a rate, zero and NaN are no text."""
     if stream.dtype is not None:
         stamps, values = read_numbers(file, place, stream)
-        return stamps, [f"{stream.name}: " + " ".join(f"{value:g}" for value in row) for row in values]
+        coded = np.nan_to_num(values).any(axis=1) | (not stream.fs)
+        texts = [""] * len(values)
+        for k in np.flatnonzero(coded):
+            texts[k] = f"{stream.name}: " + " ".join(f"{value:g}" for value in values[k])
+        return stamps, texts
     data = _content(file, place)
     found = []
     texts = []

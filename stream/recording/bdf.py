@@ -85,7 +85,9 @@ class Annotation(NamedTuple):
 class Appender:
     """Records are round(fs) samples long: a second, or very nearly."""
 
-    def __init__(self, path: Path, fs: float, channels: Sequence[str], steps_uv: Floats, start: float) -> None:
+    def __init__(
+        self, path: Path, fs: float, channels: Sequence[str], steps_uv: Floats, start: float, simulated: bool = False
+    ) -> None:
         self.path = path
         self.steps_uv = steps_uv
         self._length = round(fs)
@@ -99,6 +101,7 @@ class Appender:
             record_length=self._length,
             record_s=self._duration,
             start=moment,
+            simulated=simulated,
         )
         self._header_bytes = header_bytes(len(channels))
         self._eeg_bytes = 3 * self._length * len(channels)

@@ -13,6 +13,8 @@ DATES_AT = 88
 COUNT_AT = 236
 _MAGIC = b"\xffBIOSEMI"
 _SIGNATURE = " X X entrowatch "
+_MARKS_APART = "marks-apart"  # Since this stands in the header, a mark can be told from our own annotations.
+_SIMULATED = "X X X Simulated_EEG"
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _EARLIEST = 473385600  # The start of 1985, in Unix time.
 _LATEST = 3629145599  # The end of 2084.
@@ -52,6 +54,14 @@ def is_ours(header: bytes) -> bool:
     return header.startswith(_MAGIC) and _SIGNATURE.encode() in header[DATES_AT : DATES_AT + 80]
 
 
+def keeps_marks_apart(header: bytes) -> bool:
+    return (_SIGNATURE + _MARKS_APART).encode() in header[DATES_AT : DATES_AT + 80]
+
+
+def is_simulated(header: bytes) -> bool:
+    return header[len(_MAGIC) :].startswith(_SIMULATED.encode())
+
+
 def header_bytes(n_channels: int) -> int:
     """The annotations are a signal too."""
     return 256 + 256 * (n_channels + 1)
@@ -63,7 +73,7 @@ def holdable(unix: float) -> datetime:
 
 
 def date_fields(start: datetime) -> bytes:
-    recording = f"Startdate {start.day:02}-{_MONTHS[start.month - 1]}-{start.year}{_SIGNATURE}"
+    recording = f"Startdate {start.day:02}-{_MONTHS[start.month - 1]}-{start.year}{_SIGNATURE}{_MARKS_APART}"
     return _field(recording, 80) + _field(f"{start:%d.%m.%y}", 8) + _field(f"{start:%H.%M.%S}", 8)
 
 
@@ -79,6 +89,7 @@ def new_header(
     start: datetime,
     note_bytes: int,
     records: int,
+    simulated: bool = False,
 ) -> bytes:
     signals = [
         {
@@ -103,7 +114,7 @@ def new_header(
     signals.append(annotations)
     fields = [
         _MAGIC,
-        _field("X X X X", 80),  # The patient, who is not named.
+        _field(_SIMULATED if simulated else "X X X X", 80),  # The patient, who is not named.
         date_fields(start),
         _field(header_bytes(len(channels)), 8),
         _field("BDF+C", 44),

@@ -38,6 +38,7 @@ class RawFiles:
         channels: Sequence[str],
         time_at: Callable[[float], float],
         rotate_s: float,
+        simulated: bool = False,
     ) -> None:
         self.database = database
         self.fs = fs
@@ -45,6 +46,7 @@ class RawFiles:
         self._run = run
         self._channels = channels
         self._time_at = time_at
+        self._simulated = simulated
         self._length = round(fs)
         self._most_records = max(1, round(rotate_s))
         self._file: Appender | None = None
@@ -163,7 +165,7 @@ class RawFiles:
         name = file_name(self._file_id, start)
         self.database.execute("UPDATE files SET name = ? WHERE id = ?", (name, self._file_id))
         self.database.commit()
-        return Appender(path=self._folder / name, fs=self.fs, channels=self._channels, steps_uv=steps_uv, start=start)
+        return Appender(self._folder / name, self.fs, self._channels, steps_uv, start, self._simulated)
 
     def _end_file(self) -> None:
         file = self._file

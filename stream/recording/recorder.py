@@ -152,6 +152,7 @@ class Recorder:
             channels=config.channels,
             time_at=time_at,
             rotate_s=self._rotate_s,
+            simulated=config.origin == "simulated",
         )
         bytes_a_second = _SAMPLE_BYTES * config.fs + _READING_BYTES / config.settings["hop_s"]
         self._bytes_a_day = 86400 * len(config.channels) * bytes_a_second

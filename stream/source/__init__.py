@@ -75,6 +75,10 @@ class Marker:
 
     stamp: float
     text: str
+    channel: str = ""
+    """The trigger channel or column that it comes from, if any."""
+    incidental: bool = False
+    """Whether it starts no condition unless it is asked for, as an alarm that entrowatch wrote into a file."""
 
 
 @dataclass(frozen=True)

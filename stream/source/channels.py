@@ -41,13 +41,19 @@ _OTHER_STEMS = (
 _OTHER_WORDS = (
     "ppg bvp gsr eda spo sao etco hr bpm rr ibi imu mag pos body light lux pho chin leg arm loc roc lat rat "
     "eye sti ttl mrk mark cq eq pow pm hsi rssi index idx seq id date other unused misc class target "
-    "sampling temp count rate dc mic sound effort cpap unix frame row unnamed poor"
+    "sampling temp count rate dc mic sound effort cpap unix frame row unnamed poor mk"
 )
 _OTHER = re.compile(
     rf"(?:[a-z](?=eog|emg|ecg))?(?:{'|'.join(_OTHER_STEMS.split())})[a-z]*|{'|'.join(_OTHER_WORDS.split())}"
+    r"|[agm][xyz]"  # The axes of a motion sensor.
 )
 # Spare inputs: EEG on a board that has nothing else, but not beside named electrodes.
-_SPARE = re.compile(r"(?:exg|erg|bip|x)[\s_-]*\d+|pol\s.*|e[12]-[am][12]|[xyz]|(?:re)?ref|gnd|cms|drl", re.I)
+_SPARE = re.compile(
+    r"(?:eeg[\s._:-]*)?(?:(?:exg|erg|bip|x)[\s_-]*\d+|[xyz]|(?:re)?ref|gnd|cms?|drl)(?:\s*[-:/]\s*[a-z]\w{0,3})?"
+    r"|pol\s.*|e[12]-[am][12]|[-.]+(?:-\d+)?",
+    re.IGNORECASE,
+)
+_BAND = re.compile(r"delta|theta|alpha|beta|gamma", re.IGNORECASE)
 _BRAIN_TYPES = {"eeg", "exg", "seeg", "ecog", "ieeg", "dbs"}
 
 
@@ -99,6 +105,12 @@ def names_other_signal(label: str) -> bool:
     return "not used" in label.lower() or any(_OTHER.fullmatch(word) for word in words)
 
 
+def name_band_powers(labels: Sequence[str]) -> bool:
+    """Tell whether at least half of the labels, and two or more, name frequency bands."""
+    bands = sum(bool(_BAND.search(label)) for label in labels)
+    return bands >= max(2, len(labels) / 2)
+
+
 def pick_channels(
     labels: Sequence[str],
     types: Sequence[str] | None = None,
@@ -117,7 +129,7 @@ def pick_channels(
         indices = _eeg_indices(labels, types or blank, units or blank)
     if not indices:
         raise EntrowatchError(
-            f"No channel looks like EEG among: {_listed(names)}. Name the ones to use with --channels."
+            f"No channel looks like EEG among: {_listed(names)}. If some are raw EEG, name them with --channels."
         )
     if len(indices) > MAX_CHANNELS:
         raise EntrowatchError(

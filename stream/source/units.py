@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,8 @@ _CHECK_S = 5.0
 # The spread of EEG within a block, in µV, from a suppressed background to a poor dry contact.
 _LOWEST = 0.4
 _HIGHEST = 250.0
+_MAINS_HZ = (50, 60, 100, 120, 150, 180)
+_UNDER_MAINS = (1 / 500, 1 / 3)  # What is left without mains: with less there is no signal, with more little mains.
 _UNITS = f"V, mV, uV, nV, the number of µV in one count, or a device: {', '.join(BY_NAME)}"
 _FIX = f"Give its unit with --unit: {_UNITS}."
 _SUPPLY_V = 12.0  # An amplifier's output stays within its supply.
@@ -190,11 +193,11 @@ def _infer(samples: Floats, spreads: Floats, stated: str, source: str) -> Scale:
 
 
 def _spreads(samples: Floats, fs: float) -> Floats:
-    return np.array([_spread(channel, max(_BLOCK, round(fs / 4))) for channel in samples])
+    return np.array([_spread(channel, max(_BLOCK, round(fs / 4)), fs) for channel in samples])
 
 
-def _spread(channel: Floats, block: int) -> float:
-    """The typical SD within a short block, free of offset and drift. Zero if the channel never moves."""
+def _spread(channel: Floats, block: int, fs: float) -> float:
+    """Return the typical SD within a short block, free of offset, drift and strong mains. Zero if it never moves."""
     values = channel[np.abs(channel) < 1e30].astype(np.float64)
     length = min(block, len(values))
     if length < 8:
@@ -205,8 +208,26 @@ def _spread(channel: Floats, block: int) -> float:
         return 0.0
     ramp = np.arange(length) - (length - 1) / 2
     blocks = blocks - np.outer(blocks @ ramp / (ramp @ ramp), ramp)
-    # The upper quartile, so that a quiet start does not decide.
+    whole = _typical_sd(blocks)
+    if length < _BLOCK:
+        return whole
+    mains = _mains_basis(length, fs)
+    rest = _typical_sd(blocks - blocks @ mains @ mains.T)
+    return rest if _UNDER_MAINS[0] * whole < rest < _UNDER_MAINS[1] * whole else whole
+
+
+def _typical_sd(blocks: Floats) -> float:
+    """Take the upper quartile, so that a quiet start does not decide."""
     return float(np.quantile(blocks.std(axis=1), 0.75, method="lower"))
+
+
+@lru_cache(maxsize=4)
+def _mains_basis(length: int, fs: float) -> Floats:
+    """Return orthonormal columns that span a line, and mains whose size and phase drift a little."""
+    phases = [2 * np.pi * hz * np.arange(length) / fs for hz in _MAINS_HZ if hz < fs / 2]
+    waves = [np.ones(length), *map(np.sin, phases), *map(np.cos, phases)]
+    ramp = np.linspace(-1, 1, length)
+    return np.linalg.qr(np.column_stack([*waves, *(wave * ramp for wave in waves)]))[0]
 
 
 def _resembles(size: float) -> str:

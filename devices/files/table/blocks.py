@@ -50,6 +50,7 @@ class RowEvent:
     reading: float
     """The time column's value, if the event has a row of its own. Else NaN."""
     text: str
+    column: str = ""
 
 
 @dataclass(frozen=True)
@@ -88,16 +89,16 @@ class BlockReader:
         times = self._times(rows, values)
         blank = self._blank(rows, samples)
         codes = {column: rows.cells(column.index) for column in plan.having("marker")}
-        found = [event for column, cells in codes.items() for event in self._events(cells, column, blank)]
-        keep = self._are_samples(samples, blank, event_rows=[row for row, _ in found])
+        found = [(*event, column) for column, cells in codes.items() for event in self._events(cells, column, blank)]
+        keep = self._are_samples(samples, blank, event_rows=[row for row, _, _ in found])
         for flag in flags:
             flagged = values[flag] == 0 if flag.role == "valid" else values[flag] > 0
             samples[:, flagged] = np.nan
         kept_before = np.cumsum(keep) - keep
         events = []
-        for row, text in found:
+        for row, text, column in found:
             reading = np.nan if times is None or keep[row] else float(times[row])
-            events.append(RowEvent(sample=int(kept_before[row]), reading=reading, text=text))
+            events.append(RowEvent(sample=int(kept_before[row]), reading=reading, text=text, column=column.name))
         return Block(
             samples=samples[:, keep],
             times=None if times is None else times[keep],

@@ -5,7 +5,7 @@ import numpy as np
 from ....stream.errors import EntrowatchError
 from ....stream.source.hints import Hints
 from ...boards import BOARDS, Dump, board_id, numbered
-from ..rate import mean_step
+from ..rate import holds_for_a_stretch, mean_step
 from ..times import is_unix_time
 from .columns import Column, is_lively
 from .layout import Layout
@@ -40,9 +40,12 @@ def _holds_unix_time(column: Column) -> bool:
 
 def _fits(board: Dump, columns: list[Column], step: float) -> bool:
     """The rate must agree, and EEG must end where the board's does. Stamps run slow when packets are lost."""
-    if not step or is_lively(columns[board.counter].values):
+    counter = columns[board.counter]
+    if not step or (counter.role != "counter" and is_lively(counter.values)):
         return False
     hz = 1 / step
+    if not 0.8 < hz / board.fs < 1.05 and holds_for_a_stretch(columns[board.time].values, board.fs):
+        hz = board.fs
     if not 0.8 < hz / board.fs < 1.05:
         return False
     # Boards with four channels and with eight share two widths.

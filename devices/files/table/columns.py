@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ....stream.arrays import Floats
+from ....stream.errors import EntrowatchError
 from ....stream.source.channels import is_site, names_other_signal
 from ....stream.source.units import microvolts_per, split_unit
 from ..times import MOMENT
@@ -24,6 +25,7 @@ _TIME = re.compile(
 _INDEX = re.compile(r"index|count|^(?:samples?|n|no|nr|idx|row|seq\w*|#)(?:$|[ _.]?(?:id|n[or]|num\w*|#))|^unnamed")
 _MARKER = re.compile(r"mark|event|trig|stim|annot|comment|elements|^(?:label|note)s?$")
 _NAMES_CHANNEL = re.compile(r"(?:ch|channel|electrode|lead|sensor)[ _]?(?:name|id|label|position)?")
+_HEXADECIMAL = re.compile(r"(?i)(?:0x)?[0-9a-f]{3,8}")
 _CHANNEL = re.compile(r"(?:eeg|exg|raw|ch|chan|channel|lead|electrode|[a-h])[\W_]*\d+|.*(?:eeg|exg).*")
 
 
@@ -56,6 +58,7 @@ def find_columns(layout: Layout, head: Rows) -> list[Column]:
             role = number_role(label, values)
         else:
             values = np.full(len(head), np.nan)
+            _refuse_hexadecimal(label, index, cells[index])
             role = _text_role(label, cells[index])
         if role == "other" and microvolts_per(unit) and not names_other_signal(label):
             role = "signal"
@@ -68,8 +71,16 @@ def counter_step(values: Floats) -> float:
     steps = np.diff(values[np.isfinite(values)])
     if steps.size < 3 or np.any(steps % 1):
         return 0.0
+    step = _usual_rise(steps, 0.85)
+    if step or steps.size < 2000:
+        return step
+    # A failing link upsets a counter for a while. No signal rises evenly for so many rows.
+    return max(_usual_rise(part, 0.98) for part in np.array_split(steps, steps.size // 1000))
+
+
+def _usual_rise(steps: Floats, share: float) -> float:
     step = float(np.median(steps))
-    return step if step > 0 and np.mean(steps == step) > 0.85 else 0.0
+    return step if step > 0 and np.mean(steps == step) > share else 0.0
 
 
 def is_lively(values: Floats) -> bool:
@@ -96,6 +107,15 @@ def _rises(values: Floats) -> bool:
 def _holds_numbers(layout: Layout, cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
     return 2 * int(np.isfinite(layout.notation.numbers(filled)).sum()) >= len(filled)
+
+
+def _refuse_hexadecimal(label: str, index: int, cells: list[str]) -> None:
+    """Refuse a lead in hexadecimal, which would be passed over as text while its quiet neighbours are read."""
+    may_be_a_lead = not label or _CHANNEL.fullmatch(label.lower())
+    if may_be_a_lead and len(set(cells)) > 10 and all(map(_HEXADECIMAL.fullmatch, cells)):
+        raise EntrowatchError(
+            f"Column {index + 1} holds hexadecimal numbers, such as {cells[0]}. Convert them to decimal."
+        )
 
 
 def _text_role(label: str, cells: list[str]) -> Role:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....stream.errors import EntrowatchError
-from ....stream.source.channels import is_site
+from ....stream.source.channels import is_site, name_band_powers, names_other_signal
 from ....stream.source.hints import Hints
 from ....stream.source.known_devices import DEVICES, KnownDevice
 from ....stream.source.units import UNSCALED
@@ -14,7 +14,9 @@ from ...boards import Dump
 from ..rate import has_rate
 from . import openbci, opensignals
 from .brainflow_dump import find_board
+from .cells import split
 from .columns import Column, Role, is_lively
+from .heading import is_comment
 from .layout import Layout
 from .shapes import is_whole, shape_of
 from .title import stated_rate, stated_start, stated_unit
@@ -69,6 +71,7 @@ def identify(layout: Layout, columns: list[Column], hints: Hints) -> Export:
 
 def _of_unknown_program(layout: Layout, columns: list[Column], fs: float | None) -> Export:
     _refuse_long_form(columns)
+    _refuse_band_powers(layout, columns)
     labels = [column.label.lower() for column in columns]
     notes = []
     if len(columns) > 1 and not any(labels):
@@ -99,7 +102,7 @@ def _by_names(device: KnownDevice, layout: Layout, columns: list[Column]) -> lis
         return None
     summaries = [column for column in columns if device.summaries and _matches(device.summaries, column.label)]
     if not eeg or any(_changes_often(column) for column in summaries):
-        raise EntrowatchError(f"It holds summaries, such as band powers, but no waveform. {device.advice}")
+        raise _no_waveform(device.advice)
     return [replace(column, role=_role_beside_eeg(column, column in eeg)) for column in columns]
 
 
@@ -192,6 +195,23 @@ def _refuse_long_form(columns: list[Column]) -> None:
                 f"Its column {column.name!r} puts the channels under one another. "
                 "Save the table with one column for each channel."
             )
+
+
+def _refuse_band_powers(layout: Layout, columns: list[Column]) -> None:
+    """Judge by the signals' names or, where names do not fit the columns, by the line above them."""
+    if any(layout.labels):
+        names = [column.label for column in columns if column.role == "signal"]
+        others = [name for name in names if not names_other_signal(name)]
+        found = name_band_powers(names) and not others
+    else:
+        above = [line for line in layout.title if line.strip() and not is_comment(line)]
+        found = above and name_band_powers(split(above[-1], layout.notation.delimiter))
+    if found:
+        raise _no_waveform(KnownDevice.advice)
+
+
+def _no_waveform(advice: str) -> EntrowatchError:
+    return EntrowatchError(f"It holds summaries, such as band powers, but no waveform. {advice}")
 
 
 def _on_other_rows(columns: list[Column]) -> list[Column]:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from ....stream.errors import EntrowatchError
 from .cells import Notation, is_missing, is_value, split
@@ -58,6 +58,7 @@ def find_layout(lines: list[str], eeg_lines: str = "") -> Layout:
         raise _no_table()
     nearly_full = [at for at in valued if len(filled[at]) > 0.9 * len(rows)]
     least = 1 + max(nearly_full, default=valued[0])
+    least = _width_at_first(lines, delimiter, least) or least
     notation = find_notation(delimiter, [filled[at] for at in valued])
     body = Body(delimiter=delimiter, rows=rows, valued=valued, least=least)
     first_row = find_first_row(lines[: MAX_TITLE_LINES + 20], body)
@@ -90,6 +91,18 @@ def _sample_of_data(lines: list[str]) -> list[str]:
     count = max(5, min(400, _SAMPLE_CHARS // line_length))
     odd_stride = max(1, len(later) // count) | 1  # So that rows of two alternating kinds both show.
     return later[::odd_stride]
+
+
+def _width_at_first(lines: list[str], delimiter: str, least: int) -> int | None:
+    """Return the width of the names and the rows under them, if later rows gain a column, as one for markers."""
+    rows = (split(line, delimiter) for line in lines[:MAX_TITLE_LINES] if line.strip())
+    for names, first in pairwise(rows):
+        if len(first) >= least and any(map(is_value, first)):
+            break
+        is_heading = all(names) and not any(map(is_value, names))
+        if is_heading and 1 < len(names) == len(first) >= least - 2 and all(map(is_value, first)):
+            return len(names)
+    return None
 
 
 def _usual_width(rows: list[list[str]], n_lines: int) -> int:

@@ -13,7 +13,7 @@ from ....stream.source import Chunk, Labelled, Marker, SourceInfo
 from ....stream.source.channels import Picked, pick_channels
 from ....stream.source.hints import Hints
 from ..eegfile import EegFile, assemble
-from ..rate import is_usual_rate, mean_step
+from ..rate import Part, is_usual_rate, mean_step, with_parts_blanked
 from ..text import line_blocks, text_length
 from ..times import MOMENT, date_order, is_unix_time
 from .blocks import Block, BlockReader, Plan
@@ -23,7 +23,7 @@ from .layout import Layout, find_layout
 from .repeats import surplus_share
 from .rows import Rows
 from .stamper import Stamper, Timing, astray
-from .timing import Times, find_timing, keeps_rate
+from .timing import Times, find_timing, keeps_rate, refuse_slow_rows
 from .title import stated_labels
 
 # The beginning, from which the table is understood, ends at whichever comes first.
@@ -40,7 +40,12 @@ def open_table(path: Path, hints: Hints) -> EegFile:
         layout = replace(layout, labels=tuple(labels_in_title))
     head = Rows(lines[layout.first_row :], layout, layout.first_row, unended)
     export = identify(layout, find_columns(layout, head), hints)
-    picked, signals = _pick(layout, export, hints)
+    try:
+        picked, signals = _pick(layout, export, hints)
+    except EntrowatchError:
+        if not hints.channels:  # Before --channels is advised, see whether there is a waveform at all.
+            refuse_slow_rows(export, _with_time(Plan(layout, export, []), head).time, hints.fs)
+        raise
     plan = _with_time(Plan(layout, export, signals), head)
     plan, repeats_note = _without_repeats(plan, head, hints.fs)
     block = BlockReader(plan).read(head)
@@ -53,6 +58,8 @@ def open_table(path: Path, hints: Hints) -> EegFile:
     missing = np.count_nonzero(np.isnan(block.samples))
     if missing:
         notes.append(f"{missing} of its first {block.samples.size} values are missing or unreadable.")
+    if timing.count and block.counts is not None and timing.count.disordered(block.counts).any():
+        notes.append("Where its counter repeats itself or runs back, the samples are left out.")
     head_s = block.samples.shape[1] / timing.fs
     time_name = plan.time.name if plan.time else None
     info = SourceInfo(
@@ -174,7 +181,7 @@ def _chunks(path: Path, plan: Plan, timing: Timing) -> Iterator[Chunk]:
         lines_read += len(lines)
         count = block.samples.shape[1]
         if not count:
-            markers = [Marker(last_stamp, event.text) for event in block.events]
+            markers = [Marker(last_stamp, event.text, event.column) for event in block.events]
             yield Chunk(block.samples, np.empty(0), tuple(markers))
             continue
         stamps, places, markers = stamper.stamp(block.times, block.counts, count)
@@ -182,7 +189,10 @@ def _chunks(path: Path, plan: Plan, timing: Timing) -> Iterator[Chunk]:
         samples[:, places] = block.samples
         row_stamps = stamps[places]
         markers += _event_markers(block, row_stamps, timing)
-        markers += _blank_where_astray(samples, stamps, timing)
+        if timing.count and block.counts is not None and not timing.counts_in_time_column:
+            samples[:, places[timing.count.disordered(block.counts)]] = np.nan
+        samples, stamps, left_out = with_parts_blanked(samples, stamps, _parts_astray(stamps, timing), timing.fs)
+        markers += left_out
         labelled = tuple(
             Labelled(row_stamps[run.first], row_stamps[run.last] - row_stamps[run.first] + 1 / timing.fs, run.text)
             for run in block.runs
@@ -196,19 +206,15 @@ def _event_markers(block: Block, row_stamps: Floats, timing: Timing) -> Iterator
         row = min(event.sample, len(row_stamps) - 1)
         own_s = 0.0 if block.times is None else (event.reading - block.times[row]) * (timing.unit_s or 0)
         # No reading, or one from across a change of the clock, leaves the event at its sample.
-        yield Marker(float(row_stamps[row] + (own_s if abs(own_s) < 1800 else 0)), event.text)
+        yield Marker(float(row_stamps[row] + (own_s if abs(own_s) < 1800 else 0)), event.text, event.column)
 
 
-def _blank_where_astray(samples: Floats, stamps: Floats, timing: Timing) -> list[Marker]:
-    """Nothing is measured where the rate does not hold. An odd rate that does not hold was never a rate."""
-    markers = []
-    for part in astray(stamps, timing):
-        if not (timing.rate_stated or is_usual_rate(timing.fs)):
-            raise EntrowatchError(
-                f"Its time stamps show no steady rate: {timing.fs:.3g} rows a second at first, and "
-                f"{part.hz:.3g} later. Record it again with a program that keeps every sample."
-            )
-        samples[:, part.rows] = np.nan
-        text = f"Left out: {part.hz:.3g} rows a second, not {timing.fs:g}"
-        markers.append(Marker(float(stamps[part.rows.start]), text))
-    return markers
+def _parts_astray(stamps: Floats, timing: Timing) -> list[Part]:
+    """Find where the rate does not hold. An odd rate that does not hold was never a rate."""
+    parts = astray(stamps, timing)
+    if parts and not (timing.rate_stated or is_usual_rate(timing.fs)):
+        raise EntrowatchError(
+            f"Its time stamps show no steady rate: {timing.fs:.3g} rows a second at first, and "
+            f"{parts[0].hz:.3g} later. Record it again with a program that keeps every sample."
+        )
+    return parts

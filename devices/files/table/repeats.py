@@ -25,7 +25,8 @@ def surplus_share(samples: Floats) -> float:
 
 
 def _chance_of_a_repeat(channel: Floats) -> float:
-    """A step of nothing is about as likely as one of a count upwards."""
-    steps = np.abs(np.diff(channel))
+    """Count the steps to the next level up, which are about as likely. Levels lie unevenly if digits are rounded."""
+    levels = np.unique(channel[np.isfinite(channel)], return_inverse=True)[1]
+    steps = np.abs(np.diff(levels))
     steps = steps[steps > 0]
-    return float(np.mean(steps < 1.5 * steps.min()) / 2) if steps.size else 1.0
+    return float(np.mean(steps == 1) / 2) if steps.size else 1.0

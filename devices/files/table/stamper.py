@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ....stream.arrays import Floats
+from ....stream.arrays import Flags, Floats
 from ....stream.source import Marker
-from ..rate import Part, part_rates
+from ..rate import MOST_STRAY, SLOWEST_SHARE, Part, stray_parts
 from ..times import DAY_S
 
 # A longer loss shows in the stamps themselves, as a gap.
@@ -15,9 +15,7 @@ _LONGEST_FILL_S = 1.0
 # Lost samples for each one present, in a block. It bounds the memory that a damaged counter can claim.
 _MOST_FILLED = 3
 _LONGEST_SKIP_S = 7 * DAY_S
-SLOWEST_SHARE = 0.75  # Of a stated rate. Rows that come more slowly are more than lost packets can explain.
-_PART_S = 20.0
-_MOST_STRAY = 0.05
+_COUNTED_TOGETHER = 33  # Rows over which a counter's disorder is judged.
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,16 @@ class Count:
         around_damage = pairs == 2
         steps[:-1][around_damage] = 1
         steps[1:][around_damage] = 1
-        return np.where((steps > 1) & (steps % 1 == 0), steps - 1, 0)
+        return np.where((steps > 1) & (steps % 1 == 0) & ~self.disordered(counts), steps - 1, 0)
+
+    def disordered(self, counts: Floats) -> Flags:
+        """Flag the rows around which it keeps repeating itself or running back, as when a radio link fails."""
+        if len(counts) < _COUNTED_TOGETHER:
+            return np.zeros(len(counts), bool)
+        steps = np.diff(counts, prepend=np.nan) / self.step
+        if self.cycle:
+            steps = (steps + self.cycle // 2) % self.cycle - self.cycle // 2
+        return np.convolve(steps <= 0, np.ones(_COUNTED_TOGETHER), "same") > 3
 
 
 @dataclass(frozen=True)
@@ -77,14 +84,8 @@ def astray(stamps: Floats, timing: Timing) -> list[Part]:
     """The parts of a block whose rows do not come at the table's rate."""
     if timing.unit_s is None:
         return []
-    rows_a_part = round(timing.fs * max(_PART_S, 10 * timing.burst_s))
-    fewest = round(timing.fs * max(4.0, 10 * timing.burst_s))
-    slowest = SLOWEST_SHARE if timing.rate_stated else 1 - _MOST_STRAY
-    return [
-        part
-        for part in part_rates(stamps, max(fewest, min(rows_a_part, len(stamps))), timing.polled)
-        if not slowest - part.doubt <= part.hz / timing.fs <= 1 + _MOST_STRAY + part.doubt
-    ]
+    slowest = SLOWEST_SHARE if timing.rate_stated else 1 - MOST_STRAY
+    return stray_parts(stamps, timing.fs, timing.burst_s, slowest, timing.polled)
 
 
 def undo_clock_changes(stamps: Floats) -> tuple[Floats, Floats]:
@@ -167,7 +168,9 @@ class Stamper:
         stamps = readings[nearest] + (rows - nearest) / self._timing.fs
         changes = np.flatnonzero(np.abs(turns) == 3600) if self._timing.dated else ()
         return stamps, [
-            Marker(float(stamps[row]), f"The clock went {'back' if turns[row] < 0 else 'forward'} an hour")
+            Marker(
+                float(stamps[row]), f"The clock went {'back' if turns[row] < 0 else 'forward'} an hour", incidental=True
+            )
             for row in changes
         ]
 

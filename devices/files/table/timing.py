@@ -8,15 +8,26 @@ import numpy as np
 from ....stream.arrays import Floats
 from ....stream.errors import EntrowatchError
 from ..eegfile import MAX_FS, MIN_FS, check_rate
-from ..rate import burst_step, doubt_of, has_rate, mean_step, nominal_rate, part_rates
+from ..rate import (
+    SLOWEST_SHARE,
+    burst_step,
+    doubt_of,
+    has_rate,
+    holds_for_a_stretch,
+    mean_step,
+    nominal_rate,
+    part_rates,
+)
 from ..times import LOCAL_TIME_NOTE, is_unix_time, local_shift
 from .columns import Column, counter_step
 from .exporters import Export
-from .stamper import SLOWEST_SHARE, Count, Timing, lie_on_grid, undo_clock_changes
+from .stamper import Count, Timing, lie_on_grid, undo_clock_changes
 from .title import SECONDS_IN
 
 _MOST_ROOM = 256
 _RECENT_UNIX_S = (1.2e9, 2.3e9)  # 2008 to 2042.
+_FASTEST_GUESSED_HZ = 2100
+_COMPACT_DATE = re.compile(r"(?:20)?\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d")
 _UNIT_NAMES = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
 
@@ -50,6 +61,12 @@ def keeps_rate(export: Export, times: Times, given_fs: float | None) -> bool:
     return has_rate(times.values, [fs] if fs else export.rates, 0.015)
 
 
+def refuse_slow_rows(export: Export, time: Column | None, fs: float | None) -> None:
+    """Refuse a table whose column of time shows too few rows a second for a waveform."""
+    if time and (step := _steady_step(time.values)):
+        _time_unit(time, time.values, step, export.fs or fs, export.advice)
+
+
 def _rate_and_clock(export: Export, times: Times | None, counts: Floats | None, given_fs: float | None) -> Timing:
     known_fs = given_fs if export.fs is None else export.fs
     for rate in (known_fs, given_fs):
@@ -70,13 +87,17 @@ def _rate_and_clock(export: Export, times: Times | None, counts: Floats | None, 
             return replace(_stamped(export, times, values * unit_s, unit_s, given_fs), count=count)
         except _OtherRate as other:
             if not given_fs:
-                raise EntrowatchError(f"{other} If you know the true rate, give it with --fs.") from None
+                raise EntrowatchError(
+                    f"{other} If only the stamps are wrong, and no sample is lost or repeated, give the rate with --fs."
+                ) from None
             note = f"{other} They are not used: the rate is that of --fs."
     elif step and count is None and counter_step(values) == 1 and known_fs:
         return Timing(known_fs, count=_count(values), counts_in_time_column=True)
     if known_fs is None:
+        slow = f" In milliseconds, it shows {_pace(step / 1000)}, which is no waveform." if step > 1000 / MIN_FS else ""
         raise EntrowatchError(
-            f"It has a column {times.column.name!r} that does not tell the rate. Give the sampling rate with --fs."
+            f"It has a column {times.column.name!r} that does not tell the rate.{slow} "
+            "If each row is a sample of raw EEG, give the sampling rate with --fs."
         )
     return Timing(given_fs or known_fs, count=count, notes=(note,))
 
@@ -102,7 +123,12 @@ def _stamped(export: Export, times: Times, stamps: Floats, unit_s: float, given_
     measured = 1 / mean_step(stamps, times.polled)
     burst_s = burst_step(stamps)
     doubt = doubt_of(measured, burst_s, len(finite))
-    fs = _stated_rate(export, measured, doubt, given_fs)
+    try:
+        fs = _stated_rate(export, measured, doubt, given_fs)
+    except _OtherRate:  # The stretches that stray from the rate are left out later.
+        fs = next((rate for rate in _own_rates(export) if holds_for_a_stretch(stamps, rate)), None)
+        if fs is None:
+            raise
     stated = fs is not None
     if fs is None:
         measured = _lasting_rate(stamps, measured, burst_s, times.polled)
@@ -110,7 +136,8 @@ def _stamped(export: Export, times: Times, stamps: Floats, unit_s: float, given_
     check_rate(fs)
     notes = []
     if not _agrees(measured, fs, doubt):
-        notes.append(f"Its time stamps show {measured:.4g} rows a second, so samples may be missing.")
+        fault = "missing" if measured < fs else "repeated"
+        notes.append(f"Its time stamps show {measured:.4g} rows a second, so samples may be {fault}.")
     start = float(np.median(finite[:9]))
     dated = is_unix_time(start)
     if unit_s != 1 and not dated and not _stated_unit(times.column):
@@ -136,9 +163,13 @@ def _agrees(hz: float, other_hz: float, doubt: float) -> bool:
     return abs(hz / other_hz - 1) <= max(doubt, 0.011)
 
 
+def _own_rates(export: Export) -> tuple[float, ...]:
+    return (export.fs,) if export.fs else export.rates
+
+
 def _stated_rate(export: Export, measured: float, doubt: float, given_fs: float | None) -> float | None:
     """The rate of the file or its device, if there is one. Lost packets slow the stamps; nothing speeds them up."""
-    rates = (export.fs,) if export.fs else export.rates
+    rates = _own_rates(export)
     slowest = SLOWEST_SHARE - doubt if export.fs else 0.88
     fitting = [rate for rate in rates if slowest < measured / rate < 1.015 + doubt]
     if fitting:
@@ -192,6 +223,11 @@ def _stated_unit(column: Column) -> float | None:
 
 def _time_unit(column: Column, values: Floats, step: float, fs: float | None, advice: str) -> float | None:
     """The seconds in one unit of the column: as stated, as a date implies, or as makes an EEG rate."""
+    finite = values[np.isfinite(values)]
+    if all(_COMPACT_DATE.fullmatch(f"{value:.15g}") for value in finite[:: 1 + len(finite) // 20]):
+        rows_a_second = len(finite) / len(np.unique(finite))
+        if 2 < rows_a_second < MIN_FS:
+            raise EntrowatchError(f"It has {_pace(1 / rows_a_second)}, not a waveform. {advice}")
     sure = _stated_unit(column) or _unit_as_a_date(float(np.nanmedian(values)))
     if sure:
         step_s = step * sure
@@ -204,8 +240,15 @@ def _time_unit(column: Column, values: Floats, step: float, fs: float | None, ad
         return None
     for unit in _UNIT_NAMES:
         rate = 1 / (step * unit)
-        if (fs and abs(rate / fs - 1) < 0.1) or (not fs and 90 <= rate <= 2100):
+        if (fs and abs(rate / fs - 1) < 0.1) or (not fs and 90 <= rate <= _FASTEST_GUESSED_HZ):
             return unit
+    # Whole numbers may be the ticks of any clock, but fractions are seconds or milliseconds.
+    may_be_milliseconds = MIN_FS <= 1000 / step <= _FASTEST_GUESSED_HZ
+    if 1 / step < MIN_FS and np.any(finite % 1) and not may_be_milliseconds:
+        raise EntrowatchError(
+            f"It has {_pace(step)}, not a waveform. {advice} "
+            "If its times are not in seconds, put their unit in the heading, as in `time (ms)`."
+        )
     return None
 
 

@@ -43,7 +43,7 @@ def test_each_is_read_as_eeg_in_microvolts(recordings, name, fs, shape, first, d
     [
         ("muse/mind-monitor-1hz.csv", "one row a second, not a waveform.*Recording Interval to Constant"),
         ("sleep/single-lead-100hz.csv", "--fs"),
-        ("sleep/stages.csv", "No channel looks like EEG"),
+        ("sleep/stages.csv", "one row every 164 seconds, not a waveform"),
         ("formats/clock-resets.xdf", "--unit"),
     ],
 )
