@@ -1,7 +1,8 @@
 """entrowatch: EEG complexity, live and from files. For research use only: it never states a diagnosis.
 
-`analyze` turns a recording into a table, and `Analyzer` takes samples as they come. The measures themselves are
-in `entrowatch.stream.measures`. Each name is imported when it is first used.
+`analyze` turns recordings into a table, `study` gives its statistics, and `methods` describes both for a paper.
+`Analyzer` takes samples as they come. The measures themselves are in `entrowatch.stream.measures`.
+Each name is imported when it is first used.
 """
 
 from importlib import import_module
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .monitor.offline.changes import find_changes
     from .monitor.offline.from_python import analyze
+    from .monitor.offline.methods import methods
+    from .monitor.study.from_python import study
     from .stream import Analyzer, EntrowatchError, Hints, Settings
 
     __version__: str
@@ -18,12 +21,18 @@ __all__ = ["Analyzer", "EntrowatchError", "Hints", "Settings", "analyze", "find_
 _HOMES = {"analyze": ".monitor.offline.from_python", **dict.fromkeys(__all__[:4], ".stream")}
 _HOMES["find_changes"] = ".monitor.offline.changes"
 
+__all__ += ["methods", "study"]
+_HOMES |= {"methods": ".monitor.offline.methods", "study": ".monitor.study.from_python"}
+
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module(".stream.version", __name__).VERSION
     if name in _HOMES:
-        return getattr(import_module(_HOMES[name], __name__), name)
+        found = getattr(import_module(_HOMES[name], __name__), name)
+        if name in ("analyze", "Analyzer", "live"):
+            import_module(".monitor.offline.compiling", __name__).announce_compiling()
+        return found
     if name in ("devices", "stream", "monitor"):
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -42,4 +42,5 @@ def test_the_guide_to_files_works_as_written(tmp_path):
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True, text=True)
     assert "4 channels: Fp1, Fp2, O1, O2" in done.stdout
     assert re.search(r"^120\.0 0\.\d+$", done.stdout, re.MULTILINE)
+    assert re.search(r"^ +right +Fp1 +\d\.\d+$", done.stdout, re.MULTILINE)  # The trials.
     assert "Band SampEn" in (tmp_path / "sample.html").read_text(encoding="utf-8")

@@ -1,11 +1,13 @@
 """The commands that work on files and recording folders."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ...stream.errors import EntrowatchError
+from ...stream.measures.table import needs_band
 from ...stream.setting_fields import Option
 from ...stream.settings import Settings
 from ...stream.source.hints import Hints
@@ -14,7 +16,13 @@ from .groups import Workers
 
 _PROTOCOL = Option("protocol", "", str, choices=("tsai", "abasolo", "frantzidis", "hht"))
 _PROTOCOL_HELP = f"A paper's analysis, on separate clean epochs: {', '.join(_PROTOCOL.choices)}."
+_NO_PROTOCOL = "none"
+_STUDY_PROTOCOL_HELP = (
+    f"{_PROTOCOL_HELP} With {_NO_PROTOCOL}, sliding windows and any measure. "
+    "Default: tsai, unless --extra or --measures asks for a measure that no paper has."
+)
 Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="EEG files or recording folders.")]
+Task = Annotated[str | None, typer.Option(metavar="NAME", help="Of a BIDS dataset, take only this task.")]
 
 
 @with_settings("markers")
@@ -29,20 +37,33 @@ def analyze(
     start: Annotated[str, typer.Option(metavar="SECONDS", help="Begin this far into the recording.")] = "0",
     duration: Annotated[str | None, typer.Option(metavar="SECONDS", help="Analyse only this much.")] = None,
     by: Annotated[
-        str | None, typer.Option(metavar="annotation", help="One row for each annotated condition and lead.")
+        str | None,
+        typer.Option(metavar="annotation", help="One row for each condition and lead. `event` counts alarms too."),
     ] = None,
+    events: Annotated[
+        str | None, typer.Option(metavar="NAMES", help="One row for each trial and lead: the events that start one.")
+    ] = None,
+    tmin: Annotated[
+        str | None, typer.Option(metavar="SECONDS", help="A trial's start, from its event. Default: 0.")
+    ] = None,
+    tmax: Annotated[str | None, typer.Option(metavar="SECONDS", help="A trial's end, from its event.")] = None,
+    task: Task = None,
 ) -> None:
     """Compute entropy and band powers from EEG files, into a CSV table."""
     protocol = protocol and _PROTOCOL.parse(protocol)
     start_s = Option("start", "", low=0, high=1e9).parse(start)
     duration_s = None if duration is None else Option("duration", "", low=0.01, high=1e9).parse(duration)
-    by_annotation = by is not None and bool(Option("by", "", str, choices=("annotation",)).parse(by))
+    by = by if by is None else Option("by", "", str, choices=("annotation", "event")).parse(by)
 
     from ..offline.analyze import analyze
     from ..offline.recorded import settings_as_recorded
+    from ..offline.trials import Trials
 
     if not protocol:
         settings = settings_as_recorded(paths, given["settings"]) or settings
+    trials = Trials.of(events, tmin, tmax)
+    if trials:
+        settings = trials.fitted(settings, given["settings"])
     code = analyze(
         paths,
         out,
@@ -53,7 +74,10 @@ def analyze(
         duration_s=duration_s,
         jobs=workers.jobs,
         scheduler=workers.scheduler,
-        by_annotation=by_annotation,
+        by_annotation=by is not None,
+        with_incidental=by == "event",
+        trials=trials,
+        task=task,
     )
     raise typer.Exit(code)
 
@@ -62,11 +86,14 @@ def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder made by `watch --record`.")],
     out: Annotated[Path, typer.Option(metavar="PATH", help="A path ending in .csv, or a folder for BIDS-EEG.")],
     subject: Annotated[str, typer.Option(metavar="LABEL", help="The BIDS subject label.")] = "01",
+    all_events: Annotated[
+        bool, typer.Option("--all-events", help="In BIDS, list alarms and gaps beside the marks.")
+    ] = False,
 ) -> None:
     """Export a recording folder: its readings as CSV, or its EEG as BIDS."""
     from ..offline.export import export
 
-    export(folder, out, subject)
+    export(folder, out, subject, all_events)
 
 
 @with_settings("markers")
@@ -133,30 +160,40 @@ def recompute(
 
 @with_settings("markers")
 def study(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or TSV with a row for each recording.")],
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or TSV of recordings, or a BIDS dataset.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and the page.")],
     workers: Workers,
     hints: Hints,
     settings: Settings,
-    protocol: Annotated[str, typer.Option(metavar="NAME", help=_PROTOCOL_HELP)] = "tsai",
+    given: dict[str, Any],
+    protocol: Annotated[str | None, typer.Option(metavar="NAME", help=_STUDY_PROTOCOL_HELP)] = None,
     group: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of groups.")] = None,
-    compare: Annotated[str | None, typer.Option(metavar="A,B", help="The two groups to compare.")] = None,
+    compare: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The two groups, or conditions, to compare.")
+    ] = None,
     score: Annotated[str | None, typer.Option(metavar="COLUMN", help="A score to correlate, such as MMSE.")] = None,
     covariates: Annotated[str, typer.Option(metavar="COLUMNS", help="Columns to adjust for, such as Age.")] = "",
+    within: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of conditions that each person has both of.")
+    ] = None,
+    task: Task = None,
 ) -> None:
-    """Compare groups of people, or relate their EEG to a score, from a table of recordings."""
+    """Compare groups or conditions, or relate people's EEG to a score, from a table of recordings."""
     listed = Option("", "", tuple).parse
     pair = listed(compare) if compare is not None else None
     if pair is not None and len(pair) != 2:
         raise EntrowatchError(f"--compare needs two different groups, as in A,C, not {compare!r}.")
-    protocol = _PROTOCOL.parse(protocol)
+    if protocol is None:
+        asks_for_the_band = "measures" in given["settings"] and needs_band(settings.measures)
+        protocol = _NO_PROTOCOL if asks_for_the_band or settings.extra else "tsai"
+    protocol = replace(_PROTOCOL, choices=(*_PROTOCOL.choices, _NO_PROTOCOL)).parse(protocol)
 
     from ..study import study
 
     exit_code = study(
         table,
         out,
-        protocol=protocol,
+        protocol=None if protocol == _NO_PROTOCOL else protocol,
         group=group,
         compare=pair,
         score=score,
@@ -165,5 +202,7 @@ def study(
         hints=hints,
         jobs=workers.jobs,
         scheduler=workers.scheduler,
+        within=within,
+        task=task,
     )
     raise typer.Exit(exit_code)

@@ -2,25 +2,29 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ...devices.files import EegFile
-from ...stream.causes import GAP, MASKED, MISSING, REASONS, RELIABLE, SHOWN, WARMING_UP
+from ...stream.causes import GAP, MAINS, MASKED, MISSING, REASONS, RELIABLE, SHOWN, WARMING_UP
 from ...stream.errors import EntrowatchError
-from ...stream.pipeline import Pipeline, Span, runs
+from ...stream.pipeline import WHOLE, Pipeline, Span, runs
 from ...stream.protocols.papers import Protocol, protocol_named
 from ...stream.protocols.protocol_run import ProtocolRun, parameters
 from ...stream.readings import Reading
 from ...stream.settings import Settings
 from ...stream.source import Chunk
 from ...stream.source.hints import Hints
-from ...stream.version import VERSION
+from ...stream.version import VERSION, build
 from ..output.tables import ReadingColumns
-from .conditions import Conditions, summary_columns
+from .annotations import Annotations, read_annotations
+from .conditions import Conditions
+from .means import Mean, mean_columns
+from .stretches import Measuring, Stretch
+from .trials import Trials
 
-_NO_SAMPLES = {REASONS[cause] for cause in (WARMING_UP, GAP, MASKED, MISSING)}
+_NOT_THE_UNIT = {REASONS[cause] for cause in (WARMING_UP, GAP, MASKED, MISSING, MAINS)}
 SLIDING_ONLY = ("band_edges", "mse_scales", "extra")
 """Settings that no protocol heeds."""
 _EPOCH_COLUMNS = ("file", "time", "seconds", "channel", "sampen", "pe", "quality", "reason", "epoch")
@@ -36,6 +40,10 @@ class Recipe:
     span: Span = field(default_factory=Span)
     version: str = VERSION
     by_annotation: bool = False
+    with_incidental: bool = False
+    """Whether events such as alarms start conditions too."""
+    trials: Trials | None = None
+    build: str = field(default_factory=build)
 
     def record(self) -> dict[str, Any]:
         """All that the results depend on, for the JSON file beside them."""
@@ -48,14 +56,20 @@ class Recipe:
             "parameters": self._parameters(protocol) if protocol else self.settings.stored(),
             "hints": asdict(self.hints),
             **asdict(self.span),
-            "by": "annotation" if self.by_annotation else None,
+            "by": ("event" if self.with_incidental else "annotation") if self.by_annotation else None,
+            "trials": self.trials and {name: getattr(self.trials, name) for name in ("events", "tmin", "tmax")},
+            "build": self.build,
         }
 
     def _parameters(self, protocol: Protocol) -> dict[str, Any]:
         return {name: value for name, value in parameters(protocol, self.settings).items() if name not in SLIDING_ONLY}
 
     def columns(self) -> list[str]:
-        return summary_columns(self.window_columns()) if self.by_annotation else self.window_columns()
+        if self.trials:
+            return ["file", "trial", "condition", "onset", "channel", *mean_columns(self.window_columns())]
+        if self.by_annotation:
+            return ["file", "annotation", "channel", *mean_columns(self.window_columns())]
+        return self.window_columns()
 
     def window_columns(self) -> list[str]:
         """Of a row for each window or epoch."""
@@ -73,9 +87,9 @@ class Result:
     rows: int
     fs: float
     epochs: dict[str, int]
-    """With a protocol, each lead's number of epochs."""
+    """Each lead's number of epochs, or of reliable windows."""
     means: dict[str, dict[str, float]]
-    """With a protocol, each lead's values averaged over its epochs."""
+    """Each lead's values averaged over those."""
 
 
 class Analysis:
@@ -103,12 +117,12 @@ class Analysis:
     def __iter__(self) -> Iterator[list[Any]]:
         recipe = self._recipe
         protocol = protocol_named(recipe.protocol) if recipe.protocol else None
-        rows = self._epoch_rows(protocol) if protocol else self._reading_rows()
-        if recipe.by_annotation:
-            window_s = protocol.epoch_s if protocol else recipe.settings.window_s
-            conditions = Conditions(self._recording, window_s)
-            rows = conditions.summarise(self._label, recipe.window_columns(), rows)
-            self._notes += conditions.notes(adjustable=protocol is None)
+        if recipe.trials:
+            rows = self._trial_rows(recipe.trials)
+        elif recipe.by_annotation:
+            rows = self._condition_rows(protocol)
+        else:
+            rows = self._epoch_rows(protocol) if protocol else self._reading_rows()
         for row in rows:
             self._rows += 1
             yield row
@@ -127,12 +141,17 @@ class Analysis:
         table = ReadingColumns(self._recipe.settings.stored())
         valued = False
         reliable: Counter[bool] = Counter()
+        means = self._new_means()
         for reading in self._readings():
             for lead in reading.channels.values():
                 valued = valued or lead.quality >= SHOWN
-                if lead.reason not in _NO_SAMPLES:
+                if lead.reason not in _NOT_THE_UNIT:
                     reliable[lead.quality >= RELIABLE] += 1
-            yield from table.rows(self._label, reading)
+            for name, row in zip(reading.channels, table.rows(self._label, reading), strict=True):
+                means[name].add(dict(zip(table.columns, row, strict=True)))
+                yield row
+        self._epochs = {name: mean.windows for name, mean in means.items()}
+        self._means = {name: mean.values() for name, mean in means.items()}
         if not valued:
             needed_s = SHOWN * self._recipe.settings.window_s / 100
             self._notes.append(
@@ -163,6 +182,79 @@ class Analysis:
                 f"{info.name} gives no reading in {held_s:.1f} s, with one due every {settings.hop_s:g} s. "
                 "Use a longer stretch, or a shorter --hop."
             )
+
+    def _trial_rows(self, trials: Trials) -> Iterator[list[Any]]:
+        annotations = read_annotations(self._recording)
+        events, notes = trials.among(annotations.markers, self._info.name)
+        self._notes += notes
+        span = self._recipe.span
+        slack_s = 1 / self._info.fs
+        length_s = sum(annotations.run_lengths_s)
+        span.check_start(self._info.name, length_s)
+        every = [Stretch(event.stamp + trials.tmin, event.stamp + trials.tmax, k) for k, event in enumerate(events)]
+        asked = [one for one in every if span == WHOLE or span.start_s <= one.start_s < one.end_s <= span.end_s]
+        inside = [one for one in asked if -slack_s < one.start_s and one.end_s < length_s + slack_s]
+        means = self._means_within(annotations, inside, (one.key for one in asked))
+        measured = {one.key for one in inside}
+        lacking = 0
+        for k, by_lead in means.items():
+            event = events[int(k)]
+            about = {"trial": k, "condition": event.text, "onset": float(event.stamp)}
+            yield from self._mean_rows(about, by_lead, REASONS[GAP] if k in measured else "outside the recording")
+            lacking += not any(mean.windows for mean in by_lead.values())
+        if lacking:
+            self._notes.append(f"{lacking} of {len(means)} trials have no value. The reason column says why.")
+
+    def _condition_rows(self, protocol: Protocol | None) -> Iterator[list[Any]]:
+        recipe = self._recipe
+        annotations = read_annotations(self._recording)
+        conditions = Conditions(self._info.name, annotations, recipe.with_incidental)
+        recipe.span.check_start(self._info.name, max(annotations.run_lengths_s))
+        self._notes += conditions.notes(protocol.epoch_s if protocol else recipe.settings.window_s, not protocol)
+        if protocol:
+            means = self._means_of_epochs(protocol, annotations, conditions)
+        else:
+            means = self._means_within(annotations, conditions.stretches(), conditions.names)
+        for name, by_lead in means.items():
+            yield from self._mean_rows({"annotation": name}, by_lead, "no window fits")
+
+    def _new_means(self) -> dict[str, Mean]:
+        columns = self._recipe.window_columns()
+        return {lead: Mean(columns) for lead in self._info.channels}
+
+    def _means_within(
+        self, annotations: Annotations, stretches: list[Stretch], keys: Iterable[int | str]
+    ) -> dict[int | str, dict[str, Mean]]:
+        table = ReadingColumns(self._recipe.settings.stored())
+        measuring = Measuring(self._info, self._recipe.settings, self._threads, self._note_once)
+        means = {key: self._new_means() for key in keys}
+        for key, reading in measuring.readings(self._chunks(), annotations.run_lengths_s, stretches, self._recipe.span):
+            for lead, row in zip(reading.channels, table.rows(self._label, reading), strict=True):
+                means[key][lead].add(dict(zip(table.columns, row, strict=True)))
+        if not any(mean.windows for by_lead in means.values() for mean in by_lead.values()):
+            self._doubt_the_unit()
+        return means
+
+    def _means_of_epochs(
+        self, protocol: Protocol, annotations: Annotations, conditions: Conditions
+    ) -> dict[str, dict[str, Mean]]:
+        """Average the protocol's own epochs, where they lie wholly within a condition."""
+        columns = self._recipe.window_columns()
+        means = {name: self._new_means() for name in conditions.names}
+        for row in self._epoch_rows(protocol):
+            cells = dict(zip(columns, row, strict=True))
+            if cells["epoch"] is not None:
+                end_s = annotations.offset_s(cells["time"]) + cells["seconds"]
+                for name in conditions.holding(end_s - protocol.epoch_s, end_s):
+                    means[name][cells["channel"]].add(cells)
+        self._notes += conditions.notes_on_epochs(protocol.epoch_s)
+        return means
+
+    def _mean_rows(self, about: dict[str, Any], by_lead: dict[str, Mean], if_no_window: Any) -> Iterator[list[Any]]:
+        columns = self._recipe.columns()
+        for lead, mean in by_lead.items():
+            cells = {**mean.cells(if_no_window), "file": self._label, "channel": lead, **about}
+            yield [cells[column] for column in columns]
 
     def _epoch_rows(self, protocol: Protocol) -> Iterator[list[Any]]:
         recipe = self._recipe

@@ -8,8 +8,9 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, TextIO
 
+from ...devices.files.table.cells import is_number
 from ...stream.errors import EntrowatchError
 from ...stream.pipeline import Span
 from ...stream.protocols.papers import Values
@@ -18,8 +19,11 @@ from ...stream.source.hints import Hints
 from ..output.atomic import replacing
 from ..output.console import printable, say
 from ..output.overwrite import protect, protect_json
-from .analysis import Recipe, Result
+from ..output.tables import safe_cell
+from .analysis import Recipe
 from .batch import Batch, check_recipe, run_batch, tidy
+from .dataset import about, recordings
+from .trials import Trials
 
 ALL_LEADS = "mean"
 
@@ -35,11 +39,18 @@ def analyze(
     jobs: int | None,
     scheduler: str | None,
     by_annotation: bool = False,
+    with_incidental: bool = False,
+    trials: Trials | None = None,
+    task: str | None = None,
 ) -> int:
     """Write the table of all the files that can be analysed. The exit code is 1 if any could not."""
-    recipe = Recipe(settings, hints, protocol, Span(start_s, duration_s), by_annotation=by_annotation)
+    span = Span(start_s, duration_s)
+    recipe = Recipe(
+        settings, hints, protocol, span, by_annotation=by_annotation, with_incidental=with_incidental, trials=trials
+    )
     check_recipe(recipe)
-    paths = _distinct(paths)
+    paths = distinct(recordings(paths, task))
+    further = dict(zip(map(Path.absolute, paths), about(paths, recipe.columns()), strict=True))
     beside = _json_path(out)
     protect([out, beside], paths)
     protect_json(beside)
@@ -51,10 +62,12 @@ def analyze(
             folder.rmdir()  # Only if it is empty.
     if batch.done:
         with replacing(beside) as record, replacing(out) as table:
-            csv.writer(table, lineterminator="\n").writerow(recipe.columns())
+            csv.writer(table, lineterminator="\n").writerow(
+                map(safe_cell, [*recipe.columns(), *further[paths[0].absolute()]])
+            )
             for job in batch.done:
                 with gzip.open(job.rows_path, "rt", encoding="utf-8", newline="") as rows:
-                    shutil.copyfileobj(rows, table)
+                    _copy_rows(rows, table, list(further[job.path].values()))
             json.dump(batch_record(recipe, batch), record, indent=1, allow_nan=False)
             record.flush()
         tidy(folder, batch.done if len(paths) > 1 else ())
@@ -69,27 +82,35 @@ def batch_record(recipe: Recipe, batch: Batch, means: bool = True) -> dict[str, 
     files = [
         {"file": job.label, "understood": result.understood, "notes": result.notes, "rows": result.rows}
         | ({"epochs": result.epochs} if recipe.protocol else {})
-        | ({"means": with_lead_average(result)} if recipe.protocol and means else {})
+        | ({"means": with_lead_average(result.means)} if recipe.protocol and means else {})
         for job, result in batch.done.items()
     ]
     failed = [{"file": job.label, "error": error} for job, error in batch.failed.items()]
     return recipe.record() | {"files": files, "failed": failed}
 
 
-def with_lead_average(result: Result) -> dict[str, Values]:
+def with_lead_average(means: dict[str, Values]) -> dict[str, Values]:
     """Each lead's means, and under `mean` their average over the leads that have an epoch.
 
     A slope is linear in the curve, so the average slope is the slope of the lead-averaged curve.
     """
-    leads = [values for values in result.means.values() if values]
-    if len(result.means) < 2 or not leads or ALL_LEADS in result.means:
-        return result.means
+    leads = [values for values in means.values() if values]
+    if len(means) < 2 or not leads or ALL_LEADS in means:
+        return means
     names = dict.fromkeys(name for values in leads for name in values)
     average = {name: fmean(values[name] for values in leads if name in values) for name in names}
-    return result.means | {ALL_LEADS: average}
+    return means | {ALL_LEADS: average}
 
 
-def _distinct(paths: list[Path]) -> list[Path]:
+def _copy_rows(rows: TextIO, table: TextIO, further: list[str]) -> None:
+    if not further:
+        shutil.copyfileobj(rows, table)
+        return
+    cells = [cell if is_number(cell) and cell[0] not in "='\"" else safe_cell(cell) for cell in further]
+    csv.writer(table, lineterminator="\n").writerows(row + cells for row in csv.reader(rows))
+
+
+def distinct(paths: list[Path]) -> list[Path]:
     if not paths:
         raise EntrowatchError("Name at least one EEG file or recording folder.")
     first: dict[str, Path] = {}

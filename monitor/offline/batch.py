@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from ...stream.errors import EntrowatchError
 from ...stream.measures.kernels import cores
 from ...stream.protocols.papers import protocol_named
 from ...stream.protocols.protocol_run import check_span, ignored_flags
@@ -52,6 +53,11 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 
 def check_recipe(recipe: Recipe, tell: Callable[[str], None] = say) -> None:
     """Refuse what would fail on every file, and point out flags that do nothing."""
+    if recipe.trials and (recipe.protocol or recipe.by_annotation):
+        flag = "--protocol, whose epochs are its own" if recipe.protocol else "--by"
+        raise EntrowatchError(f"Trials do not go with {flag}. Choose one of the two.")
+    if (recipe.trials or recipe.by_annotation) and not (recipe.protocol or recipe.settings.delay_s):
+        raise EntrowatchError("Trials and conditions are measured on fully cleaned EEG. Leave out --delay.")
     if recipe.protocol:
         protocol = protocol_named(recipe.protocol)
         protocol.columns(recipe.settings)

@@ -49,7 +49,7 @@ class _Span(NamedTuple):
     missing: str = "n/a"
 
 
-def write_bids(archive: Archive, out: Path, subject: str) -> None:
+def write_bids(archive: Archive, out: Path, subject: str, all_events: bool = False) -> None:
     """Make a dataset, or add a subject to one. Nothing appears at `out` until all of it is written."""
     subject = subject.removeprefix("sub-")
     root = out.resolve()
@@ -57,7 +57,7 @@ def write_bids(archive: Archive, out: Path, subject: str) -> None:
         raise EntrowatchError(f"--subject must be up to 64 letters and digits, such as 01, not {subject!r}.")
     files = _whole_files(archive)
     configs = {config.run: config for config in archive.configs()}
-    events = archive.events()
+    events = [event for event in archive.events() if all_events or event.kind == "mark"]
     if archive.damage:
         say(archive.damage)
     try:
@@ -162,6 +162,8 @@ def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bid
         )
     )
     sidecar = mne_bids.write_raw_bids(raw, path).copy().update(suffix="eeg", extension=".json").fpath
+    if not spans:  # With no table, MNE-BIDS would take the file's own annotations, alarms and all.
+        path.copy().update(suffix="events", extension=".tsv").fpath.write_text("onset\tduration\ttrial_type\n")
     # MNE-BIDS takes every BDF file for a Biosemi's.
     known = {"Manufacturer": "n/a", "SoftwareVersions": f"entrowatch {config.version}"}
     sidecar.write_text(json.dumps(json.loads(sidecar.read_text("utf-8-sig")) | known, indent=4), "utf-8")

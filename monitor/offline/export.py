@@ -17,7 +17,7 @@ from ..output.tables import ReadingTable, safe_cell
 _OTHER_FILE = re.compile(r"(?i)\.(?:[ebgx]df|fif|set|vhdr|eeg|mat|np[yz]|tsv|txt|json|xlsx?|html|pdf|zip|gz)")
 
 
-def export(folder: Path, out: Path, subject: str = "01") -> None:
+def export(folder: Path, out: Path, subject: str = "01", all_events: bool = False) -> None:
     """The stored readings and events if `out` ends in .csv, else the raw EEG and events as BIDS."""
     as_table = out.suffix.lower() == ".csv"
     if _OTHER_FILE.fullmatch(out.suffix) and not out.is_dir():
@@ -31,7 +31,7 @@ def export(folder: Path, out: Path, subject: str = "01") -> None:
         else:
             from .bids import write_bids
 
-            write_bids(archive, out, subject)
+            write_bids(archive, out, subject, all_events)
 
 
 def _write_tables(archive: Archive, out: Path) -> None:

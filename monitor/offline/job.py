@@ -11,12 +11,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ...devices.files import open_file
+from ...devices.files.sidecars import sidecars
 from ...stream.errors import EntrowatchError
 from ...stream.measures.imported import ImportedFunction
-from ...stream.version import VERSION
+from ...stream.version import build
 from ..output.overwrite import members
 from ..output.tables import safe_row
 from .analysis import Analysis, Recipe, Result
+from .compiling import announce_compiling
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,9 @@ class Job:
     @classmethod
     def of(cls, path: Path, label: str, recipe: Recipe, folder: Path) -> "Job":
         code = [each.file for each in dict(recipe.settings.extra).values() if isinstance(each, ImportedFunction)]
-        key = json.dumps([label, recipe.record(), [_state(member) for member in [*members(path), *code]]])
+        key = json.dumps(
+            [label, recipe.record(), [_state(member) for member in [*members(path), *sidecars(path), *code]]]
+        )
         return cls(path.absolute(), label, recipe, folder.absolute() / hashlib.sha256(key.encode()).hexdigest()[:32])
 
     @property
@@ -56,8 +60,9 @@ def run(
     """Write the job's part, or return why that failed. It may run twice at once, or be killed midway."""
     scratch = job.stem.with_suffix(f".{uuid.uuid4().hex}")
     try:
-        if job.recipe.version != VERSION:
-            raise EntrowatchError(f"A worker has entrowatch {VERSION}. Install {job.recipe.version} on it.")
+        if job.recipe.build != build():
+            raise EntrowatchError(f"A worker has entrowatch {build()}. Install {job.recipe.build} on it.")
+        announce_compiling()
         recording = open_file(job.path, job.recipe.hints)
         opened(recording.info.describe())
         analysis = Analysis(recording=recording, label=job.label, recipe=job.recipe, threads=threads, advanced=advanced)

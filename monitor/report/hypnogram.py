@@ -68,7 +68,7 @@ def _check_epochs(scoring: Scoring, recording: Recording) -> None:
     if rows * EPOCH_S > length_s + 600 and (fits_shorter_rows or rows > 2 * length_s > 3600):
         raise EntrowatchError(
             f"{scoring.name} has a row for each {length_s / rows:.2g} s of {recording.name}, and not for each 30 s. "
-            "Put a column of start times, in seconds, before the stages."
+            "Put a column of start times before the stages, headed `start (s)`."
         )
 
 

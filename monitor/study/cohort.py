@@ -4,18 +4,21 @@ import math
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ...stream.errors import EntrowatchError
 from ..offline.batch import listed
+from ..offline.dataset import is_dataset
 from .locate import entity, files_by_person, identity, named_file, of_visit
-from .spreadsheet import Spreadsheet, encoding_notes, is_missing, read_sheet
+from .spreadsheet import Spreadsheet, encoding_notes, is_missing, key, read_sheet
 from .visit_order import VISIT_COLUMNS, in_time
 
 _FILE = ("file", "filename", "filepath", "path")
-_PERSON = ("participant_id", "participant", "subject_id", "subject", "person_id", "person", "patient_id")
-_PERSON += ("patient", "id")
+PERSON_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "person_id", "person", "patient_id")
+PERSON_COLUMNS += ("patient", "id")
+_ENTITIES = {"task": "task", "session": "ses"}
 _MOST_LEVELS = 12
 
 
@@ -29,6 +32,7 @@ class Visit:
     score: float
     covariates: tuple[float, ...]
     paths: tuple[Path, ...]
+    condition: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,22 @@ class Cohort:
     """Each person's in the order of time."""
     left_out: list[LeftOut]
     notes: list[str]
+    within: str | None = None
+    conditions: tuple[str, str] | None = None
+
+    def design(self) -> dict[str, Any]:
+        """Return what was asked, for the record."""
+        return {
+            name: getattr(self, name) for name in ("group", "compare", "score", "covariates", "within", "conditions")
+        }
+
+
+class Found(NamedTuple):
+    """For each row of a table: the person, their recordings, and why it has none."""
+
+    people: list[str]
+    paths: list[list[Path]]
+    reasons: list[str]
 
 
 def read_cohort(
@@ -58,28 +78,56 @@ def read_cohort(
     compare: Sequence[str] | None,
     score: str | None,
     covariates: Sequence[str],
+    within: str | None = None,
+    task: str | None = None,
 ) -> Cohort:
-    if compare and not group:
-        raise EntrowatchError("--compare needs --group, the column that holds the two groups.")
-    sheet = read_sheet(table, _FILE + _PERSON)
-    grouping = sheet.column(group, "--group") if group else None
-    scoring = sheet.column(score, "--score") if score else None
-    adjusting = list(dict.fromkeys(sheet.column(name, "--covariates") for name in covariates))
-    twice = [sheet.header[k] for k in adjusting if k in (grouping, scoring)]
-    if twice:
-        raise EntrowatchError(f"{twice[0]} is what the study examines, so take it out of --covariates.")
-    groups = _one_spelling(sheet.cells(grouping))
-    scores = sheet.numbers(scoring) if scoring is not None else [math.nan] * len(sheet.rows)
-    adjusted = {name: values for k in adjusting for name, values in _covariates(sheet, k).items()}
+    """Read a table, or the participants.tsv of a BIDS dataset."""
+    table = table / "participants.tsv" if is_dataset(table) else table
+    sheet = read_sheet(table, _FILE + PERSON_COLUMNS)
+    if task:
+        sheet = _of_task(sheet, task)
+    if within and sheet.find([within]) is None and key(within) in _ENTITIES:
+        sheet = _by_entity(table, sheet, key(within))
     people, notes = _people(sheet)
-    notes += encoding_notes(table)
     paths, reasons = _files(table, sheet, people)
     if not any(paths):
         raise EntrowatchError(
             f"No row of {table.name} has a file (line {sheet.lines[0]}: {reasons[0]}). Put the recordings "
             "beside it, named by participant_id, or give their paths in a `file` column."
         )
-    pair = _pair(sheet.header[grouping], groups, paths, compare) if grouping is not None else None
+    cohort = cohort_of(sheet, Found(people, paths, reasons), group, compare, score, covariates, within)
+    return replace(cohort, table=table, notes=notes + encoding_notes(table))
+
+
+def cohort_of(
+    sheet: Spreadsheet,
+    found: Found,
+    group: str | None,
+    compare: Sequence[str] | None,
+    score: str | None,
+    covariates: Sequence[str],
+    within: str | None,
+) -> Cohort:
+    """Lay out the study. `compare` names two groups or, where there are none, two conditions."""
+    if compare and not (group or within):
+        raise EntrowatchError("--compare needs --group or --within, the column that holds the two.")
+    grouping = sheet.column(group, "--group") if group else None
+    pairing = sheet.column(within, "--within") if within else None
+    scoring = sheet.column(score, "--score") if score else None
+    adjusting = list(dict.fromkeys(sheet.column(name, "--covariates") for name in covariates))
+    twice = [sheet.header[k] for k in adjusting if k in (grouping, pairing, scoring)]
+    if twice:
+        raise EntrowatchError(f"{twice[0]} is what the study examines, so take it out of --covariates.")
+    people, paths, reasons = found
+    groups = one_spelling(sheet.cells(grouping))
+    conditions = one_spelling(sheet.cells(pairing))
+    scores = sheet.numbers(scoring) if scoring is not None else [math.nan] * len(sheet.rows)
+    adjusted = {name: values for k in adjusting for name, values in _covariates(sheet, k).items()}
+    pair = both = None
+    if grouping is not None:
+        pair = _pair(sheet.header[grouping], groups, paths, compare, "group")
+    if pairing is not None:
+        both = _pair(sheet.header[pairing], conditions, paths, None if group else compare, "condition")
 
     visits = []
     left_out = []
@@ -90,50 +138,101 @@ def read_cohort(
         reason = reasons[k]
         if not reason and pair and groups[k] not in pair:
             reason = f"in group {groups[k]}" if groups[k] else "no group"
+        if not reason and both and conditions[k] not in both:
+            reason = f"in condition {conditions[k]}" if conditions[k] else "no condition"
         if not reason and (earlier := [lines_of[path] for path in real if path in lines_of]):
             reason = f"the same file as line {earlier[0]}"
         if reason:
             left_out.append(LeftOut(line, people[k], reason))
             continue
         lines_of |= dict.fromkeys(real, line)
-        values = tuple(column[k] for column in adjusted.values())
         visits.append(
             Visit(
-                line=line, person=people[k], group=groups[k], score=scores[k], covariates=values, paths=tuple(paths[k])
+                line=line,
+                person=people[k],
+                group=groups[k],
+                score=scores[k],
+                covariates=tuple(column[k] for column in adjusted.values()),
+                paths=tuple(paths[k]),
+                condition=conditions[k],
             )
         )
-    _check_groups(table.name, visits)
-    names = [None if k is None else sheet.header[k] for k in (grouping, scoring)]
+    _check_groups(sheet.name, visits)
+    names = [None if k is None else sheet.header[k] for k in (grouping, scoring, pairing)]
     return Cohort(
-        table=table,
+        table=Path(sheet.name),
         group=names[0],
         compare=pair,
         score=names[1],
         covariates=tuple(adjusted),
         visits=visits,
         left_out=left_out,
-        notes=notes,
+        notes=[],
+        within=names[2],
+        conditions=both,
     )
 
 
-def _one_spelling(cells: list[str]) -> list[str]:
-    """Each label as it is first spelt."""
-    first: dict[str, str] = {}
+def with_whole_pairs(cohort: Cohort) -> Cohort:
+    """Leave out whoever lacks one of a paired study's conditions."""
+    have = {(visit.person, visit.condition) for visit in cohort.visits}
+    visits = []
+    left_out = list(cohort.left_out)
+    for visit in cohort.visits:
+        lacking = [name for name in cohort.conditions or () if (visit.person, name) not in have]
+        if lacking:
+            left_out.append(LeftOut(visit.line, visit.person, f"nothing usable in condition {lacking[0]}"))
+        else:
+            visits.append(visit)
+    return replace(cohort, visits=visits, left_out=left_out)
+
+
+def _of_task(sheet: Spreadsheet, task: str) -> Spreadsheet:
+    column = sheet.find(["task"])
+    if column is None and sheet.find(_FILE) is None:
+        return replace(sheet, header=[*sheet.header, "task"], rows=[[*row, task] for row in sheet.rows])
+    cells = sheet.cells(column) if column is not None else [entity(f, "task") for f in sheet.cells(sheet.find(_FILE))]
+    kept = [k for k, cell in enumerate(cells) if identity(cell) == identity(task)]
+    if not kept:
+        raise EntrowatchError(f"--task: no row of {sheet.name} is of the task {task!r}.")
+    return replace(sheet, lines=[sheet.lines[k] for k in kept], rows=[sheet.rows[k] for k in kept])
+
+
+def _by_entity(table: Path, sheet: Spreadsheet, name: str) -> Spreadsheet:
+    """Add the column `task` or `session` from the files' names, with a row for each that a person has."""
+    people, _ = _people(sheet)
+    column = sheet.find(_FILE)
+    by_person = files_by_person(table, people) if column is None else {}
+    lines = []
+    rows = []
+    for line, row, person in zip(sheet.lines, sheet.rows, people, strict=True):
+        files = [path.name for path in by_person.get(identity(person), [])] if column is None else [row[column]]
+        for label in sorted({entity(file, _ENTITIES[name]).partition("-")[2] for file in files}) or [""]:
+            lines.append(line)
+            rows.append([*row, label])
+    return replace(sheet, header=[*sheet.header, name], lines=lines, rows=rows)
+
+
+def one_spelling(cells: list[str]) -> list[str]:
+    """Give each label its commonest spelling."""
+    usual: dict[str, str] = {}
+    for cell, _ in Counter(cells).most_common():
+        usual.setdefault(identity(cell), cell)
     blank = ("", "n/a", "na", "nan", "null", "#n/a")  # `None` and `-` can be groups.
-    return ["" if cell.lower() in blank else first.setdefault(identity(cell), cell) for cell in cells]
+    return ["" if cell.lower() in blank else usual[identity(cell)] for cell in cells]
 
 
 def _people(sheet: Spreadsheet) -> tuple[list[str], list[str]]:
-    column = sheet.find(_PERSON)
+    column = sheet.find(PERSON_COLUMNS)
     files = sheet.cells(sheet.find(_FILE))
     if column is not None:
-        return _one_spelling(sheet.cells(column)), []
+        return one_spelling(sheet.cells(column)), []
     subjects = [entity(file, "sub") for file in files]
     note = (
         f"{sheet.name} has no participant_id column, so each file counts as another person. "
         "Add the column if anyone has several recordings."
     )
-    people = _one_spelling([subject or file for subject, file in zip(subjects, files, strict=True)])
+    people = one_spelling([subject or file for subject, file in zip(subjects, files, strict=True)])
     return people, ([note] if any(file and not subject for subject, file in zip(subjects, files, strict=True)) else [])
 
 
@@ -157,7 +256,7 @@ def _files(table: Path, sheet: Spreadsheet, people: list[str]) -> tuple[list[lis
         elif not people[k]:
             reasons.append("no participant_id")
         elif len({entity(path.name, "task") for path in found}) > 1:
-            reasons.append("files of several tasks; add a `task` or `file` column")
+            reasons.append("files of several tasks; give --task, or add a `task` or `file` column")
         elif len(found) > 1 and any(claims[path] > 1 for path in found):
             reasons.append("several rows and files; add a `session` or `file` column")
         else:
@@ -165,19 +264,22 @@ def _files(table: Path, sheet: Spreadsheet, people: list[str]) -> tuple[list[lis
     return [[] if reason else found for found, reason in zip(paths, reasons, strict=True)], reasons
 
 
-def _pair(column: str, groups: list[str], paths: list[list[Path]], compare: Sequence[str] | None) -> tuple[str, str]:
-    present = sorted({group for group, found in zip(groups, paths, strict=True) if group and found})
-    have = f"The groups with files in {column} are {listed(present) or 'none'}."
+def _pair(
+    column: str, labels: list[str], paths: list[list[Path]], compare: Sequence[str] | None, kind: str
+) -> tuple[str, str]:
+    """Return the two groups or conditions: as named, or else in an order that their spelling does not change."""
+    present = sorted({label for label, found in zip(labels, paths, strict=True) if label and found}, key=identity)
+    have = f"The {kind}s with files in {column} are {listed(present) or 'none'}."
     if not compare:
         if len(present) != 2:
-            raise EntrowatchError(f"Name the two groups to compare, as in --compare A,B. {have}")
+            raise EntrowatchError(f"Name the two {kind}s to compare with --compare, or keep only two. {have}")
         return present[0], present[1]
-    spelt = {identity(group): group for group in present}
+    spelt = {identity(label): label for label in present}
     absent = [name for name in compare if identity(name) not in spelt]
     if absent:
-        raise EntrowatchError(f"--compare: nobody with a file is in group {absent[0]!r}. {have}")
+        raise EntrowatchError(f"--compare: nobody with a file is in {kind} {absent[0]!r}. {have}")
     if len(compare) != 2 or identity(compare[0]) == identity(compare[1]):
-        raise EntrowatchError(f"--compare needs two different groups. {have}")
+        raise EntrowatchError(f"--compare needs two different {kind}s. {have}")
     return spelt[identity(compare[0])], spelt[identity(compare[1])]
 
 
@@ -185,8 +287,8 @@ def _covariates(sheet: Spreadsheet, column: int) -> dict[str, list[float]]:
     name = sheet.header[column]
     if sheet.is_numeric(column):
         return {name: sheet.numbers(column)}
-    cells = _one_spelling(sheet.cells(column))
-    levels = sorted(set(cells) - {""})
+    cells = one_spelling(sheet.cells(column))
+    levels = sorted(set(cells) - {""}, key=identity)
     if not 2 <= len(levels) <= _MOST_LEVELS:
         raise EntrowatchError(
             f"--covariates: {name} must hold numbers, or 2 to {_MOST_LEVELS} categories, not {len(levels)}."
@@ -202,7 +304,7 @@ def _check_groups(name: str, visits: list[Visit]) -> None:
             raise EntrowatchError(
                 f"{name}: {visit.person} is in {earlier.group} on line {earlier.line} and in {visit.group} "
                 f"on line {visit.line}, but groups must hold different people. For change within a person, "
-                "use --score without --group."
+                "use --within, or --score without --group."
             )
 
 

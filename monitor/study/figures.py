@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAPS_IN_A_ROW = 4
-_LEAST_REACH = {"hedges_g": 1.0, "r": 0.6}  # So that a weak effect is never drawn in strong colours.
+_LEAST_REACH = {"hedges_g": 1.0, "cohen_dz": 1.0, "r": 0.6}  # So that a weak effect never has strong colours.
 
 
 def short(label: str) -> str:
@@ -83,6 +83,17 @@ def separation(figure: "Figure", people: People, pair: Sequence[str], row: Row) 
     roc.plot(false, true, color="black")
     roc.plot(1 - row["specificity"], row["sensitivity"], "o", color=COLOURS[2])
     roc.set(xlabel="1 − specificity", ylabel="Sensitivity", aspect="equal")
+
+
+def pairs(figure: "Figure", people: People, pair: Sequence[str], row: Row) -> None:
+    """Draw each person's value in the two conditions."""
+    feature = row["measure"], row["channel"]
+    k = people.features.index(feature)
+    axes = figure.subplots()
+    axes.plot([people.x_first[:, k], people.x_first[:, k] - people.x[:, k]], "o-", color=GREY, alpha=0.6, markersize=3)
+    axes.plot([row["mean_a"], row["mean_b"]], "o-", color=COLOURS[0], linewidth=2.2)
+    axes.set_xticks([0, 1], [short(name) for name in pair])
+    axes.set(xlim=(-0.4, 1.4), ylabel=short(title(feature).replace("mean of the leads", "mean")))
 
 
 def ranking(figure: "Figure", rows: Sequence[Row], fitted: str, chance: float, label: str) -> None:

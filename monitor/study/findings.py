@@ -1,20 +1,24 @@
 """Every table of a study, and why any is missing."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...stream.arrays import Floats
+from ...stream.errors import EntrowatchError
 from ...stream.source.channels import modern_name, numbered_by_bank
 from ..offline.analyze import ALL_LEADS
-from . import groups, models, scores
+from ..offline.batch import listed
+from . import groups, luck, models, scores
 from .cohort import Cohort
 from .correction import Row
+from .linear import without
+from .paired import FEWEST_PAIRED, compare_conditions
 from .people import Feature, Flags, People, varies
 from .roc import FEWEST_FOR_FOLDS, Validation
 
 EVERYBODY = "all"
-NOTHING_TO_COMPARE = "With no --group or --score, there is nothing to compare the features with."
+NOTHING_TO_COMPARE = "With no --group or --score, and no --within, there is nothing to compare the features with."
 _HAIRLESS = ("Fp1", "Fp2", "Fpz", "AF7", "AF8", "TP9", "TP10", "A1", "A2", "M1", "M2")
 
 
@@ -24,18 +28,59 @@ class Findings:
     notes: list[str] = field(default_factory=list)
 
 
-def examine(cohort: Cohort, people: People, protocol: str) -> Findings:
+def check_numbers(cohort: Cohort) -> None:
+    """Refuse a study that has too few people for its comparison."""
+    people = len({visit.person for visit in cohort.visits})
+    if cohort.conditions and people < FEWEST_PAIRED:
+        raise EntrowatchError(
+            f"A paired study needs {FEWEST_PAIRED} people with usable EEG in both {' and '.join(cohort.conditions)}, "
+            f"and there {'is 1' if people == 1 else f'are {people}'}. One person's recordings and trials count once."
+        )
+    if not people:
+        raise EntrowatchError(f"No recording of {cohort.table.name} is left to study. See the reasons above.")
+    for name in cohort.compare or ():
+        n = len({visit.person for visit in cohort.visits if visit.group == name})
+        if n < groups.FEWEST_IN_A_GROUP:
+            raise EntrowatchError(
+                f"Group {name} has {n} {'person' if n == 1 else 'people'} with a usable recording, and a "
+                f"comparison needs {groups.FEWEST_IN_A_GROUP}. One person's recordings count once."
+            )
+
+
+def adjusted(people: People) -> People:
+    """Take out of each feature what the covariates predict."""
+    return replace(people, x=without(people.nuisance, people.x)) if people.nuisance.size else people
+
+
+def examine(cohort: Cohort, people: People, protocol: str | None, with_models: bool = True) -> Findings:
+    """Make the tables. Without `with_models`, only those with a row for each feature, and the best single one."""
     found = Findings()
+    incomplete = ~people.complete
+    if incomplete.any():
+        who = listed(people.only(incomplete).ids)
+        found.notes.append(f"A covariate is missing, so these are left out of every adjusted comparison: {who}.")
+        if incomplete.all():
+            raise EntrowatchError(f"Nobody has all of {listed(cohort.covariates)}. Take one out of --covariates.")
+    if cohort.conditions:
+        found.tables["paired"] = compare_conditions(people.only(~incomplete))
     leads = {lead: {"channel": lead} for lead in people.leads}
     samples = {EVERYBODY: people}
     if cohort.compare:
-        _groups(found, leads, cohort, people, people.groups == cohort.compare[0], protocol)
+        _groups(found, leads, cohort, people, people.only(~incomplete), with_models, protocol)
         samples |= {f"group {name}": people.only(people.groups == name) for name in cohort.compare}
+    for table, what in (("paired", "conditions"), ("groups", "groups")):
+        rows = found.tables.get(table)
+        if rows and cohort.covariates and not any(np.isfinite(row["difference"]) for row in rows):
+            found.notes.append(f"The {what} can't be told from the covariates, or there are too few people for them.")
+    if not with_models:
+        if cohort.score:
+            found.tables["correlations"] = scores.correlations(people, EVERYBODY)
+        return found
     if cohort.score:
         _scores(found, leads, cohort, samples)
     found.tables["pca"] = [row for name, sample in samples.items() for row in scores.components(sample, name)]
     found.tables["leads"] = _ranked(list(leads.values()))
-    if not cohort.compare and not cohort.score:
+    if not (cohort.compare or cohort.score or cohort.conditions):
         found.notes.append(NOTHING_TO_COMPARE)
     return found
 
@@ -45,14 +90,26 @@ def title(feature: Feature) -> str:
 
 
 def _groups(
-    found: Findings, leads: dict[str, Row], cohort: Cohort, people: People, first: Flags, protocol: str
+    found: Findings,
+    leads: dict[str, Row],
+    cohort: Cohort,
+    everybody: People,
+    complete: People,
+    with_models: bool,
+    protocol: str | None,
 ) -> None:
-    validation = Validation.of(people.x, first)
+    """Compare the groups. `complete` are those who have every covariate."""
+    positive = (cohort.compare or ("",))[0]
     tables = found.tables
-    rows = tables["groups"] = groups.compare_features(people, first, validation)
     scored = [cohort.score] if cohort.score else []
-    columns = np.column_stack([people.score[:, None][:, : len(scored)], people.covariates])
-    tables["demographics"] = groups.demographics([*scored, *cohort.covariates], columns, first)
+    columns = np.column_stack([everybody.score[:, None][:, : len(scored)], everybody.covariates])
+    tables["demographics"] = groups.demographics([*scored, *cohort.covariates], columns, everybody.groups == positive)
+    first = complete.groups == positive
+    if min(first.sum(), (~first).sum()) < groups.FEWEST_IN_A_GROUP:
+        raise EntrowatchError(f"A group has under {groups.FEWEST_IN_A_GROUP} people with every covariate.")
+    people = adjusted(complete)
+    validation = Validation.of(people.x, first)
+    rows = tables["groups"] = groups.compare_features(complete, first, validation, people.x)
     usable = models.well_covered(people.x) & [row["auc"] is not None for row in rows]
 
     def best(chosen: Flags) -> tuple[Feature, Row]:
@@ -73,16 +130,20 @@ def _groups(
         if own.any():
             feature, figures = best(own)
             row |= {"measure": feature[0], **figures}
-    if not usable.any():
+    if not models.well_covered(people.x).any():
         found.notes.append("No feature is there for four people in five, so there are no models or ranking.")
+    if not usable.any():
         return
     feature, figures = best(usable)
+    figures |= luck.uncertainty(people.x[:, usable], first)
     tables["models"] = [{"model": "best single feature", "terms": title(feature), **figures}]
     smaller = min(first.sum(), (~first).sum())
     if smaller < FEWEST_FOR_FOLDS:
         found.notes.append(f"Cross-validation needs {FEWEST_FOR_FOLDS} people in each group.")
+    if not with_models:
+        return
     if smaller >= models.FEWEST_FOR_LOGISTIC:
-        x, names = _candidates(cohort, people, usable)
+        x, names = _candidates(people, usable, ())
         chosen, figures = models.judge_logistic(models.forward_logistic, x, first)
         terms = [names[k] for k in chosen]
         tables["models"].append({"model": "forward logistic regression", "terms": "; ".join(terms), **figures})
@@ -91,7 +152,7 @@ def _groups(
         found.notes.append(f"Forward logistic regression needs {models.FEWEST_FOR_LOGISTIC} people in each group.")
     if protocol == "frantzidis":
         among = np.flatnonzero(usable & [channel != ALL_LEADS for _, channel in people.features])
-        tables["selection"] = groups.frantzidis_selection(people, first, among)
+        tables["selection"] = groups.frantzidis_selection(complete, first, among, people.x)
         chosen, figures = models.judge_logistic(
             lambda x, y: groups.frantzidis_chosen(x, y).tolist(), people.x[:, among], first
         )
@@ -111,14 +172,16 @@ def _scores(found: Findings, leads: dict[str, Row], cohort: Cohort, samples: dic
         tables.setdefault("regression", []).extend(scores.backward_regressions(people, cohort.covariates, name))
         usable = models.well_covered(people.x)
         if len(people.ids) >= models.FEWEST_FOR_LINEAR and usable.any():
-            x, names = _candidates(cohort, people, usable)
+            x, names = _candidates(people, usable, cohort.covariates)
             chosen, figures = models.judge_linear(models.stepwise_linear, x, people.score)
             terms = "; ".join(names[k] for k in chosen)
             tables.setdefault("stepwise", []).append({"sample": name, "n": len(x), "terms": terms, **figures})
-        for lead, row in leads.items() if name == EVERYBODY else ():
+        people = adjusted(people.only(people.complete))
+        score = without(people.nuisance, people.score[:, None])[:, 0]
+        for lead, row in leads.items() if name == EVERYBODY and len(score) >= scores.FEWEST_PAIRS else ():
             own = np.flatnonzero(usable & [channel == lead for _, channel in people.features])
             if len(own):
-                chosen, figures = models.judge_linear(models.best_correlated, people.x[:, own], people.score)
+                chosen, figures = models.judge_linear(models.best_correlated, people.x[:, own], score)
                 row |= {"score_measure": people.features[own[chosen[0]]][0], **figures}
     if "correlations" in tables and "stepwise" not in tables:
         found.notes.append(f"Stepwise regression over all features needs {models.FEWEST_FOR_LINEAR} people.")
@@ -131,9 +194,9 @@ def _scores(found: Findings, leads: dict[str, Row], cohort: Cohort, samples: dic
         )
 
 
-def _candidates(cohort: Cohort, people: People, usable: Flags) -> tuple[Floats, list[str]]:
+def _candidates(people: People, usable: Flags, covariates: tuple[str, ...]) -> tuple[Floats, list[str]]:
     names = [title(people.features[k]) for k in np.flatnonzero(usable)]
-    return np.column_stack([people.x[:, usable], people.covariates]), [*names, *cohort.covariates]
+    return np.column_stack([people.x[:, usable], people.covariates[:, : len(covariates)]]), [*names, *covariates]
 
 
 def _ranked(leads: list[Row]) -> list[Row]:

@@ -11,6 +11,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 from ...stream.arrays import Floats
 from .correction import Row, correct
+from .linear import Model
 from .people import Flags, People, mean_of, varies
 from .roc import Thresholds, Validation, area_interval
 
@@ -19,6 +20,9 @@ FRANTZIDIS_GAP = 0.0625  # Between the groups' means of PE in log10.
 PE_TO_LOG10 = math.log10(120)
 _MOST_FOR_EXACT = 40  # People in all, as in SPSS, which Tsai 2015's p values follow.
 _SHUFFLES = 99_999
+_TESTS = ("u", "p", "t", "p_t", "p_welch", "hedges_g")
+_EFFECT = ("difference", "difference_low", "difference_high")
+_LAST = (*_EFFECT, "p_unadjusted")
 _LEADING = ("measure", "channel", "auc", "p", "p_bonferroni", "p_fdr", "direction", "cv_auc")
 
 
@@ -40,6 +44,22 @@ def difference(a: Floats, b: Floats) -> Row:
     return row
 
 
+def adjusted_difference(x: Floats, first: Flags, covariates: Floats) -> Row:
+    """Return `difference`'s row, with the tests of a linear model that holds any covariates fixed, and its effect."""
+    x = np.where(np.isfinite(covariates).all(axis=1), x, np.nan)
+    row = difference(x[first], x[~first])
+    effect = Model.between(first, covariates).effect(x) if "p_t" in row else {}
+    sizes = {name: effect.get(name, np.nan) for name in _EFFECT}
+    if not covariates.size:
+        return row | sizes
+    sizes["p_unadjusted"] = row.get("p", np.nan)
+    if not effect:
+        return {name: value for name, value in row.items() if name not in _TESTS} | sizes
+    summary = row["sd_a"], row["n_a"], 0.0, row["sd_b"], row["n_b"]
+    tests = (np.nan, effect["p"], effect["t"], effect["p"], effect["p_robust"])
+    return row | dict(zip(_TESTS, (*tests, effectsize_smd(effect["difference"], *summary)[0]), strict=True)) | sizes
+
+
 def _mann_whitney(a: Floats, b: Floats) -> tuple[float, float]:
     """The exact distribution assumes that no values tie. Where some do, the groups are shuffled instead."""
     both = np.append(a, b)
@@ -55,19 +75,20 @@ def _mann_whitney(a: Floats, b: Floats) -> tuple[float, float]:
     return u, float(shuffled.pvalue)
 
 
-def compare_features(people: People, first: Flags, validation: Validation) -> list[Row]:
-    """A row for each feature. The first group counts as positive."""
-    rule = Thresholds.fit(people.x, first)
-    right = rule.right(people.x, first)
+def compare_features(people: People, first: Flags, validation: Validation, adjusted: Floats | None = None) -> list[Row]:
+    """Return a row for each feature. The first group counts as positive, and the ROC analysis is of `adjusted`."""
+    adjusted = people.x if adjusted is None else adjusted
+    rule = Thresholds.fit(adjusted, first)
+    right = rule.right(adjusted, first)
     cv_auc = mean_of(validation.auc)
     cv_accuracy = mean_of(validation.accuracy)
     rows = []
     for k, (measure, channel) in enumerate(people.features):
-        x = people.x[:, k]
-        known = np.isfinite(people.x[:, k])
+        x = adjusted[:, k]
+        known = np.isfinite(x)
         a = x[first & known]
         b = x[~first & known]
-        row = {"measure": measure, "channel": channel, **difference(a, b)}
+        row = {"measure": measure, "channel": channel, **adjusted_difference(people.x[:, k], first, people.nuisance)}
         if "p" in row:
             row |= {"auc": rule.auc[k], "direction": "higher" if rule.sign[k] > 0 else "lower"}
             row["auc_low"], row["auc_high"] = area_interval(a * rule.sign[k], b * rule.sign[k])
@@ -78,7 +99,15 @@ def compare_features(people: People, first: Flags, validation: Validation) -> li
     correct(rows, "p", "p_bonferroni", "bonferroni", within=["measure"])
     correct(rows, "p", "p_fdr", "fdr_bh")
     correct(rows, "p_t", "p_t_bonferroni", "bonferroni", within=["measure"])
-    return [{column: row.get(column) for column in _LEADING} | row for row in rows]
+    family = Model.between(first, people.nuisance).family_p(people.x)
+    return [
+        {column: row.get(column) for column in _LEADING} | _newest_last(row) | {"p_family": p if "p" in row else np.nan}
+        for row, p in zip(rows, family.tolist(), strict=True)
+    ]
+
+
+def _newest_last(row: Row) -> Row:
+    return dict(sorted(row.items(), key=lambda item: item[0] in _LAST))
 
 
 def at_threshold(found: float, n_a: int, cleared: float, n_b: int) -> Row:
@@ -109,15 +138,18 @@ def frantzidis_chosen(x: Floats, first: Flags) -> np.ndarray:
     return np.flatnonzero(np.abs(mean_of(x[first]) - mean_of(x[~first])) * PE_TO_LOG10 > FRANTZIDIS_GAP)
 
 
-def frantzidis_selection(people: People, first: Flags, columns: np.ndarray) -> list[Row]:
+def frantzidis_selection(
+    people: People, first: Flags, columns: np.ndarray, adjusted: Floats | None = None
+) -> list[Row]:
     """The paper's Tables I and II, in log10. As there, Bonferroni's correction counts only those chosen."""
     rows = []
-    for k in columns[frantzidis_chosen(people.x[:, columns], first)]:
+    adjusted = people.x if adjusted is None else adjusted
+    for k in columns[frantzidis_chosen(adjusted[:, columns], first)]:
         x = people.x[:, k] * PE_TO_LOG10
         measure, channel = people.features[k]
-        rows.append({"measure": measure, "channel": channel, **difference(x[first], x[~first])})
+        rows.append({"measure": measure, "channel": channel, **adjusted_difference(x, first, people.nuisance)})
     correct(rows, "p_t", "p_t_bonferroni", "bonferroni")
-    return rows
+    return list(map(_newest_last, rows))
 
 
 def demographics(names: Sequence[str], values: Floats, first: Flags) -> list[Row]:

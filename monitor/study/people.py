@@ -1,7 +1,7 @@
 """From recordings to one row of features for each person, the only unit that the statistics see."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from ...stream.arrays import Floats
 from ...stream.protocols.papers import SHARED_COLUMNS, Values
 from ...stream.source.channels import modern_name
 from ..offline.analyze import ALL_LEADS
-from .cohort import Visit
+from .cohort import Cohort, Visit
 
 Feature = tuple[str, str]
 """A measure and a channel."""
@@ -34,10 +34,28 @@ class People:
     x_change: Floats
     """From the first visit with a score to the last."""
     score_change: Floats
+    x_first: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """In a paired study, the first condition's values. `x` is then those less the second's."""
+    covariate_change: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """In a paired study, the same difference of each covariate that has one."""
+
+    @property
+    def nuisance(self) -> Floats:
+        """All that is adjusted for."""
+        return (
+            np.column_stack([self.covariates, self.covariate_change]) if self.covariate_change.size else self.covariates
+        )
+
+    @property
+    def complete(self) -> Flags:
+        """Who has every covariate."""
+        return np.asarray(np.isfinite(self.nuisance).all(axis=1))
 
     def only(self, chosen: Flags) -> "People":
         ids = [person for person, kept in zip(self.ids, chosen, strict=True) if kept]
-        arrays = {name: value[chosen] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        arrays = {
+            name: value[chosen] for name, value in vars(self).items() if isinstance(value, np.ndarray) and len(value)
+        }
         return replace(self, ids=ids, **arrays)
 
     @property
@@ -94,6 +112,44 @@ def gather(visits: Sequence[Visit], means: Mapping[Path, Means], measures: Seque
         covariates=values[:, 1:first],
         x_change=change[:, first:][:, known],
         score_change=change[:, 0],
+    )
+
+
+def people_of(cohort: Cohort, means: Mapping[Path, Means], measures: Sequence[str]) -> People:
+    if cohort.conditions:
+        return _gather_pairs(cohort.visits, means, measures, cohort.conditions)
+    return gather(cohort.visits, means, measures)
+
+
+def _gather_pairs(
+    visits: Sequence[Visit], means: Mapping[Path, Means], measures: Sequence[str], conditions: tuple[str, str]
+) -> People:
+    """Take each person's first condition less their second. Everybody must have both."""
+    everybody = gather(visits, means, measures)
+    in_order = sorted(visits, key=lambda visit: everybody.ids.index(visit.person))
+    first, second = (gather([v for v in in_order if v.condition == name], means, measures) for name in conditions)
+
+    def values(people: People) -> Floats:
+        columns = dict(zip(people.features, people.x.T, strict=True))
+        return np.array([columns.get(feature, np.full(len(people.x), np.nan)) for feature in everybody.features]).T
+
+    x_first = values(first)
+    x = x_first - values(second)
+    x_first[np.isnan(x)] = np.nan
+    # A lead that is there in only one condition would shift the mean of the leads.
+    for k, (measure, channel) in enumerate(everybody.features):
+        leads = [name == measure and lead != ALL_LEADS for name, lead in everybody.features]
+        if channel == ALL_LEADS and any(leads):
+            x[:, k] = mean_of(x[:, leads].T)
+            x_first[:, k] = mean_of(x_first[:, leads].T)
+    change = first.covariates - second.covariates
+    change[np.abs(change) < 1e-9 * np.abs(first.covariates)] = 0
+    return replace(
+        everybody,
+        x=x,
+        x_first=x_first,
+        covariates=(first.covariates + second.covariates) / 2,
+        covariate_change=change[:, np.nan_to_num(change).any(axis=0)],
     )
 
 

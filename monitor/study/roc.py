@@ -100,7 +100,7 @@ class Validation:
 
     def of_the_best(self, columns: np.ndarray) -> tuple[float, float]:
         """The held-out AUC and accuracy of whichever of these features does best in each training set."""
-        best = columns[np.nan_to_num(self.fitted_auc[:, columns]).argmax(axis=1)]
+        best = columns[np.nan_to_num(self.fitted_auc[:, columns]).round(9).argmax(axis=1)]
         each = np.arange(len(best))
         auc, accuracy = mean_of(np.column_stack([self.auc[each, best], self.accuracy[each, best]]))
         return float(auc), float(accuracy)

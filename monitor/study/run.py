@@ -11,57 +11,61 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ...stream.errors import EntrowatchError
 from ...stream.protocols.papers import SHARED_COLUMNS, protocol_named
 from ..offline.analysis import Recipe
 from ..offline.analyze import batch_record, with_lead_average
 from ..offline.batch import Batch, check_recipe, listed, run_batch, tidy
+from ..offline.means import value_columns
 from ..output.atomic import replacing
 from ..output.console import printable, say
 from ..output.overwrite import protect, protect_json
 from ..output.tables import safe_cell
-from .cohort import Cohort, LeftOut, by_reason
+from .cohort import Cohort, LeftOut, by_reason, with_whole_pairs
 from .correction import Row
-from .findings import NOTHING_TO_COMPARE, examine
-from .groups import FEWEST_IN_A_GROUP
-from .people import Means, gather, one_name_a_site, tested
+from .findings import NOTHING_TO_COMPARE, check_numbers, examine
+from .people import Means, one_name_a_site, people_of, tested
 from .summary import study_page
+from .wording import headline
 
 _TABLES = ("features", "left_out", "groups", "demographics", "models", "logistic", "selection", "leads")
-_TABLES += ("correlations", "regression", "stepwise", "changes", "pca")
+_TABLES += ("correlations", "regression", "stepwise", "changes", "pca", "paired")
 
 
 def run_study(cohort: Cohort, out: Path, recipe: Recipe, jobs: int | None, scheduler: str | None) -> int:
-    protocol = protocol_named(recipe.protocol or "")
     check_recipe(recipe)
+    cohort = with_whole_pairs(cohort)
     paths = [path for visit in cohort.visits for path in visit.paths]
     page = out / "study.html"
     record = out / "study.json"
     protect([page, record, *(out / f"{name}.csv" for name in _TABLES)], [cohort.table, *paths])
     protect_json(record)
     _say_left_out(cohort.left_out)
-    _check_numbers(cohort)
-    if not cohort.compare and not cohort.score:
+    check_numbers(cohort)
+    if not (cohort.compare or cohort.score or cohort.conditions):
         say(f"{NOTHING_TO_COMPARE} They will only be listed, in features.csv.")
 
     batch = run_batch(paths, recipe, out / ".parts", jobs, scheduler)
     batch.say_failures()
-    means: dict[Path, Means] = {job.path: with_lead_average(result) for job, result in batch.done.items()}
+    means: dict[Path, Means] = {job.path: with_lead_average(result.means) for job, result in batch.done.items()}
     earlier = len(cohort.left_out)
-    cohort = _with_results(cohort, batch, means)
+    cohort = with_whole_pairs(_with_results(cohort, batch, means))
     _say_left_out([row for row in cohort.left_out[earlier:] if row.reason not in batch.failed.values()])
-    _check_numbers(cohort)
+    check_numbers(cohort)
     tidy(out / ".parts", batch.done)
 
-    measures = [name for name in protocol.columns(recipe.settings) if name not in SHARED_COLUMNS]
-    people = gather(cohort.visits, means, tested(measures))
+    protocol = protocol_named(recipe.protocol) if recipe.protocol else None
+    columns = protocol.columns(recipe.settings) if protocol else value_columns(recipe.columns())
+    measures = [name for name in columns if name not in SHARED_COLUMNS]
+    people = people_of(cohort, means, tested(measures))
     say(f"Computing the statistics of {len(people.ids)} people and {len(people.features):,} features.")
     with threadpool_limits(1):  # On thousands of small fits, more threads only wait for each other.
-        found = examine(cohort, people, protocol.name)
+        found = examine(cohort, people, recipe.protocol)
     found.notes[:0] = [*cohort.notes, *_rate_notes(batch)]
     for note in found.notes:
         if note != NOTHING_TO_COMPARE:
             say(printable(note))
+    if sentence := headline(cohort, found):
+        say(printable(sentence))
     html = study_page(cohort, people, found, recipe, batch.notes()).html()
 
     left_out = sorted(cohort.left_out, key=lambda row: row.line)
@@ -74,9 +78,12 @@ def run_study(cohort: Cohort, out: Path, recipe: Recipe, jobs: int | None, sched
         (out / f"{name}.csv").unlink(missing_ok=True)
     with replacing(page) as file:
         file.write(html)
-    asked = {name: getattr(cohort, name) for name in ("group", "compare", "score", "covariates")}
     with replacing(record) as file:
-        about = {"table": cohort.table.name, **asked, "tables": written, "notes": found.notes}
+        about = {"table": cohort.table.name, **cohort.design(), "tables": written, "notes": found.notes}
+        about |= {
+            "headline": sentence,
+            "design": cohort.design() | {"people": len(people.ids), "measures": people.measures},
+        }
         json.dump(batch_record(recipe, batch, means=False) | about, file, indent=1)
     say(printable(f"Wrote {page} and {len(written)} tables beside it."))
     return 1 if batch.failed else 0
@@ -107,18 +114,6 @@ def _with_results(cohort: Cohort, batch: Batch, means: dict[Path, Means]) -> Coh
     return replace(cohort, visits=visits, left_out=left_out)
 
 
-def _check_numbers(cohort: Cohort) -> None:
-    if not cohort.visits:
-        raise EntrowatchError(f"No recording of {cohort.table.name} is left to study. See the reasons above.")
-    for name in cohort.compare or ():
-        n = len({visit.person for visit in cohort.visits if visit.group == name})
-        if n < FEWEST_IN_A_GROUP:
-            raise EntrowatchError(
-                f"Group {name} has {n} {'person' if n == 1 else 'people'} with a usable recording, and a "
-                f"comparison needs {FEWEST_IN_A_GROUP}. One person's recordings count once."
-            )
-
-
 def _say_left_out(rows: Sequence[LeftOut]) -> None:
     for reason, names in by_reason(rows).items():
         say(printable(f"Left out, {reason}: {listed(names, 100)}."))
@@ -134,13 +129,20 @@ def _feature_rows(cohort: Cohort, batch: Batch, means: dict[Path, Means], measur
     """A row for each recording and channel."""
     jobs = {job.path: job for job in batch.done}
     names = one_name_a_site(means)
-    yield ["participant_id", "file", "group", "score", *cohort.covariates, "channel", "epochs", *measures]
+    paired = ["condition"] if cohort.conditions else []
+    yield ["participant_id", "file", "group", "score", *cohort.covariates, "channel", "epochs", *measures, *paired]
     for visit in cohort.visits:
         for path in visit.paths:
             who = [visit.person, jobs[path].label, visit.group, visit.score, *visit.covariates]
             for lead, values in means[path].items():
                 epochs = batch.done[jobs[path]].epochs.get(lead)
-                yield [*who, names[lead], epochs, *(values.get(measure) for measure in measures)]
+                yield [
+                    *who,
+                    names[lead],
+                    epochs,
+                    *(values.get(measure) for measure in measures),
+                    *[visit.condition] * len(paired),
+                ]
 
 
 def _cells(rows: list[Row]) -> Iterable[list[Any]]:

@@ -32,16 +32,22 @@ def correlations(people: People, sample: str) -> list[Row]:
             row |= {"r": pearson.statistic, "p": pearson.pvalue}
             row["r_low"], row["r_high"] = pearson.confidence_interval()
             row["rho"], row["p_rho"] = _spearman(both)
-        if people.covariates.size and (fit := _fit(_complete(people.score, x, people.covariates))):
-            t = fit.tvalues[1]
-            row |= {"n_partial": int(fit.nobs), "r_partial": t / np.hypot(t, fit.df_resid**0.5)}
-            row["p_partial"] = fit.pvalues[1]
-        rows.append(row)
+        rows.append(row | _partial(_complete(people.score, x, people.nuisance)))
     correct(rows, "p", "p_bonferroni", "bonferroni", within=["measure"])
     correct(rows, "p", "p_fdr", "fdr_bh")
     if people.covariates.size:
         correct(rows, "p_partial", "p_partial_fdr", "fdr_bh")
+        correct(rows, "p_partial", "p_partial_bonferroni", "bonferroni", within=["measure"])
     return rows
+
+
+def _partial(data: Floats) -> Row:
+    """Correlate the first two columns with the others held fixed, if there are others."""
+    fit = _fit(data) if data.shape[1] > 2 else None
+    if not fit:
+        return {}
+    t = fit.tvalues[1]
+    return {"n_partial": int(fit.nobs), "r_partial": t / np.hypot(t, fit.df_resid**0.5), "p_partial": fit.pvalues[1]}
 
 
 def backward_regressions(people: People, covariates: Sequence[str], sample: str) -> list[Row]:
@@ -72,13 +78,21 @@ def backward_regressions(people: People, covariates: Sequence[str], sample: str)
 def changes(people: People) -> list[Row]:
     """Spearman's correlation of each feature's change with the score's. A person gives one change."""
     rows = []
+    partial = []
     for (measure, channel), x in zip(people.features, people.x_change.T, strict=True):
         both = _complete(x, people.score_change)
         if _can_correlate(both):
             rho, p = _spearman(both)
             rows.append({"measure": measure, "channel": channel, "n": len(both), "rho": rho, "p": p})
+            partial.append(
+                _partial(np.asarray(stats.rankdata(_complete(people.score_change, x, people.nuisance), axis=0)))
+            )
     correct(rows, "p", "p_bonferroni", "bonferroni", within=["measure"])
     correct(rows, "p", "p_fdr", "fdr_bh")
+    if people.nuisance.size:
+        for row, own in zip(rows, partial, strict=True):
+            row |= {"rho_partial": own.get("r_partial", np.nan), "p_partial": own.get("p_partial", np.nan)}
+        correct(rows, "p_partial", "p_partial_fdr", "fdr_bh")
     return rows
 
 

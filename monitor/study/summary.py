@@ -11,14 +11,27 @@ from ..output.page import Page, number
 from . import figures
 from .cohort import Cohort, by_reason
 from .correction import Row
-from .findings import EVERYBODY, Findings
+from .findings import EVERYBODY, Findings, adjusted
 from .groups import FRANTZIDIS_GAP
 from .people import People
 from .roc import FOLDS, REPEATS
-from .wording import by_p, interval, mean_and_sd, name_of, p_value, setting, tally, with_interval
+from .wording import (
+    as_partial,
+    by_p,
+    headline,
+    interval,
+    mean_and_sd,
+    name_of,
+    p_value,
+    setting,
+    tally,
+    with_bounds,
+    with_interval,
+)
 
 _SHOWN = 10
-_MAIN_MEASURES = ("sampen", "slope1", "slope2", "alpha_theta", "spectral_entropy", "pe_4", "pe", "pe_8")
+_P_VALUES = ("p", "p_fdr", "p_family")
+_MAIN_MEASURES = ("sampen_band", "sampen", "slope1", "slope2", "alpha_theta", "spectral_entropy", "pe_4", "pe", "pe_8")
 _MAIN_MEASURES += ("alpha_power", "alpha_correlation", "ds", "se")
 _CURVES = {
     ("Scale", "SampEn"): {scale: "sampen" if scale == 1 else f"mse_{scale}" for scale in SCALES},
@@ -28,12 +41,14 @@ _CURVES = {
 
 def study_page(cohort: Cohort, people: People, found: Findings, recipe: Recipe, warnings: list[str]) -> Page:
     record = recipe.record()
-    page = Page("Cohort study", f"{cohort.table.name}, by the {record['protocol']} protocol")
-    if cohort.compare:
-        _headline(page, cohort.compare, found)
+    method = f"the {recipe.protocol} protocol" if recipe.protocol else "sliding windows"
+    page = Page("Cohort study", f"{cohort.table.name}, by {method}")
+    _headline(page, cohort, found)
     _cohort(page, cohort, people, found)
+    if cohort.conditions:
+        _paired(page, cohort, cohort.conditions, people, found)
     if cohort.compare:
-        _groups(page, cohort.compare, people, found)
+        _groups(page, cohort, cohort.compare, adjusted(people), found)
     if found.tables.get("correlations"):
         _scores(page, cohort, people, found)
     if found.tables["leads"]:
@@ -58,26 +73,64 @@ def study_page(cohort: Cohort, people: People, found: Findings, recipe: Recipe, 
             "PCA over the leads: the share of the variance. With a large first share, more leads add little.",
         )
     page.section("Parameters")
-    page.paragraph(f"The steps follow {record['paper'].rstrip('.?')}. A value is the mean over a lead's clean epochs.")
-    page.facts((name, setting(value)) for name, value in record["parameters"].items())
+    if recipe.protocol:
+        page.paragraph(
+            f"The steps follow {record['paper'].rstrip('.?')}. A value is the mean over a lead's clean epochs."
+        )
+    else:
+        page.paragraph("A value is the mean over a lead's reliable windows.")
+    page.facts([*((name, setting(value)) for name, value in record["parameters"].items()), ("build", recipe.build)])
     if warnings:
         page.subsection("Notes on the recordings")
         page.bullets(warnings[:30] + (["The rest are in study.json."] if len(warnings) > 30 else []))
     return page
 
 
-def _headline(page: Page, pair: tuple[str, str], found: Findings) -> None:
-    """The one figure that the search through many features does not flatter."""
-    best = next(iter(found.tables.get("models", ())), None)
-    if best is None or not math.isfinite(best["cv_auc"]):
+def _headline(page: Page, cohort: Cohort, found: Findings) -> None:
+    """Give the one result that allows for the search through many features."""
+    sentence = headline(cohort, found)
+    if not sentence:
         return
     page.section("Main result")
-    page.facts([("AUC for people held out", number(best["cv_auc"], 2))])
-    page.paragraph(
-        f"This is how well the best single feature tells {pair[0]} from {pair[1]}, when it is chosen anew inside "
-        "each fold and tried on the people left out. 0.5 is chance, and 1 is perfect. The figures for single "
-        "features further down were picked after seeing everybody, so they flatter."
+    if not cohort.compare:
+        page.paragraph(f"{sentence} It was picked after seeing everybody, so its size flatters it.")
+        return
+    best = found.tables["models"][0]
+    page.facts(
+        [("AUC for people held out", with_interval(best, "cv_auc")), ("Permutation p", number(best["cv_auc_p"]))]
     )
+    page.paragraph(
+        f"{sentence} The feature is chosen anew inside each fold, and tried on the people left out. 0.5 is chance, "
+        "and 1 is perfect. p is the share of shuffles of the groups in which the same search does as well. The "
+        "figures for single features further down were picked after seeing everybody, so they flatter."
+    )
+
+
+def _paired(page: Page, cohort: Cohort, pair: tuple[str, str], people: People, found: Findings) -> None:
+    page.section(f"{pair[0]} against {pair[1]}, within people")
+    rows = by_p(found.tables["paired"])
+    if not rows:
+        page.note("No feature can be compared.")
+        return
+    page.paragraph(tally(rows, f"differ by a paired t-test{_held(cohort)}"))
+    caption = f"Effect sizes: red where {pair[0]} is higher than {pair[1]}, blue where it is lower."
+    _maps(page, people, found.tables["paired"], "cohen_dz", "Cohen's dz", caption)
+    page.table(
+        ["Feature", "People", *pair, "Difference (95%)", "p", "FDR p", "Family p"],
+        [
+            [name_of(r), r["n"], r["mean_a"], r["mean_b"], with_bounds(r, ""), *(p_value(r[p]) for p in _P_VALUES)]
+            for r in rows[:_SHOWN]
+        ],
+        "The smallest p values. The family p allows for all the features, by shuffling.",
+    )
+    with page.figure(f"{name_of(rows[0])}. A line is a person.", 2.6, 3.6) as figure:
+        figures.pairs(figure, people, pair, rows[0])
+    if cohort.compare or cohort.score:
+        page.note(f"From here on, a feature is each person's {pair[0]} less their {pair[1]}.")
+
+
+def _held(cohort: Cohort) -> str:
+    return f", with {listed(cohort.covariates)} held fixed," if cohort.covariates else ""
 
 
 def _cohort(page: Page, cohort: Cohort, people: People, found: Findings) -> None:
@@ -98,7 +151,7 @@ def _cohort(page: Page, cohort: Cohort, people: People, found: Findings) -> None
         page.note(note)
 
 
-def _groups(page: Page, pair: tuple[str, str], people: People, found: Findings) -> None:
+def _groups(page: Page, cohort: Cohort, pair: tuple[str, str], people: People, found: Findings) -> None:
     page.section(f"{pair[0]} against {pair[1]}")
     rows = by_p(found.tables["groups"])
     if not rows:
@@ -106,7 +159,11 @@ def _groups(page: Page, pair: tuple[str, str], people: People, found: Findings) 
         return
     _models(page, found)
     page.subsection("Feature by feature")
-    page.paragraph(tally(rows, "differ by Mann-Whitney's test"))
+    page.paragraph(
+        tally(
+            rows, f"differ in a linear model{_held(cohort)}" if cohort.covariates else "differ by Mann-Whitney's test"
+        )
+    )
     _maps(
         page,
         people,
@@ -136,7 +193,8 @@ def _groups(page: Page, pair: tuple[str, str], people: People, found: Findings) 
             ]
             for r in rows[:_SHOWN]
         ],
-        "The smallest p values. Picked from many, these rows flatter even the cross-validated (CV) AUC.",
+        "The smallest p values. Picked from many, these rows flatter even the cross-validated (CV) AUC."
+        + (" The means are as measured, and all else is adjusted." if cohort.covariates else ""),
     )
     top = rows[0]
     with page.figure(f"{name_of(top)}: each person, the threshold, and the ROC curve.", 2.7) as figure:
@@ -197,17 +255,18 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
     page.section(f"Features against {score}")
     for sample in dict.fromkeys(row["sample"] for row in table):
         own = [row for row in table if row["sample"] == sample]
+        own = as_partial(own) if cohort.covariates else own
         rows = by_p(own)
         if not rows:
             continue
         if pair:
             page.subsection("Both groups together" if sample == EVERYBODY else f"Within {sample}")
         pooled = " A difference between the groups alone can cause this." if bool(pair) and sample == EVERYBODY else ""
-        page.paragraph(tally(rows, f"correlate with {score} by Pearson's test") + pooled)
+        page.paragraph(tally(rows, f"correlate with {score} by Pearson's test{_held(cohort)}") + pooled)
         _maps(page, people, own, "r", "Pearson's r", f"Correlation with {score}.")
-        partial = ["Partial r"] if cohort.covariates else []
+        other, column = ("Unadjusted r", "plain") if cohort.covariates else ("Spearman", "rho")
         page.table(
-            ["Feature", "People", "r (95%)", "p", "FDR p", "Spearman", *partial],
+            ["Feature", "People", "Partial r" if cohort.covariates else "r (95%)", "p", "FDR p", other],
             [
                 [
                     name_of(r),
@@ -215,12 +274,11 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
                     with_interval(r, "r"),
                     p_value(r["p"]),
                     p_value(r["p_fdr"]),
-                    number(r["rho"], 2),
+                    number(r[column], 2),
                 ]
-                + [number(r.get("r_partial"), 2)] * len(partial)
                 for r in rows[: _SHOWN // 2]
             ],
-            "The smallest p values." + (f" Partial r holds {listed(cohort.covariates)} fixed." if partial else ""),
+            "The smallest p values.",
         )
         if sample == EVERYBODY:
             with page.figure("The strongest correlation. A dot is a person.", 2.6, 4.6) as figure:
@@ -233,10 +291,11 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
             [[r["sample"], r["n"], r["terms"] or "none", number(r["r2"], 2), number(r["cv_r2"], 2)] for r in rows],
             "The terms are chosen anew in each fold. A CV R² below 0 is worse than guessing the mean.",
         )
-    rows = by_p(found.tables.get("changes", []))
+    rows = found.tables.get("changes", [])
+    rows = by_p(as_partial(rows) if cohort.covariates else rows)
     if rows:
         page.subsection("Change against change")
-        page.paragraph(tally(rows, f"change with {score} from first visit to last, by Spearman's test"))
+        page.paragraph(tally(rows, f"change with {score} from first visit to last, by Spearman's test{_held(cohort)}"))
         page.table(
             ["Feature", "People", "Spearman", "p", "FDR p"],
             [

@@ -4,12 +4,57 @@ import math
 from collections.abc import Sequence
 
 from ..output.page import UNDEFINED, number
+from .cohort import Cohort
 from .correction import Row
-from .findings import title
+from .findings import Findings, title
 
 
 def by_p(rows: Sequence[Row]) -> list[Row]:
-    return sorted((row for row in rows if row.get("p") is not None), key=lambda row: row["p"])
+    return sorted(
+        (row for row in rows if math.isfinite(row["p"] if row.get("p") is not None else math.nan)),
+        key=lambda row: row["p"],
+    )
+
+
+def as_partial(rows: Sequence[Row]) -> list[Row]:
+    """Put each correlation with the covariates held fixed in the place of the plain one, which becomes `plain`."""
+    return [
+        row
+        | {"plain": row.get("r", row.get("rho")), "r_low": None, "r_high": None, "n": row.get("n_partial", row["n"])}
+        | {name: row.get(f"{name}_partial", math.nan) for name in ("r", "rho", "p")}
+        | {name: row.get(name.replace("p_", "p_partial_"), math.nan) for name in ("p_fdr", "p_bonferroni")}
+        for row in rows
+    ]
+
+
+def headline(cohort: Cohort, found: Findings) -> str:
+    """State the main result with its uncertainty, or nothing if there is none."""
+    held = f", with {', '.join(cohort.covariates)} held fixed" if cohort.covariates else ""
+    best = next(iter(found.tables.get("models", ())), {})
+    if cohort.compare and "cv_auc_p" in best:
+        change = " by its change between the conditions" if cohort.conditions else ""
+        return (
+            f"The best single feature tells {cohort.compare[0]} from {cohort.compare[1]}{change} with a held-out AUC "
+            f"of {number(best['cv_auc'], 2)} (95% interval {interval(best['cv_auc_low'], best['cv_auc_high'])}; "
+            f"permutation p = {number(best['cv_auc_p'])}){held}."
+        )
+    rows = by_p(found.tables.get("paired", ()))
+    if cohort.conditions and rows and not cohort.compare:
+        top = rows[0]
+        return (
+            f"Of {len(rows):,} features in {top['n']} people, the clearest is {name_of(top)}: {cohort.conditions[0]} "
+            f"less {cohort.conditions[1]} is {with_bounds(top)}{held}. Allowing for the search, its permutation p is "
+            f"{number(top['p_family'], 4)}."
+        )
+    return ""
+
+
+def with_bounds(row: Row, label: str = "95% interval ") -> str:
+    """Write a difference and its interval, with three digits of the larger bound."""
+    values = [row[f"difference{end}"] for end in ("", "_low", "_high")]
+    decimals = max(0, 2 - math.floor(math.log10(max(map(abs, values)))))
+    middle, low, high = (number(value, decimals) for value in values)
+    return f"{middle} ({label}{low} to {high})"
 
 
 def tally(rows: Sequence[Row], verb: str) -> str:

@@ -5,7 +5,7 @@ import struct
 import edfio
 import numpy as np
 import pytest
-from entrowatch.stream.errors import EntrowatchError
+from entrowatch import EntrowatchError, analyze
 from scipy.signal import butter, sosfilt
 from support.eeg_files import START, noise, read, table
 from support.signals import eeg_like
@@ -99,6 +99,15 @@ def test_the_unit_is_judged_without_the_mains(save, unit, factor, mains_hz):
     whole = read(save(table({"time": seconds, "O1": [f"{value / factor:.10g}" for value in x]})))
     assert whole.info.unit == unit
     np.testing.assert_allclose(whole.samples[0], x, atol=0.01)
+
+
+def test_the_unit_is_not_blamed_for_overwhelming_mains(save):
+    seconds = np.arange(3000) / 250
+    volts = (eeg_like(12, 250)[0] + 1500 * np.sin(2 * np.pi * 50 * seconds)) / 1e6
+    with pytest.warns(UserWarning, match="No reading has a value"):
+        found = analyze(save(table({"time": seconds, "O1": list(map(str, volts))})), window_s=4, measures=["pe"])
+    assert found.reason.iloc[-1] == "mains"
+    assert len(found.attrs["notes"]) == 1
 
 
 @pytest.mark.parametrize("narrow_rows", [1, 12, 300])

@@ -61,7 +61,7 @@ def test_the_command_writes_every_table_and_the_page(table, tmp_path):
     assert code == 0 and "Warning" not in err
     (o1,) = rows(tmp_path / "groups.csv", measure="sampen", channel="O1")
     assert (o1["n_a"], o1["n_b"], o1["auc"], o1["cv_auc"], o1["direction"]) == ("6", "6", "1", "1", "lower")
-    assert float(o1["p"]) == pytest.approx(2 / 924)  # Twelve people, not 24 recordings.
+    assert float(o1["p_unadjusted"]) == pytest.approx(2 / 924)  # Twelve people, not 24 recordings.
     assert [(row["channel"], row["hairless"]) for row in rows(tmp_path / "leads.csv")] == [
         ("O1", "no"),
         ("Fp1", "yes"),

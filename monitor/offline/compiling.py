@@ -1,0 +1,26 @@
+"""Says when kernels are being compiled, which would otherwise look like a hang."""
+
+import logging
+from functools import cache
+from typing import Any
+
+from numba.core import event
+
+
+class _Announcer(event.Listener):
+    def __init__(self) -> None:
+        self._said = False
+
+    def on_start(self, event: Any) -> None:
+        """Speak once. numba signals a compilation only when its cache has missed."""
+        if not self._said and event.data["dispatcher"].py_func.__module__.startswith("entrowatch."):
+            self._said = True
+            logging.getLogger("entrowatch").warning("Compiling entrowatch's kernels, for up to a minute, this once.")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+@cache
+def announce_compiling() -> None:
+    event.register("numba:compile", _Announcer())
