@@ -100,6 +100,7 @@ def mne_format(path: Path, start: bytes) -> tuple[str, Path] | None:
 
 
 def open_with_mne(path: Path, format_name: str, hints: Hints) -> EegFile:
+    import defusedxml.ElementTree  # noqa: F401  MNE 1.10 uses it without importing it.
     from mne import io
 
     known = _FORMATS[format_name]

@@ -24,7 +24,7 @@ _IN_VOLTS_AND_UTC = ("FIF", _USERS_OWN)
 _WITH_A_ZONE = ("EGI", "ANT CNT", "NEDF", "Blackrock NSx", "GDF")
 # Of MNE's classes, for formats whose clock has no zone.
 _WITHOUT_A_ZONE = ("RawBrainVision", "RawNicolet", "RawNihon", "RawCNT", "RawPersyst", "RawCurry")
-_TRACEBACK = re.compile(r'(?s)File ".*\n\w+Error: ')
+_TRACEBACK = re.compile(r'(?s).*File ".*\n[> ]*[\w.]*[Ee]rror: ')
 _SPLICE = re.compile(r"(?i)(?:edge |bad )?boundary|new segment/?.*")
 _UNRECORDED = "BAD_ACQ_SKIP"
 

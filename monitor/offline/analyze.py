@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, TextIO
 
+from ...devices.files.sidecars import sidecars
 from ...devices.files.table.cells import is_number
 from ...stream.errors import EntrowatchError
 from ...stream.pipeline import Span
@@ -22,7 +23,7 @@ from ..output.overwrite import protect, protect_json
 from ..output.tables import safe_cell
 from .analysis import Recipe
 from .batch import Batch, check_recipe, run_batch, tidy
-from .dataset import about, recordings
+from .dataset import about, people_tables, recordings
 from .trials import Trials
 
 ALL_LEADS = "mean"
@@ -52,7 +53,8 @@ def analyze(
     paths = distinct(recordings(paths, task))
     further = dict(zip(map(Path.absolute, paths), about(paths, recipe.columns()), strict=True))
     beside = _json_path(out)
-    protect([out, beside], paths)
+    tables = [table for path in paths for table in (*sidecars(path), *people_tables(path))]
+    protect([out, beside], [*paths, *tables])
     protect_json(beside)
     folder = out.with_name(f".{out.name}.parts")
     try:

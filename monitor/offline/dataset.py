@@ -44,15 +44,20 @@ def about(paths: Sequence[Path], taken: Sequence[str]) -> list[Row]:
     named = [{_LONG_NAMES.get(key, key): label for key, label in entities(path).items()} for path in paths]
     rows = []
     for path, own in zip(paths, named, strict=True):
-        root = dataset_root(path) if own else None
         row = {}
-        if root:
-            subject = f"sub-{own['subject']}"
-            row |= _row_of(table(root / "participants.tsv"), "participant_id", subject)
-            row |= _row_of(table(root / subject / f"{subject}_sessions.tsv"), "session_id", f"ses-{own.get('session')}")
+        labels = {"participant_id": f"sub-{own.get('subject')}", "session_id": f"ses-{own.get('session')}"}
+        for found, (column, label) in zip(people_tables(path), labels.items(), strict=False):
+            row |= _row_of(table(found), column, label)
         rows.append(row | own)
     columns = dict.fromkeys(column for row in (*named, *rows) for column in row if column)
     return [{free_name(column, taken): row.get(column, "") for column in columns} for row in rows]
+
+
+def people_tables(path: Path) -> list[Path]:
+    """Return where a recording's participants.tsv and sessions.tsv would be, if it lies in a dataset."""
+    subject = entities(path).get("sub")
+    root = dataset_root(path) if subject else None
+    return [root / "participants.tsv", root / f"sub-{subject}" / f"sub-{subject}_sessions.tsv"] if root else []
 
 
 def free_name(column: str, taken: Sequence[str]) -> str:

@@ -61,7 +61,8 @@ def study(
     measures : sequence of str, optional
         Any columns of numbers. By default, every measure that `analyze` gave.
     subject : str, optional
-        The column that tells people apart. By default `subject` or `participant_id`, or else `file`.
+        The column that tells people apart. By default `subject` or `participant_id`, or else `file`. To
+        compare one person's trials, give `subject="trial"` and `group="condition"`.
 
     Returns
     -------

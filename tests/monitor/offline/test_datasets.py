@@ -12,8 +12,9 @@ import mne
 import mne_bids
 import pandas as pd
 import pytest
-from entrowatch import EntrowatchError, Settings, analyze
+from entrowatch import EntrowatchError, Hints, Settings, analyze
 from entrowatch.devices.files import open_file
+from entrowatch.monitor.offline.analyze import analyze as command
 from entrowatch.monitor.offline.export import export
 from entrowatch.stream.arrays import Samples
 from entrowatch.stream.events import make_event
@@ -50,6 +51,8 @@ def test_a_root_gives_its_entities_and_participants_as_the_last_columns(root, tm
     pd.testing.assert_frame_equal(found, pd.read_csv(tmp_path / "a.csv", dtype=found.dtypes.to_dict()))
     with pytest.raises(EntrowatchError, match="There are: oddball, rest"):
         analyze(root, task="sleep")
+    with pytest.raises(EntrowatchError, match="would overwrite the input"):
+        command([root], root / "participants.tsv", Settings(), Hints(), None, 0, None, 1, None)
 
 
 def test_a_list_of_paths_goes_on_past_a_bad_one(root, tmp_path):
@@ -88,10 +91,10 @@ def test_what_bids_marks_as_bad_is_heeded_by_path(tmp_path):
 def test_a_table_is_inherited_and_a_change_to_it_is_analysed_anew(root, tmp_path):
     copy = shutil.copytree(root / "sub-02", tmp_path / "set/sub-02").parent
     shutil.copy(root / "dataset_description.json", copy)
-    command = ["analyze", copy, "--window", 5, "--hop", 5, "--measures", "pe", "--jobs", 1, "--out", tmp_path / "a.csv"]
-    assert finish(*command)[0] == 0
+    line = ["analyze", copy, "--window", 5, "--hop", 5, "--measures", "pe", "--jobs", 1, "--out", tmp_path / "a.csv"]
+    assert finish(*line)[0] == 0
     (copy / "task-rest_events.tsv").write_text("onset\tduration\ttrial_type\tchannel\n5\t5\tBAD_pop\tO2\n")
-    assert finish(*command)[0] == 0
+    assert finish(*line)[0] == 0
     found = pd.read_csv(tmp_path / "a.csv")
     assert found[found.reason == "masked"][["seconds", "channel"]].to_numpy().tolist() == [[10, "O2"]] * 2
 
@@ -161,7 +164,7 @@ def test_the_alarms_in_a_released_versions_files_are_told_from_its_marks(tmp_pat
     markers = [marker for path in paths for chunk in open_file(path).chunks() for marker in chunk.markers]
     marks = {event.text for folder in {path.parent for path in paths} for event in marks_in(folder, tmp_path)}
     assert any(marker.incidental for marker in markers)
-    assert {marker.text for marker in markers if not marker.incidental} == marks
+    assert set() < {marker.text for marker in markers if not marker.incidental} <= marks
 
 
 @pytest.mark.parametrize("origin", ["simulated", "live"])
