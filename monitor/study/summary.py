@@ -138,7 +138,7 @@ def _cohort(page: Page, cohort: Cohort, people: People, found: Findings) -> None
     sizes = [(f"Group {name}", int((people.groups == name).sum())) for name in cohort.compare or ()]
     recordings = sum(len(visit.paths) for visit in cohort.visits)
     page.facts([*(sizes or [("People", len(people.ids))]), ("Recordings", recordings), ("Leads", len(people.leads))])
-    if recordings > len(people.ids):
+    if recordings > len(people.ids) * (2 if cohort.conditions else 1):
         page.paragraph("A person's recordings are averaged, so that each person counts once.")
     if cohort.compare and (rows := found.tables["demographics"]):
         page.table(

@@ -41,8 +41,9 @@ def headline(cohort: Cohort, found: Findings) -> str:
     rows = by_p(found.tables.get("paired", ()))
     if cohort.conditions and rows and not cohort.compare:
         top = rows[0]
+        verdict = "" if top["p_family"] < 0.05 else "No difference stands out from chance. "
         return (
-            f"Of {len(rows):,} features in {top['n']} people, the clearest is {name_of(top)}: {cohort.conditions[0]} "
+            f"{verdict}Of {len(rows):,} features in {top['n']} people, the clearest is {name_of(top)}: {cohort.conditions[0]} "
             f"less {cohort.conditions[1]} is {with_bounds(top)}{held}. Allowing for the search, its permutation p is "
             f"{number(top['p_family'], 4)}."
         )

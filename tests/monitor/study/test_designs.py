@@ -78,6 +78,9 @@ def test_a_paired_study_is_scipys_paired_test_on_the_reliable_rows():
     assert list(results.p_fdr) == pytest.approx(multipletests(results.p, method="fdr_bh")[1])
     assert "closed less open is −0.1" in results.attrs["headline"]
     assert "95% interval" in results.attrs["headline"]
+    shuffled = TABLE.assign(condition=np.random.default_rng(0).permutation(TABLE.condition))
+    shuffled = shuffled.groupby("subject").filter(lambda own: own.condition.nunique() == 2)
+    assert study(shuffled, within="condition").attrs["headline"].startswith("No difference stands out")
     turned = study(TABLE, within="condition", compare=["OPEN", "closed"])
     assert at_o1(turned).difference == pytest.approx(-found.difference)
 
