@@ -52,7 +52,9 @@ class _Span(NamedTuple):
     """A mark's label, value and unit, by column."""
 
 
-def write_bids(archive: Archive, out: Path, subject: str, *, session: str | None, within: tuple[float, float]) -> None:
+def write_bids(
+    archive: Archive, out: Path, subject: str, *, session: str | None, within: tuple[float, float], all_events: bool
+) -> None:
     """Make a dataset, or add a subject or a session to one. Nothing appears at `out` until all of it is written."""
     subject = subject.removeprefix("sub-")
     root = out.resolve()
@@ -67,7 +69,7 @@ def write_bids(archive: Archive, out: Path, subject: str, *, session: str | None
         raise EntrowatchError(f"{archive.folder} holds no EEG in that span. Check --from and --to.")
     added = Path(f"sub-{subject}", f"ses-{session}" if session else "")
     configs = {config.run: config for config in archive.configs()}
-    events = archive.events()
+    events = [event for event in archive.events() if all_events or event.kind == "mark"]
     if archive.damage:
         say(archive.damage)
     try:
@@ -179,6 +181,8 @@ def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bid
         )
     )
     sidecar = mne_bids.write_raw_bids(raw, path).copy().update(suffix="eeg", extension=".json").fpath
+    if not spans:  # With no table, MNE-BIDS would take the file's own annotations, alarms and all.
+        path.copy().update(suffix="events", extension=".tsv").fpath.write_text("onset\tduration\ttrial_type\n")
     # MNE-BIDS takes every BDF file for a Biosemi's.
     known = {"Manufacturer": "n/a", "SoftwareVersions": f"entrowatch {config.version}"}
     sidecar.write_text(json.dumps(json.loads(sidecar.read_text("utf-8-sig")) | known, indent=4), "utf-8")

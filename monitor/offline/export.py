@@ -29,6 +29,7 @@ def export(
     session: str | None = None,
     span: tuple[str | None, str | None, str | None] = (None, None, None),
     timezone: str | None = None,
+    all_events: bool = False,
 ) -> None:
     """Write the readings if `out` ends in .csv, the EEG as one file if in .edf, and otherwise the EEG as BIDS.
 
@@ -57,7 +58,7 @@ def export(
             from .bids import write_bids
 
             label = re.sub("[^A-Za-z0-9]", "", code or "") or "01" if subject is None else subject
-            write_bids(archive, out, label, session=session, within=within)
+            write_bids(archive, out, label, session=session, within=within, all_events=all_events)
 
 
 def _write_tables(archive: Archive, out: Path, within: tuple[float, float], code: str | None) -> None:

@@ -100,6 +100,7 @@ class Appender:
         start: float,
         others: Sequence[OtherChannel] = (),
         subject: str | None = None,
+        simulated: bool = False,
     ) -> None:
         self.path = path
         self.steps_uv = steps_uv
@@ -116,6 +117,7 @@ class Appender:
             record_s=self._duration,
             start=moment,
             subject=subject,
+            simulated=simulated,
         )
         self._header_bytes = header_bytes(len(steps_uv))
         self._eeg_bytes = 3 * self._length * len(steps_uv)

@@ -14,6 +14,8 @@ COUNT_AT = 236
 _MAGIC = b"\xffBIOSEMI"
 _SIGNATURE = " X X entrowatch "
 _NOT_EEG = "Not EEG, and not analysed"  # As a signal's transducer.
+_MARKS_APART = "marks-apart"  # Since this stands in the header, a mark can be told from our own annotations.
+_SIMULATED = "Simulated_EEG"  # In the place of the patient's name.
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _EARLIEST = 473385600  # The start of 1985, in Unix time.
 _LATEST = 3629145599  # The end of 2084.
@@ -60,6 +62,14 @@ def patient_code(subject: str | None) -> str:
     return re.sub(r"[^!-~]", "_", subject or "X")
 
 
+def keeps_marks_apart(header: bytes) -> bool:
+    return (_SIGNATURE + _MARKS_APART).encode() in header[DATES_AT : DATES_AT + 80]
+
+
+def is_simulated(header: bytes) -> bool:
+    return header[len(_MAGIC) : DATES_AT].split()[3:4] == [_SIMULATED.encode()]
+
+
 def header_bytes(n_channels: int) -> int:
     """The annotations are a signal too."""
     return 256 + 256 * (n_channels + 1)
@@ -71,7 +81,7 @@ def holdable(unix: float) -> datetime:
 
 
 def date_fields(start: datetime) -> bytes:
-    recording = f"Startdate {start.day:02}-{_MONTHS[start.month - 1]}-{start.year}{_SIGNATURE}"
+    recording = f"Startdate {start.day:02}-{_MONTHS[start.month - 1]}-{start.year}{_SIGNATURE}{_MARKS_APART}"
     return _field(recording, 80) + _field(f"{start:%d.%m.%y}", 8) + _field(f"{start:%H.%M.%S}", 8)
 
 
@@ -89,6 +99,7 @@ def new_header(
     records: int,
     subject: str | None = None,
     others: Sequence[OtherChannel] = (),
+    simulated: bool = False,
 ) -> bytes:
     labels = plain_labels([*channels, *(other.name for other in others)])
     kinds = [("", "uV")] * len(channels) + [(_NOT_EEG, other.unit) for other in others]
@@ -116,7 +127,7 @@ def new_header(
     signals.append(annotations)
     fields = [
         _MAGIC,
-        _field(f"{patient_code(subject)} X X X", 80),  # The patient, who is not named.
+        _field(f"{patient_code(subject)} X X {_SIMULATED if simulated else 'X'}", 80),  # The patient is not named.
         date_fields(start),
         _field(header_bytes(len(labels)), 8),
         _field("BDF+C", 44),

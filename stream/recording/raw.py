@@ -39,6 +39,7 @@ class RawFiles:
         channels: Sequence[str],
         time_at: Callable[[float], float],
         rotate_s: float,
+        simulated: bool = False,
     ) -> None:
         self.database = database
         self.fs = fs
@@ -48,6 +49,7 @@ class RawFiles:
         self._channels = channels
         self._others: tuple[OtherChannel, ...] = ()  # Their rows follow the EEG's.
         self._time_at = time_at
+        self._simulated = simulated
         self._length = round(fs)
         self._most_records = max(1, round(rotate_s))
         self._file: Appender | None = None
@@ -185,6 +187,7 @@ class RawFiles:
             start=start,
             others=self._others,
             subject=self.subject,
+            simulated=self._simulated,
         )
 
     def _end_file(self) -> None:
