@@ -43,9 +43,9 @@ def headline(cohort: Cohort, found: Findings) -> str:
         top = rows[0]
         verdict = "" if top["p_family"] < 0.05 else "No difference stands out from chance. "
         return (
-            f"{verdict}Of {len(rows):,} features in {top['n']} people, the clearest is {name_of(top)}: {cohort.conditions[0]} "
-            f"less {cohort.conditions[1]} is {with_bounds(top)}{held}. Allowing for the search, its permutation p is "
-            f"{number(top['p_family'], 4)}."
+            f"{verdict}Of {len(rows):,} features in {top['n']} people, the clearest is {name_of(top)}: "
+            f"{cohort.conditions[0]} less {cohort.conditions[1]} is {with_bounds(top)}{held}. "
+            f"Allowing for the search, its permutation p is {number(top['p_family'], 4)}."
         )
     return ""
 
