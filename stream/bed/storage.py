@@ -287,7 +287,7 @@ class Storage:
         held = [name for name in saved.held if name and (name != self._target or self.recorder)]
         if not (held or saved.ended or saved.merges) or is_away(Path(saved.folder), saved.disk):
             return
-        before = len(saved.held), len(saved.ended), len(saved.merges)
+        before = list(saved.held), len(saved.ended), len(saved.merges)
         for name in held:
             with suppress(EntrowatchError, OSError):
                 self._deliver_held(name)
@@ -299,15 +299,21 @@ class Storage:
         for merge in list(saved.merges):
             with suppress(EntrowatchError, OSError):
                 self._merge(merge)
-        if before != (len(saved.held), len(saved.ended), len(saved.merges)):
+        if before != (list(saved.held), len(saved.ended), len(saved.merges)):
             self._write()
 
     def _deliver_held(self, name: str) -> None:
-        """A folder that was taken away is not made anew, unless there are marks for it."""
+        """A folder that was taken away is not made anew, unless there are marks for it. Its heir gets the events."""
         events = self._saved.held[name]
         is_wanted = was_recorded_to(Path(name)) or any(event.kind == "mark" for event in events)
-        if not (is_wanted or name == self._target) or self._with_folder(name, lambda one: one.store_missing(events)):
-            del self._saved.held[name]
+        if is_wanted or name == self._target:
+            if self._with_folder(name, lambda one: one.store_missing(events)):
+                del self._saved.held[name]
+            return
+        del self._saved.held[name]
+        for merge in self._saved.merges:
+            if merge.source == name:
+                self._hold(merge.target, [event for event in events if merge.whole or bears_on_lost_time(event)])
 
     def _merge(self, merge: _Merge) -> None:
         source = Path(merge.source)

@@ -21,7 +21,7 @@ FEWEST_DAYS = 14
 FEWEST_EACH_SIDE = 7
 _FEWEST_AFTER = {"step": 5, "slope": 12}
 # Normal deviates, by the number of series that share the chance of a false finding.
-_AT_ANY_DATE = {1: 3.75, 2: 4.03}
+_AT_ANY_DATE = {1: 3.77, 2: 4.1}
 _RISES_AFTER_DAYS = 30  # More days offer more dates to choose from, so the threshold rises with their logarithm.
 _RISE = 0.3
 _AT_A_KNOWN_DATE = {1: 1.95, 2: 2.17}
