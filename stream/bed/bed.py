@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from .. import messages
 from ..arrays import Samples
+from ..days.lost_time import bears_on_lost_time
 from ..errors import EntrowatchError
 from ..events import make_event
 from ..measures.table import computed
@@ -551,4 +552,7 @@ class Bed:
 
     def _commit(self) -> None:
         self._out.log(*self._watcher.board.episodes.news())
+        events = (message for message in self._out.messages if isinstance(message, Event))
+        if self._watcher.person.idle_at is not None and any(map(bears_on_lost_time, events)):
+            self._watcher.decide(idle_at=self._now.unix_s)  # Or a kill would be dated before what the bed has told.
         self._out.commit(self._record())

@@ -20,6 +20,7 @@ from entrowatch.stream import messages as m
 from entrowatch.stream.bed import inputs
 from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.days import lost_time
+from entrowatch.stream.recording import folders
 from entrowatch.stream.recording.archive import Archive
 from entrowatch.stream.recording.bdf import Written
 from hypothesis import strategies as st
@@ -78,6 +79,8 @@ class BedMachine(RuleBasedStateMachine):
         self.stack.enter_context(mock.patch("os.fsync"))  # A kill loses nothing that was written.
         self.stack.push(self.running)
         self.clock, self.settings = Clock(START), USUAL
+        stamp = mock.Mock(strftime=lambda form: time.strftime(form, time.gmtime(self.clock.unix_s)))
+        self.stack.enter_context(mock.patch.object(folders, "time", stamp))  # Folders are named by the time.
         self.source, self.level, self.recording = "A", 0, True
         self.people, self.doubt, self.sent = [Truth(START, "A")], None, []
         self.person.levels.add(0)
@@ -325,7 +328,8 @@ class BedMachine(RuleBasedStateMachine):
         self.eeg(12)
         person = self.person
         periods = [period for period in self.feed.days() if period.part != "check"]
-        assert all(one.end == other.start for one, other in pairwise(periods))
+        is_young = self.clock.unix_s - person.since < 30 * 86400  # A longer pause has no periods.
+        assert not is_young or all(one.end == other.start for one, other in pairwise(periods))
         assert len({(period.date, period.part) for period in periods}) == len(periods)
         if self.settings == USUAL:
             values = {
@@ -337,7 +341,7 @@ class BedMachine(RuleBasedStateMachine):
             return
         for period in periods[1:-1]:
             assert abs(period.usable_s + sum(period.lost_s.values()) - (period.end - period.start)) < 8, period
-        is_whole = self.clock.unix_s - person.since < 30 * 86400 and periods[0].start <= person.since
+        is_whole = is_young and periods[0].start <= person.since
         if is_whole and person.is_exact:
             for cause in CAUSES:
                 found_s = sum(period.lost_s.get(cause, 0) for period in periods)
