@@ -1,5 +1,6 @@
 """What .ci/wine runs with Windows's Python, in an empty folder. It leaves the file `passed` if all is well."""
 
+import atexit
 import json
 import os
 import subprocess
@@ -35,7 +36,9 @@ os.environ |= {"QT_QPA_PLATFORM": "offscreen", "QT_QPA_FONTDIR": "C:/windows/Fon
 def start(*arguments: str, **environment: str) -> "subprocess.Popen[bytes]":
     with Path("log").open("wb") as log:
         command = [sys.executable, "-c", PROGRAM, *arguments]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=os.environ | environment)
+        program = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=os.environ | environment)
+    atexit.register(program.kill)
+    return program
 
 
 def check(what: str, holds: object) -> None:
@@ -92,8 +95,12 @@ check(
     start("report", "eeg", "--out", "eeg.html").wait(PATIENCE_S) == 0 and Path("eeg.html").exists(),
 )
 
-demo = start("demo", "--duration", "10", "--screenshot", "demo.png")
-check("demo opens its window", demo.wait(PATIENCE_S) == 0 and Path("demo.png").exists())
+# Only the window loads SciPy. A frozen one would get no further until the demo's end.
+demo = start("demo", "--screenshot", "demo.png", PYTHONPROFILEIMPORTTIME="1")
+check("demo's window does not freeze", eventually(lambda: "scipy.signal._peak" in Path("log").read_text("utf-8"), demo))
+time.sleep(10)
+Path("close").touch()
+check("it draws itself", demo.wait(PATIENCE_S) == 0 and Path("demo.png").exists())
 
 share = start(*RECORD[:-3], r"\\server\share\eeg", "--headless", "--duration", "10")
 check("a network share is recorded to, and read", share.wait(PATIENCE_S) == 0 and readings(r"\\server\share\eeg"))

@@ -78,8 +78,8 @@ class Status(Struct, frozen=True):
     """The one-click marks, as `--mark` gives them."""
     editable: bool = False
     """Whether it is a finished recording that takes corrections."""
-    contact: dict[str, str] = {}
-    """Each channel's last two seconds, for fitting: good, missing, flat, clipped, mains, noise or movement."""
+    contact: tuple[tuple[str, str], ...] = ()
+    """Each channel, and its last two seconds: good, missing, flat, clipped, mains, noise or movement."""
 
 
 class Config(Struct, frozen=True):

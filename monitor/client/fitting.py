@@ -47,7 +47,8 @@ class Fit(NamedTuple):
 
 
 def fit_of(bed: BedState, position: Callable[[str], tuple[float, float] | None]) -> Fit:
-    verdicts = {name: _verdict(bed, name) for name in bed.channels}
+    contact = dict(bed.status.contact) if bed.status and bed.reachable else {}
+    verdicts = {name: _verdict(bed, name, contact.get(name, "")) for name in bed.channels}
     known = [place for name in verdicts if (place := position(name))]
     on_a_head = len(set(known)) == len(verdicts)
     places = known if on_a_head else _in_rows(len(verdicts))
@@ -59,12 +60,11 @@ def fit_of(bed: BedState, position: Callable[[str], tuple[float, float] | None])
     return Fit(*_in_words(bed, verdicts), electrodes, min(_LARGEST, max(0.47 * nearest, 0.04)), on_a_head)
 
 
-def _verdict(bed: BedState, name: str) -> Verdict:
-    contact = bed.status.contact.get(name) if bed.status and bed.reachable else None
+def _verdict(bed: BedState, name: str, contact: str) -> Verdict:
     lead = bed.lead(name)
     if contact == "good" and lead and lead.fault in _SLOW_TO_SHOW:
         return _SLOW_TO_SHOW[lead.fault]
-    return VERDICTS.get(contact or "", _UNKNOWN)
+    return VERDICTS.get(contact, _UNKNOWN)
 
 
 def _in_words(bed: BedState, verdicts: dict[str, Verdict]) -> tuple[str, Tone, list[str]]:

@@ -422,7 +422,7 @@ class Bed:
             can_resume=self._kept.previous is not None,
             home=self._setup.home,
             marks=self._setup.marks,
-            contact=self._run.fitting.contact(self._now.steady_s) if self._run and self.state == "running" else {},
+            contact=self._run.fitting.contact(self._now.steady_s) if self._run and self.state == "running" else (),
         )
 
     # Commands.

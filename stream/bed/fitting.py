@@ -28,24 +28,24 @@ class Fitting:
         self._pieces: deque[Samples] = deque()
         self._end = 0
         self._judged_s = -np.inf
-        self._contact: dict[str, str] = {}
+        self._contact: tuple[tuple[str, str], ...] = ()
 
     def add(self, piece: Samples) -> None:
         if piece.position != self._end:
             self._pieces.clear()
-            self._contact = {}
+            self._contact = ()
         self._pieces.append(piece)
         self._end = piece.position + piece.samples.shape[1]
         while len(self._pieces) > 1 and self._end - self._pieces[1].position >= self._size:
             self._pieces.popleft()
 
-    def contact(self, steady_s: float) -> dict[str, str]:
+    def contact(self, steady_s: float) -> tuple[tuple[str, str], ...]:
         """Return each lead's state, judged anew once a second. It is empty until there are samples enough."""
         has_enough = self._pieces and self._end - self._pieces[0].position >= self._size
         if has_enough and steady_s - self._judged_s >= _EVERY_S:
             self._judged_s = steady_s
             recent = np.hstack([piece.samples[:, -self._size :] for piece in self._pieces])[:, -self._size :]
-            self._contact = dict(zip(self._channels, judge(recent, self._fs), strict=True))
+            self._contact = tuple(zip(self._channels, judge(recent, self._fs), strict=True))
         return self._contact
 
 

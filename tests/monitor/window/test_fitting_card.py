@@ -2,7 +2,7 @@ import numpy as np
 from entrowatch.stream.messages import Status
 from support.screens import FOUR, lead, reading
 
-GOOD = dict.fromkeys(FOUR, "good")
+GOOD = tuple((name, "good") for name in FOUR)
 
 
 def tones(card):
@@ -47,7 +47,7 @@ def test_it_opens_for_a_new_signal_and_closes_once_that_has_been_good_for_a_whil
 
 def test_leads_with_no_known_place_are_not_drawn_on_a_head(rig):
     _, window = rig.running(
-        channels=("Ch1", "Ch2", "Cz"), status=Status("running", contact={"Ch1": "of a later release"})
+        channels=("Ch1", "Ch2", "Cz"), status=Status("running", contact=(("Ch1", "of a later release"),))
     )
     rig.press(window, "C")
     assert not window.bedside.fitting.drawing.shown.on_a_head

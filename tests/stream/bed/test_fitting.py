@@ -45,11 +45,11 @@ def test_a_change_shows_within_three_seconds_and_nothing_outlasts_the_signal_or_
     with fed_bed(channels=("O1", "O2")) as feed:
         for o2, state in ((1, "good"), (0, "flat"), (1, "good")):
             feed.push(eeg_like(3, channels=2) * [[1], [o2]], size=32)
-            assert feed.status().contact == {"O1": "good", "O2": state}
+            assert feed.status().contact == (("O1", "good"), ("O2", state))
         feed.send(NewPerson())
-        assert feed.status().contact == {}
+        assert feed.status().contact == ()
         feed.push(eeg_like(3, channels=2))
         feed.lose()
-        assert feed.status().contact == {}
+        assert feed.status().contact == ()
         feed.push(eeg_like(1, channels=2), gap_s=10)
-        assert feed.status().contact == {}
+        assert feed.status().contact == ()
