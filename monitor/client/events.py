@@ -36,9 +36,9 @@ class EventLog:
             if event.undoes:
                 self._undone[event.undoes] = None
                 self.by_key.pop(event.undoes, None)
-            if not self.is_undone(event) and (
-                time >= since or (math.isfinite(time) and (bed.editable or event.run == run))
-            ):
+            is_theirs = time >= since or (math.isfinite(time) and (bed.editable or event.run == run))
+            ends_the_one_before = event.code in ("alarm-cleared", "person-ended") and abs(time - bed.since) < 0.01
+            if is_theirs and not (ends_the_one_before or self.is_undone(event)):
                 self.by_key[event.key] = (time, event)
         while len(self._undone) > self._most:
             del self._undone[next(iter(self._undone))]

@@ -62,9 +62,8 @@ def _suppression(bed: BedState) -> str:
 
 def _remark(bed: BedState, is_told: bool) -> str:
     """Say what an alarm in the foot must not hide."""
-    remarks = ["Not recording"] * (bed.is_unrecorded and not is_told) + [f"{words.some(bed.muted)} muted"] * bool(
-        bed.muted
-    )
+    remarks = ["Not recording"] if bed.is_unrecorded and not is_told else []
+    remarks += [f"{words.some(bed.muted)} muted"] if bed.muted else []
     return ", ".join(remarks)
 
 

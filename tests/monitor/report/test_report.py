@@ -236,7 +236,7 @@ def test_the_command_on_real_sleep_with_its_hypnogram(recordings, tmp_path):
         "--hypnogram",
         recordings / "sleep/stages.csv",
     ]
-    done = command(tmp_path / "night.csv", *flags, "--out", tmp_path / "r.html")
+    done = command(tmp_path / "night.csv", *flags, "--full", "--out", tmp_path / "r.html")
     assert done.returncode == 0, done.stderr
     page = ReadPage((tmp_path / "r.html").read_text())
     assert numbers(page.table("Scored")["N3"]["SampEn"])[2] < numbers(page.table("Scored")["N2"]["SampEn"])[1]
@@ -245,7 +245,7 @@ def test_the_command_on_real_sleep_with_its_hypnogram(recordings, tmp_path):
 
 def test_the_command_on_eyes_open_and_closed(recordings, tmp_path):
     files = [recordings / f"clinical/eyes-{state}-64ch.edf" for state in ("open", "closed")]
-    done = command(*files, "--channels", "O1,O2", "--out", tmp_path / "r.html")
+    done = command(*files, "--channels", "O1,O2", "--full", "--out", tmp_path / "r.html")
     assert done.returncode == 0, done.stderr
     _, *rows = next(table for table in ReadPage((tmp_path / "r.html").read_text()).tables if table[0][0] == "PE")
     assert [lead for lead, opened, closed in rows if float(closed) < float(opened) - 0.1] == ["O1", "O2"]

@@ -172,7 +172,7 @@ def test_a_lead_is_muted_from_its_card_and_every_screen_says_so(rig):
     assert replace(rig.command(bed, Mute), id=None) == Mute("TP9")
     bed.publish(replace(RUNNING, muted=("TP9",)))
     rig.until(lambda: card.note.text == "3 of 4 good, TP9 muted")
-    rig.until(lambda: "bed-1" in ward.ward.tiles and ward.ward.tiles["bed-1"].shown.muted == "TP9 muted")
+    rig.until(lambda: "bed-1" in ward.ward.tiles and "TP9 muted" in ward.ward.tiles["bed-1"].shown.remark)
     assert banner(window).endswith("TP9 muted")
     assert card.mute.text() == "Unmute TP9"
     rig.press(window, "U")

@@ -25,7 +25,7 @@ def test_every_measure_can_be_the_large_number(rig):
     for name, measure in MEASURES.items():
         choose(rig, window, measure.label, large=True)
         assert card.lanes[0] == name and card.numbers[name].large and card.plots[name].isVisible()
-        assert float(number(window, name).value) == {"sampen": 1.5, "pe": 0.9}.get(name, 0.5)
+        assert float(number(window, name).value.replace("%", "e-2")) == {"sampen": 1.5, "pe": 0.9}.get(name, 0.5)
         assert window.layout().minimumSize().height() <= 720
     assert len(card.lanes) == 4 and not choose(rig, window, "PE")
     choose(rig, window, "The usual lanes")
@@ -95,7 +95,7 @@ def test_suppression_is_reliable_where_it_spoils_the_entropies(rig):
     rig.until(lambda: window.bedside.bed.latest.seq == 3 and window.bedside.bed.baseline.channels)
     window.bedside.trend.draw()
     shown = number(window, "suppression")
-    assert (shown.value, shown.change, shown.limits, shown.remark) == ("0.80", "", "", "no % alarm: baseline ≤ 0")
+    assert (shown.value, shown.change, shown.limits, shown.remark) == ("80%", "", "", "no % alarm: baseline ≤ 0")
     assert number(window, "sampen_band").value == words.DASHES
     assert window.bedside.trend.plots["suppression"].line.yData[-1] == np.float32(0.8)
 

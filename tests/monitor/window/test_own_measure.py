@@ -52,7 +52,7 @@ def test_it_raises_an_alarm_in_the_window_and_shows_in_a_report_of_several_days(
     code, _, err = finish("report", folder, "--show", "level,pe_band", *out)
     assert code == 0, err
     page = ReadPage((tmp_path / "r.html").read_text(encoding="utf-8"))
-    assert "level was −2" in page.text and "below the usual range of the other days" in page.text
+    assert "level was −2" in page.text and "below the usual range, " in page.text
     assert page.figure("level")
     rows = [row for row in csv.DictReader((tmp_path / "r.csv").read_text().splitlines()) if row["measure"] == "level"]
     assert [row["date"] for row in rows] == [f"2026-03-0{day}" for day in range(1, 6)]
