@@ -7,6 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 from entrowatch.devices.files import open_file
+from entrowatch.monitor.offline.annotations import read_annotations
 from entrowatch.monitor.offline.conditions import Conditions
 from entrowatch.stream.events import make_event
 from entrowatch.stream.messages import encode, unix_time
@@ -111,7 +112,7 @@ def test_a_mark_that_reads_like_the_padding_stays_text(tmp_path, at_s):
         chunks = list(open_file(source).chunks())
         assert sum(len(chunk.stamps) for chunk in chunks) == 5.5 * FS
         assert [(m.stamp - MIDNIGHT, m.text) for chunk in chunks for m in chunk.markers] == [(at_s, "BAD_padding")]
-        assert Conditions(open_file(source), window_s=0.1).notes(adjustable=True) == []
+        assert Conditions("", read_annotations(open_file(source)), with_incidental=False).names == ["BAD_padding"]
     for _, notes in by_three_libraries(path):
         assert notes == [(at_s, "BAD_padding"), (5.5, "BAD_padding")]
 
