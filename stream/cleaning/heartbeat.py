@@ -20,6 +20,7 @@ _LAG_S = 0.5  # A spike is sought once its T wave has come.
 _QRS_S = 0.07  # To each side of the spike.
 _BEFORE_S = 0.22  # From the P wave's start.
 _AFTER_S = 0.46  # To the T wave's end.
+_SLACK_S = 0.033
 _FLANK_S = 0.22
 _SMOOTH_S = 0.008  # To each side: a spike is the mean over this, less that over the next.
 _BROAD_S = 0.05
@@ -64,9 +65,10 @@ class HeartbeatFinder:
         first = self._received - x.shape[1]
         stop = x.shape[1] - int(_LAG_S * self._fs)
         for lead, i in _find_spikes(x, traits, stop - fresh, stop, self._fs).tolist():
-            wave = x[lead, i - self._before : i + self._after]
+            centre = self._aligned(x[lead], i, self._spikes[lead])
+            wave = x[lead, centre - self._before : centre + self._after]
             if np.isfinite(wave).all():
-                self._spikes[lead].append(_Spike(first + i, wave - wave.mean()))
+                self._spikes[lead].append(_Spike(first + centre, wave - wave.mean()))
         found = {}
         for lead, spikes in enumerate(self._spikes):
             while spikes and spikes[0].position < self._received - _REMEMBERED_S * self._fs:
@@ -77,6 +79,15 @@ class HeartbeatFinder:
                 if heartbeat:
                     found[lead] = heartbeat
         return found
+
+    def _aligned(self, x: Floats, i: int, spikes: deque[_Spike]) -> int:
+        """Return where a spike best fits the earlier ones. A QRS with two phases may be found at either."""
+        if not spikes:
+            return i
+        usual = sum(spike.wave[self._before - self._qrs : self._before + self._qrs + 1] for spike in spikes)
+        slack = int(_SLACK_S * self._fs)
+        fits = np.correlate(x[i - self._qrs - slack : i + self._qrs + slack + 1], usual - np.mean(usual))
+        return i - slack + int(fits.argmax())
 
     def _heartbeat(self, spikes: deque[_Spike], first: int) -> Heartbeat | None:
         waves = np.array([spike.wave for spike in spikes])

@@ -227,6 +227,7 @@ class FolderDays:
                 return False
             self._summed_up_until = min(bounds.end, end)
             following = min(archive.next_time("readings", bounds.end) - reach_s, end - _JUST_S)
+            following = min([following, *self._starts[bisect_right(self._starts, bounds.start) :][:1]])
             time = following if following - bounds.end > _LONGEST_PAUSE_S else bounds.end
         if rows.events != before.events:
             new_mark = archive.earliest_after_row("events", before.events, rows.events)
