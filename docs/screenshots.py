@@ -15,6 +15,7 @@ import numpy as np
 from entrowatch.devices.files import open_file
 from entrowatch.stream import Settings
 from entrowatch.stream.bed.limits import Limits
+from entrowatch.stream.bed.setup import Setup
 from entrowatch.stream.source.hints import Hints
 from playwright.sync_api import sync_playwright
 from PySide6.QtGui import QImage
@@ -35,11 +36,11 @@ def read(name):
     return np.hstack([chunk.samples for chunk in recording.chunks()]), recording.info.fs, recording.info.channels
 
 
-def play(rig, x, fs, channels, name="bed-1", folder=None, limits=LIMITS):
+def play(rig, x, fs, channels, name="bed-1", folder=None, limits=LIMITS, **more):
     """All but the last seconds, for which it gives a function."""
     about = {"name": "Recorded EEG", "origin": "replay"}
     start = time.time() - x.shape[1] / fs
-    feed = rig.real_bed(folder, channels, limits, name, fs=fs, start=start, settings=Settings(), about=about)
+    feed = rig.real_bed(folder, channels, limits, name, fs=fs, start=start, settings=Settings(), about=about, **more)
     rest = round(16 * fs)
     feed.push(x[:, :-rest], size=round(8 * fs))
 
@@ -107,11 +108,14 @@ def main():
     with picture("review", *muse) as (_, bedside):
         bedside.look_at(bedside.trend.trends.newest - 60)
     bursts = trust.burst_suppression(RECORDINGS, 1, 2, 4)[0][None]
-    with picture("suppression", bursts, trust.SURGERY_HZ, ["Fp1"], limits=Limits(baseline_s=30)) as (_, bedside):
-        bedside.toggle_details()
+    with picture("suppression", bursts, trust.SURGERY_HZ, ["Fp1"], limits=Limits(baseline_s=30)):
+        pass
     night = sleep(RECORDINGS)[0][None, : 100 * 5400]
     with tempfile.TemporaryDirectory() as folder:
-        with picture("one-lead", night, 100, ["C3"], folder=Path(folder), limits=Limits()) as (_, bedside):
+        with picture("one-lead", night, 100, ["C3"], folder=Path(folder), limits=Limits(), setup=Setup(home=True)) as (
+            _,
+            bedside,
+        ):
             bedside.trend.choose_span(2)
     without_the_footer(PICTURES / "one-lead.png")
     with Rig(None) as rig:
@@ -124,7 +128,9 @@ def main():
         sources += [
             (trust.operation(RECORDINGS, case)[0][None, :110_000], trust.SURGERY_HZ, ["Fp1"]) for case in (1, 13)
         ]
-        endings = [play(rig, *source, name=f"bed-{k}") for k, source in enumerate(sources, 1)]
+        endings = [
+            play(rig, *source, name=f"bed-{k}", setup=Setup(subject=f"S{k:02}")) for k, source in enumerate(sources, 1)
+        ]
         window = rig.window(None)
         for play_on in endings:
             play_on()
