@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 POINTS = 1500
 _MOST_MARKS = 60
 _MOST_NUMBERED = 25
+_ENDS_S = 120.0  # Of reliable readings, at the start and at the end.
 _MOST_CAUSES = 8
 _CAUSES = {
     "suppression": "Suppression",
@@ -105,11 +106,10 @@ class _Trends:
             values = self._mean(measure)
             values = values[np.isfinite(values)]
             if len(values) >= 10:
-                first, last = (
-                    np.median(tenth) for tenth in (values[: len(values) // 10], values[-len(values) // 10 :])
-                )
+                count = min(math.ceil(_ENDS_S / self._step_s), len(values) // 2)
                 row = declared(measure)
-                facts.append((f"{row.label}, first and last", f"{row.text(first)}, {row.text(last)}"))
+                first, last = (row.text(np.median(end)) for end in (values[:count], values[-count:]))
+                facts.append((f"{row.label}, start and end", f"{first}, {last}"))
         return facts
 
     def draw(self, page: Page, marks: list[Event]) -> None:
@@ -197,8 +197,9 @@ def _list_alarms(page: Page, handover: Handover) -> None:
     uncoded = sum(event.kind == "alarm" and not event.code for event in handover.history.events)
     if ranked:
         page.table(
-            ["Cause", "Kind", "Alarms", "In all", "From"], [_row(handover, own) for own in ranked[:_MOST_CAUSES]]
+            ["Cause", "Kind", "Alarms", "Shown for", "From"], [_row(handover, own) for own in ranked[:_MOST_CAUSES]]
         )
+        page.paragraph("An alarm is shown for longer than its cause lasts, and a finding until it is acknowledged.")
     if len(ranked) > _MOST_CAUSES:
         page.paragraph(f"{len(ranked) - _MOST_CAUSES} rarer causes are not listed.")
     if uncoded:

@@ -93,6 +93,7 @@ class ReviewCard(Card):
             focusPolicy=Qt.FocusPolicy.NoFocus, sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToContents
         )
         box.setFont(theme.font(12))
+        box.hide()
         box.addItems(texts)
         box.activated.connect(chosen)
         return box

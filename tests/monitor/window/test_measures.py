@@ -22,6 +22,7 @@ def test_every_measure_can_be_the_large_number(rig):
     _, window = running(rig)
     card = window.bedside.trend
     assert card.lanes == ["sampen_band", "pe_band"] and card.spectrogram.isVisible()
+    assert card.width() > 0.6 * window.width()
     for name, measure in MEASURES.items():
         choose(rig, window, measure.label, large=True)
         assert card.lanes[0] == name and card.numbers[name].large and card.plots[name].isVisible()
