@@ -129,6 +129,7 @@ class BedMachine(RuleBasedStateMachine):
                 return work()
         except Killed:
             self.stop(killed=True)
+            self.clock.advance(0.01)
             self.start()
             return work()
 
