@@ -289,6 +289,7 @@ class BedMachine(RuleBasedStateMachine):
     @rule(seconds=st.sampled_from([30, 8 * HOUR]))
     def clock_leaps_ahead(self, seconds):
         self.passes(seconds, lost_time.STOPPED if self.away and self.recording else lost_time.NOT_RUNNING)
+        self.person.is_exact &= not (self.away and self.doubt)  # Two causes are true, and either may be named.
         self.clock.unix_s += seconds
         self.feed.tick()
 
