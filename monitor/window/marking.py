@@ -26,7 +26,8 @@ def ask_for_a_mark(
     role = QComboBox()
     role.addItems(list(_ROLES))
     role.setCurrentIndex(next((k for k, one in enumerate(_ROLES.values()) if one == data.get("role")), 0))
-    earlier = QCheckBox("At another time", checked=old is not None or bed.ended)
+    earlier = QCheckBox("At another time")
+    earlier.setChecked(old is not None or bed.ended)
     offered = unix_time(old.time) if old else now
     when = QDateTimeEdit(QDateTime.fromSecsSinceEpoch(int(offered)), displayFormat="yyyy-MM-dd  HH:mm:ss")
     when.setEnabled(earlier.isChecked())

@@ -89,9 +89,8 @@ class ReviewCard(Card):
             self._touched_at = self._bed.now
             self._changed()
 
-        box = QComboBox(
-            focusPolicy=Qt.FocusPolicy.NoFocus, sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToContents
-        )
+        box = QComboBox(sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToContents)
+        box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         box.setFont(theme.font(12))
         box.hide()
         box.addItems(texts)
