@@ -69,6 +69,12 @@ def _too_old(connection: sqlite3.Connection, keep_days: float) -> list[_OldFile]
 
 
 def _delete_messages(connection: sqlite3.Connection, run: str, after: float, until: float) -> None:
+    """A mark goes with the event that took it back, or it would count again."""
+    query = """SELECT json_extract(message, '$.undoes') FROM events INDEXED BY events_by_time
+               WHERE time > ? AND time <= ? AND run = ? AND instr(message, '"undoes":"')"""
+    undone = [key.rpartition(":")[::2] for (key,) in connection.execute(query, (after, until, run)) if key]
+    connection.executemany("DELETE FROM unsent WHERE key IN (SELECT -id FROM events WHERE run = ? AND seq = ?)", undone)
+    connection.executemany("DELETE FROM events WHERE run = ? AND seq = ?", undone)
     for table, key in (("readings", "id"), ("events", "-id")):
         rows = f"FROM {table} INDEXED BY {table}_by_time WHERE time > ? AND time <= ? AND run = ?"
         connection.execute(f"DELETE FROM unsent WHERE key IN (SELECT {key} {rows})", (after, until, run))

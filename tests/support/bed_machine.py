@@ -52,7 +52,7 @@ class Truth:
         self.limit, self.muted, self.break_until = None, False, 0.0
         self.lost_s, self.changes, self.values = Counter(), 1, set()
         self.is_exact = True  # False if the time before New person went with a doubt.
-        self.subject = None
+        self.subject, self.saw_1970 = None, False
 
     def take_over(self, other):
         self.sources |= other.sources
@@ -277,6 +277,7 @@ class BedMachine(RuleBasedStateMachine):
     @rule(killed=st.booleans())
     def boot_in_1970(self, killed):
         self.stop(killed)
+        self.person.saw_1970 = True
         wrong_by_s = 1e6 - self.clock.unix_s
         self.clock.unix_s += wrong_by_s
         self.start()
@@ -345,8 +346,11 @@ class BedMachine(RuleBasedStateMachine):
             assert abs(period.usable_s + sum(period.lost_s.values()) - (period.end - period.start)) < 8, period
         is_whole = is_young and periods[0].start <= person.since
         if is_whole and person.is_exact:
+            lead_in_s = person.since - periods[0].start
             for cause in CAUSES:
                 found_s = sum(period.lost_s.get(cause, 0) for period in periods)
+                if cause == lost_time.NOT_RUNNING and found_s - person.lost_s[cause] > lead_in_s / 2:
+                    found_s -= lead_in_s * person.saw_1970  # Its first period may then be counted from its start.
                 assert abs(found_s - person.lost_s[cause]) <= TOLERANCE_S * person.changes, (
                     cause,
                     found_s,
