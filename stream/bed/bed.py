@@ -365,7 +365,8 @@ class Bed:
             self._out.log(*watcher.check.upset("it was not being recorded"))
         if person.break_until is not None and now >= person.break_until:
             self._out.log(watcher.end_break(), time=person.break_until if self.follows_the_clock else None)
-        if not self.follows_the_clock or (flowing and self._recording.state == "on" and not watcher.in_doubt):
+        is_storing = flowing and self._recording.state == "on" and not watcher.in_doubt
+        if not self.follows_the_clock or (is_storing and "no-signal" not in watcher.board.episodes.alarms):
             watcher.decide(idle_at=None)
         elif person.idle_at is None or not 0 <= now - person.idle_at < _IDLE_EVERY_S:
             watcher.decide(idle_at=now)

@@ -284,7 +284,7 @@ class Storage:
     def finish_work(self) -> None:
         """Do what is still to be done to the folders, as far as their disk allows."""
         saved = self._saved
-        held = [name for name in saved.held if name and (name != self._target or self.recorder)]
+        held = [name for name in saved.held if name and (name not in (self._target, saved.folder) or self.recorder)]
         if not (held or saved.ended or saved.merges) or is_away(Path(saved.folder), saved.disk):
             return
         before = list(saved.held), len(saved.ended), len(saved.merges)
@@ -306,7 +306,7 @@ class Storage:
         """A folder that was taken away is not made anew, unless there are marks for it. Its heir gets the events."""
         events = self._saved.held[name]
         is_wanted = was_recorded_to(Path(name)) or any(event.kind == "mark" for event in events)
-        if is_wanted or name == self._target:
+        if is_wanted or name in (self._target, self._saved.folder):
             if self._with_folder(name, lambda one: one.store_missing(events)):
                 del self._saved.held[name]
             return
