@@ -147,3 +147,6 @@ def _close_sockets(client: aiomqtt.Client) -> None:
     """aiomqtt leaves the socket open when the broker does not answer, which would leak one for each attempt."""
     with suppress(Exception):
         client._client._reset_sockets()
+    # An attempt that was cancelled may yet open one, which is closed only when the event loop has gone.
+    client._client.on_socket_close = None
+    client._client.on_socket_unregister_write = None

@@ -201,7 +201,10 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path):
         wheel.extractall(tmp_path / "site")
         packed = {name.removeprefix("entrowatch/") for name in wheel.namelist() if ".dist-info" not in name}
     folders = [path for name in ("devices", "stream", "monitor") for path in (source / name).rglob("*")]
-    assert packed == {path.relative_to(source).as_posix() for path in folders if path.is_file()} | {"__init__.py"}
+    assert packed == {path.relative_to(source).as_posix() for path in folders if path.is_file()} | {
+        "__init__.py",
+        "py.typed",
+    }
     script = "import entrowatch.monitor.cli as cli, entrowatch.stream as s; print(s.__file__); cli.main()"
     flags = [
         "--headless",

@@ -199,7 +199,7 @@ def test_a_label_that_is_a_formula_stays_text_in_bids(tmp_path):
 
 
 def test_a_name_that_promises_one_file_does_not_become_a_folder(tmp_path):
-    code, _, err = finish("export", tmp_path, "--out", tmp_path / "x.edf")
+    code, _, err = finish("export", tmp_path, "--out", tmp_path / "x.fif")
     assert code == 1
     assert "does not write" in err
-    assert not (tmp_path / "x.edf").exists()
+    assert not (tmp_path / "x.fif").exists()

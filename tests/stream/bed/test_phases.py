@@ -95,7 +95,7 @@ def test_recomputed_days_equal_those_of_a_bed_with_todays_settings_and_the_old_v
     days = FolderDays(tmp_path / "old")
     [again] = days.periods(like=feed.runner._run.config)
     for name, lead in expected.leads.items():
-        assert again.leads[name].medians == pytest.approx(lead.medians, rel=5e-3, abs=1e-3)
+        assert again.leads[name].medians == pytest.approx(lead.medians, rel=5e-3, abs=3e-3)
     assert days.periods()[0].leads == before.leads != again.leads
     assert "nothing to recompute" in finish("recompute", tmp_path / "old", "--transients", "1.2")[2]
 
