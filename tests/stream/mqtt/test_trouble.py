@@ -114,5 +114,7 @@ def test_a_broker_that_fails_as_a_whole_starts_again(monkeypatch, caplog):
 def test_a_connection_goes_on_after_a_fault(server, bed, monkeypatch, caplog, step):
     fail_once(monkeypatch, Subscriber, step)
     with Subscriber(Broker(server.url), "a") as screen:
-        eventually(lambda: bed.publish(Status("running")) or screen.poll())
-    assert "A fault in entrowatch stopped the connection to the broker" in caplog.text
+        told = "A fault in entrowatch stopped the connection to the broker"
+        eventually(lambda: bed.publish(Status("running")) or told in caplog.text)
+        screen.poll()
+        assert eventually(lambda: bed.publish(Status("stalled")) or screen.poll())
