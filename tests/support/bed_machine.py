@@ -161,7 +161,9 @@ class BedMachine(RuleBasedStateMachine):
     def silence(self, seconds, lost):
         self.passes(seconds, lost_time.NO_SIGNAL)
         self.feed.send(inputs.Searching("Lost") if lost else inputs.Stalled())
-        self.feed.wait(seconds, step_s=5 * HOUR)
+        resting_s = self.person.break_until - self.clock.unix_s + 1  # A real bed ticks as a break ends.
+        for part_s in (resting_s, seconds - resting_s) if 0 < resting_s < seconds else (seconds,):
+            self.feed.wait(part_s, step_s=5 * HOUR)
 
     @rule(source=st.sampled_from("ABC"), kill=KILLS)
     def another_source(self, source, kill):
