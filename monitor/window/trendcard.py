@@ -187,7 +187,8 @@ class TrendCard(Card):
         if isinstance(message, Reading):
             self.trends.add(message, self._bed.since)
         elif isinstance(message, History):
-            self.trends.merge(message)
+            if not (self._rewinds and max(message.times, default=math.inf) <= self._bed.since):
+                self.trends.merge(message)
             self._note(message.events)
             if message.id == self._asked:
                 self._asked = None
