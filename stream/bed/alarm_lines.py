@@ -17,7 +17,7 @@ _OF_A_LIMIT = re.compile(r"(?!disk-)\w+-(low|high|change)")
 
 
 def merged(alarms: Iterable[Alarm]) -> list[Alarm]:
-    """Give one alarm for each cause, in the order of their first alarms. A line is as urgent as its most urgent lead.
+    """Merge the alarms of each cause into one, which is as urgent as its most urgent lead. Keep their order.
 
     >>> fell = [Alarm(f"pe-change:E{k}", "trend", "", "", f"E{k}", change=-k) for k in (36, 37, 39, 40)]
     >>> [alarm.text for alarm in merged(fell)]
@@ -57,7 +57,7 @@ def worded(alarm: Alarm, leads: list[str] | None = None) -> Alarm:
 
 
 def _trouble(alarm: Alarm) -> tuple[str, str]:
-    """Two causes may lie in the brain, and their advice must not send staff to the electrode alone."""
+    """Return what is wrong, and what to do. Where the cause may lie in the brain, staff must look at the person."""
     name = cause_of(alarm.id)
     if name == "suppression":
         return "suppression, so entropy is not meaningful", "Look at the person"
@@ -75,7 +75,7 @@ def _trouble(alarm: Alarm) -> tuple[str, str]:
 
 
 def _as_one(group: list[Alarm]) -> Alarm:
-    """Leads on which it has passed are left out of the count while it lasts on others."""
+    """Merge one cause's alarms. While it is active on some leads, those on which it has passed are not counted."""
     members = [alarm for alarm in group if alarm.active] or group
     changes = [alarm.change for alarm in members if alarm.change is not None]
     line = replace(
@@ -95,7 +95,7 @@ class Spell(NamedTuple):
     raised: Event
     cause: str
     end: float | None
-    """None while it lasts, or if its end was not logged."""
+    """The Unix time of its end, or None if it still lasts or its end was not logged."""
 
 
 def spells(events: Iterable[Event]) -> list[Spell]:

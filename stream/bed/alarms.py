@@ -1,4 +1,4 @@
-"""When an alarm's cause is there. Time is that of the signal, so a replay raises the same alarms at any speed."""
+"""Decides when an alarm's cause is present. It goes by the signal's time, so a replay alarms alike at any speed."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -30,14 +30,14 @@ _TOLD_ELSEWHERE = {SUPPRESSION, *(REASONS[cause] for cause in (WARMING_UP, GAP, 
 _NEVER_SOUND = {REASONS[cause] for cause in (MUSCLE, MOVEMENT, MASKED)}  # A wrong rate masks, and has its own alarm.
 _LEAD_OFF_S = 5.0
 _NO_EEG_S = 7.0  # Strong muscle on faint EEG can pass for it for some seconds.
-_NO_EEG_ANYWHERE_S = 2.0  # Finding it has taken up to 12 s.
+_NO_EEG_ANYWHERE_S = 2.0  # Short, since finding that there is no EEG has already taken up to 12 s.
 _LEAD_ON_S = 3.0
 _POOR_S = 10.0
 _NONE_USABLE_S = 30.0
 _SUPPRESSED_S = 10.0
 _GOOD_AGAIN = RELIABLE + 5
-_HYSTERESIS_SHARE = 0.02  # Of the limit, for a measure that declares none.
-_LONGEST_STEP_S = 60.0  # That one value can stand for, of a measure that does not come with each reading.
+_HYSTERESIS_SHARE = 0.02  # A share of the limit, for a measure that declares no hysteresis.
+_LONGEST_STEP_S = 60.0  # The most time that one value stands for, if a measure skips readings.
 
 
 class _Range(NamedTuple):
@@ -70,6 +70,8 @@ class _Range(NamedTuple):
 
 
 class AlarmBoard:
+    """Judges each reading against the limits, and reports the causes that it finds to `episodes`."""
+
     def __init__(self, limits: Limits, hop_s: float) -> None:
         self.episodes = Episodes()
         self._limits = limits
@@ -77,10 +79,10 @@ class AlarmBoard:
         self._timers: dict[str, float] = {}
         self._fell: dict[str, bool] = {}  # The side on which each limit was last crossed.
         self._off: set[str] = set()  # The leads that are off, also where that raises no alarm.
-        self._skipped_s: dict[tuple[str, str], float] = {}  # By lead and measure, since the last value.
+        self._skipped_s: dict[tuple[str, str], float] = {}  # The time since the last value, by lead and measure.
 
     def set_limits(self, limits: Limits) -> None:
-        """Judge anew each limit that has changed."""
+        """Use new limits. Each one that has changed starts with no alarm and a fresh timer."""
         before = self._limits.values
         changed = {name for name in before | limits.values if before.get(name) != limits.values.get(name)}
         self._limits = limits
@@ -90,14 +92,14 @@ class AlarmBoard:
             self.episodes.forget_ended()
 
     def technical(self, key: str, text: str, time: str) -> None:
-        """Raise an alarm of the equipment, or with no text let it pass."""
+        """Raise an alarm about the equipment. An empty text means that its cause is gone."""
         if text:
             self.episodes.holds(Alarm(key, "technical", text, time))
         else:
             self.episodes.passes(key)
 
     def restart(self) -> None:
-        """Drop what is known of the channels, as for a new run. A trend alarm waits to be seen."""
+        """Forget the channels' state, for a new run. A trend alarm stays until it is acknowledged."""
         self._timers.clear()
         self._off.clear()
         self.episodes.forget(lambda alarm: alarm.kind == "technical" and alarm.channel is not None)
@@ -106,7 +108,7 @@ class AlarmBoard:
                 self.episodes.passes(alarm.id)
 
     def begin_break(self) -> None:
-        """End all that the signal raises, but suppression."""
+        """End every alarm that the signal raises, except suppression."""
         self.episodes.forget(
             lambda alarm: alarm.kind == "technical" and (bool(alarm.channel) or alarm.id == "no-signal")
         )
@@ -115,7 +117,7 @@ class AlarmBoard:
                 self._come_back(key)
 
     def suspend(self) -> None:
-        """Show that there is no signal to judge trends by."""
+        """Mark the trend alarms as suspended, since there is no signal to judge them by."""
         for alarm in list(self.episodes.alarms.values()):
             self._set_suspended(alarm.id, alarm.kind == "trend")
 
@@ -158,7 +160,7 @@ class AlarmBoard:
             self._set_suspended(key, not suppressed)
 
     def _judge_quality(self, leads: dict[str, ChannelReading], time: str) -> None:
-        """A poor lead is a notice. It sounds once no lead is usable, unless muscle or movement is the cause."""
+        """Raise a notice for each poor lead. It sounds once no lead is usable, unless from muscle or movement."""
         poor = {
             name: lead.reason
             for name, lead in leads.items()
@@ -210,7 +212,7 @@ class AlarmBoard:
 
     def _note_outside(self, alarm: Alarm, fell: bool, step_s: float) -> None:
         key = alarm.id
-        if self._fell.get(key, fell) != fell:  # Straight to the other side, as after a new baseline.
+        if self._fell.get(key, fell) != fell:  # The value jumped to the other side, as after a new baseline.
             self._come_back(key)
         self._fell[key] = fell
         self._timers[key] = self._timers.get(key, 0.0) + step_s

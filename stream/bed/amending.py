@@ -21,7 +21,7 @@ ACTIONS = ("mark", "unmark", "subject")
 
 
 class Amender:
-    """`span` is the recording's first and last time."""
+    """Applies commands to a finished recording. `span` is the recording's first and last time."""
 
     def __init__(self, folder: Path, person: Person, span: tuple[float, float]) -> None:
         self.person = person
@@ -62,7 +62,7 @@ class Amender:
         return replace(self.person, milestones=tuple(milestones)), events
 
     def _take_back(self, key: str) -> Event:
-        """Date the event as its mark is, so that it does not lengthen the recording."""
+        """Make the event that takes a mark back. It gets the mark's time, so as not to lengthen the recording."""
         with Archive(self._folder) as archive:
             mark = archive.event(key)
             if not mark or mark.kind != "mark" or key in archive.taken_back(unix_time(mark.time)):

@@ -13,7 +13,7 @@ from ..settings import Settings
 
 _FEWEST_S = 20.0  # Less than this is no baseline, even on request.
 _SETTLING_S = 60.0  # People blink and move most just after a headset is put on.
-_SETTLING_SHARE = 1 / 3  # Of a short baseline's length.
+_SETTLING_SHARE = 1 / 3  # A short baseline waits only for this share of its length.
 
 
 class BaselineKeeper:
@@ -59,7 +59,7 @@ class BaselineKeeper:
             self.baseline = Baseline(time, taken.channels, taken.mse)
 
     def _levels(self, name: str) -> dict[str, Level]:
-        """Some measures come only with every few readings, so a tenth of the readings is enough."""
+        """Return a channel's level of each measure. Some measures skip readings, so a tenth of them is enough."""
         levels = {}
         for measure, column in zip(self._measures, np.array(self._recent[name]).T, strict=True):
             values = column[np.isfinite(column)]

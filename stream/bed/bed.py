@@ -49,7 +49,10 @@ _REVIEW_S = 60.0  # Requests for EEG within this of the last are the same review
 
 
 class Bed:
-    """The source of a `live` bed may be a person's EEG as it happens. That of any other is a file."""
+    """Makes every decision at one bed.
+
+    A `live` bed's source may be a person's EEG as it happens; otherwise it is a file.
+    """
 
     def __init__(
         self,
@@ -62,7 +65,7 @@ class Bed:
         setup: Setup | None = None,
     ) -> None:
         self._setup = setup or Setup()
-        self._kept = record.started_with(self._setup)  # For all but the person, the recording and the answers.
+        self._kept = record.started_with(self._setup)  # `_record` adds the current person, recording and answers.
         limits.check_measures(computed(settings.stored()))
         self._settings = settings
         self._flags = limits
@@ -93,6 +96,7 @@ class Bed:
 
     @property
     def follows_the_clock(self) -> bool:
+        """Whether the EEG's time is this machine's. A file, a replay and a simulation have their own."""
         return self._live and (self._run is None or self._run.info.origin == "live")
 
     @property
@@ -141,9 +145,10 @@ class Bed:
     # The person.
 
     def _take_up(self, person: Person) -> None:
+        """Start to watch a person. If the bed was stopped while idle, log for how long."""
         self._watcher = PersonWatcher(person, self._settings, self._flags, self._run and self._run.config)
         if person.idle_at is not None and self.follows_the_clock:
-            # An earlier clock gave this time, so the event is of no run that may yet be dated anew.
+            # This time came from an earlier clock. With a run id of its own, the event is never redated.
             self._out.messages.append(make_event("recorder-stopped", {}, person.idle_at, 0.0, new_id(), 0))
             self._out.log(Happened("recorder-started", {}))
             self._watcher.decide(idle_at=None)
@@ -156,7 +161,7 @@ class Bed:
             self._switch_folder(move)
 
     def _switch_folder(self, move: Move | None, answer: Event | None = None) -> None:
-        """Events that are waiting stay in the folder so far, and the answer goes to the next."""
+        """Commit, and change the folder. Pending events go to the old one, and `answer` to the new one."""
         after = [answer] if answer else []
         if move == "doubt":
             episodes = self._watcher.board.episodes
@@ -175,11 +180,11 @@ class Bed:
         self._begin_recording()
 
     def _new_person(self, command: Command) -> None:
-        """Begin a new run too, so that no window of EEG holds two people."""
+        """End this person and start the next, in a new run so that no window of EEG holds two people."""
 
         def change() -> None:
             episodes = self._watcher.board.episodes
-            episodes.forget(lambda _: True)  # What concerns the equipment is raised again before it is missed.
+            episodes.forget(lambda _: True)  # The next tick raises the equipment's alarms again.
             self._out.log(*episodes.news(), Happened("person-ended", {}))
             source = self._run and hashed(self._run.info)
             since = self._watcher.person.doubted_since or self._time()
@@ -193,7 +198,7 @@ class Bed:
         self._between_runs(change)
 
     def _resume_person(self, command: Command) -> None:
-        """Go back to the person before. What was learnt of the mistaken one's sources and days is theirs too."""
+        """Undo New person. The sources and milestones that were added since go to the person before."""
         previous = self._kept.previous
         if not previous:
             raise EntrowatchError("there is no New person of the last day to take back")
@@ -213,7 +218,7 @@ class Bed:
     # The source, and its runs.
 
     def _connect(self, info: SourceInfo, recorded_until: float | None) -> None:
-        """Let a source like the last carry the run on, after a gap. Any other starts a new one."""
+        """Use a source. One like the last continues the run after a gap, and any other starts a new run."""
         last = self._run
         goes_on = last is not None and last.can_go_on_with(info)
         run = None if goes_on else self._new_run(info)  # Before any change, as it may raise.
@@ -236,6 +241,7 @@ class Bed:
         return Run(name, info, self._settings, self._now.unix_s, self._can_analyse)
 
     def _between_runs(self, work: Callable[[], None]) -> None:
+        """End the run, do the work, and begin a new run on the same source."""
         if self._run:
             self._next_run(self._run.info, work)
         else:
@@ -260,7 +266,7 @@ class Bed:
             self._out.publish_if_changed(config)
 
     def _end_run(self) -> None:
-        """Give the readings that the delay still holds back, and complete the files."""
+        """Flush the readings that the delay still holds back, and complete the files."""
         if self._run and self._running.fire("end"):
             self._route(self._run, self._run.pipeline.finish(), last=True)
             self._out.add(effects.EndRun())
@@ -308,7 +314,7 @@ class Bed:
             self._signal_tells_time = False
             self._out.log(Happened("signal-stopped", {}))
         self._out.log(*self._watcher.lose_signal())
-        if self._link.state == "lost":  # A stall may yet have lost nothing.
+        if self._link.state == "lost":  # After a mere stall, the samples may still arrive.
             self._commit()
             self._out.add(effects.CloseFile())
 
@@ -455,7 +461,10 @@ class Bed:
             self._out.add(Publish(replace(refusal, reply_to=command.id, ok=False)))
 
     def _carry_out(self, given: Command | inputs.FolderChecked | inputs.MarkFound) -> Happened | Event | None:
-        """Return the answer, unless it has been given or comes later. Raise EntrowatchError to refuse."""
+        """Carry out a command, or raise EntrowatchError to refuse it.
+
+        Return its answer, or None if that has been queued already or comes later.
+        """
         watcher = self._watcher
         match given:
             case messages.Acknowledge(ids=ids) if ids != (_SAME_PERSON,) or not watcher.in_doubt:
@@ -496,7 +505,7 @@ class Bed:
             case messages.SetSubject():
                 self._out.messages.append(self._answer(given, watcher.set_subject(given.subject)))
                 self._commit()
-                self._out.add(effects.CloseFile())  # The next has the code in its header.
+                self._out.add(effects.CloseFile())  # The next file has the code in its header.
             case messages.ResumePerson():
                 self._resume_person(given)
             case messages.NewPerson():
@@ -536,13 +545,14 @@ class Bed:
     # Time, and committing.
 
     def _time(self) -> float:
-        """Return the present on the signal's clock while it runs, and always for a replay, which has its own."""
+        """Return the present: by the signal's clock while samples flow or in a replay, and otherwise by ours."""
         time = self._run and self._run.pipeline.time_at(self._run.seconds)
         if self._run and self._run.info.origin == "replay":
             return time or self._watcher.person.since or self._now.unix_s
         return (self._signal_tells_time and time) or self._now.unix_s
 
     def _place(self, seconds: float | None) -> tuple[float, float]:
+        """Return the Unix time and the seconds into the run of a position, or with None of the present."""
         if self._run and seconds is not None:
             return self._run.pipeline.time_at(seconds) or self._time(), seconds
         return self._time(), seconds or (self._run.seconds if self._run else 0.0)
@@ -555,5 +565,5 @@ class Bed:
         self._out.log(*self._watcher.board.episodes.news())
         events = (message for message in self._out.messages if isinstance(message, Event))
         if self._watcher.person.idle_at is not None and any(map(bears_on_lost_time, events)):
-            self._watcher.decide(idle_at=self._now.unix_s)  # Or a kill would be dated before what the bed has told.
+            self._watcher.decide(idle_at=self._now.unix_s)  # A kill must not be dated before these events.
         self._out.commit(self._record())

@@ -1,4 +1,4 @@
-"""What a person plans at a bed: a break, or a guided check."""
+"""Planned breaks and guided checks."""
 
 import math
 
@@ -43,7 +43,7 @@ class Break:
 class GuidedCheck:
     """Waits for good contact, and then for three minutes of rest with eyes closed, as the papers recorded.
 
-    Each method returns what there is to tell. Time passes with the readings, or with `wait` while there are none.
+    The methods return the events to log. Time passes with the readings, or with `wait` while there are none.
     """
 
     def __init__(self, hop_s: float) -> None:
@@ -75,7 +75,7 @@ class GuidedCheck:
         return moved
 
     def upset(self, reason: str) -> list[Happened]:
-        """Fail a check that is under way."""
+        """Fail a check during its rest. At any other stage, do nothing."""
         return self._fail("upset", reason)
 
     def add(self, reading: Reading) -> list[Happened]:

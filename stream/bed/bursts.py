@@ -7,8 +7,10 @@ _LEEWAY = 0.2  # The share by which a source's pace may vary.
 
 
 class Bursts:
+    """Learns how long a source may be silent. One that sends seconds of EEG at once needs as long to gather them."""
+
     def __init__(self) -> None:
-        self._silence_s = 0.0  # Before the latest burst.
+        self._silence_s = 0.0  # The silence before the latest burst.
         self._burst_s = 0.0
 
     def add(self, chunk_s: float, waited_s: float) -> None:

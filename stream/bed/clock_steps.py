@@ -13,11 +13,11 @@ _EARLIEST = 1735689600.0  # The start of 2025. A clock that reads less has not b
 class Step(NamedTuple):
     by_s: float
     wrong_runs: tuple[str, ...] | None
-    """If the clock was plainly wrong: the runs that it has dated."""
+    """The runs that the clock has dated, if it was plainly wrong, and otherwise None."""
     until: float
     """What the clock read before the step."""
     since: float
-    """What the clock read when it began to date them."""
+    """What the clock read when it began to date those runs."""
 
     def corrected(self, time: float | None) -> float | None:
         """Correct a time, if it is one that this clock gave."""
@@ -25,15 +25,15 @@ class Step(NamedTuple):
 
 
 class ClockSteps:
-    """A clock that leaps ahead may well have been right: a paused virtual machine's does.
+    """Detects steps of the clock, and decides whether the times that it gave before were wrong.
 
-    It was plainly wrong only if it read a time before this software, or before EEG that was recorded earlier, or
-    if it has given times that now lie in the future.
+    A clock that leaps ahead may well have been right, as a paused virtual machine's was. It was plainly wrong only if
+    it read a time before 2025 or before EEG that was recorded earlier, or if it gave times that now lie in the future.
     """
 
     def __init__(self, now: Arrival) -> None:
         self.runs: list[str] = []
-        """Those that the clock has dated since its last step."""
+        """The runs that the clock has dated since its last step."""
         self.known_until = -math.inf
         """The latest time that an earlier clock gave."""
         self._last = now

@@ -1,4 +1,4 @@
-"""The rules that a command must meet: how often commands are taken, and the reach of a mark."""
+"""The rules that a command must meet: the rate limit, and what a mark may hold and how old it may be."""
 
 import math
 from datetime import date
@@ -8,13 +8,13 @@ from ..days.periods import MARKS_REACH_S, bounds_at
 from ..errors import EntrowatchError
 from ..messages import Acknowledge, AddMark, Command, Event, Milestone, unix_time
 
-_CHANGES_IN_A_ROW = 20  # After these, one a second is taken.
+_CHANGES_IN_A_ROW = 20
 _AHEAD_S = 120.0  # A phone's clock may be a little fast.
 _MILESTONES_REACH_S = 3653 * 86400
 
 
 class RateLimit:
-    """Marks and acknowledgements are always taken."""
+    """Allows a burst of commands, and then one a second. Marks and acknowledgements are always allowed."""
 
     def __init__(self) -> None:
         self.dropped = 0

@@ -44,12 +44,12 @@ class EndRun:
 
 @dataclass(frozen=True)
 class CloseFile:
-    """The source has gone, so write what is held of the last second."""
+    """Write the buffered part of the last second, and close the BDF+ file."""
 
 
 @dataclass(frozen=True)
 class Store:
-    """Store these, and then publish the messages."""
+    """Store samples and messages, and then publish the messages."""
 
     samples: list[Samples]
     messages: list[Reading | Event]
@@ -70,6 +70,8 @@ class Redate:
 
 @dataclass(frozen=True)
 class Answer:
+    """Answer a request for the past, on the worker's thread."""
+
     request: AskHistory | AskEeg
 
 
@@ -82,6 +84,8 @@ class CheckFolder:
 
 @dataclass(frozen=True)
 class FindMark:
+    """Look up a mark that a command takes back or corrects."""
+
     command: AddMark | TakeBack
     key: str
 

@@ -23,7 +23,7 @@ _FLICKERING_HOLD_S = {"lead-off": 120.0, "poor-quality": 120.0, "suppression": 1
 class _Episode:
     began_s: float
     leads: set[str | None] = field(default_factory=set)
-    """Those that it has told of."""
+    """The leads that have been announced."""
     acknowledged: bool = False
     has_sounded: bool = False
     flickers: bool = False
@@ -31,18 +31,18 @@ class _Episode:
 
 
 class Episodes:
-    """Time passes only through `advance`."""
+    """Raises, holds and clears alarms. Time passes only through `advance`."""
 
     def __init__(self) -> None:
         self.alarms: dict[str, Alarm] = {}
         self._episodes: dict[tuple[str, bool], _Episode] = {}
         self._changed_s: dict[str, float] = {}  # When each alarm became active, or passed.
-        self._news: list[tuple[str, Alarm]] = []  # With the event's code.
+        self._news: list[tuple[str, Alarm]] = []  # Each is an event's code and its alarm.
         self._now_s = 0.0
 
     @property
     def message(self) -> Alarms:
-        """The alarms, unacknowledged first, then trend before technical, and notices last."""
+        """The alarms in order: unacknowledged first, then trend before technical, and notices last."""
         order = sorted(self.alarms.values(), key=lambda a: (not a.sounds, a.acknowledged, a.kind != "trend"))
         return Alarms(tuple(order))
 
@@ -58,7 +58,7 @@ class Episodes:
         ]
 
     def restore(self, latched: Iterable[Alarm]) -> None:
-        """Take up an earlier run's alarms. Each stays until it is acknowledged, and a reading may make it active."""
+        """Restore an earlier run's alarms. Each stays until it is acknowledged, and a reading may make it active."""
         for alarm in latched:
             if alarm.id not in self.alarms:
                 episode = self._episodes.setdefault(episode_of(alarm), _Episode(self._now_s, has_sounded=True))
@@ -70,7 +70,7 @@ class Episodes:
                     self._changed_s[alarm.id] = -_MEMORY_S
 
     def holds(self, alarm: Alarm) -> None:
-        """Note that an alarm's cause is there. It is raised, or brought up to date."""
+        """Note that an alarm's cause is present, and raise the alarm or bring it up to date."""
         standing = self.alarms.get(alarm.id)
         if standing and episode_of(standing) != episode_of(alarm):
             self.end(alarm.id)
@@ -134,7 +134,7 @@ class Episodes:
                 self._end_if_over(key)
 
     def end(self, key: str) -> None:
-        """Clear an alarm at once. Its episode's end is told with the last of its leads."""
+        """Clear an alarm at once. The episode's end is logged when its last lead is cleared."""
         alarm = self.alarms.pop(key)
         del self._changed_s[key]
         if not self._members(episode_of(alarm)):
@@ -151,11 +151,11 @@ class Episodes:
                 del self._episodes[name]
 
     def forget_ended(self) -> None:
-        """Let no acknowledgement from the past cover what comes."""
+        """Drop the episodes that have ended, so that their acknowledgements cover no later alarm."""
         self._episodes = {name: episode for name, episode in self._episodes.items() if self._members(name)}
 
     def _end_if_over(self, key: str) -> None:
-        """A trend alarm also waits to be acknowledged."""
+        """Clear an alarm that has passed and been held long enough. A trend alarm must be acknowledged too."""
         alarm = self.alarms[key]
         if alarm.active or (alarm.kind == "trend" and not alarm.acknowledged):
             return

@@ -1,6 +1,6 @@
 """Judges each electrode's contact from its last two seconds, for someone who is putting a headset on.
 
-It needs no compiled kernel and masks nothing. Readings have the last word: only they can tell faint noise from EEG.
+This needs no compiled kernel and masks nothing. Readings overrule it, since only they can tell faint noise from EEG.
 """
 
 from collections import deque
@@ -14,7 +14,7 @@ _EVERY_S = 1.0
 _FLAT_UV = 0.3
 _CLIPPED_SHARE = 0.05
 _CLIPPED_UV = 100.0  # A coarse converter also piles a faint signal on its extremes.
-# As rms in a band. tests/stream/bed/test_fitting.py holds these against worn electrodes and open inputs.
+# Each is the rms in a band. tests/stream/bed/test_fitting.py checks them against worn electrodes and open inputs.
 _MAINS_UV = 100.0
 _FAST_UV = 12.0
 _SLOW_UV = 150.0
@@ -40,7 +40,7 @@ class Fitting:
             self._pieces.popleft()
 
     def contact(self, steady_s: float) -> tuple[tuple[str, str], ...]:
-        """Return each lead's state, judged anew once a second. It is empty until there are samples enough."""
+        """Return each lead's state, judged once a second. The result is empty until there are enough samples."""
         has_enough = self._pieces and self._end - self._pieces[0].position >= self._size
         if has_enough and steady_s - self._judged_s >= _EVERY_S:
             self._judged_s = steady_s
@@ -50,7 +50,7 @@ class Fitting:
 
 
 def judge(samples: Floats, fs: float) -> list[str]:
-    """Return the state of each row of a few seconds, in which NaN stands for a lost sample."""
+    """Return the contact state of each row of samples. NaN stands for a lost sample."""
     known = np.abs(samples) < 1e15
     x = _bridged(samples, known)
     on_extremes = ((x == x.max(axis=1, keepdims=True)) | (x == x.min(axis=1, keepdims=True))) & known

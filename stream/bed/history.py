@@ -16,11 +16,11 @@ from ..recording.archive import Archive
 
 _STEPS_S = (0.0, 10.0, 60.0, 420.0)  # Each keeps 1500 points, so the last reaches back 7 days.
 _POINTS_KEPT = 1500
-_MOST_VALUES = 180_000  # In one answer, which keeps it under the size limit.
+_MOST_VALUES = 180_000  # This keeps an answer under the size limit.
 _SPECTRUM_AS_VALUES = 20
 _MOST_EVENTS = 1000
 _MOST_EVENT_BYTES = 400_000
-_EVENT_BYTES = 300  # Beside its text, which its data may repeat.
+_EVENT_BYTES = 300  # An event's size without its text, which its data may repeat.
 
 
 class _Point(NamedTuple):
@@ -28,12 +28,12 @@ class _Point(NamedTuple):
     channels: tuple[str, ...]
     fields: tuple[str, ...]
     values: NDArray[np.float32]
-    """(channels, fields)"""
+    """An array of (channels, fields)."""
     spectrum: Spectrum | None
 
 
 class TrendStore:
-    """`answer` may be called on another thread."""
+    """Keeps the readings and events that were not recorded, and answers for history, also on another thread."""
 
     def __init__(self, hop_s: float, measures: Sequence[str], folder: Path | None) -> None:
         self._hop_s = hop_s
@@ -118,7 +118,10 @@ def _point(reading: Reading, channels: tuple[str, ...], fields: tuple[str, ...])
 
 
 def _value(lead: ChannelReading, name: str) -> float | None:
-    """An answer has no reasons. So a measure that can hold at a low quality is given only where it does."""
+    """Return a lead's value for the trend.
+
+    A trend carries no reasons, so a measure that can be valid at a low quality is given only where it is valid.
+    """
     if name == "quality":
         return lead.quality
     return trusted_value(lead, name) if declared(name).also_valid_in else value_of(lead, name)

@@ -30,7 +30,7 @@ class Searching:
 
     detail: str
     unfit: bool = False
-    """True if there is one, but it can't be used. The detail says why."""
+    """Whether a source was found that can't be used. The detail then says why."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,14 @@ class Suspended:
 
 @dataclass(frozen=True, kw_only=True)
 class Tick:
-    """How things stand around the bed. It comes several times a second, and after each other input."""
+    """The state of the disk, the broker and the headset.
+
+    It comes several times a second, and after each other input.
+    """
 
     folder: str | None = None
     problem: str = ""
-    """Why the folder takes no bytes, if it does not."""
+    """Why the folder can't be written, or empty."""
     disk_low: bool = False
     recorded_s: float = 0.0
     has_rival: bool = False
@@ -63,7 +66,7 @@ class Tick:
 
 @dataclass(frozen=True)
 class Happened:
-    """Something for the log, by its code in `events.CODES`."""
+    """An event to log, by its code in `events.CODES`."""
 
     code: str
     data: dict[str, Any]
@@ -71,7 +74,7 @@ class Happened:
 
 @dataclass(frozen=True)
 class Recalled:
-    """The folder has become readable, and knows its person better than the bed does."""
+    """The folder has become readable, and its record of the person replaces the bed's."""
 
     person: Person
 

@@ -45,6 +45,8 @@ TRANSITIONS: dict[str, dict[str, dict[str, str]]] = {
 
 
 class Machine:
+    """The current state of one of the machines in `TRANSITIONS`."""
+
     def __init__(self, name: str, state: str | None = None) -> None:
         self._transitions = TRANSITIONS[name]
         self.state = state or next(iter(self._transitions))

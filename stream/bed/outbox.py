@@ -19,7 +19,10 @@ _MOST_ANSWERS = 100
 
 
 class Outbox:
-    """`place` gives an event's Unix time and its seconds into the run, from those seconds or for the present."""
+    """Collects the effects of one input.
+
+    `place` takes an event's seconds into the run, or None for the present, and returns its Unix time and those seconds.
+    """
 
     def __init__(self, answers: tuple[Event, ...], place: Callable[[float | None], tuple[float, float]]) -> None:
         self.answers = answers
@@ -84,7 +87,7 @@ class Outbox:
             self.add(Publish(message))
 
     def publish_status(self, status: Status, now: Arrival) -> None:
-        """Publish it at once if more than its counts has changed, and otherwise every 2 s."""
+        """Publish the status at once if more than its counters has changed, and otherwise every 2 s."""
         key = replace(status, recorded_s=0.0, suppressed_s=0.0, dropped=0, malformed=0)
         if key != self._status_key or now.steady_s - self._status_at >= _HEARTBEAT_S:
             self._status_key = key

@@ -27,10 +27,10 @@ from .stored_eeg import KEPT_S, EegStore
 T = TypeVar("T")
 log = logging.getLogger("entrowatch")
 _MOST_WAITING = {"history": 64, "stored EEG": 8}
-_FAULT_EVERY_S = 600.0  # Of one job.
+_FAULT_EVERY_S = 600.0  # One job's faults are logged no more often.
 _SUMMARY_S = 60.0
-_MOST_UNSUMMED = 2000  # Readings, for a replay that is faster than the clock.
-_SLICE_S = 0.5  # Of summing up, between which requests are answered.
+_MOST_UNSUMMED = 2000  # So many readings also force a refresh, as in a fast replay.
+_SLICE_S = 0.5  # Summing up pauses this often, so that requests are answered.
 _LAST_SUMMARY_S = 5.0
 
 
@@ -39,7 +39,7 @@ class Worker:
 
     def __init__(self) -> None:
         self.faults: deque[tuple[str, str]] = deque(maxlen=20)
-        """The job and the error, for each that failed in a way that nobody foresaw."""
+        """The job's name and the error, for each unexpected failure."""
         self._executor = futures.ThreadPoolExecutor(1, "past")
         self._closing = threading.Event()
         self._rested_at = 0.0
@@ -84,6 +84,7 @@ class LiveDays:
         self.outdate()
 
     def outdate(self) -> None:
+        """Make the next `refresh` sum up the days again."""
         self._asked_s = -math.inf
         self._unsummed = 0
 
@@ -94,7 +95,7 @@ class LiveDays:
         self, steady_s: float, now: float | None, recorder: Recorder | None, plan: Plan, wait: bool = False
     ) -> Days | None:
         """Return the message if it has changed. With no `now`, the days end with the last thing recorded."""
-        if plan != self._plan:  # What is under way tells of the plan before.
+        if plan != self._plan:  # A job under way uses the old plan.
             self._plan = plan
             self._job = None
             self.outdate()
@@ -129,7 +130,10 @@ class LiveDays:
 
 
 class Past:
-    """`folder` is where the EEG goes, and `own_folder` the person's. They differ while the source is in doubt."""
+    """Answers for one person's past.
+
+    `folder` is where the EEG goes, and `own_folder` is the person's. They differ while the source is in doubt.
+    """
 
     def __init__(
         self,
@@ -178,7 +182,7 @@ class Past:
             self.days.outdate()
 
     def unrecorded(self, run: str) -> tuple[list[Samples], list[tuple[Reading | Event, bytes]]]:
-        """Hand over a run's last minutes of EEG and readings."""
+        """Return a run's last minutes of EEG and readings, for a recording that begins now."""
         readings: list[tuple[Reading | Event, bytes]] = [pair for pair in self._readings if pair[0].run == run]
         self._readings.clear()
         return self.eeg.latest(run), readings
@@ -208,7 +212,7 @@ class Past:
     def _answer(self, request: AskHistory | AskEeg) -> None:
         trend = self.trend
         answer = self.eeg.answer(request) if isinstance(request, AskEeg) else trend.answer(request)
-        if trend is self.trend:  # Else it is of a person who has left meanwhile.
+        if trend is self.trend:  # Otherwise the person has changed meanwhile.
             self._reply(answer)
 
 

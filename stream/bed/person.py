@@ -74,7 +74,7 @@ class PersonWatcher:
             self._person = replace(self._person, revision=self._person.revision + 1, **changes)
 
     def use_baseline_for(self, config: Config | None) -> list[Happened]:
-        """Go on from the baseline that a run can be compared with. If there is only another, say why it is no use."""
+        """Use the baseline that a run can be compared with. Return an event if one had to be set aside."""
         kept, reasons = self._person.baseline_for(self._settings, config)
         self._config = config
         self._keeper = BaselineKeeper(self._settings, self.limits.baseline_s, kept)
@@ -137,7 +137,7 @@ class PersonWatcher:
         return self.check.upset("the signal stopped")
 
     def new_baseline(self, time: float) -> Happened:
-        """Take the latest reliable readings. For a source in doubt, take those to come."""
+        """Make a baseline from the latest reliable readings, or for a source in doubt from those to come."""
         if self.in_doubt:
             self._keeper = BaselineKeeper(self._settings, self.limits.baseline_s)
         self._keeper.reset(iso_time(time))
@@ -208,7 +208,7 @@ class PersonWatcher:
         return Happened("subject-set", {"subject": self._person.subject})
 
     def hear_course(self, course: Course) -> list[Happened]:
-        """Tell of a lasting change once, though its measure, date and size may shift as days are added."""
+        """Return an event for a lasting change, but only once, though its measure, date and size may shift."""
         finding = course.finding
         if not finding:
             return []
@@ -228,6 +228,6 @@ class PersonWatcher:
 
 
 def hashed(info: SourceInfo) -> str:
-    """Return what tells a source from others, without its name. Simulated EEG is nobody's."""
+    """Return a hash that identifies a source without naming it. It is empty for simulated EEG, which is nobody's."""
     is_somebody = info.identity and info.origin != "simulated"
     return hashlib.sha256(info.identity.encode()).hexdigest()[:16] if is_somebody else ""

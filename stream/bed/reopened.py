@@ -20,7 +20,7 @@ _HEARTBEAT_S = 2.0
 
 
 class Reopened:
-    """It writes only to make a correction, so the folder may be one that is being recorded to."""
+    """Serves a folder over MQTT. It writes only to make a correction, so the folder may still be recorded to."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

@@ -16,7 +16,7 @@ from .waveforms import Waveforms
 
 
 class Run:
-    """Raises EntrowatchError if the source can't be analysed with these settings."""
+    """A run's Pipeline, waveforms and config. Creating one raises EntrowatchError if the source can't be analysed."""
 
     def __init__(
         self, name: str, info: SourceInfo, settings: Settings, started: float, can_analyse: Callable[[], bool]
@@ -75,7 +75,10 @@ class Run:
         return self._started + seconds if time is None else time
 
     def alarms(self) -> dict[str, str]:
-        """Tell whether the samples bear out the stated rate and the guessed unit, as a text for each alarm or none."""
+        """Return the texts of the alarms for a wrong rate and a doubtful unit, by id.
+
+        One that is not raised is empty.
+        """
         texts = {"wrong-rate": "", "unit": ""}
         if self.pipeline.wrong_rate_hz:
             texts["wrong-rate"] = (

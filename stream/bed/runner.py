@@ -22,13 +22,13 @@ from .storage import Storage
 from .warmup import WarmUp
 
 log = logging.getLogger("entrowatch")
-_COMMANDS_AT_A_TIME = 20  # Between two chunks of EEG.
+_COMMANDS_AT_A_TIME = 20  # The most that are taken between two chunks of EEG.
 _BACKLOG_BATCH = 200
 _LOUD = ("alarm-raised", "alarm-acknowledged", "alarm-cleared", "fault")
 
 
 class BedRunner:
-    """For one thread. `listen` hears what is published, but for waveforms and the answers to requests."""
+    """Drives a bed, on one thread. `listen` is called with all that is published, except waveforms and the past."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class BedRunner:
         return not self._warm_up or self._warm_up.done.is_set()
 
     def connect(self, info: SourceInfo) -> None:
-        """Raise EntrowatchError, and change nothing, if the source can't be analysed or recorded as asked."""
+        """Give the bed a source. Raise EntrowatchError, and change nothing, if it can't be analysed or recorded."""
         recorder = self.storage.recorder
         if self._run and self.storage.folder and (info.origin == "simulated") != (self._origin == "simulated"):
             raise EntrowatchError("Simulated EEG and a person's can't share a recording. Start again for this source.")
@@ -78,7 +78,10 @@ class BedRunner:
                 self.carry_out(effect)
 
     def tick(self, battery: int | None = None, oversized: int = 0) -> None:
-        """Call several times a second, and after each input: commands, the disk, the status and the backlog."""
+        """Take commands, check the disk, and publish the status, the days and the backlog.
+
+        Call this several times a second, and after each input.
+        """
         publisher = self._publisher
         storage = self.storage
         unix_s, steady_s, _ = self._clock()
@@ -191,7 +194,7 @@ class BedRunner:
         self.past.read_from(storage.target, storage.folder, forget)
 
     def _begin_run(self, effect: effects.BeginRun) -> None:
-        """A person's first recording begins with the EEG and the readings that are still in memory."""
+        """Start to record a run. A person's first recording begins with the EEG and readings still in memory."""
         self._run = effect
         recorder = self.storage.recorder
         if recorder:
@@ -202,7 +205,7 @@ class BedRunner:
             self.storage.finish_work()
 
     def _settle_deliveries(self) -> None:
-        """The keys of a database that is about to be closed would be mistaken for the next one's."""
+        """Save what was delivered, and drop the publisher's keys, which would be taken for the next database's."""
         if self.storage.recorder:
             self.storage.recorder.delivered(self._publisher.delivered())
         self._publisher.forget_keys()

@@ -29,14 +29,14 @@ from .warmup import WarmUp
 
 log = logging.getLogger("entrowatch")
 _ENDED = "The recording has ended"
-_RECONNECT_S = 120.0  # A link that is in sight but silent is at last sought again: a dead peer may never close it.
-_NO_SIGNAL_S = 15.0  # At the start, before the first sample.
+_RECONNECT_S = 120.0  # A silent connection is then reopened, since a dead peer may never close it.
+_NO_SIGNAL_S = 15.0  # How long to wait at the start before the lack of a source is an alarm.
 _SUSPENDED_S = 120.0  # With no turn of the loop for so long, the computer was asleep.
-_MOST_AHEAD = 300  # Messages. A file waits for the broker beyond this; a live source never does.
+_MOST_AHEAD = 300  # With more messages queued, a file waits for the broker. A live source never does.
 
 
 class Session:
-    """Entering it claims the folder and reaches for the broker; `run` does the work, on any thread.
+    """A context manager that locks the folder and connects to the broker. `run` does the work, on any thread.
 
     With `can_wait`, the source is a file. At its end the bed goes on answering for its past while `stays()`.
     A bed that `remembers` resumes a recording that was begun with a command, also without `record`.
@@ -87,7 +87,7 @@ class Session:
         self._linked = self._ever_connected = False
         self._problem = ""
         self._silence = Stopwatch()
-        self._unlinked_s = 0.0  # Since the last sample, before the present link.
+        self._unlinked_s = 0.0  # The silence since the last sample, up to the present connection.
         self._bursts = Bursts()
         self._ticked_s = steady_s()
         self._gathering = source if isinstance(source, Gathers) else None
@@ -99,7 +99,7 @@ class Session:
         self._resources.close()
 
     def run(self, stop: threading.Event) -> None:
-        """Until `stop`, or the source's end and the delivery of its last reading."""
+        """Run until `stop` is set, or until the source has ended and its last reading is delivered."""
         self._silence.restart()
         self._ticked_s = steady_s()
         ended = False
@@ -233,7 +233,7 @@ class Session:
 
 
 def _tell_where(storage: Storage, named: Path | None) -> None:
-    """Say so if the bed does not record where its command line alone would suggest."""
+    """Warn if the bed does not record where its command line alone would suggest."""
     if named and not storage.record.recording:
         log.warning("Recording to %s was switched off, and stays off until Record is pressed.", storage.folder)
     elif named and storage.folder and storage.folder.resolve() != named.resolve():

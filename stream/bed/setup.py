@@ -21,7 +21,7 @@ class QuickMark(NamedTuple):
     label: str
     choices: tuple[float | str, ...] = ()
     unit: str | None = None
-    """If it is not None, the mark takes a number."""
+    """The unit of the number that the mark takes, or None if it takes none."""
 
     @classmethod
     def of(cls, text: str) -> "QuickMark":

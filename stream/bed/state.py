@@ -27,7 +27,7 @@ def new_id() -> str:
 
 class KeptBaseline(Struct, frozen=True):
     config: Config
-    """Of a run whose readings it can be compared with."""
+    """The config of a run whose readings the baseline can be compared with."""
     baseline: Baseline
 
 
@@ -36,34 +36,34 @@ class Person(Struct, frozen=True):
 
     id: str = field(default_factory=new_id)
     revision: int = 0
-    """Of two copies of a person, the one with the higher revision is the later."""
+    """A count of the changes, which tells which of two copies is the later."""
     since: float | None = None
     """The Unix time at which their EEG begins."""
     sources: tuple[str, ...] = ()
     """A hash of each source that is known to be theirs."""
     doubted_since: float | None = None
-    """Set while the EEG comes from another source, and nobody has said whose it is."""
+    """When EEG began to come from another source, for as long as nobody has said whose it is."""
     doubted_source: str = ""
     limits_at_start: dict[str, float | None] = {}
-    """Those of the command line when `limits` last changed."""
+    """The command line's limits at the last start."""
     limits: dict[str, float | None] = {}
-    """Those that a command has set."""
+    """The limits that commands have set."""
     baselines: tuple[KeptBaseline, ...] = ()
-    """One for each way of measuring, the latest last."""
+    """A baseline for each way of measuring, the latest last."""
     alarms: tuple[Alarm, ...] = ()
     """The trend alarms, which stay until they are acknowledged."""
     muted: tuple[str, ...] = ()
     break_until: float | None = None
     idle_at: float | None = None
-    """When the bed was last seen to run, while no readings are being stored that would tell it."""
+    """When the bed was last seen running, while no stored readings show that. It dates a kill."""
     subject: str | None = None
     at_home: bool = False
     suppressed_s: float = 0.0
     baseline_days: DateSpan | None = None
-    """Those that the user has chosen."""
+    """The days that the user has chosen as the baseline."""
     milestones: tuple[Milestone, ...] = ()
     changes_told: dict[str, date] = {}
-    """For each direction of lasting change that has been told, the last day on which it showed."""
+    """The last day on which each direction of lasting change showed, once it has been announced."""
 
     @property
     def plan(self) -> Plan:
@@ -127,17 +127,17 @@ class Person(Struct, frozen=True):
 
 
 class Record(Struct, frozen=True):
-    """The person, and what outlasts them."""
+    """The person, and the bed's state that outlasts them."""
 
     person: Person = field(default_factory=Person)
     recording: bool = False
     answers: tuple[Event, ...] = ()
-    """To the latest commands that had an id."""
+    """The answers to the latest commands that had an id."""
     previous: Person | None = None
     """The person before, for as long as New person can be taken back."""
     previous_until: float = 0.0
     subject_at_start: str | None = None
-    """The last that a command line gave. It named the person of that time, and not those who came later."""
+    """The last study code that a command line gave. It names the person of that time, and nobody later."""
 
     def started_with(self, setup: Setup) -> "Record":
         """Return the record after a start. Raise EntrowatchError if that names another person than it holds."""
@@ -174,7 +174,7 @@ def person_in(recall: Callable[[str], Any], last_config: Config | None, first_ti
 
 
 def _old_baseline(stored: dict[str, Any], last_config: Config) -> tuple[KeptBaseline, ...]:
-    """The oldest folders kept only a few settings with the baseline. Their last run tells those that matter most."""
+    """Read an older release's baseline. The settings that the oldest did not store with it come from the last run."""
     baseline = _converted(stored.get("baseline"), Baseline)
     if not baseline:
         return ()

@@ -23,7 +23,7 @@ KEPT_S = 600
 _CONTEXT_S = 130  # Artefacts are judged against the two minutes before them.
 _BLOCK_S = 5
 _MOST_KEPT_VALUES = 16_000_000
-_MOST_VALUES = 300_000  # In one answer, which keeps it under the size limit.
+_MOST_VALUES = 300_000  # This keeps an answer under the size limit.
 _MOST_STRETCHES = 5000
 
 
@@ -57,7 +57,7 @@ class _Block:
 
 
 class EegStore:
-    """`answer` may be called on another thread."""
+    """Keeps the last minutes of EEG, and answers requests for EEG, also on another thread."""
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
@@ -140,7 +140,7 @@ def _position_at(piece: Piece, time: float) -> int:
 
 
 def _gathered(pieces: list[Piece], first: int, stop: int) -> Floats:
-    """By position in their run, with NaN where there is none."""
+    """Return the samples between two positions of a run, with NaN where there is none."""
     samples = np.full((len(pieces[0].config.channels), stop - first), np.nan)
     for piece in pieces:
         low = max(first, piece.position)
@@ -152,7 +152,7 @@ def _gathered(pieces: list[Piece], first: int, stop: int) -> Floats:
 
 
 def _judged(pieces: list[Piece], first: int, stop: int) -> Causes:
-    """The samples' causes, by cleaning them again as they were live."""
+    """Return the samples' causes, by cleaning them again as they were cleaned live."""
     config = pieces[0].config
     settings = replace(stored_settings(config.settings), resample_hz=None, detrend="none", measures=("pe",))
     cleaner = Cleaner(config.fs, config.channels, settings)
@@ -176,7 +176,7 @@ def _stretches(causes: Causes, fs: float) -> Iterator[tuple[int, float, float, s
 
 
 def _small_enough(samples: Floats, fs: float) -> tuple[Floats, float]:
-    """By means of neighbours, if it must be."""
+    """Return the samples and their rate, averaged down if they would not fit in one answer."""
     block = min(math.ceil(samples.size / _MOST_VALUES), samples.shape[1])
     length = samples.shape[1] // block
     means = samples[:, : length * block].clip(-1e30, 1e30).reshape(len(samples), length, block).mean(axis=2)

@@ -10,8 +10,8 @@ from ..messages import Waveform
 
 _EVERY_S = 0.1
 _AFTER_READING_S = 0.4
-_MOST_VALUES = 200_000  # In one message, which keeps it under the size limit.
-_MOST_A_SECOND = 40  # Detrended pieces. More only come from a replay too fast to watch.
+_MOST_VALUES = 200_000  # This keeps a message under the size limit.
+_MOST_A_SECOND = 40  # More detrended pieces than this come only from a replay that is too fast to watch.
 
 
 class Waveforms:
@@ -40,7 +40,7 @@ class Waveforms:
             self._final.append((seconds, samples))
 
     def due(self, steady_s: float, after_reading: bool = False, last: bool = False) -> list[Waveform]:
-        """Return the messages to send now. After a reading they wait a turn, so as not to slow it on its way."""
+        """Return the messages to send now. Just after a reading they wait, so as not to delay it."""
         if int(steady_s) != self._second:
             self._second = int(steady_s)
             self._pieces_this_second = 0
