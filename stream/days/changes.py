@@ -1,6 +1,6 @@
 """Lasting change in a series of daily values: a step, a steady slope, or a difference at a known date.
 
-Each is a regression that allows for one day's likeness to the next. The date of a step or a slope is the one that
+Each is a regression that allows for autocorrelation from day to day. The date of a step or a slope is the one that
 fits best, and the series may be looked at every day. The thresholds allow for both, and were set by the simulation in
 tests/benchmarks/bench_changes.py.
 """
@@ -39,10 +39,10 @@ class Change(NamedTuple):
     kind: Kind
     since: date | None = None
     percent: float = math.nan
-    """From the level before to the level now."""
+    """The change from the level before to the level now."""
     low: float = math.nan
     high: float = math.nan
-    """The ends of its 95% interval."""
+    """With `low`, the ends of the 95% interval."""
     found: bool = False
     days_needed: int = 0
     strength: float = 0.0
@@ -51,7 +51,7 @@ class Change(NamedTuple):
 
 class _Fit(NamedTuple):
     shape: Floats
-    """Zero before the change, and one when it is complete."""
+    """The change's course: zero before it, and one when it is complete."""
     before: float
     shift: float
     error: float
@@ -61,7 +61,7 @@ class _Fit(NamedTuple):
 class DailySeries:
     """Values by date. They are compared by their ratios if all are above zero, and otherwise by their differences.
 
-    With `one_of` 2, the error rates hold for this series and another together.
+    If `one_of` is 2, the error rates hold for this series and another together.
     """
 
     def __init__(self, values: Mapping[date, float], one_of: int = 1) -> None:

@@ -1,6 +1,6 @@
 """Lays out the chart of all the weeks, for the page, the window and the report to draw.
 
-Places run from 0 to 1: x from the left, and y from the foot of a panel.
+Coordinates run from 0 to 1: x from the left, and y from the bottom of a panel.
 """
 
 import math
@@ -20,7 +20,7 @@ _HALF_A_DAY = 0.5
 class Panel(NamedTuple):
     title: str
     points: list[tuple[float, float, bool]]
-    """Each day's place, and whether it is in the baseline."""
+    """Each day's x and y, and whether it is in the baseline."""
     band: tuple[float, float] | None
     """The usual range."""
     ticks: list[tuple[float, str]]
@@ -33,7 +33,7 @@ class Label(NamedTuple):
     role: str
     x: float
     text: str
-    """It is empty if there is no room."""
+    """The text to draw, which is empty if there is no room."""
     left: float
     row: int
 
@@ -43,13 +43,13 @@ class Chart(NamedTuple):
     dates: list[tuple[float, str]]
     labels: list[Label]
     rows: int
-    """Of labels, above the first panel."""
+    """The number of rows of labels above the first panel."""
     marks: list[float]
     legend: str
 
 
 def chart_of(course: Course, letters: int) -> Chart | None:
-    """Lay out a chart that is so many letters wide. Return None if there is too little to draw."""
+    """Lay out a chart that is `letters` characters wide. Return None if there is too little to draw."""
     days = sorted({day for values in course.values.values() for day in values})
     if len(days) < 2:
         return None

@@ -1,7 +1,7 @@
 """The answer to "has this person changed?", from all of their days.
 
-It rests on two measures that are named beforehand, on one kind of period, and on all leads together. So there are
-few tests, and their error rates hold for the answer as a whole.
+The answer rests on two measures that are named beforehand, on one kind of period, and on all leads together.
+So there are few tests, and their error rates hold for the answer as a whole.
 """
 
 import math
@@ -26,7 +26,7 @@ _NEAR = timedelta(4)  # The date of a step is known no better.
 _OLD = timedelta(4)
 _SHIFT_STRENGTH = 3.0
 _SHIFT_PERCENT = 15
-_MUSCLE_SHIFT = 0.02  # Of the power. A smaller share above 30 Hz is EEG, and moves with any slowing.
+_MUSCLE_SHIFT = 0.02  # A share of the power above 30 Hz. A smaller one is EEG, and moves with any slowing.
 _IN_A_ROW = 3
 _MOST_SHOWN = 1100  # Days.
 
@@ -48,9 +48,9 @@ class LeftOut(NamedTuple):
 def course_of(
     periods: Sequence[Period], plan: Plan, left_out: Sequence[LeftOut] = (), finished: bool = False
 ) -> Course | None:
-    """Tell the course of some periods, or return None if they have no dates.
+    """Describe the course of some periods, or return None if they have no dates.
 
-    One that is not over counts only if the recording has `finished`.
+    A period that is not over counts only if the recording has `finished`.
     """
     if not periods or not all(_date_of(period) for period in periods):
         return None
@@ -192,6 +192,7 @@ class _Story:
         yield "It is no diagnosis: sleep, illness, medicine and the electrode's place can all move the EEG."
 
     def _of_company(self, change: Change) -> Iterator[str]:
+        """Yield a warning if the equipment, muscle, amplitude or usable time changed along with the EEG."""
         company = ", and with ".join([*self._new_equipment(change), *self._shifts(change)])
         if company:
             yield f"It came with {company}. So it may come from the recording, and not the brain."
@@ -282,7 +283,7 @@ def _finding(measure: str, change: Change) -> Finding:
 
 
 def _main_part(every: Sequence[Period], comparison: Comparison, left_out: Sequence[LeftOut]) -> Part:
-    """Choose by the number of days alone, and never by their values."""
+    """Choose the kind of period that the answer rests on: by the number of days, and never by their values."""
     counted = [one for one in comparison.periods if comparison.counts(one)]
     counted += [one.period for one in left_out]
     counted = [one for one in counted if one.part != "night" or one.usable_s >= _A_NIGHT_S]

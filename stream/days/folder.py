@@ -33,16 +33,15 @@ _MOST_EARLIER_VALUES = 20_000
 
 
 class _Progress(msgspec.Struct):
-    """What the summaries have taken in."""
+    """The last rows of readings and of events that the summaries include, and the time to go on from."""
 
     readings: int = 0
-    """The last row."""
     events: int = 0
     redo_from: float | None = None
 
 
 class _Sums:
-    """A period that is being summed up. It goes on from where it was left."""
+    """A period that is being summed up. The work can be paused and resumed."""
 
     def __init__(self, bounds: Bounds, methods: Methods) -> None:
         self.hours = Hours(bounds)
@@ -74,7 +73,7 @@ class FolderDays:
     """Follows a folder that may be being written.
 
     A period keeps the bounds that it was first given, whatever becomes of this computer's zone. With a `zone`, all
-    that still has its readings is cut anew by that.
+    the time that still has its readings is cut into periods again, by that zone.
     """
 
     def __init__(self, folder: Path, zone: tzinfo | None = None) -> None:
@@ -84,17 +83,17 @@ class FolderDays:
         self._progress: _Progress | None = None
         self._starts: list[float] = []
         self._encoded: dict[float, bytes] = {}  # Each summary by its start. Decoded, they would take far more room.
-        self._unsaved: dict[float, float] = {}  # Their ends.
+        self._unsaved: dict[float, float] = {}  # The end of each unsaved summary, by its start.
         self._sums: _Sums | None = None
         self._summed_up_until = -math.inf
         self._recomputed = Recomputed(folder)
         self._latest: Config | None = None
         self._until = -math.inf
         self._revision = 0  # Goes up with whatever can change the course.
-        self._told: tuple[object, Course | None, list[Period]] = (None, None, [])  # With the baseline's periods.
+        self._told: tuple[object, Course | None, list[Period]] = (None, None, [])  # A key, and its cached results.
 
     def refresh(self, now: float | None, should_pause: Callable[[], bool] = lambda: False) -> bool:
-        """Take in what is new. Return False if that was paused, and is to go on later.
+        """Sum up what is new in the folder. Return False if that was paused, and is to go on later.
 
         The periods go on to `now` if the folder is of live EEG, and otherwise end with the last thing recorded.
         """
@@ -160,7 +159,7 @@ class FolderDays:
         return any(like and self._methods.are_alike(values.config, like) for values in self._recomputed.of(period))
 
     def save(self, recorder: Recorder) -> None:
-        """Have the folder keep what the last refresh found."""
+        """Store in the folder what the last refresh found."""
         if recorder.save_summaries((start, end, self._encoded[start].decode()) for start, end in self._unsaved.items()):
             self._unsaved = {}
             recorder.remember("summed_up", msgspec.to_builtins(self._progress))
@@ -195,7 +194,7 @@ class FolderDays:
         return last if now - last < config.settings["hop_s"] + _LATE_S else now
 
     def _first(self, archive: Archive, configs: dict[str, Config]) -> float:
-        """A night that failed at the start of the recording has events, though no readings."""
+        """Return when the recording began. A first night that failed has events, though no readings."""
         reading = archive.next_time("readings")
         hop_s = next(iter(configs.values())).settings["hop_s"]
         stored = self._summary(self._starts[0]).since if self._starts else math.inf
@@ -287,7 +286,7 @@ class FolderDays:
     def _read(
         self, archive: Archive, configs: dict[str, Config], sums: _Sums, should_pause: Callable[[], bool]
     ) -> bool:
-        """The first reading after a period may cover its last moments."""
+        """Add a period's readings, and the next, which may cover its last moments. Return False if that was paused."""
         assert self._progress
         until = sums.hours.bounds.end + max(config.settings["hop_s"] for config in configs.values())
         for count, (time, reading) in enumerate(
@@ -300,7 +299,7 @@ class FolderDays:
         return True
 
     def _check(self, archive: Archive, configs: dict[str, Config], within: Bounds, done: Event) -> Summary | None:
-        """Only the readings whose whole window lies in the check count."""
+        """Sum up a guided check, from the readings whose whole window lies in it."""
         if done.run not in configs:
             return None
         end = unix_time(done.time)
@@ -310,7 +309,7 @@ class FolderDays:
         return Summary(sums.hours.period("check", start, end, []), start, sums.values())
 
     def _with_marks(self, archive: Archive, summary: Summary) -> Summary:
-        """Marks that were deleted with their readings stay in the summary."""
+        """Bring a summary's marks up to date. Those that were deleted with their readings stay in it."""
         period = summary.period
         stored = archive.events(period.start, period.end - _JUST_S, MOST_MARKS, marks=True)
         undone = archive.taken_back(period.start) if period.marks else ()

@@ -68,6 +68,7 @@ def absences(events: Iterable[Event], before: Ongoing, start: float, end: float)
 
 
 def bears_on_lost_time(event: Event) -> bool:
+    """Tell whether an event begins or ends an absence."""
     return bool(_opened_by(event, 0.0) or set(_closed_by(event)) & set(_CAUSES))
 
 
@@ -91,7 +92,7 @@ def _closed_by(event: Event) -> tuple[str, ...]:
 
 
 def causes_between(found: list[Absence], start: float, end: float) -> tuple[Floats, list[str | None]]:
-    """Cut a span where the cause changes. Return the edges, and each piece's cause, or None where none is told."""
+    """Cut a span where the cause changes. Return the edges, and each piece's cause, or None where none is known."""
     times = [time for one in found for time in (one.start - _TOLD_AFTER_S, one.start, one.end)]
     edges = np.unique(np.clip([start, end, *times], start, end))
     kinds = list(_CAUSES)

@@ -17,7 +17,7 @@ _FOLDER = "recomputed"
 
 class _Stored(Struct, frozen=True):
     worn_s: float
-    """The period's, by which it is seen that EEG has joined it since."""
+    """The period's time worn when it was recomputed. Another value shows that EEG has been added since."""
     values: Values
 
 
@@ -34,6 +34,8 @@ def file_for(folder: Path, period: Period, values: Values) -> tuple[Path, str]:
 
 
 class Recomputed:
+    """A folder's recomputed medians, by period."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder / _FOLDER
         self._files: dict[str, dict[str, bytes]] = {}  # By period and by file, the latest first.

@@ -17,20 +17,20 @@ class Values(Struct, frozen=True):
     """The medians of the readings that were made one way."""
 
     config: Config
-    """Of a run that made them so."""
+    """The config of a run that measured that way."""
     leads: dict[str, LeadSummary]
 
 
 class Summary(Struct, frozen=True):
     period: Period
-    """Its hours and marks. Its leads are in `values`."""
+    """The period's hours and marks. Its leads are in `values`."""
     since: float
-    """From when its time is counted: its start, or that of the recording."""
+    """The time from which it is counted: the start of the period, or of the recording."""
     values: list[Values]
     ongoing: Ongoing = {}
-    """The absences that outlast it."""
+    """The absences that outlast the period."""
     check: "Summary | None" = None
-    """The last guided check in it."""
+    """The period's last guided check."""
 
     @property
     def bounds(self) -> Bounds:
@@ -44,7 +44,7 @@ class _OldSummaries(Struct):
 
 
 class Methods:
-    """Tells which runs can be compared, without working a run's method out twice."""
+    """Tells which runs can be compared, and caches the answers."""
 
     def __init__(self) -> None:
         self._methods: dict[str, Method] = {}

@@ -25,10 +25,10 @@ _WHY_SPOILT = {
     REASONS[WARMING_UP]: "warming up",
     SUPPRESSION: "suppression",
 } | dict.fromkeys(LEAD_OFF, OFF)
-_FEWEST_S = 20  # Of readings that can be trusted, for a median.
-_MOST_KEPT = 8000  # Readings, for the medians. Beyond it, every second one is kept.
+_FEWEST_S = 20  # A median needs this much time of reliable readings.
+_MOST_KEPT = 8000  # With more readings than this, the medians use every second one.
 _MOST_KEPT_OF_ALL_LEADS = 40_000
-_JITTER = 0.25  # Of a hop. Readings that lie apart by less than this more than a hop leave no time between them.
+_JITTER = 0.25  # A reading that is late by less than this share of a hop leaves no lost time before it.
 
 
 class Medians:
@@ -68,7 +68,7 @@ class Medians:
         return {name: LeadSummary(round(usable_s, 1), self._medians(name)) for name, usable_s in self._usable_s.items()}
 
     def _medians(self, name: str) -> dict[str, float]:
-        """A measure that only the reliable readings have needs enough of those."""
+        """Return a lead's medians. A measure that only the reliable readings have needs enough of those."""
         medians = {}
         table = self._table(name)
         for measure, column in zip(self._measures, table.T, strict=True):
@@ -199,7 +199,7 @@ class FileDays:
 
 
 def _cause(lead: ChannelReading) -> str | None:
-    """Say what spoils a lead. No signal or no contact just now outranks the window's own reason."""
+    """Return why a lead is unusable, or None. No signal or no contact just now outranks the window's own reason."""
     if lead.fault in LEAD_OFF or lead.fault == REASONS[GAP]:
         return _WHY_SPOILT[lead.fault]
     return None if lead.quality >= RELIABLE else _WHY_SPOILT.get(lead.reason, "poor contact")

@@ -15,7 +15,7 @@ _Row = dict[str, tuple[float, float]]  # Each lead's level and usable time.
 
 
 class Usual(NamedTuple):
-    """A period's value, and the range in which 95% of an unchanged person's would lie. NaN is for not known."""
+    """A period's value, and the range in which 95% of an unchanged person's would lie. NaN means not known."""
 
     value: float = math.nan
     low: float = math.nan
@@ -65,7 +65,7 @@ class Comparison:
         return _as_value(measure, self._levels_of(period.part, measure, lead).get(id(period), math.nan))
 
     def judge(self, period: Period, measure: str, lead: str | None = None) -> Usual:
-        """Hold a period against the baseline. One that is in the baseline is held against the days before it."""
+        """Compare a period with the baseline. One that is in the baseline is compared with the days before it."""
         if not self.counts(period):
             return Usual()
         days = self.baseline(period.part)

@@ -9,13 +9,14 @@ from ..messages import Period
 from .lost_time import BREAK
 from .usual import Comparison
 
-_WELL = 2 / 3  # Of a night, less any planned break, must be usable.
-_WORTH_TELLING = 0.03  # Of its time.
+_WELL = 2 / 3  # The share of a night, less any planned break, that must be usable.
+_WORTH_TELLING = 0.03  # The least share of a period that a loss must take to be named.
 _NOUNS = {"day": "day", "night": "night", "check": "check", "visit": "day"}
 
 
 def hours(seconds: float) -> str:
-    """
+    """Format a duration in hours and minutes.
+
     >>> hours(0), hours(95), hours(7200), hours(25_000)
     ('0 min', '2 min', '2 h', '6 h 57 min')
     """
@@ -34,7 +35,7 @@ def day_name(period: Period) -> str:
 
 
 def last_night(periods: Sequence[Period]) -> Period | None:
-    """The latest that is over."""
+    """Return the latest night that is over."""
     return next((period for period in reversed(periods) if period.part == "night" and period.over), None)
 
 
@@ -43,7 +44,7 @@ def was_a_break(period: Period) -> bool:
 
 
 def went_well(period: Period) -> bool:
-    """It need not have been recorded from its start."""
+    """Tell whether enough of a period was usable. Time before the recording began counts against it."""
     planned_s = period.end - period.start - period.lost_s.get(BREAK, 0)
     return period.usable_s >= _WELL * max(planned_s, 3600)
 
@@ -62,13 +63,13 @@ def headline(period: Period) -> str:
 
 
 def losses(period: Period) -> str:
-    """The main causes, the largest first."""
+    """List the main causes of lost time, the largest first."""
     least_s = max(30, _WORTH_TELLING * (period.usable_s + sum(period.lost_s.values())))
     return "; ".join(f"{cause}, {hours(seconds)}" for cause, seconds in period.lost_s.items() if seconds >= least_s)
 
 
 def account(period: Period) -> str:
-    """All but the headline."""
+    """Describe the time worn and the time lost, to follow the headline."""
     worn = f"Worn for {hours(period.worn_s)}." if period.worn_s >= 30 else "Not worn."
     lost = losses(period)
     return f"{worn} Lost: {lost}." if lost else worn

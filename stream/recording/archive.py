@@ -23,7 +23,7 @@ _MARKS_AHEAD_S = 600  # A mark may be dated a little ahead, and so be taken back
 
 
 class Archive:
-    """A context manager. Times are Unix time.
+    """A context manager that reads a folder. Times are Unix time.
 
     With `eeg_only`, a database that is damaged or gone is no error, as long as there are BDF files.
     """
@@ -47,7 +47,7 @@ class Archive:
         self._database.close()
 
     def configs(self) -> list[Config]:
-        """Each run's parameters, oldest first."""
+        """Return each run's config, oldest first."""
         return self._listed()[1]
 
     def files(self) -> list[RawFile]:
@@ -60,11 +60,11 @@ class Archive:
         return self._listing
 
     def runs(self) -> list[Config]:
-        """Those that the database knows, which alone can have readings."""
+        """Return the configs of the runs that the database knows. Only those can have readings."""
         return list(self._decoded(Config, "SELECT config FROM runs ORDER BY rowid"))
 
     def readings(self) -> Iterator[Reading]:
-        """In the order they were made. An undefined value is None."""
+        """Yield the readings in the order that they were made. An undefined value is None."""
         return self._decoded(Reading, "SELECT message FROM readings ORDER BY id")
 
     def events(
@@ -130,19 +130,19 @@ class Archive:
         return [text for (text,) in self._rows("SELECT summary FROM summaries ORDER BY start")] if has_table else []
 
     def spans(self) -> dict[str, tuple[int, float, float]]:
-        """For each run with readings: how many, and the times of the first and the last."""
+        """Return each run's number of readings, and the times of its first and its last."""
         rows = self._rows("SELECT run, count(*), min(time), max(time) FROM readings GROUP BY run")
         return {run: (count, first, last) for run, count, first, last in rows}
 
     def recall(self, name: str) -> Any:
-        """What the recorder was asked to remember."""
+        """Return a value that the recorder was asked to remember, or None."""
         return next(self._decoded(object, "SELECT value FROM state WHERE name = ?", name), None)
 
     def latest_time(self) -> float | None:
         return self._value("SELECT time FROM readings ORDER BY id DESC LIMIT 1")
 
     def thinned(self, start: float, end: float, step_s: float) -> Iterator[Reading]:
-        """The first reading of each step, found by index, so the span's length does not matter."""
+        """Yield the first reading of each step. They are found by index, so the span's length does not matter."""
         query = "SELECT time, message FROM readings WHERE time BETWEEN ? AND ? ORDER BY time LIMIT 1"
         while row := next(self._rows(query, start, end), None):
             time, message = row
@@ -151,7 +151,7 @@ class Archive:
             start = max(next_step, time + 1e-4)
 
     def _value(self, query: str, *values: Any) -> Any:
-        """None if there is no row."""
+        """Return a query's first value, or None if there is no row."""
         row = next(self._rows(query, *values), None)
         return row[0] if row else None
 
@@ -176,7 +176,7 @@ class Archive:
 
 
 def refuse_to_mix(folder: Path, origin: str) -> None:
-    """Simulated EEG never joins a person's, nor a person's a simulation."""
+    """Raise EntrowatchError if simulated EEG would join a person's in a folder, or the reverse."""
     if not own_paths(folder):
         return
     with Archive(folder, eeg_only=True) as archive:

@@ -34,7 +34,7 @@ from .bdf_header import (
 MISSING = -FULL_SCALE
 STEPS_UV = tuple(2.0**k for k in range(-9, 1))  # Ranges from ±16 mV to ±8.4 V.
 PADDING = "BAD_padding"
-_NOTE_BYTES = 150  # At first.
+_NOTE_BYTES = 150  # A record's room for annotations, until the file is widened.
 _TEXT_BYTES = 100
 # An annotation is +onset, then \x15 and a duration if it has one, then its text between two \x14.
 _ANNOTATION = re.compile(rb"\+(\d+(?:\.\d+)?)(?:\x15(\d+(?:\.\d+)?))?\x14([^\0\x14]*)\x14")
@@ -48,12 +48,12 @@ _FURTHER_PIECE = b"0.0"  # The duration of each piece but the first, of a long m
 
 
 def private(path: str, flags: int) -> int:
-    """An opener for files that only their owner can read."""
+    """Open a file so that only its owner can read it. Pass this to `open` as `opener`."""
     return os.open(path, flags, 0o600)
 
 
 def steps_for(samples: Floats) -> Floats:
-    """The finest step for each channel whose range holds these samples."""
+    """Return each channel's finest step whose range holds these samples."""
     peaks = np.where(np.isfinite(samples), np.abs(samples), 0).max(axis=1, initial=0)
     return np.array(STEPS_UV)[np.searchsorted(np.array(STEPS_UV[:-1]) * (FULL_SCALE - 1), peaks)]
 
@@ -65,7 +65,7 @@ def steps_for_any_unit(samples: Floats, room: float) -> float:
 
 
 def decode_integers(data: NDArray[np.uint8], sample_bytes: int) -> NDArray[np.int32]:
-    """Little-endian signed integers of 2 or 3 bytes: put each atop an int32, and shift it down."""
+    """Decode little-endian signed integers of 2 or 3 bytes, by putting each atop an int32 and shifting it down."""
     wide = np.zeros((data.size // sample_bytes, 4), np.uint8)
     wide[:, 4 - sample_bytes :] = data.reshape(-1, sample_bytes)
     return wide.view("<i4").ravel() >> (32 - 8 * sample_bytes)
@@ -89,7 +89,7 @@ class Annotation(NamedTuple):
 
 
 class Appender:
-    """Records are round(fs) samples long: a second, or very nearly. The rows of `others` follow the EEG's."""
+    """Writes one BDF+ file. A record has round(fs) samples, about a second. The rows of `others` follow the EEG's."""
 
     def __init__(
         self,
@@ -122,8 +122,8 @@ class Appender:
         self._header_bytes = header_bytes(len(steps_uv))
         self._eeg_bytes = 3 * self._length * len(steps_uv)
         self._note_bytes = _NOTE_BYTES
-        self._used: list[int] = []  # Of each record's bytes for annotations.
-        self._full = 0  # Records before this one have no room worth a look.
+        self._used: list[int] = []  # The bytes of annotations in each record.
+        self._full = 0  # Records before this one are taken to be full.
         self._unnamed = path.with_suffix(".part")
         self._file = open(self._unnamed, "w+b", buffering=0, opener=private)  # noqa: SIM115
         try:
@@ -230,7 +230,10 @@ def text_pieces(text: str) -> list[bytes]:
 
 
 class Written:
-    """A file of an Appender's, up to its last good record. Raises ValueError if not even the header is whole."""
+    """Reads an Appender's file, up to its last good record.
+
+    Creating one raises ValueError if the header is not whole.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -240,7 +243,7 @@ class Written:
     def _read_header(self, file: BinaryIO) -> None:
         header = read_header(file)
         self.channels = header.channels
-        """The EEG's. Only these are read back."""
+        """The names of the EEG channels. Only these are read back."""
         self.others = header.others
         self.fs = round(header.record_length / header.record_s, 3)
         self._steps_uv = np.array(header.ranges_uv) / FULL_SCALE
@@ -268,13 +271,13 @@ class Written:
         return file.read(self._record_bytes - self._eeg_bytes)
 
     def _annotations(self) -> list[tuple[float, bytes, bytes]]:
-        """Return each one's onset, duration and text. The first is the time of the first record."""
+        """Return each annotation's onset, duration and text. The first is the time of the first record."""
         with self.path.open("rb") as file:
             notes = b"\0".join(self._notes_of(file, record).rstrip(b"\0") for record in range(self._records))
         return [(float(onset), duration, text) for onset, duration, text in _ANNOTATION.findall(notes)]
 
     def extent(self) -> tuple[float, int]:
-        """Return its start in Unix time, and its number of samples without the padding."""
+        """Return the file's start in Unix time, and its number of samples without the padding."""
         annotations = self._annotations()
         fraction_s = annotations[0][0] if annotations else 0.0
         unpadded = self.n_samples
@@ -309,19 +312,19 @@ class Written:
             file.write(count_field(self._records))
 
     def set_start(self, unix: float) -> None:
-        """To the second, as the fraction stands in every record."""
+        """Change the file's start, by whole seconds only, since the fraction stands in every record."""
         fraction_s = self.extent()[0] % 1
         with self.path.open("r+b") as file:
             file.seek(DATES_AT)
             file.write(date_fields(holdable(round(unix - fraction_s))))
 
     def read(self, first: int, stop: int) -> Floats:
-        """Samples from `first` to `stop`, or to the file's end."""
+        """Return the samples from `first` to `stop`, or to the file's end."""
         record, skipped = divmod(first, self._length)
         return np.hstack([np.empty((len(self.channels), 0)), *self.pieces(stop, record)])[:, skipped:]
 
     def pieces(self, n_samples: int, first_record: int = 0) -> Iterator[Floats]:
-        """The first `n_samples` in microvolts, with NaN for missing ones."""
+        """Yield the first `n_samples` in microvolts, with NaN for missing ones."""
         with self.path.open("rb") as file:
             self._read_header(file)  # Its writer may have widened it since.
             file.seek(first_record * self._record_bytes, os.SEEK_CUR)

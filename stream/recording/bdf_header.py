@@ -1,4 +1,4 @@
-"""The header of our BDF+ files: 256 bytes on the whole, and then each field for every signal in turn."""
+"""The header of our BDF+ files: 256 bytes about the whole file, and then each field for every signal in turn."""
 
 import re
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ DATES_AT = 88
 COUNT_AT = 236
 _MAGIC = b"\xffBIOSEMI"
 _SIGNATURE = " X X entrowatch "
-_NOT_EEG = "Not EEG, and not analysed"  # As a signal's transducer.
-_MARKS_APART = "marks-apart"  # Since this stands in the header, a mark can be told from our own annotations.
+_NOT_EEG = "Not EEG, and not analysed"  # This goes in a signal's transducer field.
+_MARKS_APART = "marks-apart"  # In a file with this in its header, a mark can be told from our own annotations.
 _SIMULATED = "Simulated_EEG"  # In the place of the patient's name.
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _EARLIEST = 473385600  # The start of 1985, in Unix time.
@@ -39,14 +39,14 @@ class Header(NamedTuple):
     """The signals that follow the EEG."""
     ranges_uv: list[int]
     record_length: int
-    """In samples."""
+    """The samples of one signal in a record."""
     record_s: float
     note_bytes: int
     """A record's room for annotations."""
     dates: str
 
     def start(self) -> datetime:
-        """To the second. Only the field that names the recording has the century."""
+        """Return the start, to the second. The year comes from the recording field, which alone has the century."""
         year = self.dates[17:21]
         day_and_month = self.dates[80:85]
         clock = self.dates[88:96]
@@ -71,12 +71,12 @@ def is_simulated(header: bytes) -> bool:
 
 
 def header_bytes(n_channels: int) -> int:
-    """The annotations are a signal too."""
+    """Return the header's size. The annotations count as one more signal."""
     return 256 + 256 * (n_channels + 1)
 
 
 def holdable(unix: float) -> datetime:
-    """The nearest moment within the years that a header can hold."""
+    """Return the nearest moment within the years that a header can hold."""
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(max(unix, _EARLIEST), _LATEST))
 
 
@@ -141,7 +141,7 @@ def new_header(
 
 
 def read_header(file: BinaryIO) -> Header:
-    """From the file's start. Raises ValueError unless it is whole, and ours."""
+    """Read the header of a file that is at its start. Raise ValueError unless it is whole, and ours."""
     general = file.read(256)
     n_signals = int(general[252:256])
     if n_signals < 2 or not is_ours(general):
@@ -165,7 +165,7 @@ def read_header(file: BinaryIO) -> Header:
 
 
 def plain_labels(channels: Sequence[str]) -> list[str]:
-    """One that would be mistaken for another, or for the annotations, gets its number."""
+    """Make labels for a header. One that would be mistaken for another, or for the annotations, gets its number."""
     labels = [_field(name, 16).decode().strip() for name in channels]
     return [
         f"{label[:11]}~{number}" if labels.count(label) > 1 or label.endswith("DF Annotations") else label

@@ -87,7 +87,7 @@ def for_writing(folder: Path) -> sqlite3.Connection:
 
 
 def _shrink_pages(connection: sqlite3.Connection) -> None:
-    """All or nothing, and nothing while there is a reader or too little room."""
+    """Give the database smaller pages, in one transaction. Do nothing while it has a reader or too little room."""
     if connection.execute("PRAGMA page_size").fetchone()[0] > _PAGE_BYTES:
         with suppress(sqlite3.OperationalError):
             connection.executescript(f"PRAGMA journal_mode = DELETE; PRAGMA page_size = {_PAGE_BYTES}; VACUUM;")
@@ -95,14 +95,14 @@ def _shrink_pages(connection: sqlite3.Connection) -> None:
 
 
 def stand_in() -> sqlite3.Connection:
-    """An empty database in memory."""
+    """Return an empty database in memory."""
     connection = sqlite3.connect(":memory:", check_same_thread=False)
     connection.executescript(_SCHEMA + _ADDITIONS)
     return connection
 
 
 def for_reading(folder: Path) -> sqlite3.Connection:
-    """Works beside a running recorder, and on a read-only copy."""
+    """Open a database to read it. This works beside a running recorder, and on a read-only copy."""
     path = folder / NAME
     if not path.is_file():
         problem = f"it has no {NAME}" if folder.is_dir() else "there is no such folder"
@@ -150,7 +150,7 @@ def _check_format(connection: sqlite3.Connection, folder: Path) -> None:
 
 
 def forget_summaries(connection: sqlite3.Connection, run: str, by_s: float) -> float:
-    """Drop the summaries that a run's wrong dates have brought about. Return the time at which it truly began."""
+    """Drop the summaries that a run's wrong dates have affected. Return the time at which it truly began."""
     times = "SELECT time FROM readings WHERE run = :run UNION ALL SELECT time FROM events WHERE run = :run"
     first, last = connection.execute(f"SELECT min(time), max(time) FROM ({times})", {"run": run}).fetchone()
     if first is None:

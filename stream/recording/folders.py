@@ -16,7 +16,7 @@ _STAMP = re.compile(r"-\d{8}-\d{6}(-\d+)?$")
 
 
 def default_folder(bed: str) -> Path:
-    """A new one, among the user's data."""
+    """Name a new folder among the user's data."""
     return _unused(platformdirs.user_data_path("entrowatch", appauthor=False), re.sub(r"[^\w-]+", "_", bed))
 
 
@@ -29,7 +29,10 @@ def next_folder(folder: Path, disk: str | None = None, taken: Container[str] = (
 
 
 def set_successor(folder: Path, successor: Path | None) -> None:
-    """Leave word in it, so that a restart with the same --record does not add the next person to it. Or remove that."""
+    """Note the next person's folder in this one, or with None remove the note.
+
+    The note keeps a restart with the same --record from adding the next person to this folder.
+    """
     if successor is None:
         (folder / _NEXT).unlink(missing_ok=True)
         return
@@ -41,7 +44,7 @@ def set_successor(folder: Path, successor: Path | None) -> None:
 
 
 def present_folder(folder: Path) -> Path:
-    """The folder itself, or if it has been ended, that of the latest person."""
+    """Return the folder itself, or if it has been ended, that of the latest person."""
     ended: set[Path] = set()
     with suppress(OSError):
         while folder not in ended:

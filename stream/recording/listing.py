@@ -20,9 +20,9 @@ class RawFile:
     path: Path
     run: str
     position: int
-    """Of its first sample in the run, gaps counted."""
+    """The position of the first sample in the run, gaps counted."""
     samples: int
-    """Without padding. A file that was never closed may hold a little more."""
+    """The number of samples, without padding. A file that was never closed may hold a few more."""
     start: float
     end: float
     closed: bool
@@ -36,7 +36,7 @@ FILES_QUERY = "SELECT name, run, position, samples, start, end, closed FROM file
 
 
 def from_rows(folder: Path, rows: Iterable[Any]) -> list[RawFile]:
-    """Of `FILES_QUERY`. A name never leads out of the folder."""
+    """Make the files from the rows of `FILES_QUERY`. A name never leads out of the folder."""
     return [RawFile(folder / Path(name).name, *rest) for name, *rest in rows]
 
 
@@ -46,13 +46,13 @@ def file_name(number: int, start: float) -> str:
 
 
 def own_paths(folder: Path) -> list[Path]:
-    """In order. A `.part` stands in for a file whose rename a power cut has lost."""
+    """List the folder's BDF+ files in order. A `.part` stands in for a file whose rename a power cut has lost."""
     named = [path for path in folder.glob("*-*Z.*") if _NAME.fullmatch(path.name)]
     return sorted(path for path in named if path.suffix == ".bdf" or not path.with_suffix(".bdf").exists())
 
 
 def completed(folder: Path, files: list[RawFile], configs: list[Config]) -> tuple[list[RawFile], list[Config]]:
-    """What the database lists, with all that it lacks or is behind on."""
+    """Return the database's files and runs, with whatever the folder holds beyond them."""
     runs = {config.run: config for config in configs}
     listed = {file.path.stem: file for file in files if file.run in runs}
     unknown_before: RawFile | None = None
@@ -82,7 +82,7 @@ def completed(folder: Path, files: list[RawFile], configs: list[Config]) -> tupl
 
 
 def _place(written: Written, start: float, before: RawFile | None, runs: dict[str, Config]) -> tuple[str, int]:
-    """An unknown file's run and position: after the one before it if it can follow that, or else in a new run."""
+    """Return an unknown file's run and position: after the file before if it can follow that, or in a new run."""
     if before:
         config = runs[before.run]
         gap_s = start - before.end

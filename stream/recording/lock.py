@@ -1,4 +1,4 @@
-"""Holding a folder: alone, and on the disk where it was found."""
+"""Locks a folder, and checks that it is still on the disk where it was found."""
 
 import os
 import sqlite3
@@ -16,7 +16,7 @@ class DiskAway(OSError):
 
 
 class FolderLock:
-    """SQLite's file lock is portable, and ends with the process however that ends."""
+    """Keeps other recorders out of a folder. It is an SQLite lock, which is portable and ends with the process."""
 
     def __init__(self, folder: Path, disk: str | None = None) -> None:
         self._folder = folder
@@ -26,7 +26,7 @@ class FolderLock:
         self._held: dict[Path, tuple[int, int]] = {}
 
     def take(self) -> None:
-        """Make the folder if need be, but never on a disk that lay beneath its own."""
+        """Lock the folder, and make it if need be. Raise DiskAway if its disk is not mounted."""
         if is_away(self._real, self._disk):
             raise DiskAway(f"its disk, {self._disk}, is not mounted")
         self._real.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -47,7 +47,7 @@ class FolderLock:
         self.watch(path)
 
     def watch(self, path: Path) -> None:
-        """An open file takes bytes even when its name is gone, so `is_there` is to look for this one."""
+        """Have `is_there` check this file too. An open file can still be written after it has been deleted."""
         self._held[path] = _identity(path)
 
     def is_there(self) -> bool:
@@ -57,7 +57,7 @@ class FolderLock:
             return False
 
     def try_a_new_file(self) -> None:
-        """Raises OSError if the folder takes none."""
+        """Write a trial file. Raise OSError if that fails."""
         trial = self._folder / ".trial"
         try:
             with open(trial, "wb", opener=private) as file:

@@ -22,7 +22,7 @@ _MARKS = """SELECT message FROM events
 
 
 class LostMarks:
-    """Enters them in the caller's transaction. `held` are events that the caller has yet to enter."""
+    """Restores lost marks, in the caller's transaction. `held` are events that the caller has yet to store."""
 
     def __init__(self, database: sqlite3.Connection, held: Iterable[Event] = ()) -> None:
         self._database = database

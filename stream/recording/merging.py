@@ -1,4 +1,4 @@
-"""Moving one recording folder into another. A kill at any point leaves work that can simply be done again."""
+"""Moving one recording folder into another. A kill at any point leaves work that can be done again."""
 
 import shutil
 import sqlite3
@@ -19,7 +19,7 @@ _FILE_COLUMNS = "run, position, samples, start, end, closed, written"
 
 
 def merge(source: Path, target: Path, connection: sqlite3.Connection, only: Callable[[Event], bool] | None) -> None:
-    """Move all of `source` into `target`, and remove it. With `only`, just copy the events that it picks."""
+    """Move all of `source` into `target`, and remove it. With `only`, just copy the events for which that is true."""
     with closing(database.for_reading(source)) as other:
         if only:
             rows = other.execute(f"SELECT {_MESSAGE_COLUMNS} FROM events WHERE {database.NOT_A_MARK} ORDER BY id")

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 _DAY_S = 86400
-_MOST_AT_A_TIME = 6  # Files, so that no reading waits long.
+_MOST_AT_A_TIME = 6  # Few files are deleted at once, so that no reading waits long.
 
 
 class Pruned(NamedTuple):
-    """By the files' names."""
+    """The names of the files that were due to be deleted."""
 
     deleted: list[str]
     refused: list[str]
-    """By the system. On Windows, such a file is open in another program."""
+    """The files that the system would not delete. On Windows, such a file is open in another program."""
 
 
 class _OldFile(NamedTuple):
@@ -49,7 +49,7 @@ def prune(folder: Path, connection: sqlite3.Connection, keep_days: float, before
 
 
 def _too_old(connection: sqlite3.Connection, keep_days: float) -> list[_OldFile]:
-    """Oldest first.
+    """List the files that are due to be deleted, oldest first.
 
     A file's age is the days on which something was recorded after it, or the hours recorded if that is more. So a
     clock that is a year off counts for one day.
@@ -69,7 +69,7 @@ def _too_old(connection: sqlite3.Connection, keep_days: float) -> list[_OldFile]
 
 
 def _delete_messages(connection: sqlite3.Connection, run: str, after: float, until: float) -> None:
-    """A mark goes with the event that took it back, or it would count again."""
+    """Delete a span's readings and events. A mark goes with the event that took it back, or it would count again."""
     query = """SELECT json_extract(message, '$.undoes') FROM events INDEXED BY events_by_time
                WHERE time > ? AND time <= ? AND run = ? AND instr(message, '"undoes":"')"""
     undone = [key.rpartition(":")[::2] for (key,) in connection.execute(query, (after, until, run)) if key]

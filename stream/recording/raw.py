@@ -12,10 +12,10 @@ from ..arrays import Floats, OtherChannel, Others
 from .bdf import PADDING, Annotation, Appender, steps_for, steps_for_any_unit
 from .listing import file_name
 
-_MOST_NOTES = 100_000  # That wait for EEG to go with.
+_MOST_NOTES = 100_000  # The most annotations that may wait for their EEG.
 _SYNC_S = 10.0
 LATE_S = 30.0
-# A file's times are even from start to end, so it ends where the clock bends.
+# A file's samples are evenly spaced, so a new file starts when their times drift this far from that.
 _BENT_S = 0.05
 _STRAIGHT_RECORDS = 10
 _NEEDLESSLY_COARSE = 16  # A step that is this many times too large ends a file,
@@ -28,7 +28,7 @@ def with_its_time(text: str, event_time: str) -> str:
 
 
 class RawFiles:
-    """Keeps the table `files`, within the caller's transaction. A file is listed before it exists."""
+    """Writes the files, and their rows in the table `files` in the caller's transaction. A file is listed first."""
 
     def __init__(
         self,
@@ -54,18 +54,18 @@ class RawFiles:
         self._most_records = max(1, round(rotate_s))
         self._file: Appender | None = None
         self._file_id = 0
-        self._file_position = 0  # Of its first sample, in the run.
+        self._file_position = 0  # The position of the file's first sample in the run.
         self._record_times = np.empty(self._most_records + 2)  # When each record of the file starts, by the clock.
         self._end_time = 0.0
         self._held = np.empty((len(channels), 0))  # Less than a record.
-        self._position = 0  # Of its first sample.
+        self._position = 0  # The position of the first held sample.
         self._notes: deque[tuple[Annotation, str]] = deque(maxlen=_MOST_NOTES)  # Each with its event's time.
         self._coarse_records = 0
         self._synced_at = 0.0
 
     @property
     def path(self) -> Path | None:
-        """Of the file that is being written."""
+        """The path of the file that is being written."""
         return self._file and self._file.path
 
     def add(self, position: int, samples: Floats, others: Others | None = None) -> None:
@@ -97,7 +97,7 @@ class RawFiles:
         self._end_file()
 
     def abandon(self) -> None:
-        """After a failed write. What follows goes to a new file."""
+        """Give up the file after a failed write. What follows goes to a new one."""
         file = self._file
         self._file = None
         self._held = self._held[:, :0]
@@ -105,7 +105,7 @@ class RawFiles:
             file.close()
 
     def _write_record(self, real: int) -> Appender:
-        """Of the held samples, of which `real` are no padding."""
+        """Write one record of the held samples. The first `real` of them are not padding."""
         record = self._held[:, : self._length]
         if self._file and self._is_due_to_end(self._file, record):
             self._end_file()
@@ -125,7 +125,10 @@ class RawFiles:
         return file
 
     def _list(self, closed: bool) -> None:
-        """Not for each record, to spare the disk. Readers take the rest of an open file from the file itself."""
+        """Update the file's row.
+
+        This is not done for each record, to spare the disk; readers check an open file itself.
+        """
         query = "UPDATE files SET samples = ?, end = ?, written = ?, closed = ? WHERE id = ?"
         samples = self._position - self._file_position
         self.database.execute(query, (samples, self._end_time, time.time(), closed, self._file_id))
@@ -147,7 +150,7 @@ class RawFiles:
         return outgrown or bent or file.records >= self._most_records or self._coarse_records > _COARSE_RECORDS
 
     def _would_bend(self, records: int) -> bool:
-        """Whether with one more record, any record's time would be off the line from the file's start to its end."""
+        """Tell whether one more record would put any record's time off the line from the file's start to its end."""
         times = self._record_times[: records + 2]
         times[-1] = self._time_at((self._position + self._length) / self.fs)
         return bool(np.abs(times - np.linspace(times[0], times[-1], len(times))).max() > _BENT_S)

@@ -41,9 +41,10 @@ _UNSENT = {
 
 
 class Recorder:
-    """Raises EntrowatchError if the folder can't be used, unless it is `patient`. A disk that is full or away is
-    always waited for. `disk` is the place at which the folder's disk is mounted, if that is known. `held` gives
-    the events that the caller has yet to store.
+    """Writes a folder. Creating one raises EntrowatchError if the folder can't be used, unless it is `patient`.
+
+    A disk that is full or away is always waited for. `disk` is the mount point of the folder's disk, if that is known.
+    `held` returns the events that the caller has yet to store.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Recorder:
         self.subject: str | None = None
         """The study code for the headers of new files."""
         self.summed_up_until = -math.inf
-        """Nothing later is deleted, so that each day has its summary before it loses its readings."""
+        """The time up to which the days have summaries. Nothing later is deleted."""
         self._rotate_s = rotate_s
         self._held = held
         self._annotated: set[str] = set()  # Events that are in a BDF+ file's queue, but not in the database.
@@ -79,7 +80,7 @@ class Recorder:
         self._delivered: list[int] = []
         self._news: list[tuple[str, dict[str, Any]]] = []
         self._database = database.stand_in()
-        self._undeletable: set[str] = set()  # Files that have been told of.
+        self._undeletable: set[str] = set()  # The files that have been reported as in use.
         self._is_open = False
         self._is_damaged = False
         self._bytes_a_day = 0.0
@@ -107,7 +108,7 @@ class Recorder:
         raise EntrowatchError(f"Can't record to {self.folder}: {cause}. Choose another folder, or mend this.") from None
 
     def _open(self) -> None:
-        """Take the folder as it is now: the same, a new one, or one whose database is damaged."""
+        """Open the folder as it is now: the same as before, a new one, or one whose database is damaged."""
         self._database.close()
         self._database = database.stand_in()
         self._lock.take()
@@ -165,7 +166,7 @@ class Recorder:
     def store(
         self, samples: Iterable[Samples], messages: Sequence[tuple[Reading | Event, bytes]], to_send: bool = True
     ) -> list[int | None]:
-        """Write one batch, and give each message's key: None for all if they could not be stored."""
+        """Write one batch, and return each message's key. All keys are None if the batch could not be stored."""
         keys: list[int | None] = []
         if not self.problem:
             with self._transaction():
@@ -199,8 +200,8 @@ class Recorder:
         return not self.problem
 
     def absorb(self, other: Path, only: Callable[[Event], bool] | None = None) -> bool:
-        """Move another folder into this one, or copy the events that `only` picks. Return False on failure."""
-        Recorder(other).close()  # Which mends whatever a kill has left.
+        """Move another folder into this one, or copy the events for which `only` is true. Return False on failure."""
+        Recorder(other).close()  # Opening it repairs whatever a kill has left.
         if not self.problem:
             with self._transaction():
                 merge(other, self.folder, self._database, only)
@@ -226,11 +227,11 @@ class Recorder:
         return self._value("SELECT min(start) FROM files")
 
     def last_time(self) -> float | None:
-        """Where the EEG recorded so far ends."""
+        """Return the time at which the EEG recorded so far ends."""
         return self._value("SELECT end FROM files ORDER BY id DESC LIMIT 1")
 
     def earlier_config(self) -> Config | None:
-        """That of the last run which the folder held when it was found."""
+        """Return the config of the last run that the folder held when it was first opened."""
         return msgspec.json.decode(self._earlier_run[0], type=Config) if self._earlier_run else None
 
     def news(self) -> list[tuple[str, dict[str, Any]]]:
@@ -243,7 +244,7 @@ class Recorder:
         self._delivered += keys
 
     def unsent(self, most: int) -> list[tuple[str, bytes, int]]:
-        """The oldest messages that no broker has passed on, as topic, payload and key."""
+        """Return the oldest messages that no broker has passed on, each as its topic, payload and key."""
         found = []
         if not self.problem:
             with self._transaction():
@@ -255,7 +256,7 @@ class Recorder:
         return [] if self.problem else found
 
     def pause(self) -> None:
-        """The source has gone: write what is held of the last second."""
+        """Write the buffered part of the last second, and close the BDF+ file."""
         if self._raw and not self.problem:
             with self._transaction():
                 self._raw.close()
@@ -272,7 +273,7 @@ class Recorder:
                 upkeep.redate(self.folder, self._database, run, by_s)
 
     def look_after_the_disk(self, now: float) -> None:
-        """Call often. It watches the folder and the disk, resumes when it can, and deletes what --keep-days asks."""
+        """Check the folder and the disk, resume if possible, and delete what --keep-days asks. Call this often."""
         self._now = now
         if now < self._next_check:
             return
@@ -310,7 +311,7 @@ class Recorder:
         return self._lock.is_there() and (path is None or os.path.exists(path))  # noqa: PTH110 - it never raises
 
     def _resume(self) -> None:
-        """The problem stands until a new file and the database have both taken bytes."""
+        """Try to record again. The problem stands until a new file and the database have both been written."""
         with self._transaction():
             if not self._is_open:
                 self._open()
@@ -333,7 +334,7 @@ class Recorder:
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        """A failure ends the block, and is kept in `problem`."""
+        """Commit a block. A failure ends the block without an exception, and is kept in `problem`."""
         before = self._delivered, self._unsaved, self._config_is_saved
         try:
             yield
@@ -347,7 +348,7 @@ class Recorder:
                 self._next_check = 0.0
 
     def _value(self, query: str, *values: Any) -> Any:
-        """None if there is no row, or it can't be read."""
+        """Return a query's first value, or None if there is no row or it can't be read."""
         row = None
         with self._transaction():
             row = self._database.execute(query, values).fetchone()
@@ -371,7 +372,7 @@ class Recorder:
         return key
 
     def _annotate(self, event: Event) -> None:
-        """An event of another run has no place in this one's EEG, and so stands at its start."""
+        """Queue an event for the BDF+ file. An event of another run goes at the file's start."""
         if self._raw and self._config and event.key not in self._annotated:
             self._annotated.add(event.key)
             seconds = event.seconds if event.run == self._config.run else -1e9
@@ -404,7 +405,7 @@ class Recorder:
 
 
 def _free_bytes(folder: Path) -> float:
-    """A folder that is gone has room until it is tried."""
+    """Return the free space. It is infinite for a folder that is gone, so that making it again is tried."""
     try:
         return shutil.disk_usage(folder).free
     except OSError:

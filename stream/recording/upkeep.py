@@ -19,7 +19,7 @@ _TABLES = ("runs", "files", "state", "events", "readings")
 
 
 def rebuild(folder: Path) -> tuple[sqlite3.Connection, Path]:
-    """Set the database aside, and give a new one with all that can still be read from it."""
+    """Set the database aside, and make a new one of all that can still be read. Return it, and the old one's path."""
     aside = folder / f"damaged-{time.time_ns()}.db"
     for suffix in ("-shm", "-wal", ""):
         with suppress(FileNotFoundError):
@@ -33,7 +33,7 @@ def rebuild(folder: Path) -> tuple[sqlite3.Connection, Path]:
 
 
 def _salvage(old: sqlite3.Connection, new: sqlite3.Connection, table: str) -> None:
-    """Past a bad page, by ever longer strides."""
+    """Copy a table's readable rows. Skip past a bad page by ever longer strides."""
     last = 0
     stride = 1
     while stride < 2**32:
