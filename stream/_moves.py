@@ -105,7 +105,7 @@ class OldPaths:
 
 
 def names_of_module(package: str) -> Callable[[str], Any]:
-    """The `__getattr__` of a package that took a module's path: it still gives that module's names."""
+    """Make the `__getattr__` of a package that took a module's path, so that it still gives that module's names."""
 
     def look_up(name: str) -> Any:
         if name.startswith("__") or find_spec(f"{package}.{name}"):

@@ -1,4 +1,4 @@
-"""The arrays that the rooms hand to each other."""
+"""The arrays that the packages hand to each other."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,18 +18,18 @@ class OtherChannel(NamedTuple):
 
     name: str
     unit: str
-    """For an electrode, "uV". Any other channel keeps the source's own."""
+    """The unit: "uV" for an electrode, and the source's own for any other channel."""
 
 
 class Others(NamedTuple):
     channels: tuple[OtherChannel, ...]
     samples: Floats
-    """(channels, n), beside as many samples of EEG."""
+    """An array of (channels, n), which goes with n samples of EEG."""
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Raw samples, placed: `position` counts the samples and the gaps before them."""
+    """Raw samples on the timeline. `position` counts the samples before them, those missing in gaps included."""
 
     position: int
     samples: Floats
@@ -37,11 +37,11 @@ class Samples:
 
 
 class Final(NamedTuple):
-    """Cleaned samples that will not change, as (channels, n). NaN is where there is a cause."""
+    """Cleaned samples that will not change, as (channels, n). A sample that has a cause is NaN."""
 
     samples: Floats
     band: Floats
-    """The same in the EEG band; all NaN unless `sampen_band` is wanted."""
+    """The samples in the EEG band. They are all NaN unless `sampen_band` is wanted."""
     causes: Causes
     traits: Traits
 
@@ -56,11 +56,11 @@ class Final(NamedTuple):
 
     @classmethod
     def stacked(cls, shares: Sequence["Final"]) -> "Final":
-        """The leads of each, in turn."""
+        """Join groups of leads into one."""
         return shares[0] if len(shares) == 1 else cls._make(map(np.concatenate, zip(*shares, strict=True)))
 
     def part(self, where: Any) -> "Final":
-        """Each array, indexed alike."""
+        """Index each array alike."""
         return Final._make([np.ascontiguousarray(array[where]) for array in self])
 
     def followed_by(self, later: "Final") -> "Final":

@@ -30,7 +30,7 @@ class Method(NamedTuple):
         return cls(stored_settings(config.settings), config.fs, config.channels, config.origin)
 
     def differences(self, other: "Method") -> list[str]:
-        """In words, with this one's value first. Readings can be compared if there is none."""
+        """Describe each difference, with this method's value first. Readings can be compared if there is none."""
         found = []
         for item, option in options_of(Settings):
             ours = getattr(self.settings, item.name)
@@ -62,7 +62,7 @@ def stored_settings(stored: Mapping[str, Any]) -> Settings:
 
 
 def site(lead: str) -> str:
-    """The same for T3 and T7."""
+    """Return a key for a lead's site, which is the same for T3 and T7."""
     return modern_name(lead).casefold()
 
 

@@ -7,4 +7,4 @@ class EntrowatchError(ValueError):
     def __init__(self, message: str = "", for_command: str | None = None) -> None:
         super().__init__(message)
         self.for_command = for_command or message
-        """The same in terms of flags, where the message names Python's arguments."""
+        """The message in terms of flags, for when it names Python's arguments."""

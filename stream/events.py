@@ -115,7 +115,7 @@ def local_text(event: Event, moment: Callable[[float], str]) -> str:
 
 
 def make_event(code: str, data: dict[str, Any], time: float, seconds: float, run: str, seq: int) -> Event:
-    """Make an event at a Unix time. A mark's data has its text only as the label of a value."""
+    """Make an event at a Unix time. A mark's data keeps its text only if it has a value, as `label`."""
     stored = data
     if code == "mark":
         stored = {name: value for name, value in data.items() if name != "text" and value is not None}

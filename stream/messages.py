@@ -20,7 +20,7 @@ EventKind = Literal[
 Part = Literal["day", "night", "check", "visit"]
 RequestId = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,40}$(?!\n)")]
 UnixTime = Annotated[float, Meta(ge=-1e11, le=1e11)]
-REFUSED = "Refused: "  # How the event for a command that was not carried out begins.
+REFUSED = "Refused: "  # The start of a refusal's text.
 LIMIT_NAME = re.compile(r"\w{1,60}_(low|high|change)")
 MAX_TEXT = 500
 DECIMALS = 6
@@ -37,7 +37,7 @@ class Check(Struct, frozen=True):
 
 
 class Status(Struct, frozen=True):
-    """Retained, and repeated every 2 s. The last will has only the state `offline`."""
+    """The bed's state. It is retained, and repeated every 2 s. The last will has only the state `offline`."""
 
     state: State
     detail: str = ""
@@ -58,12 +58,12 @@ class Status(Struct, frozen=True):
     answering: bool = False
     """Whether a bed that is offline still answers for its past, as at a file's end."""
     actions: tuple[str, ...] = ()
-    """The commands that the bed knows. One that lists none knows mark, acknowledge, baseline and history."""
+    """The commands that the bed knows. A bed that lists none knows mark, acknowledge, baseline and history."""
     rest_until: str | None = None
     """The end of a planned break, during which the signal raises no alarm."""
     check: Check | None = None
     battery: Annotated[int, Meta(ge=0, le=100)] | None = None
-    """The headset's, in percent, where it tells."""
+    """The headset's charge in percent, if it reports one."""
     muted: tuple[str, ...] = ()
     """The channels that raise no alarm."""
     subject: str | None = None
@@ -73,17 +73,17 @@ class Status(Struct, frozen=True):
     can_resume: bool = False
     """Whether the last New person can be taken back."""
     home: bool | None = None
-    """Whether it is a home's set-up. Older releases don't say."""
+    """Whether the bed is set up for a home. Older releases don't say."""
     marks: tuple[str, ...] = ()
     """The one-click marks, as `--mark` gives them."""
     editable: bool = False
-    """Whether it is a finished recording that takes corrections."""
+    """Whether the bed is a finished recording that takes corrections."""
     contact: tuple[tuple[str, str], ...] = ()
-    """Each channel, and its last two seconds: good, missing, flat, clipped, mains, noise or movement."""
+    """Each channel's contact in the last two seconds: good, missing, flat, clipped, mains, noise or movement."""
 
 
 class Config(Struct, frozen=True):
-    """Retained: what is being analysed, and how."""
+    """What is being analysed, and how. It is retained."""
 
     run: str
     version: str
@@ -92,7 +92,7 @@ class Config(Struct, frozen=True):
     fs: float
     channels: tuple[str, ...]
     delay_s: float
-    """From a window's last sample to its reading."""
+    """The time from a window's last sample to its reading."""
     settings: dict[str, Any]
     """Every parameter of the analysis and the alarms."""
 
@@ -103,7 +103,7 @@ class Waveform(Struct, frozen=True):
     run: str
     kind: Literal["raw", "detrended"]
     seconds: float
-    """Of the first sample."""
+    """The position of the first sample in the run."""
     fs: Annotated[float, Meta(gt=0)]
     n_channels: Annotated[int, Meta(ge=1)]
     samples: bytes
@@ -119,7 +119,7 @@ class Event(Struct, frozen=True):
     seconds: float
     run: str
     seq: Count
-    """Counts a run's events."""
+    """The event's number within its run."""
     kind: EventKind
     text: str
     undoes: str | None = None
@@ -127,11 +127,11 @@ class Event(Struct, frozen=True):
     code: str | None = None
     """What happened, such as `break-started`. Older releases give none."""
     data: dict[str, Any] = {}
-    """Its figures, such as `until`. The text is made from the code and these."""
+    """The event's figures, such as `until`. The text is made from the code and these."""
     reply_to: str | None = None
     """The `id` of the command that this answers."""
     ok: bool | None = None
-    """In an answer: whether the command was carried out."""
+    """Whether the command was carried out, if this is an answer."""
 
     @property
     def key(self) -> str:
@@ -145,22 +145,22 @@ class Alarm(Struct, frozen=True):
     since: str
     channel: str | None = None
     active: bool = True
-    """False for a trend alarm whose cause has passed, latched until it is acknowledged."""
+    """Whether the cause is still there. A trend alarm stays until it is acknowledged."""
     acknowledged: bool = False
     suspended: bool = False
-    """A trend alarm that can't be judged while quality is poor."""
+    """Whether it is a trend alarm that can't be judged while quality is poor."""
     change: float | None = None
-    """For a change from the baseline: in percent, when the alarm was raised."""
+    """The change from the baseline in percent, when the alarm was raised."""
     cause: str | None = None
-    """For a channel's trouble: the readings' `fault` or `reason`."""
+    """The readings' `fault` or `reason`, for trouble with a channel."""
     limit: float | None = None
-    """For a low or a high limit: its value."""
+    """The low or high limit that was crossed."""
     sounds: bool = True
-    """False for a notice, which is shown in silence."""
+    """Whether it makes a sound. A notice does not."""
 
 
 class Alarms(Struct, frozen=True):
-    """Retained: every alarm in force."""
+    """Every alarm in force. It is retained."""
 
     alarms: tuple[Alarm, ...]
 
@@ -171,12 +171,12 @@ class Level(Struct, frozen=True):
 
 
 class Baseline(Struct, frozen=True):
-    """Retained: this person's own level. A channel is absent until it has had enough reliable signal."""
+    """This person's own level. It is retained. A channel is absent until it has had enough reliable signal."""
 
     time: str | None
     """When it last changed."""
     channels: dict[str, dict[str, Level]]
-    """By channel, then by measure."""
+    """The levels by channel, and then by measure."""
     mse: tuple[float | None, ...] | None = None
     """The lead-averaged curve."""
 
@@ -204,12 +204,12 @@ class History(Struct, frozen=True):
     id: str
     step_s: float
     times: list[float]
-    """Unix time. A distance of over two steps is a gap."""
+    """The Unix time of each point. A distance of over two steps is a gap."""
     channels: dict[str, Trend]
     events: list[Event]
     spectra: list[Spectrum | None] | None = None
     more_events_until: UnixTime | None = None
-    """Set if the span has more events than fit. To get the earlier ones, ask again with this as `until`."""
+    """The `until` with which to ask for earlier events, if the span has more than fit."""
 
     def __post_init__(self) -> None:
         series = [
@@ -224,12 +224,12 @@ class StoredEeg(Struct, frozen=True):
 
     id: str
     start: UnixTime
-    """Of the first sample."""
+    """The time of the first sample."""
     fs: Annotated[float, Meta(gt=0)] = 1.0
-    """Lower than the source's if the answer would else be too large."""
+    """The rate, which is lower than the source's if the answer would otherwise be too large."""
     channels: tuple[str, ...] = ()
     samples: bytes = b""
-    """As in a Waveform, with NaN where there is none."""
+    """The samples as in a Waveform, with NaN where there is none."""
     unusable: tuple[tuple[Count, float, float, str], ...] = ()
     """Each stretch's channel by its index, its start and end in seconds from `start`, and its cause."""
 
@@ -241,27 +241,27 @@ class StoredEeg(Struct, frozen=True):
 class LeadSummary(Struct, frozen=True):
     usable_s: float
     medians: dict[str, float]
-    """By measure, over the reliable readings."""
+    """Each measure's median over the reliable readings."""
 
 
 class Period(Struct, frozen=True):
     """A day from 07:00, the night after it from 22:00, or a guided check; in a report, also a visit."""
 
     date: str
-    """On which it begins, by the local clock."""
+    """The local date on which the period begins."""
     part: Part
     start: UnixTime
     end: UnixTime
     worn_s: float
     usable_s: float
-    """Like the time worn and lost, a mean over the leads."""
+    """The usable time. Like the times worn and lost, it is a mean over the leads."""
     lost_s: dict[str, float]
-    """By cause, all the rest of it since the recording began."""
+    """The rest of the period's time since the recording began, by cause."""
     leads: dict[str, LeadSummary]
     marks: tuple[Event, ...] = ()
     over: bool = True
     new_source: bool = False
-    """Whether another headset or stream became this person's in it."""
+    """Whether another headset or stream was confirmed as this person's in the period."""
 
 
 class DateSpan(Struct, frozen=True):
@@ -273,7 +273,7 @@ class Milestone(Struct, frozen=True):
     """A mark that bears on the whole recording: the start of a phase, or a score."""
 
     key: str
-    """That of its event."""
+    """The key of the mark's event."""
     date: date
     role: Literal["phase", "score"]
     text: str
@@ -288,7 +288,7 @@ class Finding(Struct, frozen=True):
     percent: float
     low: float
     high: float
-    """The ends of its 95% interval."""
+    """With `low`, the ends of the 95% interval."""
 
 
 class Course(Struct, frozen=True):
@@ -303,7 +303,7 @@ class Course(Struct, frozen=True):
     finding: Finding | None = None
     """The change that the sentence tells of."""
     values: dict[str, dict[date, float]] = {}
-    """By measure, of all leads together."""
+    """Each measure's daily values, of all leads together."""
     usual: dict[str, tuple[float, float]] = {}
     """Each measure's usual range."""
     baseline: DateSpan | None = None
@@ -313,11 +313,11 @@ class Course(Struct, frozen=True):
     marked: tuple[date, ...] = ()
     """The dates that have other marks, such as doses."""
     outdated: Count = 0
-    """The periods that `recompute` would add."""
+    """The number of periods that `recompute` would add."""
 
 
 class Days(Struct, frozen=True):
-    """Retained: the recording's last 30 days, oldest first."""
+    """The recording's last 30 days, oldest first. It is retained."""
 
     periods: tuple[Period, ...]
     earlier: tuple[Period, ...] = ()
@@ -328,7 +328,7 @@ class Days(Struct, frozen=True):
 class AddMark(Struct, frozen=True, tag_field="action", tag="mark"):
     text: Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
     at: UnixTime | None = None
-    """For something that happened earlier: in the last two days, unless it has a `role`."""
+    """The time of something that happened earlier: in the last two days, unless the mark has a `role`."""
     id: RequestId | None = None
     role: Literal["phase", "score"] | None = None
     """A phase, such as a new dose, is compared with the weeks before it. A score is shown beside the days."""
@@ -347,7 +347,7 @@ class TakeBack(Struct, frozen=True, tag_field="action", tag="unmark"):
 
 class Rest(Struct, frozen=True, tag_field="action", tag="rest"):
     until: UnixTime | None
-    """At most a week ahead. Null ends a break."""
+    """The break's end, at most a week ahead. Null ends a break."""
     id: RequestId | None = None
 
 
@@ -355,13 +355,13 @@ class StartCheck(Struct, frozen=True, tag_field="action", tag="check"):
     """Wait for good contact, then take three minutes of rest as this day's point."""
 
     on: bool = True
-    """False cancels it."""
+    """Whether to start a check or to cancel it."""
     id: RequestId | None = None
 
 
 class Acknowledge(Struct, frozen=True, tag_field="action", tag="acknowledge"):
     ids: tuple[str, ...] | None = None
-    """Null for every alarm. The question `same-person` is answered with yes only if it is the one id named."""
+    """The alarms, or null for all. The question `same-person` is answered with yes only if it is the one id named."""
     id: RequestId | None = None
 
 
@@ -391,7 +391,7 @@ class AskHistory(Struct, frozen=True, tag_field="action", tag="history"):
     """The answer comes on `history/<id>`."""
     span_s: Annotated[float, Meta(gt=0, le=366 * 86400)]
     points: Annotated[int, Meta(ge=1, le=5000)] = 1000
-    """The most that is wanted. With many channels there are fewer."""
+    """The most points that are wanted. With many channels there are fewer."""
     until: UnixTime | None = None
     """The span's end in Unix time. Null for the latest reading."""
     measures: Annotated[tuple[str, ...], Meta(max_length=40)] = ()
@@ -410,7 +410,7 @@ _Limit = float | UnsetType | None
 
 
 class SetLimits(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", tag="limits"):
-    """Null switches a limit off. One that is not named stays as it is."""
+    """Change some limits. Null switches a limit off, and one that is not named stays as it is."""
 
     sampen_band_low: _Limit = UNSET
     sampen_band_high: _Limit = UNSET
@@ -484,7 +484,7 @@ Message = Reading | Waveform | Event | Status | Config | Alarms | Baseline | His
 
 
 def encode(message: Message | Command) -> bytes:
-    """Strict JSON: NaN becomes null. A reading's values are rounded to six decimals."""
+    """Encode a message as strict JSON, in which NaN becomes null. A reading's values are rounded to six decimals."""
     if isinstance(message, Reading):
         reading = _rounded(msgspec.to_builtins(message))
         for lead in reading["channels"].values():
@@ -539,13 +539,13 @@ def _rounded(value: Any) -> Any:
 
 
 def iso_time(unix: float) -> str:
-    """UTC to the millisecond, as every message gives it."""
+    """Format a Unix time as every message gives it: in UTC, to the millisecond."""
     moment = _EPOCH + timedelta(milliseconds=round(min(max(unix, -6e10), 2e11) * 1000))
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def unix_time(time: str | None) -> float:
-    """The reverse of `iso_time`; NaN for anything else."""
+    """Parse a time that `iso_time` wrote. Return NaN for anything else."""
     try:
         return (datetime.fromisoformat(time or "") - _EPOCH).total_seconds()
     except (ValueError, TypeError):

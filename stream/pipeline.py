@@ -29,7 +29,7 @@ _log = logging.getLogger("entrowatch")
 _MEMORY_S = 140.0  # Artefacts are judged against the last two minutes.
 _LONGEST_STEP_S = 0.27  # Four to a second, with room for rounding.
 _AFTER_S = 6.0  # Cleaning looks this far ahead at most.
-_BETWEEN_LOSS_NOTES_S = 600.0  # While losses go on.
+_BETWEEN_LOSS_NOTES_S = 600.0  # Losses that go on are logged this often.
 _BETWEEN_LOSSES_S = 60.0  # After this long without, a loss is news again.
 _SPREADING_S = 5.0  # An episode's leads are counted for this long.
 _BETWEEN_EPISODES_S = 30.0
@@ -37,7 +37,7 @@ _BETWEEN_EPISODES_S = 30.0
 
 @dataclass(frozen=True)
 class Span:
-    """Seconds from the first sample. In a recording folder they count from the start of each run."""
+    """The part of a source to analyse, in seconds from its first sample, or in a folder from the start of each run."""
 
     start_s: float = 0.0
     duration_s: float | None = None
@@ -64,7 +64,7 @@ WHOLE = Span()
 
 @dataclass(frozen=True)
 class Note:
-    """Something for the log of events."""
+    """An event to log, at a position in the run."""
 
     seconds: float
     code: str
@@ -83,7 +83,7 @@ Output = Reading | Samples | Gap | Note
 
 
 class _Episodes:
-    """One note for each episode of large rhythmic activity, once the leads that it reaches are known."""
+    """Makes one note for each spell of large rhythmic activity, once the leads that it reaches are known."""
 
     def __init__(self) -> None:
         self._leads: set[str] = set()
@@ -108,11 +108,12 @@ class _Episodes:
 
 
 class Pipeline:
-    """Readings get `run`, and a `time` if the source is dated or `started` gives its first sample's time.
+    """Turns chunks into placed samples, readings, gaps and notes.
 
-    Samples too far from `span` to matter are passed over, so that within it the output is that of the whole.
-    Until `ready()`, samples are placed and put out, but their analysis waits.
-    With `skip_slow`, as at a bed, a user's slow measure skips readings. `on_warning` is told of one that fails.
+    Readings get `run`, and a `time` if the source is dated or `started` gives its first sample's time. Samples too far
+    from `span` to matter are skipped, so that within it the output is that of the whole. Until `ready()`, samples are
+    placed and put out, but their analysis waits. With `skip_slow`, as at a bed, a user's slow measure skips readings.
+    `on_warning` is told of one that fails.
     """
 
     def __init__(
@@ -157,11 +158,11 @@ class Pipeline:
         self._episodes = _Episodes()
         self.wrong_rate_hz: float | None = None
         """The rate at which samples come, while that is not the stated one. They are masked meanwhile."""
-        self._lost = 0  # Samples, since the last note of them.
+        self._lost = 0  # The samples lost since the last note.
         self._noted_loss_s = self._last_loss_s = -math.inf
         self.position = 0
-        """Samples so far, gaps included."""
-        self._to_unix_s = 0.0 if self.info.dated else None  # From the stamps' clock.
+        """The number of samples so far, gaps included."""
+        self._to_unix_s = 0.0 if self.info.dated else None  # What to add to a stamp.
 
     def push(self, chunk: Chunk) -> list[Output]:
         outputs = []
@@ -178,7 +179,7 @@ class Pipeline:
         return dataclasses.replace(chunk, samples=np.vstack([chunk.samples, others]))
 
     def through(self, chunks: Iterable[Chunk]) -> Iterator[list[Output]]:
-        """The output of each chunk, to the end of the span or of the chunks."""
+        """Yield the output of each chunk, to the end of the span or of the chunks."""
         for chunk in chunks:
             yield self.push(chunk)
             if self.position > self._last_needed:
@@ -186,21 +187,21 @@ class Pipeline:
         yield self.finish()
 
     def release(self) -> list[Output]:
-        """When the samples stop: what the timeline holds back. More may be pushed later."""
+        """Flush what the timeline holds back, for when the samples stop. More may be pushed later."""
         return self._route(self._timeline.finish())
 
     def finish(self) -> list[Output]:
-        """At the end: that, and the readings that the delay holds back."""
+        """Flush the timeline, and the readings that the delay holds back. Call this at the end."""
         return self.release() + self._analyse(self.analyzer.finish) + self._episodes.close()
 
     def samples_to_next_step(self) -> int:
-        """The way to the next reading, in equal steps that are short enough for a trace to keep moving."""
+        """Return how many samples to wait for: an equal part of those to the next reading, so that a trace moves."""
         left = self.analyzer._samples_until_due()
         steps = max(1, math.ceil(left / (_LONGEST_STEP_S * self.info.fs)))
         return max(1, math.ceil(left / steps))
 
     def time_at(self, seconds: float) -> float | None:
-        """The Unix time of a recent position, if that can be known."""
+        """Return the Unix time of a recent position, or None if it can't be known."""
         if self._to_unix_s is None or not self.position:
             return None
         return float(self._timeline.stamp_at(seconds) + self._to_unix_s)
@@ -287,7 +288,7 @@ def _check_ears(info: SourceInfo, settings: Settings) -> None:
 
 
 def runs(info: SourceInfo, chunks: Iterable[Chunk]) -> Iterator[Iterable[Chunk]]:
-    """The chunks of each run in turn. Only a recording folder has several, so only it is read to its end."""
+    """Yield the chunks of each run in turn. Only a recording folder has several, so only it is read to its end."""
     if info.format != "recording folder":
         return iter([chunks])
     number = 0

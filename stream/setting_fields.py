@@ -19,7 +19,7 @@ class Option:
     flag: str
     help: str
     kind: type = float
-    """float, int, str or bool; tuple, for a comma-separated list of text; or object, if its group checks it."""
+    """The type: float, int, str or bool; tuple, for a comma-separated list; or object, if its group checks it."""
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str, ...] = ()
@@ -30,7 +30,7 @@ class Option:
     """Whether the flag may be given several times, and its key in a config file a list."""
 
     def parse(self, value: Any) -> Any:
-        """The value in its own type, from Python, TOML or the text of a flag."""
+        """Convert a value from Python, TOML or a flag to the option's type. Raise EntrowatchError if it is invalid."""
         if self.off and isinstance(value, str) and value.strip().lower() == "off":
             return None
         if self.kind is object:
@@ -74,7 +74,7 @@ class Option:
 
 
 def option(default: T, flag: str, help: str, kind: type = float, **limits: Any) -> T:
-    """A dataclass field that is also a setting."""
+    """Declare a dataclass field that is also a setting."""
     return field(default=default, metadata={"option": Option(flag, help, kind, **limits)})
 
 
@@ -83,7 +83,7 @@ def options_of(group: Any) -> list[tuple[Field[Any], Option]]:
 
 
 def check(settings: Any) -> None:
-    """For a frozen dataclass's __post_init__: parse each setting in place, or refuse it."""
+    """Parse each setting of a frozen dataclass in place, or raise EntrowatchError. Call it from `__post_init__`."""
     for item, declared in options_of(settings):
         value = getattr(settings, item.name)
         if value is not None or not (declared.off or item.default is None):
@@ -101,7 +101,7 @@ def naming_arguments(*groups: type, **others: str) -> Iterator[None]:
 
 
 def with_arguments(text: str, names: Mapping[str, str]) -> str:
-    """A name that could be read as a plain word, such as `unit`, is put in backticks."""
+    """Replace flags by arguments' names. A name that could be read as a plain word, such as `unit`, gets backticks."""
 
     def argument(flag: re.Match[str]) -> str:
         name = names.get(flag[1])
@@ -113,7 +113,7 @@ def with_arguments(text: str, names: Mapping[str, str]) -> str:
 
 
 def refuse_unknown(keywords: Iterable[str], group: type, others: Iterable[str] = ()) -> None:
-    """A keyword that is misspelt, or spelt as its flag, is answered with the right one."""
+    """Raise UnknownKeyword for a keyword that is misspelt or spelt as its flag, and suggest the right one."""
     names = {item.name: item.name for item, _ in options_of(group)} | {name: name for name in others}
     spellings = {declared.flag.replace("-", "_"): item.name for item, declared in options_of(group)} | names
     spellings |= {"sfreq": "fs", "srate": "fs", "sampling_rate": "fs", "picks": "channels", "ch_names": "channels"}
@@ -125,4 +125,4 @@ def refuse_unknown(keywords: Iterable[str], group: type, others: Iterable[str] =
 
 
 class UnknownKeyword(EntrowatchError, TypeError):
-    """Also a TypeError, as Python's own refusal is."""
+    """An unknown keyword argument. It is also a TypeError, as Python's own error is."""

@@ -31,9 +31,9 @@ class Acquisition:
     ) -> None:
         self.ring = Ring(len(indices), _RING_VALUES // (len(indices) + 1))
         self.markers: deque[tuple[Marker, bool]] = deque(maxlen=10_000)
-        """As `MarkerInlets.pull` gives them."""
+        """The markers that have come, as `MarkerInlets.pull` returns them."""
         self.correction_s = 0.0
-        """From the sender's LSL clock to ours."""
+        """What to add to the sender's LSL clock to get ours."""
         self._pylsl = pylsl
         self._stream = stream
         self._indices = np.array(indices, np.intp)
@@ -63,7 +63,7 @@ class Acquisition:
         self._inlet = None
 
     def wait_for_backlog(self, fs: float) -> None:
-        """Until samples come no faster than they are made, so that `newest_stamps` are of the present."""
+        """Wait until samples come no faster than they are made, so that `newest_stamps` are of the present."""
         for _ in range(20):
             before = self.received
             time.sleep(2 * _POLL_S)
@@ -112,7 +112,7 @@ class Acquisition:
             looked = time.monotonic()
             delivering = self.received > received
             received = self.received
-            if delivering:  # Since the last look, so those streams were there beside ours.
+            if delivering:  # Ours was alive since the last look, so the streams seen then are not its successors.
                 choice.note_others(list(sight))
             sight = records(resolver.results())
             self._marker_inlets.follow(sight)

@@ -27,7 +27,7 @@ class StreamRecord:
     name: str
     type: str
     fs: float
-    """Zero for an irregular stream."""
+    """The stated rate, which is zero for an irregular stream."""
     channel_count: int
     source_id: str
     host: str
@@ -41,7 +41,7 @@ class StreamRecord:
 
 
 def list_streams(lan: bool = False) -> list[StreamRecord]:
-    """The streams in sight after a second's search, sorted by name."""
+    """Search for a second, and return the streams in sight, sorted by name."""
     return list(resolve(lan))
 
 
@@ -50,7 +50,7 @@ def resolve(lan: bool, look_s: float | None = None) -> dict[StreamRecord, Any]:
 
 
 def records(infos: Iterable[Any]) -> dict[StreamRecord, Any]:
-    """Each of pylsl's descriptions under its record."""
+    """Map a record of each stream to pylsl's description of it."""
     found = {}
     for info in infos:
         name = info.name()
@@ -125,7 +125,7 @@ class Choice:
             self._others |= {stream for stream in sight if _alike(stream, kept) and stream.uid != kept.uid}
 
     def identity(self, stream: StreamRecord) -> str:
-        """The source id, unless another stream has been seen with the same."""
+        """Return the stream's name and source id, or its uid if another stream has been seen with that source id."""
         shared = any(other.source_id == stream.source_id for other in self._others)
         return f"{stream.name} {stream.uid if shared else stream.source_id or stream.host}"
 
@@ -139,7 +139,9 @@ class Choice:
         return f"Waiting for {goal}; " + (f"in sight: {_listed(sight)}." if sight else "none is in sight.")
 
     def _returned(self, kept: StreamRecord, sight: Sequence[StreamRecord]) -> StreamRecord | None:
-        """By its source id; or else, as some programs make a new id at each start, by its name and machine."""
+        """Find our stream again: by its source id, or by its name and machine, as some programs make a new id each
+        time.
+        """
         others = self._others.copy()  # Another thread adds to them.
         others_ids = {other.source_id for other in others}
         alike = [stream for stream in sight if _alike(stream, kept) and stream not in others]

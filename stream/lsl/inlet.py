@@ -35,7 +35,7 @@ class Inlet:
     """Finds the EEG stream and hands on its samples in microvolts, stamped in Unix time."""
 
     def __init__(self, hints: Hints, lan: bool = False, look_s: float | None = None) -> None:
-        """A `look_s` under the usual second may miss a namesake, and so is only for a stream of our own."""
+        """Prepare to connect. A `look_s` under a second may miss a namesake, so use it only for our own streams."""
         self._look_s = look_s
         if hints.unit is not None:
             parse_unit(hints.unit)

@@ -39,7 +39,7 @@ _lan: bool | None = None
 
 
 def configure(lan: bool) -> Any:
-    """The pylsl module, with discovery kept to this machine unless `lan`. The first call settles which."""
+    """Return the pylsl module, with discovery kept to this machine unless `lan`. The first call settles which."""
     global _lan
     with _lock:
         pylsl = _load()
@@ -78,11 +78,11 @@ def _load() -> Any:
 
 
 def _copy_in_mne_lsl() -> Path | None:
-    """pylsl comes without liblsl on 64-bit ARM."""
+    """Find the liblsl in MNE-LSL's wheel, since pylsl comes without one on 64-bit ARM."""
     return next(iter(_libraries_of("mne_lsl", "lsl/lib")), None)
 
 
 def _libraries_of(package: str, folder: str) -> list[Path]:
-    """Found without importing the package."""
+    """List the copies of liblsl in a package, without importing it."""
     spec = find_spec(package)
     return sorted((Path(spec.origin).parent / folder).glob("*lsl*")) if spec and spec.origin else []

@@ -22,11 +22,15 @@ class _Subscription(NamedTuple):
     inlet: Any
     clock: WallTime
     names: list[str]
-    """Of the channels, if each stands for one annotation."""
+    """The channels' names, if each channel stands for one annotation."""
 
 
 class MarkerInlets:
-    """The EEG's own companion, and the one asked for; or else those on this machine, while it has no other EEG."""
+    """Subscribes to marker streams.
+
+    It takes the EEG's own companion, and the stream that was asked for. If none was, it takes the marker streams of
+    this machine, as long as no other EEG is in sight.
+    """
 
     def __init__(self, pylsl: Any, eeg: StreamRecord, wanted: str | None) -> None:
         self._pylsl = pylsl
@@ -66,7 +70,10 @@ class MarkerInlets:
         return bool(self._open)
 
     def pull(self) -> list[tuple[Marker, bool]]:
-        """What has come, and whether from the companion. Its stamps are the EEG's; the rest, Unix time."""
+        """Return each new marker, and whether it is the companion's.
+
+        Those are stamped as the EEG is, the rest in Unix time.
+        """
         found = []
         for stream, (inlet, clock, names) in list(self._open.items()):
             try:
@@ -85,7 +92,7 @@ class MarkerInlets:
         self._open.clear()
 
     def _is_a_new_code(self, stream: StreamRecord, row: list[float]) -> bool:
-        """A stream with a rate repeats its state. Zero and NaN are no code."""
+        """Tell whether a row holds a new code. A stream with a rate repeats its state, and zero and NaN are no code."""
         codes = [value if value == value else 0 for value in row]
         before = self._last_rows.get(stream, codes)
         self._last_rows[stream] = codes

@@ -15,7 +15,7 @@ _ELECTRODE = re.compile(r"eog|ecg|ekg|emg|exg|eeg|aux|bip", re.I)
 
 
 class OtherSignals:
-    """Those of the `candidates`, which are names by their index in the stream, that are no bookkeeping."""
+    """Picks the signals to record from `candidates`, which are names by index. Counters and the like are left out."""
 
     def __init__(
         self, candidates: Mapping[int, str], types: Sequence[str], units: Sequence[str], eeg_unit: str

@@ -20,7 +20,10 @@ _LINGER_S = 0.5  # Closing discards what is under way.
 
 
 class ReadingsOutlet:
-    """Opens once the bed's channels are known, and anew if they change. Give `hear` every message of the bed."""
+    """An LSL outlet that opens once the bed's channels are known, and again if they change.
+
+    Pass every message of the bed to `hear`.
+    """
 
     def __init__(self, bed: str, source: Source, lan: bool) -> None:
         self._pylsl = configure(lan)

@@ -21,7 +21,7 @@ class Ring:
         self._changed = threading.Condition()
 
     def put(self, samples: Floats, stamps: Floats) -> None:
-        """Add (channels, n) samples. Never waits for the reader."""
+        """Add (channels, n) samples, without waiting for the reader."""
         capacity = len(self._rows)
         offered = len(stamps)
         samples = samples[:, -capacity:]
@@ -44,13 +44,13 @@ class Ring:
             self._changed.notify_all()
 
     def wait(self, count: int, timeout_s: float) -> bool:
-        """Whether `count` samples, or a failure, came in time."""
+        """Wait for `count` samples or a failure. Return False if the time ran out."""
         with self._changed:
             self._awaited = count
             return self._changed.wait_for(lambda: self._count >= count or bool(self._failure), timeout_s)
 
     def peek(self, most: int) -> tuple[Floats, Floats]:
-        """A copy of the oldest samples and their stamps."""
+        """Return a copy of the oldest samples and their stamps."""
         with self._changed:
             rows = self._rows[self._places(self._start, min(most, self._count))]
             return rows[:, 1:].T.copy(), rows[:, 0].copy()

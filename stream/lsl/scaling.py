@@ -5,11 +5,11 @@ import numpy as np
 from ..arrays import Floats
 from ..source.units import Scale, find_scale, microvolts_per
 
-ENOUGH_S = 0.5  # To judge the unit by.
+ENOUGH_S = 0.5  # The unit can be judged from this much signal.
 
 
 class Scaling:
-    """The samples are taken for microvolts until `judge` has seen some.
+    """Converts samples to microvolts. They are assumed to be in microvolts until `judge` has seen some.
 
     `guesses` outlives a connection, so that a stream that returns keeps its unit. It goes by the channels' names.
     """
@@ -42,7 +42,7 @@ class Scaling:
             self._guesses[self._channels] = self.scale
 
     def in_microvolts(self, samples: Floats) -> Floats:
-        """A stream that began silent or flat has its unit judged when it comes to life."""
+        """Convert samples. If the stream began silent or flat, its unit is judged once it has a signal."""
         if samples.size and not self.scale.checked:
             self._unjudged.append(samples)
             if sum(part.shape[1] for part in self._unjudged) >= ENOUGH_S * self._fs:

@@ -1,4 +1,4 @@
-"""Where the broker is, and how to be let in."""
+"""Where the broker is, and how to log in."""
 
 import os
 import ssl
@@ -16,7 +16,7 @@ _DEFAULT = "127.0.0.1:1883"
 
 @dataclass(frozen=True)
 class Broker:
-    """It holds no secret, only where to find one, so it is safe to show."""
+    """A broker's address and login. It holds no secret, only where to find one, so it is safe to show."""
 
     url: str | None = option(
         None, "broker", "mqtt://HOST:PORT or mqtts://. Default: an embedded broker.", str, metavar="URL"
@@ -49,7 +49,7 @@ class Broker:
         return (self.url or "").lower().startswith("mqtts://")
 
     def address(self) -> tuple[str, int]:
-        """The host and port: the broker's, or those that the embedded one listens on."""
+        """Return the broker's host and port, or those that the embedded one listens on."""
         text = self.url or self.listen or _DEFAULT
         flag = "--broker" if self.url else "--listen"
         before, at, _ = text.rpartition("@")
@@ -69,7 +69,7 @@ class Broker:
         raise EntrowatchError(f"{flag} must look like {shape}, not {text!r}.")
 
     def target(self) -> tuple[str, int]:
-        """Where a client connects."""
+        """Return the host and port that a client connects to."""
         host, port = self.address()
         return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port
 
@@ -100,7 +100,7 @@ class Broker:
         return named or ("entrowatch" if password else None), password
 
     def tls(self) -> ssl.SSLContext | None:
-        """It verifies the certificate and the host name. There is no way to turn that off."""
+        """Return the TLS context, if any. It always verifies the certificate and the host name."""
         if not self.secure:
             return None
         loading = f"--ca {self.ca}"

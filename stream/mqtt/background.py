@@ -21,12 +21,12 @@ _SAME_FAULT_S = 600.0  # A fault that repeats is told of this often.
 
 
 class Background:
-    """An unforeseen exception is logged, and `_run` starts again. Only an EntrowatchError ends the thread."""
+    """Runs `_run` on a thread. After an unexpected error it logs that and starts again; an EntrowatchError ends it."""
 
     job = "a background job"
-    """What it does, for the report of a fault."""
+    """What the thread does, for the report of a fault."""
     routine_errors: tuple[type[BaseException], ...] = (OSError, EOFError)
-    """Those in which a side task may end, whenever a peer goes away."""
+    """The errors in which a side task may end whenever a peer goes away."""
 
     def __init__(self) -> None:
         self._loop: asyncio.AbstractEventLoop | None = None

@@ -45,12 +45,12 @@ class EmbeddedBroker(Background):
 
     @property
     def oversized(self) -> int:
-        """Messages dropped for their size."""
+        """The number of messages dropped for their size."""
         return self._server.oversized if self._server else 0
 
     @property
     def serving(self) -> bool:
-        """False while another broker has the address."""
+        """Whether this broker has the address. It is False while another one does."""
         return self._server is not None
 
     def __enter__(self) -> Self:
@@ -102,7 +102,7 @@ class EmbeddedBroker(Background):
 
 
 def own_broker() -> Broker:
-    """An address on loopback that no other monitor uses."""
+    """Return an address on loopback that no other monitor uses."""
     with socket.create_server(("127.0.0.1", 0)) as trial:
         return Broker(listen=f"127.0.0.1:{trial.getsockname()[1]}")
 
@@ -144,7 +144,7 @@ class _Reader(StreamReaderAdapter):
     async def end_when_silent(self) -> None:
         """Enforce MQTT's keep-alive, which amqtt ignores. The client's last will then tells of it.
 
-        Silence is counted in steps, so that time in which this process was held up is not laid to the client.
+        Silence is counted in steps, so that time in which this process was held up does not count against the client.
         """
         while not self.keep_alive_s or self._silent_s <= 1.5 * self.keep_alive_s:
             await asyncio.sleep(_STEP_S)
@@ -219,6 +219,6 @@ class _Server(amqtt.broker.Broker):
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
     ) -> None:
-        """amqtt would send a new client what matches other clients' subscriptions."""
+        """Send only what the client subscribed to. amqtt would also send what matches other clients' subscriptions."""
         if any(subscriber is session for subscriber, _ in self.subscriptions.get(subscription[0], ())):
             await super()._publish_retained_messages_for_subscription(subscription, session)

@@ -1,4 +1,4 @@
-"""A connection to the broker that keeps coming back."""
+"""A connection to the broker that reconnects by itself."""
 
 import asyncio
 import logging
@@ -37,7 +37,7 @@ class Connection(Background):
         """Whether the problem is a password or a certificate, which waiting won't mend."""
         self.malformed = 0
         self.tried = threading.Event()
-        """Set once the first attempt has ended either way."""
+        """An event that is set once the first attempt has succeeded or failed."""
         self._wake = asyncio.Event()
 
     async def _converse(self, client: aiomqtt.Client) -> None:
@@ -144,7 +144,7 @@ async def _first_to_end(*jobs: Awaitable[Any]) -> None:
 
 
 def _close_sockets(client: aiomqtt.Client) -> None:
-    """aiomqtt leaves the socket open when the broker does not answer, which would leak one for each attempt."""
+    """Close a client's socket. aiomqtt leaves it open if the broker does not answer, and so leaks one each attempt."""
     with suppress(Exception):
         client._client._reset_sockets()
     # An attempt that was cancelled may yet open one, which is closed only when the event loop has gone.

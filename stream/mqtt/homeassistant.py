@@ -14,7 +14,7 @@ _QUALITY = Measure("quality", "quality", "The usable share of the window.", "%",
 
 
 def discovery(bed: str, config: Config) -> Iterator[tuple[str, bytes]]:
-    """Topics and payloads to retain. No old value is shown: `current` has no backlog, and a value expires."""
+    """Yield the topics and payloads to retain. No old value is shown: `current` has no backlog, and a value expires."""
     device = f"entrowatch_{_identifier(bed)}"
     measures = [*map(declared, in_order(["sampen", "pe", *computed(config.settings)])), _QUALITY]
     for channel in config.channels:
@@ -55,11 +55,11 @@ def _template(channel: str, measure: Measure) -> str:
 
 
 def _identifier(name: str) -> str:
-    """In the letters that discovery topics allow, and still different for different names."""
+    """Spell a name in the characters that discovery topics allow, keeping different names different."""
     plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)
     return plain if plain == name else f"{plain}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
 def _literal(text: str) -> str:
-    """A Jinja string in which nothing can end the string or the template."""
+    """Quote a text as a Jinja string in which nothing can end the string or the template."""
     return "'" + re.sub(r"[^A-Za-z0-9 _-]", lambda found: f"\\U{ord(found[0]):08x}", text) + "'"

@@ -14,7 +14,10 @@ _HEARTBEATS_S = 5.0
 
 
 def refuse_if_running(broker: Broker, bed: str) -> None:
-    """It only listens, so a monitor under that name is not disturbed. With no broker to ask, it passes."""
+    """Raise EntrowatchError if a bed of this name is running.
+
+    It only listens, so that bed is not disturbed. If the broker can't be reached, it raises nothing.
+    """
     with Subscriber(broker, bed) as subscriber:
         subscriber.follow_waveforms(())
         if subscriber.tried.wait(6) and subscriber.connected and _listen(subscriber)[0]:
@@ -45,7 +48,7 @@ def retire(broker: Broker, bed: str) -> None:
 
 
 def _listen(subscriber: Subscriber) -> tuple[bool, list[object]]:
-    """Whether a heartbeat comes, and the messages until then. A retained status may be that of a bed long dead."""
+    """Return whether a heartbeat comes, and the messages until then. A retained status alone may be a dead bed's."""
     began = time.monotonic()
     statuses = set()
     heard = []

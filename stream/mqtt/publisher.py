@@ -1,4 +1,4 @@
-"""One bed's side of MQTT: what it says, in what order, and what it is told."""
+"""One bed's side of MQTT: publishing its messages, and receiving its commands."""
 
 import asyncio
 import logging
@@ -17,7 +17,7 @@ from .connection import Connection
 
 log = logging.getLogger("entrowatch")
 _BATCH = 50
-_MOST_COMMANDS = 20_000  # That wait for the bed,
+_MOST_COMMANDS = 20_000  # The most commands that may wait for the bed,
 _MOST_COMMAND_BYTES = 2**22  # and their size.
 _BACKLOG_WAIT_S = 2.0  # After an outage, subscribers need a moment to come back too.
 _ECHO_S = 5.0
@@ -31,11 +31,11 @@ class Outgoing(NamedTuple):
     leaf: str
     payload: bytes
     key: int | None = None
-    """Its number in the recording's database, which keeps it until it is delivered."""
+    """The message's key in the recording's database, which keeps it until it is delivered."""
 
 
 class Publisher(Connection):
-    """`publish` never blocks. Readings and events go at least once, current ones before the backlog.
+    """Publishes without blocking. Readings and events go at least once, current ones before the backlog.
 
     A broker acknowledges even what its access list refuses, so a message is delivered only once it is heard back.
     """
@@ -104,7 +104,7 @@ class Publisher(Connection):
 
     @property
     def waiting(self) -> int:
-        """Messages that the broker has yet to pass on."""
+        """The number of messages that the broker has yet to pass on."""
         with self._lock:
             return len(self._current) + len(self._backlog) + len(self._in_flight) + len(self._changed) + self._retaining
 
@@ -118,7 +118,7 @@ class Publisher(Connection):
 
     @property
     def undelivered(self) -> int:
-        """Readings and events among them."""
+        """The number of readings and events that the broker has yet to pass on."""
         with self._lock:
             return len(self._current) + len(self._backlog) + len(self._in_flight)
 
@@ -130,14 +130,14 @@ class Publisher(Connection):
         return time.monotonic() - self._rival_heard_at < _RIVAL_S
 
     def delivered(self) -> list[int]:
-        """The keys acknowledged since the last call."""
+        """Return the keys of the messages delivered since the last call."""
         with self._lock:
             keys = self._delivered
             self._delivered = []
         return keys
 
     def forget_keys(self) -> None:
-        """Their database has been closed, and the next one's would be mistaken for them."""
+        """Drop the keys of a database that has been closed, as they would be mistaken for the next one's."""
         with self._lock:
             self._delivered = []
             self._current = deque(outgoing._replace(key=None) for outgoing in self._current)
@@ -155,7 +155,7 @@ class Publisher(Connection):
         return [command for command, _ in taken]
 
     def _move_to_backlog(self) -> None:
-        """All but the newest. What the database holds need not be held here."""
+        """Move all but the newest message to the backlog. Drop those that the database holds."""
         while len(self._current) > 1:
             outgoing = self._current.popleft()
             if outgoing.key is None:

@@ -16,7 +16,7 @@ _MOST_UNSENT = 10_000
 
 
 class Subscriber(Connection):
-    """Follows one bed, or with None all of them. If nobody polls, the oldest messages make room."""
+    """Follows one bed, or with None all of them. If nobody polls, the oldest messages are dropped."""
 
     def __init__(self, broker: Broker, bed: str | None) -> None:
         super().__init__(broker)
@@ -36,7 +36,7 @@ class Subscriber(Connection):
         """The beds whose status was cleared since they were last heard."""
 
     def poll(self) -> list[tuple[str, Message]]:
-        """Each bed and message since the last call. Of a retained topic, only the latest."""
+        """Return the messages since the last call, each with its bed. A retained topic gives only its latest."""
         self.check()
         messages = [self._retained.pop(name) for name in list(self._retained)]
         for queue in (self._readings, self._events, self._bulky):
@@ -53,17 +53,17 @@ class Subscriber(Connection):
 
     @property
     def unsent(self) -> int:
-        """The commands that the broker has yet to take."""
+        """The number of commands that the broker has yet to take."""
         return len(self._outbox)
 
     def ask_history(self, bed: str, span_s: float, points: int = 1000, until: float | None = None) -> str:
-        """The History with the id returned comes through `poll`, if the bed is there to answer."""
+        """Ask for the trend, and return the request's id. If the bed answers, a History comes through `poll`."""
         request = AskHistory(self._new_id(), span_s, points, until)
         self.send(bed, request)
         return request.id
 
     def ask_eeg(self, bed: str, until: float, span_s: float) -> str:
-        """Likewise, for a StoredEeg."""
+        """Ask for EEG, and return the request's id. If the bed answers, a StoredEeg comes through `poll`."""
         request = AskEeg(self._new_id(), until, span_s)
         self.send(bed, request)
         return request.id
@@ -112,7 +112,7 @@ class Subscriber(Connection):
         await client.publish(topics.topic(bed, leaf), encode(command), 1)
 
     def _offline(self) -> None:
-        """A command that waited out an outage might reach another person."""
+        """Drop the unsent commands, since after an outage they might reach another person."""
         super()._offline()
         self._outbox.clear()
 

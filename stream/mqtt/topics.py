@@ -49,7 +49,10 @@ _LEAVES = {kind: leaf for leaf, kind in reversed(KINDS.items())}
 
 
 def check_bed(bed: str) -> str:
-    """A bed's name is one level of a topic, so it may hold no separator or wildcard."""
+    """Return a bed's name, or raise EntrowatchError.
+
+    It is one level of a topic, so it may hold no separator or wildcard.
+    """
     bad = [c for c in bed if c in "/+#" or not c.isprintable()]
     if bad:
         raise EntrowatchError(f"The bed name {bed!r} holds {bad[0]!r}, which MQTT topics reserve. Try bed-1.")
@@ -68,7 +71,7 @@ def leaf_of(message: Message) -> str:
 
 
 def decode(name: str, payload: bytes) -> tuple[str, Any] | None:
-    """The bed and the message, or None for one that is malformed, oversized or on an unknown topic."""
+    """Return the bed and the message, or None for one that is malformed, oversized or on an unknown topic."""
     bed, _, rest = name.removeprefix(f"{ROOT}/").partition("/")
     leaf = rest.partition("/")[0]
     if leaf not in KINDS or len(payload) > (MAX_COMMAND_BYTES if leaf in INBOUND else MAX_BYTES):

@@ -21,16 +21,16 @@ class Epoch:
     """A stretch that is the next epoch of one or more leads."""
 
     seconds: float
-    """Its end, from the first sample."""
+    """The epoch's end, from the first sample."""
     time: float | None
-    """Its end as Unix time, if the source is dated."""
+    """The epoch's end as Unix time, if the source is dated."""
     leads: tuple[int, ...]
     samples: Floats
     """Every channel over the stretch, with NaN where unusable. The rows in `leads` have none."""
 
 
 class Epochs:
-    """Iterate once. Each lead takes the earliest clean stretch after its last, which gives it the most.
+    """The epochs of a source, to be iterated once. Each lead takes its earliest clean stretches, and so gets the most.
 
     Samples are re-referenced and resampled to `rate`, but neither notched nor detrended.
     """
@@ -56,7 +56,7 @@ class Epochs:
         self._longest = np.zeros(len(info.channels), np.int64)
         self._tally = np.zeros((len(info.channels), len(REASONS)), np.int64)
         self.counts = np.zeros(len(info.channels), np.int64)
-        """Each lead's epochs so far."""
+        """Each lead's number of epochs so far."""
         self.end_s = 0.0
         """Where the span, or the recording, turned out to end."""
         self.end_time: float | None = None
@@ -77,22 +77,22 @@ class Epochs:
             )
 
     def quality(self, lead: int) -> int:
-        """The percentage of a lead's samples that were usable."""
+        """Return the percentage of a lead's samples that were usable."""
         return int(100 * self._tally[lead, USABLE] // max(self._tally[lead].sum(), 1))
 
     def main_fault(self, lead: int) -> str:
-        """What spoilt the most samples. With none spoilt, the breaks between runs did it."""
+        """Return what spoilt the most samples of a lead. If none was spoilt, blame the gaps between runs."""
         faults = self._tally[lead, 1:]
         return str(REASONS[1 + faults.argmax()]) if faults.any() else "gap"
 
     def why_none(self, lead: int) -> str:
-        """Why a lead has no epoch."""
+        """Explain why a lead has no epoch."""
         cause = self.main_fault(lead)
         longest_s = int(10 * self._longest[lead] / self._rate) / 10
         return f"no clean epoch: {cause}; the longest clean stretch is {longest_s:g} s"
 
     def _run(self, chunks: Iterable[Chunk]) -> Generator[Epoch, None, float]:
-        """One run's epochs. Returns its length in seconds."""
+        """Yield one run's epochs, and return its length in seconds."""
         blocks: list[tuple[float, Floats, Causes]] = []
         pipeline = Pipeline(
             self._info, self._settings, threads=1, on_cleaned=lambda *block: blocks.append(block), span=self._span
@@ -115,10 +115,10 @@ class Epochs:
         return pipeline.position / self._info.fs
 
     def _take(self, position: int, x: Floats, causes: Causes) -> Iterator[tuple[int, tuple[int, ...], Floats]]:
-        """Up to a second of samples, which can complete one epoch of each lead at most."""
+        """Add up to a second of samples, and yield the epochs that they complete: one of each lead at most."""
         n = x.shape[1]
         recent = self._recent
-        if position > self._taken:  # The depths of a gap are passed over.
+        if position > self._taken:  # The middle of a long gap was skipped.
             recent[:] = np.nan
             self._starts[:] = self._on_step(position)
         recent[:, :-n] = recent[:, n:]
@@ -146,7 +146,7 @@ class Epochs:
 
 
 def _edges_held(x: Floats, causes: Causes) -> tuple[Floats, Causes]:
-    """Resampling blanks a recording's outermost samples, which would cost an epoch. Repeat the nearest."""
+    """Fill a recording's outermost samples with the nearest. Resampling blanks them, which would cost an epoch."""
     outer = causes == WARMING_UP
     if outer.any():
         x = x.copy()

@@ -8,7 +8,7 @@ STRONG_SHARE = 0.15**2  # From SampEn's own tolerance on, mains changes which sa
 
 
 def mains_shares(x: Floats, rate: float) -> dict[int, Floats]:
-    """Each lead's power at 50 and 60 Hz beyond that of the frequencies around, over its power at 1-45 Hz."""
+    """Return each lead's power at 50 and 60 Hz beyond that of the frequencies around, over its power at 1-45 Hz."""
     hz = np.fft.rfftfreq(x.shape[1], 1 / rate)
     power = np.abs(np.fft.rfft((x - x.mean(axis=1, keepdims=True)) * np.hanning(x.shape[1]))) ** 2
     eeg = np.maximum(power[:, (hz >= 1) & (hz <= 45)].sum(axis=1), 1e-300)

@@ -39,11 +39,11 @@ class Protocol:
     fixed: dict[str, Any]
     """The paper's other parameters, for the record."""
     adjustable: tuple[str, ...]
-    """The settings that it heeds, beside the reference and the artefact thresholds."""
+    """The settings that the protocol heeds, beside the reference and the artefact thresholds."""
     groups: dict[str, tuple[str, ...]]
-    """Its columns, by the name in `--measures` that turns them on."""
+    """The protocol's columns, by the name in `--measures` that turns them on."""
     steps: Callable[[Epoch, Sequence[str], Settings, int | None], list[Values]]
-    """The values of each of an epoch's leads, given the channels' names, the settings and a thread count."""
+    """A function of an epoch, the channels' names, the settings and a thread count. It returns each lead's values."""
 
     def columns(self, settings: Settings) -> tuple[str, ...]:
         chosen = [name for name in self.groups if name in settings.measures or name == self.name]

@@ -36,12 +36,12 @@ class Row:
     quality: int
     reason: str | None
     epoch: int | None
-    """Counted from 1 for each lead."""
+    """The epoch's number, counted from 1 for each lead."""
     values: Values
 
 
 class ProtocolRun:
-    """Iterate once for the rows, in the order of time. `means` and `notes` are then complete."""
+    """A protocol's rows in order of time, to be iterated once. `means` and `notes` are complete after that."""
 
     def __init__(
         self,
@@ -107,11 +107,11 @@ class ProtocolRun:
         return (TOO_FEW_MATCHES if self._protocol.name != "hht" else "no power in a band") if undefined else None
 
     def counts(self) -> dict[str, int]:
-        """Each lead's number of epochs."""
+        """Return each lead's number of epochs."""
         return dict(zip(self._info.channels, self._epochs.counts.tolist(), strict=True))
 
     def means(self) -> dict[str, Values]:
-        """Each lead's values averaged over its epochs, where they are defined."""
+        """Return each lead's values, averaged over the epochs in which they are defined."""
         return {
             channel: {
                 column: float(total / n)
@@ -122,7 +122,7 @@ class ProtocolRun:
         }
 
     def notes(self) -> list[str]:
-        """Warnings about this recording, as sentences."""
+        """Return warnings about this recording, as sentences."""
         protocol = self._protocol
         info = self._info
         counts = self._epochs.counts
@@ -162,7 +162,7 @@ def check_span(protocol: Protocol, span: Span) -> None:
 
 
 def parameters(protocol: Protocol, settings: Settings) -> dict[str, Any]:
-    """Everything that the values depend on, and nothing else."""
+    """Return every parameter that the values depend on, and no other."""
     heeded = {name: value for name, value in asdict(settings).items() if not _overruled(protocol, name)}
     if "measures" in heeded:
         heeded["measures"] = tuple(name for name in settings.measures if name in protocol.groups)
@@ -176,7 +176,7 @@ def parameters(protocol: Protocol, settings: Settings) -> dict[str, Any]:
 
 
 def ignored_flags(protocol: Protocol, settings: Settings) -> list[str]:
-    """The settings that were changed from their defaults in vain."""
+    """List the flags that were changed from their defaults, but that the protocol overrules."""
     used = parameters(protocol, settings) | {"delay_s": Settings(hop_s=1.5).delay_s}  # Such a hop alone changes it.
     return [
         f"--{declared.flag}"

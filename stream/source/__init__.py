@@ -26,9 +26,9 @@ class Arrival(NamedTuple):
 
     unix_s: float
     steady_s: float
-    """By a clock that nobody sets, and that runs on while the machine sleeps."""
+    """The time by a clock that nobody sets, and that runs on while the machine sleeps."""
     waited_s: float = 0.0
-    """How long the source was silent before it. Pauses of this process don't count."""
+    """How long the source was silent before the chunk. Pauses of this process don't count."""
 
 
 @dataclass(frozen=True)
@@ -58,12 +58,12 @@ class SourceInfo:
     unit_guessed: bool = False
     """Whether the unit is in doubt."""
     mask: "Callable[[int, int], Flags] | None" = None
-    """Which samples the user has marked as bad, from one position to another, as (channels, n)."""
+    """A function of two positions that returns which samples the user has marked as bad, as (channels, n)."""
     others: "tuple[OtherChannel, ...]" = ()
-    """Those of the channels left out that its chunks carry along, for the recording."""
+    """The channels that are left out of the analysis, but that the chunks carry for the recording."""
 
     def describe(self) -> str:
-        """What was understood, for the user to check."""
+        """Describe what was understood, for the user to check."""
         count = "1 channel" if len(self.channels) == 1 else f"{len(self.channels)} channels"
         text = f"{self.name}: {self.format}, {self.fs:g} Hz, {self.unit}, {count}: {', '.join(self.channels)}."
         if self.left_out:
@@ -80,7 +80,7 @@ class Marker:
     channel: str = ""
     """The trigger channel or column that it comes from, if any."""
     incidental: bool = False
-    """Whether it starts no condition unless it is asked for, as an alarm that entrowatch wrote into a file."""
+    """Whether it starts a condition only on request. An alarm that entrowatch wrote into a file is one such."""
 
 
 @dataclass(frozen=True)
@@ -97,16 +97,16 @@ class Chunk:
     """Consecutive samples as they came, with NaN for a missing value. It may hold only markers."""
 
     samples: "Floats"
-    """(channels, n), in microvolts."""
+    """The samples in microvolts, as (channels, n)."""
     stamps: "Floats"
-    """(n,), in seconds, jitter and gaps included."""
+    """Each sample's time in seconds, jitter and gaps included."""
     markers: tuple[Marker, ...] = ()
     restart: bool = False
     """Whether the analysis began anew here, as a recording folder's does with each run."""
     packets: "Floats | None" = None
-    """(n,), each sample's packet number, if the source has a counter."""
+    """Each sample's packet number, if the source has a counter."""
     arrival: Arrival | None = None
-    """Noted by whoever reads a live source."""
+    """When the chunk came. Whoever reads a live source sets this."""
     labelled: tuple[Labelled, ...] = ()
     others: "Others | None" = None
 
@@ -123,11 +123,17 @@ class Source(Protocol):
     """Samples that arrive over time. No call blocks for long, so that the caller can always stop."""
 
     def connect(self) -> SourceInfo | None:
-        """Try for about a second. None means not there yet; EntrowatchError, that the user must act."""
+        """Try to connect for about a second.
+
+        Return None if nothing is there yet; raise EntrowatchError if the user must act.
+        """
         ...
 
     def read(self) -> Chunk | None:
-        """What has arrived, or None after 0.2 to 0.3 s of silence. Raises SourceLost or SourceEnded."""
+        """Return what has arrived, or None after 0.2 to 0.3 s of silence.
+
+        Raise SourceLost or SourceEnded at the end.
+        """
         ...
 
     def close(self) -> None: ...

@@ -67,7 +67,7 @@ class Picked:
 
 
 def standard_name(label: str) -> str:
-    """The 10-20 spelling of a label, or the label itself where it names no known site.
+    """Return the 10-20 spelling of a label, or the label itself if it names no known site.
 
     >>> [standard_name(label) for label in ("EEG FP1-REF", "O1..", "eeg fpz-cz", "Left")]
     ['Fp1', 'O1', 'Fpz-Cz', 'Left']
@@ -77,27 +77,27 @@ def standard_name(label: str) -> str:
 
 
 def modern_name(name: str) -> str:
-    """The standard name, with T3, T4, T5 and T6 as T7, T8, P7 and P8."""
+    """Return the standard name, with T3, T4, T5 and T6 as T7, T8, P7 and P8."""
     return "-".join(_RENAMED.get(site, site) for site in _electrodes(name)) or _tidy(name)
 
 
 def same_site(a: str, b: str) -> bool:
-    """Whether two labels name the same lead, whatever their case, decoration or generation."""
+    """Tell whether two labels name the same lead, whatever their case, prefix, suffix or naming system."""
     return modern_name(a).casefold() == modern_name(b).casefold()
 
 
 def numbered_by_bank(names: Sequence[str]) -> bool:
-    """Whether names are BioSemi's sockets (A1..A32, B1..), where A1 is no ear and C3 is not the site C3."""
+    """Tell whether names are BioSemi's sockets (A1..A32, B1..), where A1 is no ear and C3 is not the site C3."""
     return {"A3", "A4"} <= {name.upper() for name in names}
 
 
 def is_site(label: str) -> bool:
-    """Whether a label names an electrode of the 10-05 system, or a pair of them."""
+    """Tell whether a label names an electrode of the 10-05 system, or a pair of them."""
     return bool(_electrodes(label))
 
 
 def names_other_signal(label: str) -> bool:
-    """Whether a label says that its channel is something other than EEG."""
+    """Tell whether a label says that its channel is something other than EEG."""
     if is_site(label):
         return False
     words = re.findall(r"[a-z]+", label.lower())
@@ -148,7 +148,7 @@ def _tidy(label: str) -> str:
 
 
 def _electrodes(label: str) -> list[str]:
-    """The one or two sites that a label names, or none."""
+    """Return the one or two sites that a label names, or none."""
     text = split_unit(_tidy(label).strip("'\""))[0].strip(". ")
     text = _COMMON_REFERENCE.sub("", _PREFIX.sub("", text))
     parts = re.split(r"\s*[-–:/_]\s*", text.lower())
@@ -188,7 +188,7 @@ def _eeg_indices(labels: Sequence[str], types: Sequence[str], units: Sequence[st
 
 
 def _find(wanted: str, names: list[str], labels: Sequence[str]) -> int:
-    """The channel that the user means: by name, by label, by site, then as the active end of a pair."""
+    """Find the channel that the user means: by name, by label, by site, and then as the active end of a pair."""
     key = _tidy(wanted).casefold()
     for spellings in (names, [_tidy(label) for label in labels]):
         for index, spelling in enumerate(spellings):

@@ -12,32 +12,35 @@ _EMOTIV_RATES = (128.0, 256.0)
 @dataclass(frozen=True, kw_only=True)
 class KnownDevice:
     title: str
-    """What its table is called."""
+    """What the device's table is called."""
     name: str = ""
-    """What --unit takes."""
+    """The name that --unit takes."""
     count_uv: float | None = None
-    """The microvolts in one count. Its table is scaled by this, if its EEG is whole numbers."""
+    """The microvolts in one count. A table whose EEG is whole numbers is scaled by this."""
     bits: int | None = None
     """The converter's width that `count_uv` holds for, where that can be set."""
     unit: str = ""
-    """The unit of its table otherwise."""
+    """The unit of a table that is not in counts."""
     rates: tuple[float, ...] = ()
-    """The only rates that it has."""
+    """The only rates that the device has."""
     signs: tuple[str, ...] = ()
-    """Its table has a title line or a column's name that matches each of these."""
+    """Patterns that identify the table. Each must match a title line or a column's name."""
     eeg: str = ""
-    """The names of its EEG columns. By default, those that name electrodes."""
+    """A pattern for the names of the EEG columns. By default, they are those that name electrodes."""
     shape: str = ""
-    """For a table with no names: its columns as the letters of `table.shapes`, with groups `eeg` and `marker`."""
+    """A pattern for a table with no names, over the letters of `table.shapes`, with groups `eeg` and `marker`."""
     electrodes: tuple[str, ...] = ()
-    """For such a table's EEG columns."""
+    """The names to give the EEG columns of a table with no names."""
     eeg_lines: str = ""
-    """How its lines of EEG begin, where other sensors have lines of another form."""
+    """A pattern for the start of a line of EEG, where other sensors have lines of another form."""
     summaries: str = ""
-    """Columns that it updates about once a second. If they change much more often, the rows are no waveform."""
+    """A pattern for columns that change about once a second.
+
+    If they change far more often, the rows are no waveform.
+    """
     month_first: bool = False
     advice: str = "Export the raw EEG, with one row for each sample."
-    """For a table with no waveform."""
+    """What to tell the user whose table has no waveform."""
 
 
 DEVICES = (

@@ -56,18 +56,18 @@ class Scale:
     note: str = ""
     """What was assumed, if anything."""
     checked: bool = True
-    """False if every channel was flat or missing, so that later samples may tell more."""
+    """Whether the signal's size was checked. It is False if every channel was flat or missing."""
     doubtful: bool = False
     """Whether the unit was guessed, or gives a signal of an odd size."""
 
     def apply(self, samples: Floats) -> Floats:
-        """(channels, n) in the source's unit -> microvolts."""
+        """Convert (channels, n) samples from the source's unit to microvolts."""
         with np.errstate(over="ignore", invalid="ignore"):
             return samples * np.array(self.factors)[:, None]
 
 
 def microvolts_per(unit: str) -> float | None:
-    """The microvolts in one `unit`, or None if it is no unit of voltage.
+    """Return the microvolts in one `unit`, or None if it is no unit of voltage.
 
     >>> microvolts_per("mV"), microvolts_per("microvolts"), microvolts_per("counts")
     (1000.0, 1.0, None)
@@ -76,12 +76,12 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def is_other_quantity(unit: str) -> bool:
-    """Whether a unit measures something other than voltage, such as acceleration or time."""
+    """Tell whether a unit measures something other than voltage, such as acceleration or time."""
     return bool(_OTHER_QUANTITY.fullmatch(_plain(unit)))
 
 
 def split_unit(label: str) -> tuple[str, str]:
-    """Part a label such as `O1 (uV)` or `O1_mV` into its name and its unit, which may be empty."""
+    """Split a label such as `O1 (uV)` or `O1_mV` into its name and its unit, which may be empty."""
     if len(label) > 100:
         return label, ""
     match = _BRACKETED.fullmatch(label)
@@ -94,7 +94,7 @@ def split_unit(label: str) -> tuple[str, str]:
 
 
 def parse_unit(given: str) -> float:
-    """The microvolts in one unit, from the value of --unit: a unit, a device, or a number of µV per count."""
+    """Return the microvolts in one unit, from the value of --unit: a unit, a device, or a number of µV per count."""
     factor = microvolts_per(given)
     if factor:
         return factor
@@ -157,7 +157,7 @@ def find_scale(
 
 
 def look_like_volts(samples: Floats, fs: float) -> bool:
-    """Whether every channel that moves has the size of EEG in volts."""
+    """Tell whether the largest channel has the size of EEG in volts."""
     spreads_uv = _spreads(samples, fs) * 1e6
     live = spreads_uv[spreads_uv > 0]
     return bool(live.size and live.max() >= _LOWEST and live.max() <= 10 * _HIGHEST)
@@ -249,7 +249,7 @@ def _plain(unit: str) -> str:
 
 
 class UnitCheck:
-    """Follows a signal whose unit was guessed. The first samples may have been mains alone."""
+    """Keeps checking the size of a signal whose unit was guessed, since the first samples may have been mains alone."""
 
     def __init__(self, fs: float) -> None:
         self._fs = fs

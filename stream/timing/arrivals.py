@@ -1,4 +1,4 @@
-"""Holds a live source's stamps against the time at which they arrive.
+"""Checks a live source's stamps against the time at which they arrive.
 
 A chunk's *skew* is its arrival minus its last stamp. Delivery can only make it larger, so its floor says how the
 two clocks stand. Stamps that fall below the floor come from the future: their clock has leapt. A floor that
@@ -33,7 +33,7 @@ class _Held(NamedTuple):
 
 
 class Arrivals:
-    """Chunks in; out, the same with stamps on a clock that never leaps, and that counts every pause."""
+    """Corrects the stamps of live chunks, so that their clock never leaps and counts every pause."""
 
     def __init__(self, fs: float) -> None:
         self._fs = fs
@@ -46,7 +46,10 @@ class Arrivals:
         self._silence_s = 0.0
 
     def push(self, chunk: Chunk, arrival: Arrival) -> list[Chunk]:
-        """Chunks wait only after a silence that their stamps don't show, for about a second."""
+        """Add a chunk, and return those that are ready.
+
+        After a silence that the stamps don't show, they wait a second.
+        """
         ready = self.release() if arrival.waited_s > _SILENCE_S else []
         self._first = self._first or arrival
         now = self._first.unix_s + (arrival.steady_s - self._first.steady_s)
@@ -73,7 +76,7 @@ class Arrivals:
         return bool(self._held)
 
     def release(self) -> list[Chunk]:
-        """What is held, after a pause as long as it seems."""
+        """Return the held chunks, with their stamps moved by the best estimate of the pause."""
         if not self._held:
             return []
         chunks = [held.chunk for held in self._held]
@@ -86,7 +89,7 @@ class Arrivals:
         return [replace(chunk, stamps=chunk.stamps + pause_s) for chunk in chunks]
 
     def leapt_s(self) -> float:
-        """How far the stamps' clock has leapt since the last call. A lone wild stamp comes to nothing."""
+        """Return how far the stamps' clock has leapt since the last call. A lone wild stamp cancels out."""
         leapt_s = self._told_offset_s - self._offset_s
         self._told_offset_s = self._offset_s
         return leapt_s
@@ -129,14 +132,14 @@ class Arrivals:
         self._next_stamp = first_stamp + self._offset_s
 
     def _moved(self, marker: Marker) -> Marker:
-        """It may be on the source's clock or on this machine's: whichever puts it nearer the present."""
+        """Correct a marker's stamp if that puts it nearer the present. It may be on the source's clock or on ours."""
         moved = marker.stamp + self._offset_s
         nearer = abs(moved - self._next_stamp) < abs(marker.stamp - self._next_stamp)
         return replace(marker, stamp=moved) if nearer else marker
 
 
 def _leap(jump_s: float, too_early_s: float) -> float:
-    """The part of a jump that is no gap. A gap is no longer than the time that has passed."""
+    """Return the part of a jump that is not a gap. A gap is no longer than the time that has passed."""
     if jump_s < 0 or jump_s - too_early_s < _DOUBT_S:
         return jump_s
     return too_early_s if too_early_s > _DOUBT_S else 0.0

@@ -20,7 +20,7 @@ _LONGEST_EASED_S = 600.0
 
 class _Knot(NamedTuple):
     position: float
-    """In samples."""
+    """The position on the timeline, in samples."""
     floor: float
     eased_s: float
     """How much of the clock's steps the times have taken up."""
@@ -56,7 +56,7 @@ class ClockMap:
         return seconds + knot.floor + knot.eased_s
 
     def seconds_at(self, stamp: float) -> float:
-        """The position of a stamp from the clock as it is now set."""
+        """Return the position of a stamp from the clock as it is now set."""
         stamp -= self._stepped_s
         seconds = stamp - self._at(self._position).floor
         for _ in range(8):
@@ -98,7 +98,7 @@ class ClockMap:
         self._position += missing
 
     def step(self, step_s: float) -> None:
-        """The stamps' clock was set."""
+        """Note that the stamps' clock was set."""
         self._stepped_s += step_s
         self.follow(step_s)
 
@@ -121,7 +121,7 @@ class ClockMap:
             del self._knots[: max(0, min(old, len(self._knots) - _KEEP_KNOTS))]
 
     def _lay_knot(self, now: int, floor: float) -> None:
-        """A second ahead, part of the way to the lower floor of the last two seconds."""
+        """Add a knot a second ahead, part of the way to the lower floor of the last two seconds."""
         if not self._knots:
             self._knots.append(_Knot(position=now, floor=floor, eased_s=0.0))
         last = self._knots[-1]
@@ -144,7 +144,7 @@ class ClockMap:
         self._knots[ahead:] = [here, *moved]
 
     def _at(self, position: float) -> _Knot:
-        """Beyond the knots, the nearest."""
+        """Interpolate between the knots. Beyond them, return the nearest."""
         if not self._knots:
             return _Knot(position, floor=self._provisional, eased_s=0.0)
         index = bisect_right(self._knots, position, key=_position_of)

@@ -8,7 +8,7 @@ _LONGEST_TICK_S = 1.5
 
 
 def steady_s() -> float:
-    """Seconds that nobody sets, and that run on while the machine sleeps."""
+    """Read a clock that nobody sets, and that runs on while the machine sleeps."""
     for name in ("CLOCK_BOOTTIME", "CLOCK_MONOTONIC"):  # On Linux the second stops in sleep; on macOS it does not.
         if hasattr(time, name):
             return time.clock_gettime(getattr(time, name))
@@ -16,7 +16,7 @@ def steady_s() -> float:
 
 
 def arrival_now(waited_s: float) -> Arrival:
-    """From the less interrupted of two tries, as a pause between two clocks would look like a step."""
+    """Read both clocks. Take the less interrupted of two tries, as a pause between them would look like a step."""
     tries = [(steady_s(), time.time(), steady_s()) for _ in range(2)]
     before_s, unix_s, _ = min(tries, key=lambda readings: readings[2] - readings[0])
     return Arrival(unix_s=unix_s, steady_s=before_s, waited_s=waited_s)

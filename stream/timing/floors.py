@@ -1,4 +1,4 @@
-"""Reading the lags around a jump: whether their floor has moved, and by how much."""
+"""Judges a jump in the lags: whether their floor has moved, and by how much. `timeline.py` defines both words."""
 
 from dataclasses import dataclass
 
@@ -39,7 +39,7 @@ class Floors:
         """How many lags must come before those that are judged."""
 
     def suspects(self, lags: Floats, first: int) -> NDArray[np.intp]:
-        """Where the lag jumps, without the many jumps that plainly leave the floor where it was."""
+        """Return where the lag jumps, without the many jumps that plainly leave the floor where it was."""
         steps = lags[first:] - lags[first - 1 : -1]
         jumps = np.flatnonzero((steps > (1 - _PRECISE) / self._fs) | (steps < -LEAST_S))
         at = jumps + first
@@ -58,7 +58,7 @@ class Floors:
         return at[large | sudden]
 
     def move(self, lags: Floats, at: int, final: bool) -> float | Dip | None:
-        """How far the floor moved at a jump, with 0 for not at all and None for too early to say."""
+        """Return how far the floor moved at a jump: 0 if not at all, a Dip if it came back, or None if too early."""
         before = lags[max(0, at - round(JITTER_S * self._fs)) : at]
         before = before[~np.isnan(before)]
         after, complete = self._evidence(lags[at:])
@@ -69,7 +69,7 @@ class Floors:
         return self._rise(before, after, step, complete) if step > 0 else self._drop(before, after, complete)
 
     def _evidence(self, lags: Floats) -> tuple[Floats, bool]:
-        """Of the lags from a jump on, those to judge it by; and whether that is all of them."""
+        """Return the lags by which to judge a jump, and whether enough of them have come."""
         after = lags[: max(self._hold, round(_LONGEST_BURST_S * self._fs))]
         # A burst after a stall comes all at once, so the hold is timed by the stamps too.
         elapsed_s = after - after[0] + np.arange(len(after)) / self._fs
@@ -97,7 +97,7 @@ class Floors:
         return move if move < -_SMALLEST_STEP_S else 0.0
 
     def _loss(self, before: Floats, after: Floats) -> float:
-        """A move too small for a gap, if the stamps are steady enough to vouch for it."""
+        """Return a move too small for a gap if the stamps are steady enough to prove it, and otherwise 0."""
         sample_s = 1 / self._fs
         near = before[-self._near :]
         move = _floor(after) - _floor(near)
@@ -118,21 +118,21 @@ class Floors:
 
 
 def _floor(lags: Floats) -> float:
-    """The lowest lag that two neighbours reach, so that no lone stamp sets it."""
+    """Return the lowest lag that two neighbours reach, so that no lone stamp sets it."""
     return float(np.maximum(lags[:-1], lags[1:]).min() if len(lags) > 1 else lags[0])
 
 
 def _lowest(values: Floats, starts: NDArray[np.intp], stops: NDArray[np.intp]) -> Floats:
-    """The minimum of each values[start:stop]."""
+    """Return the minimum of each values[start:stop]."""
     return np.fmin.reduceat(np.append(values, np.inf), np.column_stack([starts, stops]).ravel())[::2]
 
 
 def _fall(lags: Floats) -> float:
-    """The furthest that the lag has fallen back."""
+    """Return the furthest that the lag has fallen back."""
     peaks = np.maximum.accumulate(np.minimum(lags[:-1], lags[1:]))
     return float((peaks - np.maximum(lags[:-1], lags[1:])).max(initial=0.0))
 
 
 def _tolerance(*stretches: Floats) -> float:
-    """How far the floor may seem to move by chance."""
+    """Return how far the floor may seem to move by chance."""
     return min(max(0.75 * max(map(_fall, stretches)), LEAST_S), _MOST_S)

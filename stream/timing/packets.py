@@ -18,7 +18,10 @@ class PacketLosses:
         self._period = counter.modulus // counter.step * counter.samples_a_packet
 
     def before_each(self, packets: Floats, stamps: Floats) -> NDArray[np.int64]:
-        """A counter that claims more than the time that passed has begun anew, and says nothing."""
+        """Return the number of samples lost before each one.
+
+        A counter that claims more than the time that has passed was reset, and shows no loss.
+        """
         modulus, samples_a_packet, step = self._counter
         rises = np.nan_to_num(np.diff(packets, prepend=self._last)) % modulus
         skipped_packets = np.maximum(rises // step - 1, 0)
@@ -30,7 +33,7 @@ class PacketLosses:
         return lost
 
     def filled(self, chunk: Chunk) -> Chunk:
-        """With NaN in the place of each lost sample, stamped so as to lead up to the next that came."""
+        """Return a chunk with NaN for each lost sample, stamped so as to lead up to the next that came."""
         assert chunk.packets is not None
         counts = self.before_each(chunk.packets, chunk.stamps) + 1
         places = np.cumsum(counts) - 1
@@ -40,7 +43,7 @@ class PacketLosses:
         return Chunk(samples, np.repeat(chunk.stamps, counts) - lead_s, chunk.markers)
 
     def with_whole_turns(self, missing: int) -> int:
-        """What the stamps show beyond the counter: near a number of its turns, exactly that."""
+        """Round a gap that the counter missed to a whole number of its turns, if it is near one."""
         turns = round(missing / self._period)
         near = abs(missing - turns * self._period) < 0.3 * self._fs
         return turns * self._period if near else missing

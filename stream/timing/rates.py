@@ -13,7 +13,7 @@ _FASTEST_LIVE = 2.5  # What arrives faster than this many times its rate is a re
 
 
 class RateCheck:
-    """Counts samples against their stamps and against their arrival. Arrival has the last word."""
+    """Counts samples against their stamps and against their arrival. Where the two disagree, arrival decides."""
 
     def __init__(self, fs: float) -> None:
         self._fs = fs
@@ -23,7 +23,7 @@ class RateCheck:
         self._ahead = False
 
     def stamped(self, count: int, stamp: float) -> None:
-        """`count` samples have come so far, those that are known to be lost included."""
+        """Note the stamp at which `count` samples have come, those that are known to be lost included."""
         for slope in self._by_stamps:
             slope.add(count / self._fs, stamp)
 
@@ -35,7 +35,7 @@ class RateCheck:
             slope.add(count / self._fs, steady_s)
 
     def contradiction_hz(self) -> float | None:
-        """The rate that the evidence shows, if that is another."""
+        """Return the rate that the evidence shows, or None unless it differs from the stated one."""
         for stamps, arrival in zip(self._by_stamps, self._by_arrival, strict=True):
             if arrival.ratio == 1:
                 continue
@@ -49,7 +49,7 @@ class RateCheck:
 class _Point(NamedTuple):
     lag_s: float
     seconds: float
-    """Of the samples so far, at the stated rate."""
+    """The length of the samples so far, at the stated rate."""
 
 
 class _Slope:
@@ -61,7 +61,7 @@ class _Slope:
         self._floors: deque[_Point] = deque(maxlen=_SPANS)  # The lowest of each span.
         self._open: list[_Point] = []
         self.ratio = math.nan
-        """Of the true rate to the stated: 1 where they agree, and NaN until that is known."""
+        """The true rate over the stated one: 1 where they agree, and NaN until that is known."""
 
     def add(self, seconds: float, clock_s: float) -> None:
         if not math.isfinite(clock_s):

@@ -5,7 +5,7 @@ of a stretch, its *floor*, is the true relation of the two clocks. Jitter, bunch
 lag and let it fall back. A gap lifts the floor, and a clock that is set back lowers it.
 
 A packet counter outranks the stamps (`packets`). For a live source, the time of arrival outranks them too
-(`arrivals`), and both are held against the stated rate (`rates`).
+(`arrivals`), and both are checked against the stated rate (`rates`).
 """
 
 import math
@@ -23,9 +23,9 @@ from .floors import HOLD_S, LEAST_S, Dip, Floors
 from .packets import PacketLosses
 from .rates import RateCheck
 
-_LONGEST_LOSS_S = 1.0  # What a counter shows to be longer is a gap.
+_LONGEST_LOSS_S = 1.0  # A longer loss that a counter shows is a gap.
 _MOST_LOST = 0.18  # Without a counter, steady losses beyond this share can't be told from a wrong rate.
-_SHARE_S = 4.0  # The memory of that share.
+_SHARE_S = 4.0  # The time constant over which that share is averaged.
 _NEW_RATE = 0.03  # A wrong rate is told again once its estimate has moved by this share.
 _LONGEST_GAP_S = 365 * 86400.0
 _LATE_MARKER_S = 10.0
@@ -48,7 +48,7 @@ class Loss(Gap):
 
 @dataclass(frozen=True)
 class Rate:
-    """From `seconds` on, samples come at `hz`, not as stated; or with None, as stated again."""
+    """A change in the true rate. From `seconds` on, samples come at `hz`, or with None at the stated rate again."""
 
     seconds: float
     hz: float | None
@@ -75,7 +75,7 @@ Item = Floats | Gap | ClockStep | Rate | Mark
 
 
 class Timeline:
-    """Chunks in; samples, gaps, clock steps and marks out, whichever way the chunks were cut.
+    """Turns chunks into samples, gaps, clock steps and marks, in the same way however the chunks were cut.
 
     With `exact`, stamps are taken at their word: a step of over half a sample is a gap.
     """
@@ -92,21 +92,24 @@ class Timeline:
         self._rates = RateCheck(fs)
         self._last_arrival: Arrival | None = None
         self._rate_hz: float | None = None
-        self._counted_lost = 0  # By the counter.
-        self._lost_share = 0.0  # Lately, in losses that only the stamps show.
+        self._counted_lost = 0  # The samples that the counter shows to be lost.
+        self._lost_share = 0.0  # The recent share of losses that only the stamps show.
         self._received = 0
         self._position = 0
         self._held = np.empty((0, 0))  # Samples that are not settled yet.
         # Held lags are counted from the samples received. Less `_shift`, they continue those in `_past`.
         self._lags = np.empty(0)
-        self._lost_before = np.empty(0, np.int64)  # Each held sample, by the counter.
+        self._lost_before = np.empty(0, np.int64)  # The samples lost before each held one, by the counter.
         self._shift = 0.0
         self._past = np.empty(0)
         self._last_lag = math.nan
         self._markers: list[tuple[Marker, int]] = []  # Each with the samples received at its chunk's end.
 
     def push(self, chunk: Chunk) -> list[Item]:
-        """What is now settled, in order. Samples wait only after a suspect jump, for about a second."""
+        """Add a chunk, and return what is now settled, in order.
+
+        Samples wait only after a suspect jump, for a second.
+        """
         self._clock.trim()
         items: list[Item] = []
         if chunk.arrival and not self._exact:
@@ -116,7 +119,7 @@ class Timeline:
         return items
 
     def finish(self) -> list[Item]:
-        """Whatever is held back, judged on what has come. Pushing may go on afterwards."""
+        """Return whatever is held back, judged on what has come. Pushing may go on afterwards."""
         items: list[Item] = []
         for chunk in self._arrivals.release():
             self._push(chunk, items)
@@ -125,7 +128,7 @@ class Timeline:
         return items
 
     def stamp_at(self, seconds: float) -> float:
-        """The time, on the stamps' clock, of a position in the last push or the ten minutes before it."""
+        """Return the time, on the stamps' clock, of a position in the last push or the ten minutes before it."""
         return self._clock.stamp_at(seconds)
 
     def _push_live(self, chunk: Chunk, arrival: Arrival, items: list[Item]) -> None:
@@ -198,7 +201,7 @@ class Timeline:
             self._release(items, 1)
 
     def _up_to_first_move(self, final: bool) -> tuple[int, float | Dip | None]:
-        """How many held samples show only jitter, and the move after them, if one is certain."""
+        """Return how many held samples show only jitter, and the move after them, if one is certain."""
         first = len(self._past)
         lags = np.concatenate([self._past, self._lags - self._shift])
         for at in self._suspects(lags, first).tolist():
@@ -214,7 +217,7 @@ class Timeline:
         return self._floors.suspects(lags, first)
 
     def _account_for(self, items: list[Item], move: float) -> None:
-        """A move of the floor is a gap, or a step of the clock."""
+        """Treat a move of the floor as a gap, or as a step of the clock."""
         follows_first_stamp = np.count_nonzero(~np.isnan(self._past)) == 1
         if follows_first_stamp and not self._exact and abs(move) > 2 * HOLD_S:  # That stamp was the wild one.
             self._past = np.empty(0)
@@ -296,7 +299,7 @@ def _is_news(hz: float | None, told_hz: float | None) -> bool:
 
 
 def clock_set_by_s(before: Arrival | None, now: Arrival) -> float:
-    """How far this machine's clock was set between two arrivals; 0 unless by seconds."""
+    """Return how far this machine's clock was set between two arrivals, or 0 if by no more than `LEAP_S`."""
     if before is None:
         return 0.0
     step_s = (now.unix_s - now.steady_s) - (before.unix_s - before.steady_s)

@@ -1,4 +1,4 @@
-"""From a stream's stamps, on whatever clock, to Unix time."""
+"""Converts a stream's stamps, on whatever clock, to Unix time."""
 
 import time
 from collections.abc import Callable
@@ -33,7 +33,7 @@ class WallTime:
         return self._per_second is not None
 
     def learn(self, stamps: Floats, correction_s: float = 0.0, newest: Floats | None = None) -> None:
-        """Look at the first stamps, unless the clock is known already. `newest` end the backlog that they begin."""
+        """Work out the clock from the first stamps, unless it is known. `newest` are the last stamps of any backlog."""
         stamps = stamps[np.isfinite(stamps)]
         if self._per_second or not len(stamps):
             return
@@ -51,7 +51,7 @@ class WallTime:
             self._own_offset_s = behind_s + self._distance_s
 
     def convert(self, stamps: Floats, correction_s: float = 0.0) -> Floats:
-        """`correction_s` takes the sender's LSL clock to ours."""
+        """Return stamps as Unix time. `correction_s` takes the sender's LSL clock to ours."""
         self.learn(stamps, correction_s)
         seconds = stamps / (self._per_second or 1.0)
         if self._unix:
@@ -65,7 +65,7 @@ class WallTime:
 
 
 def lsl_to_unix_s(lsl_clock: Callable[[], float]) -> float:
-    """What to add to this machine's LSL clock, from the least interrupted of three tries."""
+    """Return what to add to this machine's LSL clock for Unix time, from the least interrupted of three tries."""
     tries = [(time.time(), lsl_clock(), time.time()) for _ in range(3)]
     before, lsl, after = min(tries, key=lambda reading: abs(reading[2] - reading[0]))
     return (before + after) / 2 - lsl
