@@ -20,10 +20,11 @@ EventKind = Literal[
 Part = Literal["day", "night", "check", "visit"]
 RequestId = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,40}$(?!\n)")]
 UnixTime = Annotated[float, Meta(ge=-1e11, le=1e11)]
-REFUSED = "Refused: "  # The start of a refusal's text.
 LIMIT_NAME = re.compile(r"\w{1,60}_(low|high|change)")
 MAX_TEXT = 500
 DECIMALS = 6
+EARLIEST = 2e5  # Only Unix times between these two are given a day.
+LATEST = 3e10
 _LEAD_FIELDS = frozenset(ChannelReading.__struct_fields__) - {"extra"}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

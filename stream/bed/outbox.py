@@ -14,7 +14,7 @@ from .effects import Effect, Move, Publish, Save, Store, UseFolder
 from .inputs import Happened
 from .state import Record, new_id
 
-_HEARTBEAT_S = 2.0
+HEARTBEAT_S = 2.0
 _MOST_ANSWERS = 100
 
 
@@ -89,7 +89,7 @@ class Outbox:
     def publish_status(self, status: Status, now: Arrival) -> None:
         """Publish the status at once if more than its counters has changed, and otherwise every 2 s."""
         key = replace(status, recorded_s=0.0, suppressed_s=0.0, dropped=0, malformed=0)
-        if key != self._status_key or now.steady_s - self._status_at >= _HEARTBEAT_S:
+        if key != self._status_key or now.steady_s - self._status_at >= HEARTBEAT_S:
             self._status_key = key
             self._status_at = now.steady_s
             self.add(Publish(replace(status, time=iso_time(now.unix_s))))

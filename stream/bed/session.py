@@ -20,7 +20,6 @@ from ..settings import Settings
 from ..source import Gathers, Source, SourceEnded, SourceInfo, SourceLost
 from ..timing.clocks import Stopwatch, arrival_now, steady_s
 from . import inputs
-from .bursts import Bursts
 from .limits import Limits
 from .runner import BedRunner
 from .setup import Setup
@@ -33,6 +32,10 @@ _RECONNECT_S = 120.0  # A silent connection is then reopened, since a dead peer 
 _NO_SIGNAL_S = 15.0  # How long to wait at the start before the lack of a source is an alarm.
 _SUSPENDED_S = 120.0  # With no turn of the loop for so long, the computer was asleep.
 _MOST_AHEAD = 300  # With more messages queued, a file waits for the broker. A live source never does.
+_STALLED_S = 3.0
+_BETWEEN_BURSTS_S = 1.5
+_SLOWEST_PACE_S = 30.0
+_LEEWAY = 0.2  # The share by which a source's pace may vary.
 
 
 class Session:
@@ -88,7 +91,7 @@ class Session:
         self._problem = ""
         self._silence = Stopwatch()
         self._unlinked_s = 0.0  # The silence since the last sample, up to the present connection.
-        self._bursts = Bursts()
+        self._bursts = _Bursts()
         self._ticked_s = steady_s()
         self._gathering = source if isinstance(source, Gathers) else None
 
@@ -230,6 +233,27 @@ class Session:
         elif self._home_assistant and isinstance(message, Reading):
             self._publisher.send_now_or_never(Outgoing("current", encode(message)))
         self._listen(self._publisher.bed, message)
+
+
+class _Bursts:
+    """Learns how long a source may be silent. One that sends seconds of EEG at once needs as long to gather them."""
+
+    def __init__(self) -> None:
+        self._silence_s = 0.0  # The silence before the latest burst.
+        self._burst_s = 0.0
+
+    def add(self, chunk_s: float, waited_s: float) -> None:
+        if waited_s > _BETWEEN_BURSTS_S:
+            self._silence_s = waited_s
+            self._burst_s = 0.0
+        self._burst_s += chunk_s
+
+    @property
+    def allowed_silence_s(self) -> float:
+        burst_filled_the_silence = abs(self._burst_s - self._silence_s) < _STALLED_S + _LEEWAY * self._silence_s
+        if not burst_filled_the_silence:
+            return _STALLED_S
+        return _STALLED_S + (1 + _LEEWAY) * min(self._silence_s, self._burst_s, _SLOWEST_PACE_S)
 
 
 def _tell_where(storage: Storage, named: Path | None) -> None:

@@ -3,6 +3,8 @@
 from datetime import datetime, time, timedelta, tzinfo
 from typing import Literal, NamedTuple
 
+from ..messages import EARLIEST, LATEST
+
 MORNING_H = 7
 EVENING_H = 22
 CHECK_S = 180
@@ -18,7 +20,7 @@ class Bounds(NamedTuple):
 
 def bounds_at(unix: float, zone: tzinfo | None) -> Bounds:
     """Return the day or night that holds a time. With no zone, go by this computer's clock."""
-    wall = datetime.fromtimestamp(min(max(unix, 2e5), 3e10), zone)
+    wall = datetime.fromtimestamp(min(max(unix, EARLIEST), LATEST), zone)
     date = wall.date() - timedelta(days=wall.hour < MORNING_H)
     morning, evening = (datetime.combine(date, time(hour), zone).timestamp() for hour in (MORNING_H, EVENING_H))
     if MORNING_H <= wall.hour < EVENING_H:

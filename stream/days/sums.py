@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from ..causes import GAP, LEAD_OFF, MOVEMENT, MUSCLE, REASONS, RELIABLE, SUPPRESSION, WARMING_UP
 from ..measures.table import trusted_value
-from ..messages import Event, LeadSummary, Period, unix_time
+from ..messages import EARLIEST, LATEST, Event, LeadSummary, Period, unix_time
 from ..readings import ChannelReading, Reading
 from .lost_time import BREAK, NO_SIGNAL, NOT_RUNNING, Absence, absences, causes_between
 from .periods import Bounds, bounds_at
@@ -170,7 +170,7 @@ class FileDays:
         time = unix_time(message.time)
         if isinstance(message, Event):
             self._events.append(message)
-        elif 2e5 < time < 3e10:  # No calendar has a day for any other.
+        elif EARLIEST < time < LATEST:
             self._first = self._first if self._sums else time - self._hop_s
             self._last = time
             self._add(message, time)

@@ -13,13 +13,12 @@ from ..errors import EntrowatchError
 from ..source import Chunk, Marker, Origin, SourceInfo, SourceLost
 from ..source.channels import Picked, pick_channels
 from ..source.hints import Hints
-from ..source.units import Scale, parse_unit
+from ..source.units import Scale, find_scale, microvolts_per, parse_unit
 from ..timing.walltime import WallTime
 from .acquisition import Acquisition
 from .discovery import Choice, StreamRecord, described_channels, list_streams, resolve
 from .library import configure
 from .other_signals import OtherSignals
-from .scaling import ENOUGH_S, Scaling
 from .triggers import Triggers
 
 __all__ = ["Inlet", "StreamRecord", "list_streams"]
@@ -29,6 +28,7 @@ _DESCRIBE_S = 2.0
 _FIRST_LOOK_S = 2.0
 _LONGEST_CHUNK_S = 4.0
 _ORIGINS: dict[str, Origin] = {"replay": "replay", "simulated": "simulated"}
+_ENOUGH_S = 0.5  # The unit can be judged from this much signal.
 
 
 class Inlet:
@@ -138,7 +138,7 @@ class _OpenStream:
         origin = _ORIGINS.get(own.child_value("origin"), "live")
         self._steady = origin != "live"  # A replay or a simulation makes its own clock.
         exact = self._steady and own.child_value("exact") == "true" and fs == stream.fs
-        self._scaling = Scaling(
+        self._scaling = _Scaling(
             title=title,
             fs=fs,
             channels=picked.names,
@@ -209,7 +209,7 @@ class _OpenStream:
     def _look_at_first_samples(self, fs: float) -> None:
         """Settle the clock and the unit on the first samples, which stay in the ring."""
         ring = self.acquisition.ring
-        ring.wait(math.ceil(ENOUGH_S * fs), timeout_s=2 * ENOUGH_S)
+        ring.wait(math.ceil(_ENOUGH_S * fs), timeout_s=2 * _ENOUGH_S)
         samples, stamps = ring.peek(math.ceil(_FIRST_LOOK_S * fs))
         self._learn_the_clock(stamps, fs)
         self._scaling.judge(samples[: self._leads])
@@ -226,6 +226,49 @@ class _OpenStream:
             return replace(marker, stamp=float(stamp))
         # A replay's time is not the present's, so an outside marker goes where the replay has got to.
         return replace(marker, stamp=self._newest) if self._steady else marker
+
+
+class _Scaling:
+    """Converts samples to microvolts. They are assumed to be in microvolts until `judge` has seen some.
+
+    `guesses` outlives a connection, so that a stream that returns keeps its unit. It goes by the channels' names.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        fs: float,
+        channels: tuple[str, ...],
+        stated: list[str],
+        given: str | None,
+        guesses: dict[tuple[str, ...], Scale],
+    ) -> None:
+        self._title = title
+        self._fs = fs
+        self._channels = channels
+        self._stated = stated
+        self._given = given
+        self._guesses = guesses
+        self._unjudged: list[Floats] = []
+        self.is_guessed = not given and not any(map(microvolts_per, stated))
+        self.scale = Scale((1.0,) * len(channels), "µV")
+
+    def judge(self, samples: Floats) -> None:
+        if self.is_guessed and self._channels in self._guesses:
+            self.scale = self._guesses[self._channels]
+            return
+        self.scale = find_scale(samples, self._stated, self._given, self._title, self._fs)
+        if self.is_guessed and self.scale.checked:
+            self._guesses[self._channels] = self.scale
+
+    def in_microvolts(self, samples: Floats) -> Floats:
+        """Convert samples. If the stream began silent or flat, its unit is judged once it has a signal."""
+        if samples.size and not self.scale.checked:
+            self._unjudged.append(samples)
+            if sum(part.shape[1] for part in self._unjudged) >= _ENOUGH_S * self._fs:
+                self.judge(np.hstack(self._unjudged))
+                self._unjudged.clear()
+        return self.scale.apply(samples)
 
 
 def _not_eeg(labels: list[str], types: list[str], units: list[str], picked: Picked) -> dict[int, str]:

@@ -10,15 +10,13 @@ from typing import Any, Self, TypeVar
 import msgspec
 
 from ..errors import EntrowatchError
-from ..messages import Config, Event, decode_reading
+from ..messages import EARLIEST, LATEST, Config, Event, decode_reading
 from ..readings import Reading
 from . import database
 from .listing import FILES_QUERY, RawFile, completed, from_rows, own_paths
 from .old_events import with_code
 
 T = TypeVar("T")
-EARLIEST = 2e5  # No calendar has a day for a time before this,
-LATEST = 3e10  # or after this.
 _MARKS_AHEAD_S = 600  # A mark may be dated a little ahead, and so be taken back before its time.
 
 

@@ -1,6 +1,5 @@
 """The recording folder's SQLite database: its format, and opening it."""
 
-import math
 import sqlite3
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -147,14 +146,3 @@ def _check_format(connection: sqlite3.Connection, folder: Path) -> None:
     found = connection.execute("PRAGMA user_version").fetchone()[0]
     if found > FORMAT:
         raise EntrowatchError(f"{folder} has format {found}, and this entrowatch knows {FORMAT}. Upgrade it.")
-
-
-def forget_summaries(connection: sqlite3.Connection, run: str, by_s: float) -> float:
-    """Drop the summaries that a run's wrong dates have affected. Return the time at which it truly began."""
-    times = "SELECT time FROM readings WHERE run = :run UNION ALL SELECT time FROM events WHERE run = :run"
-    first, last = connection.execute(f"SELECT min(time), max(time) FROM ({times})", {"run": run}).fetchone()
-    if first is None:
-        return math.inf
-    until = last if by_s > 0 else math.inf
-    connection.execute("DELETE FROM summaries WHERE end > ? AND start <= ?", (first + min(by_s, 0), until))
-    return first + by_s

@@ -21,7 +21,6 @@ from ..readings import Reading
 from . import database, upkeep
 from .listing import own_paths
 from .lock import DiskAway, FolderLock
-from .merging import merge
 from .pruning import prune
 from .raw import RawFiles
 
@@ -204,7 +203,7 @@ class Recorder:
         Recorder(other).close()  # Opening it repairs whatever a kill has left.
         if not self.problem:
             with self._transaction():
-                merge(other, self.folder, self._database, only)
+                upkeep.merge(other, self.folder, self._database, only)
                 self.recorded_s = self._total_s()
         return not self.problem
 
@@ -265,7 +264,7 @@ class Recorder:
         """Move finished runs in time."""
         for run in runs:
             with self._transaction():
-                began = database.forget_summaries(self._database, run, by_s)
+                began = upkeep.forget_summaries(self._database, run, by_s)
                 progress = self.recall("summed_up")
                 if progress and progress["redo_from"]:
                     self.remember("summed_up", progress | {"redo_from": min(began - 3600, progress["redo_from"])})

@@ -1,11 +1,13 @@
-"""Work on a whole folder: mending it after damage, and correcting its dates."""
+"""Work on a whole folder: repairing it after damage, correcting its dates, and merging another into it."""
 
 import math
+import shutil
 import sqlite3
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -16,6 +18,8 @@ from .listing import FILES_QUERY, completed, file_name, from_rows, own_paths
 from .lost_marks import LostMarks
 
 _TABLES = ("runs", "files", "state", "events", "readings")
+_MESSAGE_COLUMNS = "run, seq, time, message"
+_FILE_COLUMNS = "run, position, samples, start, end, closed, written"
 
 
 def rebuild(folder: Path) -> tuple[sqlite3.Connection, Path]:
@@ -98,6 +102,17 @@ def _finish(folder: Path, closed: set[str]) -> None:
     sync_folder(folder)
 
 
+def forget_summaries(connection: sqlite3.Connection, run: str, by_s: float) -> float:
+    """Drop the summaries that a run's wrong dates have affected. Return the time at which it truly began."""
+    times = "SELECT time FROM readings WHERE run = :run UNION ALL SELECT time FROM events WHERE run = :run"
+    first, last = connection.execute(f"SELECT min(time), max(time) FROM ({times})", {"run": run}).fetchone()
+    if first is None:
+        return math.inf
+    until = last if by_s > 0 else math.inf
+    connection.execute("DELETE FROM summaries WHERE end > ? AND start <= ?", (first + min(by_s, 0), until))
+    return first + by_s
+
+
 def redate(folder: Path, connection: sqlite3.Connection, run: str, by_s: float) -> None:
     """Move a finished run in time, in the database and in its files' names and headers.
 
@@ -118,3 +133,47 @@ def redate(folder: Path, connection: sqlite3.Connection, run: str, by_s: float) 
         change = "name = :name, start = start + :by, end = end + :by, written = written + :by"
         connection.execute(f"UPDATE files SET {change} WHERE id = :id", {"name": new_name, "by": by_s, "id": number})
         connection.commit()
+
+
+def merge(source: Path, target: Path, connection: sqlite3.Connection, only: Callable[[Event], bool] | None) -> None:
+    """Move all of `source` into `target`, and remove it. With `only`, just copy the events for which that is true.
+
+    After a kill at any point, the merge can be done again.
+    """
+    with closing(database.for_reading(source)) as other:
+        if only:
+            rows = other.execute(f"SELECT {_MESSAGE_COLUMNS} FROM events WHERE {database.NOT_A_MARK} ORDER BY id")
+            _insert(connection, "events", (row for row in rows if only(msgspec.json.decode(row[-1], type=Event))))
+            return
+        connection.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", other.execute("SELECT * FROM runs"))
+        for table in ("readings", "events"):
+            _insert(connection, table, other.execute(f"SELECT {_MESSAGE_COLUMNS} FROM {table} ORDER BY id"))
+        connection.commit()
+        for name, *row in other.execute(f"SELECT name, {_FILE_COLUMNS} FROM files ORDER BY id").fetchall():
+            path = source / Path(name).name
+            if path.exists():
+                shutil.move(path, target / _listed_name(connection, row))
+    sync_folder(target)
+    connection.execute("PRAGMA wal_checkpoint(FULL)")  # Before the other copy goes.
+    for name in (database.NAME, f"{database.NAME}-wal", f"{database.NAME}-shm", ".lock"):
+        (source / name).unlink(missing_ok=True)
+    with suppress(OSError):  # Whatever else was put there stays.
+        source.rmdir()
+
+
+def _insert(connection: sqlite3.Connection, table: str, rows: Iterable[Any]) -> None:
+    connection.executemany(f"INSERT OR IGNORE INTO {table} VALUES (NULL, ?, ?, ?, ?)", rows)
+
+
+def _listed_name(connection: sqlite3.Connection, row: list[float]) -> str:
+    """List a file under its new number, unless that was done before, and return its name."""
+    run, position, _, start, *_ = row
+    known = connection.execute("SELECT name FROM files WHERE run = ? AND position = ?", (run, position)).fetchone()
+    if known:
+        return known[0]
+    query = f"INSERT INTO files (name, {_FILE_COLUMNS}) VALUES ('', ?, ?, ?, ?, ?, ?, ?)"
+    number = connection.execute(query, row).lastrowid or 0
+    name = file_name(number, start)
+    connection.execute("UPDATE files SET name = ? WHERE id = ?", (name, number))
+    connection.commit()
+    return name
