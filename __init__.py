@@ -30,7 +30,7 @@ __all__ = [
     "study",
     "subscribe",
 ]
-_HOMES = {
+_MODULES = {
     **dict.fromkeys(("Analyzer", "EntrowatchError", "Hints", "Settings"), ".stream"),
     **dict.fromkeys(("live", "subscribe"), ".monitor.feeds"),
     "analyze": ".monitor.offline.from_python",
@@ -43,8 +43,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module(".stream.version", __name__).VERSION
-    if name in _HOMES:
-        found = getattr(import_module(_HOMES[name], __name__), name)
+    if name in _MODULES:
+        found = getattr(import_module(_MODULES[name], __name__), name)
         if name in ("analyze", "Analyzer", "live"):
             import_module(".monitor.offline.compiling", __name__).announce_compiling()
         return found

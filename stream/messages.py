@@ -289,7 +289,7 @@ class Finding(Struct, frozen=True):
     percent: float
     low: float
     high: float
-    """With `low`, the ends of the 95% interval."""
+    """The upper end of the 95% interval, which starts at `low`."""
 
 
 class Course(Struct, frozen=True):

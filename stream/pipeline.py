@@ -82,8 +82,8 @@ class Note:
 Output = Reading | Samples | Gap | Note
 
 
-class _Episodes:
-    """Makes one note for each spell of large rhythmic activity, once the leads that it reaches are known."""
+class _RhythmicNotes:
+    """Makes one note for each episode of large rhythmic activity, once the leads that it reaches are known."""
 
     def __init__(self) -> None:
         self._leads: set[str] = set()
@@ -155,7 +155,7 @@ class Pipeline:
         except EntrowatchError as error:
             raise EntrowatchError(error.for_command) from None
         self._timeline = Timeline(self.info.fs, self.info.exact, self.info.counter)
-        self._episodes = _Episodes()
+        self._rhythmic = _RhythmicNotes()
         self.wrong_rate_hz: float | None = None
         """The rate at which samples come, while that is not the stated one. They are masked meanwhile."""
         self._lost = 0  # The samples lost since the last note.
@@ -192,7 +192,7 @@ class Pipeline:
 
     def finish(self) -> list[Output]:
         """Flush the timeline, and the readings that the delay holds back. Call this at the end."""
-        return self.release() + self._analyse(self.analyzer.finish) + self._episodes.close()
+        return self.release() + self._analyse(self.analyzer.finish) + self._rhythmic.close()
 
     def samples_to_next_step(self) -> int:
         """Return how many samples to wait for: an equal part of those to the next reading, so that a trace moves."""
@@ -274,7 +274,7 @@ class Pipeline:
         for reading in readings:
             time = self.time_at(reading.seconds)
             outputs.append(replace(reading, run=self.run, time=None if time is None else iso_time(time)))
-            outputs += self._episodes.add(reading)
+            outputs += self._rhythmic.add(reading)
         return outputs
 
 

@@ -13,7 +13,7 @@ from ..messages import Alarm, Event, unix_time
 
 Sort = Literal["mark", "finding", "technical", "other"]
 _MOST_NAMED = 3
-_OF_A_LIMIT = re.compile(r"(?!disk-)\w+-(low|high|change)")
+_LIMIT_CAUSE = re.compile(r"(?!disk-)\w+-(low|high|change)")
 
 
 def merged(alarms: Iterable[Alarm]) -> list[Alarm]:
@@ -27,7 +27,7 @@ def merged(alarms: Iterable[Alarm]) -> list[Alarm]:
     for alarm in alarms:
         can_merge = alarm.channel and any(known is not None for known in (alarm.cause, alarm.limit, alarm.change))
         groups.setdefault((episode_of(alarm), alarm.cause) if can_merge else alarm.id, []).append(alarm)
-    return [group[0] if len(group) == 1 else _as_one(group) for group in groups.values()]
+    return [group[0] if len(group) == 1 else _merge_group(group) for group in groups.values()]
 
 
 def cause_of(alarm_id: str) -> str:
@@ -48,7 +48,7 @@ def percent(change: float) -> str:
 def worded(alarm: Alarm, leads: list[str] | None = None) -> Alarm:
     """Give a lead's alarm its text, made from its other fields."""
     leads = leads or [alarm.channel or ""]
-    trouble, advice = _trouble(alarm)
+    trouble, advice = _problem_and_advice(alarm)
     if len(leads) <= _MOST_NAMED:
         text = f"{', '.join(leads)}: {trouble}"
     else:
@@ -56,7 +56,7 @@ def worded(alarm: Alarm, leads: list[str] | None = None) -> Alarm:
     return replace(alarm, text=f"{text}. {advice}" if advice else text)
 
 
-def _trouble(alarm: Alarm) -> tuple[str, str]:
+def _problem_and_advice(alarm: Alarm) -> tuple[str, str]:
     """Return what is wrong, and what to do. Where the cause may lie in the brain, staff must look at the person."""
     name = cause_of(alarm.id)
     if name == "suppression":
@@ -74,7 +74,7 @@ def _trouble(alarm: Alarm) -> tuple[str, str]:
     return f"{label} {'below' if kind == 'low' else 'above'} {alarm.limit:g}", ""
 
 
-def _as_one(group: list[Alarm]) -> Alarm:
+def _merge_group(group: list[Alarm]) -> Alarm:
     """Merge one cause's alarms. While it is active on some leads, those on which it has passed are not counted."""
     members = [alarm for alarm in group if alarm.active] or group
     changes = [alarm.change for alarm in members if alarm.change is not None]
@@ -118,7 +118,7 @@ def sort_of(event: Event) -> Sort:
     """Tell whether an event is a user's mark, a finding about the person, a technical alarm, or something else."""
     if event.kind == "alarm":
         cause = _cause_in(event)
-        return "finding" if cause == "suppression" or _OF_A_LIMIT.fullmatch(cause) else "technical"
+        return "finding" if cause == "suppression" or _LIMIT_CAUSE.fullmatch(cause) else "technical"
     return "mark" if event.kind == "mark" else "finding" if event.kind == "signal" else "other"
 
 

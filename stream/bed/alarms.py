@@ -26,7 +26,7 @@ from .alarm_lines import cause_of, episode_of, worded
 from .episodes import Episodes
 from .limits import Limits
 
-_TOLD_ELSEWHERE = {SUPPRESSION, *(REASONS[cause] for cause in (WARMING_UP, GAP, NO_REFERENCE, NO_EEG))}
+_REPORTED_ELSEWHERE = {SUPPRESSION, *(REASONS[cause] for cause in (WARMING_UP, GAP, NO_REFERENCE, NO_EEG))}
 _NEVER_SOUND = {REASONS[cause] for cause in (MUSCLE, MOVEMENT, MASKED)}  # A wrong rate masks, and has its own alarm.
 _LEAD_OFF_S = 5.0
 _NO_EEG_S = 7.0  # Strong muscle on faint EEG can pass for it for some seconds.
@@ -53,7 +53,7 @@ class _Range(NamedTuple):
     def alarm_id(self) -> str:
         return f"{self.measure}-{self.kind}:{self.lead}"
 
-    def holds_well(self, value: float) -> bool:
+    def clears_alarm(self, value: float) -> bool:
         """Tell whether a value lies far enough inside to end the alarm. The measure's own bounds always do."""
         row = declared(self.measure)
         edge = self.low if self.kind == "low" else self.high
@@ -94,9 +94,9 @@ class AlarmBoard:
     def technical(self, key: str, text: str, time: str) -> None:
         """Raise an alarm about the equipment. An empty text means that its cause is gone."""
         if text:
-            self.episodes.holds(Alarm(key, "technical", text, time))
+            self.episodes.activate(Alarm(key, "technical", text, time))
         else:
-            self.episodes.passes(key)
+            self.episodes.deactivate(key)
 
     def restart(self) -> None:
         """Forget the channels' state, for a new run. A trend alarm stays until it is acknowledged."""
@@ -105,7 +105,7 @@ class AlarmBoard:
         self.episodes.forget(lambda alarm: alarm.kind == "technical" and alarm.channel is not None)
         for alarm in list(self.episodes.alarms.values()):
             if alarm.channel:
-                self.episodes.passes(alarm.id)
+                self.episodes.deactivate(alarm.id)
 
     def begin_break(self) -> None:
         """End every alarm that the signal raises, except suppression."""
@@ -114,7 +114,7 @@ class AlarmBoard:
         )
         for key in {*self._timers, *self.episodes.alarms}:
             if ":" in key and not key.startswith("suppression"):
-                self._come_back(key)
+                self._reset(key)
 
     def suspend(self) -> None:
         """Mark the trend alarms as suspended, since there is no signal to judge them by."""
@@ -145,17 +145,17 @@ class AlarmBoard:
             self._off ^= {name}
             self._timers[key] = 0.0
         if name not in self._off:
-            self.episodes.passes(key)
+            self.episodes.deactivate(key)
         elif looks_off and not on_break:
-            self.episodes.holds(worded(Alarm(key, "technical", "", time, name, cause=lead.fault)))
+            self.episodes.activate(worded(Alarm(key, "technical", "", time, name, cause=lead.fault)))
 
     def _judge_suppression(self, name: str, lead: ChannelReading, time: str) -> None:
         key = f"suppression:{name}"
         suppressed = lead.reason == SUPPRESSION and name not in self._off and lead.fault not in LEAD_OFF
         if self._lasted(key, suppressed, _SUPPRESSED_S):
-            self.episodes.holds(worded(Alarm(key, "trend", "", time, name, cause=SUPPRESSION)))
+            self.episodes.activate(worded(Alarm(key, "trend", "", time, name, cause=SUPPRESSION)))
         elif lead.quality >= RELIABLE:
-            self.episodes.passes(key)
+            self.episodes.deactivate(key)
         else:
             self._set_suspended(key, not suppressed)
 
@@ -164,25 +164,25 @@ class AlarmBoard:
         poor = {
             name: lead.reason
             for name, lead in leads.items()
-            if lead.quality < RELIABLE and lead.reason not in _TOLD_ELSEWHERE and not self._is_told_as_off(name)
+            if lead.quality < RELIABLE and lead.reason not in _REPORTED_ELSEWHERE and not self._is_reported_off(name)
         }
         none_usable = all(lead.quality < RELIABLE for lead in leads.values())
         mendable = 2 * sum(reason not in _NEVER_SOUND for reason in poor.values()) > len(poor)
         sounds = self._lasted("none usable", none_usable and mendable, self._delay_s(_NONE_USABLE_S))
         for name, lead in leads.items():
             key = f"poor-quality:{name}"
-            standing = self.episodes.alarms.get(key)
+            existing = self.episodes.alarms.get(key)
             if self._lasted(key, name in poor, self._delay_s(_POOR_S)):
                 alarm = Alarm(key, "technical", "", time, name, cause=lead.reason)
-                self.episodes.holds(worded(replace(alarm, sounds=sounds and lead.reason not in _NEVER_SOUND)))
-            elif standing and (name in self._off or lead.reason == SUPPRESSION):
+                self.episodes.activate(worded(replace(alarm, sounds=sounds and lead.reason not in _NEVER_SOUND)))
+            elif existing and (name in self._off or lead.reason == SUPPRESSION):
                 self.episodes.end(key)
             elif lead.quality >= _GOOD_AGAIN:
-                self.episodes.passes(key)
-            elif standing and standing.sounds and not sounds:
-                self.episodes.alarms[key] = worded(replace(standing, sounds=False))
+                self.episodes.deactivate(key)
+            elif existing and existing.sounds and not sounds:
+                self.episodes.alarms[key] = worded(replace(existing, sounds=False))
 
-    def _is_told_as_off(self, name: str) -> bool:
+    def _is_reported_off(self, name: str) -> bool:
         return name in self._off or f"lead-off:{name}" in self.episodes.alarms
 
     def _judge_limits(self, name: str, lead: ChannelReading, measure: str, baseline: Baseline, time: str) -> None:
@@ -196,8 +196,8 @@ class AlarmBoard:
             # Between well inside and outside, everything stays as it is.
             if value < allowed.low or value > allowed.high:
                 self._note_outside(allowed.alarm(value, time), value < allowed.low, step_s)
-            elif allowed.holds_well(value):
-                self._come_back(allowed.alarm_id)
+            elif allowed.clears_alarm(value):
+                self._reset(allowed.alarm_id)
 
     def _ranges(self, name: str, measure: str, baseline: Baseline) -> Iterator[_Range]:
         low, high, change = self._limits.of(measure)
@@ -213,19 +213,19 @@ class AlarmBoard:
     def _note_outside(self, alarm: Alarm, fell: bool, step_s: float) -> None:
         key = alarm.id
         if self._fell.get(key, fell) != fell:  # The value jumped to the other side, as after a new baseline.
-            self._come_back(key)
+            self._reset(key)
         self._fell[key] = fell
         self._timers[key] = self._timers.get(key, 0.0) + step_s
-        standing = self.episodes.alarms.get(key)
-        if standing and episode_of(standing) == episode_of(alarm):
-            if not standing.active:
-                self.episodes.holds(alarm)
+        existing = self.episodes.alarms.get(key)
+        if existing and episode_of(existing) == episode_of(alarm):
+            if not existing.active:
+                self.episodes.activate(alarm)
         elif self._timers[key] >= self._limits.alarm_after_s:
-            self.episodes.holds(alarm)
+            self.episodes.activate(alarm)
 
-    def _come_back(self, key: str) -> None:
+    def _reset(self, key: str) -> None:
         self._timers[key] = 0.0
-        self.episodes.passes(key)
+        self.episodes.deactivate(key)
 
     def _set_suspended(self, key: str, suspended: bool) -> None:
         alarm = self.episodes.alarms.get(key)

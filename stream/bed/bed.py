@@ -29,7 +29,7 @@ from .inputs import Happened, Input, Tick
 from .limits import Limits
 from .machines import Machine
 from .outbox import Outbox
-from .person import PersonWatcher, hashed
+from .person import PersonWatcher, source_hash
 from .run import Run
 from .setup import Setup
 from .state import Person, Record, new_id
@@ -65,7 +65,7 @@ class Bed:
         setup: Setup | None = None,
     ) -> None:
         self._setup = setup or Setup()
-        self._kept = record.started_with(self._setup)  # `_record` adds the current person, recording and answers.
+        self._base_record = record.started_with(self._setup)  # `_record` fills in what changes more often.
         limits.check_measures(computed(settings.stored()))
         self._settings = settings
         self._flags = limits
@@ -76,19 +76,19 @@ class Bed:
         self._clock = ClockSteps(now)
         self._rate = RateLimit()
         self._link = Machine("link")
-        self._running = Machine("run")
+        self._run_state = Machine("run")
         self._recording = Machine("recording", "on" if record.recording else "off")
         self._run: Run | None = None
-        self._opening: list[Happened] = []  # Events that wait for the run's next sample.
+        self._opening_events: list[Happened] = []  # Events that wait for the run's next sample.
         self._detail = ""
-        self._unfit = ""  # Why the source can't be used.
+        self._source_problem = ""  # Why the source can't be used.
         self._answering = False
         self._has_folder = False
         self._signal_tells_time = False
         self._last_samples = now
         self._ticked_s = now.steady_s
         self._reviewed_s = -math.inf
-        self._take_up(self._kept.person)
+        self._watch_person(self._base_record.person)
 
     @property
     def state(self) -> State:
@@ -107,17 +107,17 @@ class Bed:
         """Take one input, and return what is to be done."""
         self._now = now
         step = self._clock.check(now)
-        if step and self.follows_the_clock and self._running.state != "closed" and self.state != "offline":
-            self._follow(step)
+        if step and self.follows_the_clock and self._run_state.state != "closed" and self.state != "offline":
+            self._handle_clock_step(step)
         match given:
             case Tick():
                 self._tick(given)
             case Chunk():
-                self._take(given)
+                self._push_chunk(given)
             case inputs.Connected():
                 self._connect(given.info, given.recorded_until)
             case inputs.Searching():
-                self._unfit = given.detail if given.unfit else self._unfit
+                self._source_problem = given.detail if given.unfit else self._source_problem
                 self._lose_signal("loss", given.detail)
             case inputs.Starting():
                 self._detail = given.detail
@@ -128,35 +128,35 @@ class Bed:
             case Happened():
                 self._out.log(given)
             case messages.Course():
-                self._out.log(*self._watcher.hear_course(given))
+                self._out.log(*self._watcher.announce_change(given))
             case inputs.Recalled():
-                self._take_up(given.person)
+                self._watch_person(given.person)
             case inputs.Finish():
                 self._end_run()
             case inputs.SignOff():
                 self._sign_off(given)
             case AskHistory() | AskEeg():
-                self._ask(given)
+                self._forward_request(given)
             case _:
-                self._obey(given)
+                self._dispatch(given)
         self._commit()
         return self._out.take_effects()
 
     # The person.
 
-    def _take_up(self, person: Person) -> None:
+    def _watch_person(self, person: Person) -> None:
         """Start to watch a person. If the bed was stopped while idle, log for how long."""
         self._watcher = PersonWatcher(person, self._settings, self._flags, self._run and self._run.config)
         if person.idle_at is not None and self.follows_the_clock:
             # This time came from an earlier clock. With a run id of its own, the event is never redated.
             self._out.messages.append(make_event("recorder-stopped", {}, person.idle_at, 0.0, new_id(), 0))
             self._out.log(Happened("recorder-started", {}))
-            self._watcher.decide(idle_at=None)
-        if self._run and self._running.state == "open":
+            self._watcher.update(idle_at=None)
+        if self._run and self._run_state.state == "open":
             self._connect(self._run.info, None)
 
-    def _meet(self, info: SourceInfo) -> None:
-        move = self._watcher.meet(info, self._time())
+    def _note_source(self, info: SourceInfo) -> None:
+        move = self._watcher.note_source(info, self._time())
         if move:
             self._switch_folder(move)
 
@@ -186,20 +186,22 @@ class Bed:
             episodes = self._watcher.board.episodes
             episodes.forget(lambda _: True)  # The next tick raises the equipment's alarms again.
             self._out.log(*episodes.news(), Happened("person-ended", {}))
-            source = self._run and hashed(self._run.info)
+            source = self._run and source_hash(self._run.info)
             since = self._watcher.person.doubted_since or self._time()
-            self._kept = replace(self._kept, previous=self._watcher.person, previous_until=self._now.unix_s + _UNDO_S)
-            self._take_up(Person(since=since, sources=(source,) if source else (), at_home=self._setup.home))
-            self._opening = []
+            self._base_record = replace(
+                self._base_record, previous=self._watcher.person, previous_until=self._now.unix_s + _UNDO_S
+            )
+            self._watch_person(Person(since=since, sources=(source,) if source else (), at_home=self._setup.home))
+            self._opening_events = []
             self._clock.runs = []
             self._last_samples = self._now
             self._switch_folder("new person", self._answer(command, Happened("person-started", {})))
 
-        self._between_runs(change)
+        self._restart_run(change)
 
     def _resume_person(self, command: Command) -> None:
         """Undo New person. The sources and milestones that were added since go to the person before."""
-        previous = self._kept.previous
+        previous = self._base_record.previous
         if not previous:
             raise EntrowatchError("there is no New person of the last day to take back")
         if self._watcher.in_doubt:
@@ -209,11 +211,11 @@ class Bed:
             episodes = self._watcher.board.episodes
             episodes.forget(lambda _: True)
             self._out.log(*episodes.news())
-            self._kept = replace(self._kept, previous=None)
-            self._take_up(previous.joined_by(self._watcher.person))
+            self._base_record = replace(self._base_record, previous=None)
+            self._watch_person(previous.joined_by(self._watcher.person))
             self._switch_folder("person before", self._answer(command, Happened("person-resumed", {})))
 
-        self._between_runs(change)
+        self._restart_run(change)
 
     # The source, and its runs.
 
@@ -222,25 +224,25 @@ class Bed:
         last = self._run
         goes_on = last is not None and last.can_go_on_with(info)
         run = None if goes_on else self._new_run(info)  # Before any change, as it may raise.
-        self._unfit = ""
-        if last and goes_on and not self._watcher.is_moved_by(info):
-            self._meet(info)
+        self._source_problem = ""
+        if last and goes_on and not self._watcher.changes_doubt(info):
+            self._note_source(info)
             last.use_source(info)
             return
-        self._next_run(info, lambda: self._meet(info), run)
+        self._next_run(info, lambda: self._note_source(info), run)
         if last:
-            self._opening.append(Happened("source-replaced" if goes_on else "source-changed", {}))
+            self._opening_events.append(Happened("source-replaced" if goes_on else "source-changed", {}))
         elif recorded_until is not None:
             self._clock.known_until = recorded_until
-            self._opening.append(Happened("recording-restarted", {"since": recorded_until}))
+            self._opening_events.append(Happened("recording-restarted", {"since": recorded_until}))
         if run:
-            self._opening += self._watcher.use_baseline_for(run.config)
+            self._opening_events += self._watcher.use_baseline_for(run.config)
 
     def _new_run(self, info: SourceInfo) -> Run:
         name = new_id() if self._run else self._out.run
         return Run(name, info, self._settings, self._now.unix_s, self._can_analyse)
 
-    def _between_runs(self, work: Callable[[], None]) -> None:
+    def _restart_run(self, work: Callable[[], None]) -> None:
         """End the run, do the work, and begin a new run on the same source."""
         if self._run:
             self._next_run(self._run.info, work)
@@ -251,10 +253,10 @@ class Bed:
         run = run or self._new_run(info)
         self._end_run()
         self._watcher.board.restart()
-        self._out.log(*self._watcher.check.upset("the signal changed"), *self._watcher.board.episodes.news())
+        self._out.log(*self._watcher.check.interrupt("the signal changed"), *self._watcher.board.episodes.news())
         between()
         self._run = run
-        self._running.fire("begin")
+        self._run_state.fire("begin")
         self._out.begin_run(run.config.run)
         self._clock.runs.append(run.config.run)
         self._begin_recording()
@@ -267,11 +269,11 @@ class Bed:
 
     def _end_run(self) -> None:
         """Flush the readings that the delay still holds back, and complete the files."""
-        if self._run and self._running.fire("end"):
+        if self._run and self._run_state.fire("end"):
             self._route(self._run, self._run.pipeline.finish(), last=True)
             self._out.add(effects.EndRun())
 
-    def _take(self, chunk: Chunk) -> None:
+    def _push_chunk(self, chunk: Chunk) -> None:
         assert self._run
         start_s = self._run.seconds
         outputs = self._run.push(chunk)
@@ -283,8 +285,8 @@ class Bed:
             self._link.fire("samples")
             self._detail = ""
             self._last_samples = self._now
-            self._out.log(*self._opening, seconds=start_s)
-            self._opening = []
+            self._out.log(*self._opening_events, seconds=start_s)
+            self._opening_events = []
         self._route(self._run, outputs)
 
     def _route(self, run: Run, outputs: list[Output], last: bool = False) -> None:
@@ -320,16 +322,16 @@ class Bed:
 
     # The passing of time.
 
-    def _follow(self, step: Step) -> None:
+    def _handle_clock_step(self, step: Step) -> None:
         """Begin a new run after a step of the clock, and correct the times so far if they were plainly wrong."""
 
         def redate() -> None:
             if step.wrong_runs is not None:
                 self._commit()
                 self._out.add(effects.Redate(step.wrong_runs or (self._out.run,), step.by_s))
-                self._watcher.decide(since=step.corrected(self._watcher.person.since))
+                self._watcher.update(since=step.corrected(self._watcher.person.since))
 
-        self._between_runs(redate)
+        self._restart_run(redate)
         self._signal_tells_time = False
         self._last_samples = self._now
         redated = step.wrong_runs is not None
@@ -362,20 +364,20 @@ class Bed:
         now = self._now.unix_s
         flowing = self._link.state == "flowing"
         watcher.check.age_result(seconds)
-        if self._kept.previous and now > self._kept.previous_until:
-            self._kept = replace(self._kept, previous=None)
+        if self._base_record.previous and now > self._base_record.previous_until:
+            self._base_record = replace(self._base_record, previous=None)
         if not flowing:
             watcher.board.episodes.advance(seconds)
             self._out.log(*watcher.check.wait(seconds))
         if self._recording.state != "on":
-            self._out.log(*watcher.check.upset("it was not being recorded"))
+            self._out.log(*watcher.check.interrupt("it was not being recorded"))
         if person.break_until is not None and now >= person.break_until:
             self._out.log(watcher.end_break(), time=person.break_until if self.follows_the_clock else None)
         is_storing = flowing and self._recording.state == "on" and not watcher.in_doubt
         if not self.follows_the_clock or (is_storing and "no-signal" not in watcher.board.episodes.alarms):
-            watcher.decide(idle_at=None)
+            watcher.update(idle_at=None)
         elif person.idle_at is None or not 0 <= now - person.idle_at < _IDLE_EVERY_S:
-            watcher.decide(idle_at=now)
+            watcher.update(idle_at=now)
 
     def _judge_equipment(self, tick: Tick) -> None:
         watcher = self._watcher
@@ -389,7 +391,7 @@ class Bed:
             "rival": tick.has_rival,
         }
         texts = {key: _ALARMS[key].format(problem=tick.problem) if holds else "" for key, holds in in_force.items()}
-        texts |= {"source": self._unfit} | (self._run.alarms() if self._run else {})
+        texts |= {"source": self._source_problem} | (self._run.alarms() if self._run else {})
         for key, text in texts.items():
             watcher.board.technical(key, text, iso_time(self._time()) if text else "")
         for happened in watcher.board.episodes.news():
@@ -404,7 +406,7 @@ class Bed:
         self._link.fire("sign-off")
         self._detail = given.detail
         self._answering = given.answering
-        self._watcher.decide(idle_at=self._now.unix_s if self._watcher.in_doubt else None)
+        self._watcher.update(idle_at=self._now.unix_s if self._watcher.in_doubt else None)
 
     def _status(self, tick: Tick) -> Status:
         person = self._watcher.person
@@ -427,7 +429,7 @@ class Bed:
             muted=person.muted,
             subject=None if self._watcher.in_doubt else person.subject,
             suppressed_s=round(self._watcher.suppressed_s),
-            can_resume=self._kept.previous is not None,
+            can_resume=self._base_record.previous is not None,
             home=self._setup.home,
             marks=self._setup.marks,
             contact=self._run.fitting.contact(self._now.steady_s) if self._run and self.state == "running" else (),
@@ -435,14 +437,14 @@ class Bed:
 
     # Commands.
 
-    def _ask(self, request: AskHistory | AskEeg) -> None:
+    def _forward_request(self, request: AskHistory | AskEeg) -> None:
         if isinstance(request, AskEeg):
             if self._now.steady_s - self._reviewed_s > _REVIEW_S:
                 self._out.log(Happened("eeg-reviewed", {}))
             self._reviewed_s = self._now.steady_s
-        self._out.add(effects.Answer(request))
+        self._out.add(effects.AnswerRequest(request))
 
-    def _obey(self, given: Command | inputs.FolderChecked | inputs.MarkFound) -> None:
+    def _dispatch(self, given: Command | inputs.FolderChecked | inputs.MarkFound) -> None:
         """Carry out a command once, and answer it."""
         resumed = isinstance(given, inputs.FolderChecked | inputs.MarkFound)
         command = given.command if resumed else given
@@ -559,11 +561,11 @@ class Bed:
 
     def _record(self) -> Record:
         recording = self._recording.state != "off"
-        return replace(self._kept, person=self._watcher.person, recording=recording, answers=self._out.answers)
+        return replace(self._base_record, person=self._watcher.person, recording=recording, answers=self._out.answers)
 
     def _commit(self) -> None:
         self._out.log(*self._watcher.board.episodes.news())
         events = (message for message in self._out.messages if isinstance(message, Event))
         if self._watcher.person.idle_at is not None and any(map(bears_on_lost_time, events)):
-            self._watcher.decide(idle_at=self._now.unix_s)  # A kill must not be dated before these events.
+            self._watcher.update(idle_at=self._now.unix_s)  # A kill must not be dated before these events.
         self._out.commit(self._record())

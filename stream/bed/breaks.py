@@ -14,7 +14,7 @@ LONGEST_BREAK_S = 7 * 86400
 _BACK_S = 300.0  # Good signal for this long, after none, ends a break.
 _GOOD = 70  # The quality that counts as good contact.
 _CONTACT_S = 5.0
-_PATIENCE_S = 300.0
+_CONTACT_TIMEOUT_S = 300.0
 _LEAST_USABLE = 0.6
 _RESULT_S = 60.0
 _WAITING = "Put the headset on and sit comfortably. The check begins when the contact is good"
@@ -74,9 +74,9 @@ class GuidedCheck:
             self._good_s = 0.0
         return moved
 
-    def upset(self, reason: str) -> list[Happened]:
+    def interrupt(self, reason: str) -> list[Happened]:
         """Fail a check during its rest. At any other stage, do nothing."""
-        return self._fail("upset", reason)
+        return self._fail("interrupt", reason)
 
     def add(self, reading: Reading) -> list[Happened]:
         if self.machine.state == "waiting":
@@ -97,7 +97,7 @@ class GuidedCheck:
         if self.machine.state != "waiting":
             return []
         self._elapsed_s += seconds
-        return self._fail("give up", reason) if self._elapsed_s > _PATIENCE_S else []
+        return self._fail("give up", reason) if self._elapsed_s > _CONTACT_TIMEOUT_S else []
 
     def age_result(self, seconds: float) -> None:
         """Let time pass for a result, which is shown for a minute."""

@@ -69,7 +69,7 @@ class Redate:
 
 
 @dataclass(frozen=True)
-class Answer:
+class AnswerRequest:
     """Answer a request for the past, on the worker's thread."""
 
     request: AskHistory | AskEeg
@@ -90,4 +90,6 @@ class FindMark:
     key: str
 
 
-Effect = Save | UseFolder | BeginRun | EndRun | CloseFile | Store | Publish | Redate | Answer | CheckFolder | FindMark
+Effect = (
+    Save | UseFolder | BeginRun | EndRun | CloseFile | Store | Publish | Redate | AnswerRequest | CheckFolder | FindMark
+)

@@ -69,31 +69,31 @@ class Episodes:
                     self.alarms[alarm.id] = replace(alarm, active=False)
                     self._changed_s[alarm.id] = -_MEMORY_S
 
-    def holds(self, alarm: Alarm) -> None:
+    def activate(self, alarm: Alarm) -> None:
         """Note that an alarm's cause is present, and raise the alarm or bring it up to date."""
-        standing = self.alarms.get(alarm.id)
-        if standing and episode_of(standing) != episode_of(alarm):
+        existing = self.alarms.get(alarm.id)
+        if existing and episode_of(existing) != episode_of(alarm):
             self.end(alarm.id)
-            standing = None
+            existing = None
         episode = self._episodes.setdefault(episode_of(alarm), _Episode(self._now_s))
         is_news = not self._members(episode_of(alarm))
         if self._has_spread(alarm, episode):
             is_news = True
             episode.acknowledged = False
-            standing = standing and replace(standing, acknowledged=False)
+            existing = existing and replace(existing, acknowledged=False)
         if alarm.sounds and not episode.has_sounded:  # A notice has become an alarm.
             is_news = True
             episode.has_sounded = True
             episode.acknowledged = False
-        if not (standing and standing.active):
+        if not (existing and existing.active):
             self._changed_s[alarm.id] = self._now_s
         episode.flickers |= episode.ended_s is not None
         episode.ended_s = None
-        acknowledged = episode.acknowledged or bool(standing and standing.acknowledged and standing.sounds)
-        alarm = replace(alarm, since=standing.since if standing else alarm.since, acknowledged=acknowledged)
+        acknowledged = episode.acknowledged or bool(existing and existing.acknowledged and existing.sounds)
+        alarm = replace(alarm, since=existing.since if existing else alarm.since, acknowledged=acknowledged)
         self.alarms[alarm.id] = alarm
         code = "alarm-raised" if alarm.sounds else "notice-raised"
-        if is_news or (not standing and any(c == code and episode_of(a) == episode_of(alarm) for c, a in self._news)):
+        if is_news or (not existing and any(c == code and episode_of(a) == episode_of(alarm) for c, a in self._news)):
             self._news.append((code, alarm))
 
     def _has_spread(self, alarm: Alarm, episode: _Episode) -> bool:
@@ -107,7 +107,7 @@ class Episodes:
             episode.leads.add(alarm.channel)
         return lasting and not is_young
 
-    def passes(self, key: str) -> None:
+    def deactivate(self, key: str) -> None:
         """Note that an alarm's cause is gone."""
         alarm = self.alarms.get(key)
         if alarm and alarm.active:

@@ -52,7 +52,7 @@ class Fitting:
 def judge(samples: Floats, fs: float) -> list[str]:
     """Return the contact state of each row of samples. NaN stands for a lost sample."""
     known = np.abs(samples) < 1e15
-    x = _bridged(samples, known)
+    x = _interpolated(samples, known)
     on_extremes = ((x == x.max(axis=1, keepdims=True)) | (x == x.min(axis=1, keepdims=True))) & known
     slow, fast, at_50, at_60 = _rms_in(x, fs, (1, 8), (20, 45), (48, 52), (58, 62))
     tests = {
@@ -68,11 +68,11 @@ def judge(samples: Floats, fs: float) -> list[str]:
 
 def mains_uv(samples: Floats, fs: float) -> dict[int, Floats]:
     """Return each row's rms around 50 Hz and around 60 Hz, less that of the 4 Hz between them."""
-    at_50, between, at_60 = _rms_in(_bridged(samples, np.abs(samples) < 1e15), fs, (48, 52), (53, 57), (58, 62))
+    at_50, between, at_60 = _rms_in(_interpolated(samples, np.abs(samples) < 1e15), fs, (48, 52), (53, 57), (58, 62))
     return {hz: np.sqrt(np.maximum(rms**2 - between**2, 0)) for hz, rms in ((50, at_50), (60, at_60))}
 
 
-def _bridged(samples: Floats, known: np.ndarray) -> Floats:
+def _interpolated(samples: Floats, known: np.ndarray) -> Floats:
     if known.all():
         return samples
     at = np.arange(samples.shape[1])

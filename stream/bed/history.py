@@ -81,7 +81,7 @@ class TrendStore:
                 for marks in (True, False):
                     events += archive.events(start, events_end, _MOST_EVENTS + 1, marks)
         undone = {event.undoes for event in unstored}
-        events, more_until = _fitting([event for event in events if event.key not in undone])
+        events, more_until = _events_that_fit([event for event in events if event.key not in undone])
         points = _thinned(points, grid_s)[-most:]
         return History(
             id=request.id,
@@ -101,7 +101,7 @@ class TrendStore:
         return max(times, default=0.0)
 
 
-def _fitting(events: list[Event]) -> tuple[list[Event], float | None]:
+def _events_that_fit(events: list[Event]) -> tuple[list[Event], float | None]:
     """Return the newest events that fit in an answer, marks first, and the time of the newest that does not."""
     by_key = {event.key: event for event in events}
     ranked = sorted(by_key.values(), key=lambda event: (event.kind == "mark", event.time, event.seq), reverse=True)

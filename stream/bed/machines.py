@@ -36,12 +36,18 @@ TRANSITIONS: dict[str, dict[str, dict[str, str]]] = {
     "check": {
         "none": {"request": "waiting"},
         "waiting": {"request": "waiting", "contact": "resting", "give up": "failed", "cancel": "none"},
-        "resting": {"request": "waiting", "finish": "done", "give up": "failed", "upset": "failed", "cancel": "none"},
+        "resting": {
+            "request": "waiting",
+            "finish": "done",
+            "give up": "failed",
+            "interrupt": "failed",
+            "cancel": "none",
+        },
         "done": {"request": "waiting", "expire": "none"},
         "failed": {"request": "waiting", "expire": "none"},
     },
 }
-"""For each machine and state, the state that each trigger leads to. A machine starts in its first state."""
+"""The state that each trigger leads to, by machine and state. A machine starts in its first state."""
 
 
 class Machine:

@@ -81,9 +81,9 @@ class LiveDays:
         self._job: futures.Future[Days | Literal["paused"] | None] | None = None
         self._plan = Plan()
         self._days = Days(())
-        self.outdate()
+        self.invalidate()
 
-    def outdate(self) -> None:
+    def invalidate(self) -> None:
         """Make the next `refresh` sum up the days again."""
         self._asked_s = -math.inf
         self._unsummed = 0
@@ -98,16 +98,16 @@ class LiveDays:
         if plan != self._plan:  # A job under way uses the old plan.
             self._plan = plan
             self._job = None
-            self.outdate()
+            self.invalidate()
         if wait:
             self._collect(recorder, _LAST_SUMMARY_S)
-            self.outdate()
+            self.invalidate()
         due = steady_s - self._asked_s > _SUMMARY_S or self._unsummed > _MOST_UNSUMMED
         if due and not self._job and (folder := self._folder):
             self._asked_s = steady_s
             self._unsummed = 0
             until = time.monotonic() + _LAST_SUMMARY_S if wait else None
-            self._job = self._worker.submit("days", lambda: _refreshed(folder, now, plan, until))
+            self._job = self._worker.submit("days", lambda: _refresh_days(folder, now, plan, until))
         self._collect(recorder, 2 * _LAST_SUMMARY_S if wait else 0)
         if self._days is self._published:
             return None
@@ -115,8 +115,8 @@ class LiveDays:
         self._published = self._days
         return self._days if changed else None
 
-    def _collect(self, recorder: Recorder | None, patience_s: float) -> None:
-        if not (self._job and self._folder and (self._job.done() or futures.wait([self._job], patience_s).done)):
+    def _collect(self, recorder: Recorder | None, timeout_s: float) -> None:
+        if not (self._job and self._folder and (self._job.done() or futures.wait([self._job], timeout_s).done)):
             return
         refreshed = self._job.result()
         self._job = None
@@ -126,7 +126,7 @@ class LiveDays:
             if isinstance(refreshed, Days):
                 self._days = refreshed
             else:
-                self.outdate()
+                self.invalidate()
 
 
 class Past:
@@ -148,7 +148,7 @@ class Past:
         self._reply = reply
         self._worker = Worker()
         self._waiting: list[tuple[str, futures.Future[None]]] = []
-        self._told_s: dict[str, float] = {}
+        self._logged_s: dict[str, float] = {}
         self.days = LiveDays(self._worker, None)
         self._own_folder = None
         self.read_from(folder, own_folder, forget=True)
@@ -166,7 +166,7 @@ class Past:
         if forget or own_folder != self._own_folder:
             self.days.read_from(own_folder)
         self._own_folder = own_folder
-        self.days.outdate()
+        self.days.invalidate()
 
     def add(self, message: Reading | Event, payload: bytes | None, stored: bool) -> None:
         """Take what was published. A reading with its `payload` is kept for a recording that may yet begin."""
@@ -179,7 +179,7 @@ class Past:
                 )
                 self._readings.append((header, payload))
         elif message.ok or message.kind in ("check", "break"):
-            self.days.outdate()
+            self.days.invalidate()
 
     def unrecorded(self, run: str) -> tuple[list[Samples], list[tuple[Reading | Event, bytes]]]:
         """Return a run's last minutes of EEG and readings, for a recording that begins now."""
@@ -201,8 +201,8 @@ class Past:
         news = []
         while self._worker.faults:
             job, error = self._worker.faults.popleft()
-            if steady_s - self._told_s.get(job, -math.inf) > _FAULT_EVERY_S:
-                self._told_s[job] = steady_s
+            if steady_s - self._logged_s.get(job, -math.inf) > _FAULT_EVERY_S:
+                self._logged_s[job] = steady_s
                 news.append(("fault", {"job": f"the {job}", "error": error[:200]}))
         return news
 
@@ -216,6 +216,6 @@ class Past:
             self._reply(answer)
 
 
-def _refreshed(folder: FolderDays, now: float | None, plan: Plan, until: float | None) -> Days | Literal["paused"]:
+def _refresh_days(folder: FolderDays, now: float | None, plan: Plan, until: float | None) -> Days | Literal["paused"]:
     deadline = until or time.monotonic() + _SLICE_S
     return folder.message(plan) if folder.refresh(now, lambda: time.monotonic() > deadline) else "paused"

@@ -41,7 +41,7 @@ class PersonWatcher:
         self._person = person.started_with(flags)
         self._settings = settings
         self._flags = flags
-        self._whose = Machine("person", "known" if person.doubted_since is None else "in doubt")
+        self._identity = Machine("person", "known" if person.doubted_since is None else "in doubt")
         self._break = Break(settings.hop_s, under_way=person.break_until is not None)
         self.limits = flags.changed(self._person.limits)
         self.suppressed_s = person.suppressed_s
@@ -55,9 +55,9 @@ class PersonWatcher:
         """The record, with the baseline and the trend alarms as they are now."""
         if self._config and self.baseline is not self._kept_baseline:
             self._kept_baseline = self.baseline
-            self.decide(baselines=self._person.with_baseline(self._config, self.baseline).baselines)
+            self.update(baselines=self._person.with_baseline(self._config, self.baseline).baselines)
         trends = [alarm for alarm in self.board.episodes.alarms.values() if alarm.kind == "trend"]
-        self.decide(alarms=tuple(replace(alarm, active=False, suspended=False) for alarm in trends))
+        self.update(alarms=tuple(replace(alarm, active=False, suspended=False) for alarm in trends))
         return self._person
 
     @property
@@ -66,9 +66,9 @@ class PersonWatcher:
 
     @property
     def in_doubt(self) -> bool:
-        return self._whose.state == "in doubt"
+        return self._identity.state == "in doubt"
 
-    def decide(self, **changes: Any) -> None:
+    def update(self, **changes: Any) -> None:
         """Change the record. It is saved before anything that follows from the change is published."""
         if any(getattr(self._person, name) != value for name, value in changes.items()):
             self._person = replace(self._person, revision=self._person.revision + 1, **changes)
@@ -81,42 +81,42 @@ class PersonWatcher:
         self._kept_baseline = self.baseline
         return [Happened("baseline-set-aside", {"reasons": reasons})] if reasons else []
 
-    def is_moved_by(self, info: SourceInfo) -> bool:
+    def changes_doubt(self, info: SourceInfo) -> bool:
         """Tell whether a source would begin or end a doubt."""
-        source = hashed(info)
+        source = source_hash(info)
         return bool(source and self._person.sources) and (source in self._person.sources) == self.in_doubt
 
-    def meet(self, info: SourceInfo, time: float) -> Move | None:
+    def note_source(self, info: SourceInfo, time: float) -> Move | None:
         """Note a source, and return the move that it calls for."""
-        source = hashed(info)
+        source = source_hash(info)
         if source and not self._person.sources:
-            self.decide(sources=(source,))
+            self.update(sources=(source,))
         elif source in self._person.sources:
-            if self._whose.fire("own source"):
-                self.decide(doubted_since=None, doubted_source="")
+            if self._identity.fire("own source"):
+                self.update(doubted_since=None, doubted_source="")
                 return "set aside"
         elif source:
-            self.decide(doubted_source=source)
-            if self._whose.fire("other source"):
-                self.decide(doubted_since=time)
+            self.update(doubted_source=source)
+            if self._identity.fire("other source"):
+                self.update(doubted_since=time)
                 return "doubt"
         return None
 
     def confirm_source(self) -> None:
         """Take the source that is in doubt as this person's."""
-        if self._whose.fire("same person"):
+        if self._identity.fire("same person"):
             sources = (*self._person.sources[-_MOST_SOURCES:], self._person.doubted_source)
-            self.decide(sources=sources, doubted_since=None, doubted_source="")
+            self.update(sources=sources, doubted_since=None, doubted_source="")
 
     def note_eeg_from(self, time: float) -> None:
         name = "doubted_since" if self.in_doubt else "since"
-        self.decide(**{name: min(time, getattr(self._person, name) or math.inf)})
+        self.update(**{name: min(time, getattr(self._person, name) or math.inf)})
 
     def judge(self, reading: Reading) -> list[Happened]:
         """Take a reading. One from a source in doubt is neither added to the baseline nor compared with it."""
         news = self.check.add(reading)
         if self._break.is_ended_by(reading):
-            self.decide(break_until=None)
+            self.update(break_until=None)
             news.append(Happened("break-ended", {}))
         if not self.in_doubt:
             self._keeper.add(reading)
@@ -129,19 +129,19 @@ class PersonWatcher:
         shares = [trusted_value(lead, "suppression") for lead in reading.channels.values()]
         self.suppressed_s += self._settings.hop_s * suppressed_share(shares)
         if self.suppressed_s - self._person.suppressed_s >= _SUPPRESSION_SAVED_S:
-            self.decide(suppressed_s=self.suppressed_s)
+            self.update(suppressed_s=self.suppressed_s)
 
     def lose_signal(self) -> list[Happened]:
         self._break.signal_gone()
         self.board.suspend()
-        return self.check.upset("the signal stopped")
+        return self.check.interrupt("the signal stopped")
 
     def new_baseline(self, time: float) -> Happened:
         """Make a baseline from the latest reliable readings, or for a source in doubt from those to come."""
         if self.in_doubt:
             self._keeper = BaselineKeeper(self._settings, self.limits.baseline_s)
         self._keeper.reset(iso_time(time))
-        self.decide(baselines=())
+        self.update(baselines=())
         return Happened("baseline-requested", {})
 
     def set_limits(self, command: SetLimits) -> Happened:
@@ -152,7 +152,7 @@ class PersonWatcher:
         if limits.baseline_s != self.limits.baseline_s:
             self._keeper = BaselineKeeper(self._settings, limits.baseline_s, self.baseline)
         known = limits.values | self._flags.values
-        self.decide(limits={name: value for name, value in (self._person.limits | changes).items() if name in known})
+        self.update(limits={name: value for name, value in (self._person.limits | changes).items() if name in known})
         self.limits = limits
         self.board.set_limits(limits)
         return Happened("limits-changed", {"changes": changes})
@@ -164,7 +164,7 @@ class PersonWatcher:
                 raise EntrowatchError(f"there is no channel {command.channel!r}")
             muted.append(command.channel)
             self.board.episodes.forget(lambda alarm: alarm.channel == command.channel)
-        self.decide(muted=tuple(muted))
+        self.update(muted=tuple(muted))
         return Happened("lead-muted" if command.on else "lead-unmuted", {"channel": command.channel})
 
     def set_break(self, command: Rest, now: float, has_signal: bool) -> Happened:
@@ -175,7 +175,7 @@ class PersonWatcher:
         self._break.machine.fire("start")
         if not has_signal:
             self._break.signal_gone()
-        self.decide(break_until=command.until)
+        self.update(break_until=command.until)
         self.board.begin_break()
         return Happened("break-started", {"until": command.until})
 
@@ -183,7 +183,7 @@ class PersonWatcher:
         if days and not FEWEST_DAYS <= (days.last - days.first).days + 1 <= _MOST_BASELINE_DAYS:
             raise EntrowatchError(f"a baseline takes {FEWEST_DAYS} to {_MOST_BASELINE_DAYS} days, the earliest first")
         if days != self._person.baseline_days:
-            self.decide(baseline_days=days, changes_told={})
+            self.update(baseline_days=days, changes_told={})
         if not days:
             return Happened("baseline-days-reset", {})
         return Happened("baseline-days-chosen", {"first": days.first.isoformat(), "last": days.last.isoformat()})
@@ -196,7 +196,7 @@ class PersonWatcher:
             raise EntrowatchError("first say whether this is the same person")
         if added and len(kept) >= _MOST_MILESTONES:
             raise EntrowatchError(f"there are {_MOST_MILESTONES} phases and scores already. Take one back")
-        self.decide(milestones=(*kept, added) if added else tuple(kept))
+        self.update(milestones=(*kept, added) if added else tuple(kept))
 
     def milestone(self, key: str | None) -> Milestone | None:
         return next((milestone for milestone in self._person.milestones if milestone.key == key), None)
@@ -204,10 +204,10 @@ class PersonWatcher:
     def set_subject(self, text: str | None) -> Happened:
         if self.in_doubt:
             raise EntrowatchError("first say whether this is the same person")
-        self.decide(subject=checked_code(text))
+        self.update(subject=checked_code(text))
         return Happened("subject-set", {"subject": self._person.subject})
 
-    def hear_course(self, course: Course) -> list[Happened]:
+    def announce_change(self, course: Course) -> list[Happened]:
         """Return an event for a lasting change, but only once, though its measure, date and size may shift."""
         finding = course.finding
         if not finding:
@@ -215,7 +215,7 @@ class PersonWatcher:
         direction = "slower" if (finding.percent > 0) == (finding.measure == "theta_rel") else "faster"
         latest = max(course.values[finding.measure])
         told = self._person.changes_told
-        self.decide(changes_told=told | {direction: latest})
+        self.update(changes_told=told | {direction: latest})
         if latest - told.get(direction, date.min) < _CHANGE_REMEMBERED:
             return []
         figures = {"measure": finding.measure, "percent": finding.percent, "date": finding.since.isoformat()}
@@ -223,11 +223,11 @@ class PersonWatcher:
 
     def end_break(self) -> Happened:
         self._break.machine.fire("end")
-        self.decide(break_until=None)
+        self.update(break_until=None)
         return Happened("break-ended", {})
 
 
-def hashed(info: SourceInfo) -> str:
+def source_hash(info: SourceInfo) -> str:
     """Return a hash that identifies a source without naming it. It is empty for simulated EEG, which is nobody's."""
     is_somebody = info.identity and info.origin != "simulated"
     return hashlib.sha256(info.identity.encode()).hexdigest()[:16] if is_somebody else ""

@@ -81,7 +81,7 @@ class Reopened:
                         continue
                     for event in self._amender.carry_out(command):
                         publisher.publish(event)
-                    past.days.outdate()
+                    past.days.invalidate()
                     next_status = 0.0
             past.close()
 

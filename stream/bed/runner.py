@@ -63,7 +63,7 @@ class BedRunner:
         if self._run and self.storage.folder and (info.origin == "simulated") != (self._origin == "simulated"):
             raise EntrowatchError("Simulated EEG and a person's can't share a recording. Start again for this source.")
         if self.storage.folder and not self._run:
-            self.storage.refuse_if_unlike(info.origin)
+            self.storage.check_origin(info.origin)
         self.send(inputs.Connected(info, recorder.last_time() if recorder and not self._run else None))
 
     @property
@@ -87,7 +87,7 @@ class BedRunner:
         unix_s, steady_s, _ = self._clock()
         for command in publisher.commands(_COMMANDS_AT_A_TIME):
             self.send(command)
-        storage.look_after_the_disk(steady_s)
+        storage.check_disk(steady_s)
         person = storage.recalled()
         if person:
             self.send(inputs.Recalled(person))
@@ -152,7 +152,7 @@ class BedRunner:
                 if recorder:
                     recorder.redate(effect.runs, effect.by_s)
                 self.past.read_from(storage.target, storage.folder, forget=True)
-            case effects.Answer():
+            case effects.AnswerRequest():
                 self._refused_requests += not self.past.ask(effect.request)
             case effects.FindMark():
                 self._waiting.append(inputs.MarkFound(effect.command, storage.find_event(effect.key)))

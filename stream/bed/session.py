@@ -17,7 +17,7 @@ from ..mqtt.names import refuse_if_running
 from ..mqtt.publisher import Outgoing, Publisher
 from ..readings import Reading
 from ..settings import Settings
-from ..source import Gathers, Source, SourceEnded, SourceInfo, SourceLost
+from ..source import BatchingSource, Source, SourceEnded, SourceInfo, SourceLost
 from ..timing.clocks import Stopwatch, arrival_now, steady_s
 from . import inputs
 from .limits import Limits
@@ -77,12 +77,12 @@ class Session:
             stack.callback(storage.close_folder)
             if not (embedded and embedded.serving):
                 refuse_if_running(broker, name)
-            _tell_where(storage, record)
+            _warn_of_folder(storage, record)
             stack.enter_context(publisher).tried.wait(6)
             if publisher.refused and not storage.recorder:  # With a recording, the EEG matters more than the broker.
                 raise EntrowatchError(publisher.problem)
             self._runner = BedRunner(
-                settings, limits, publisher, storage, self._hear, not can_wait, warm_up, setup=setup
+                settings, limits, publisher, storage, self._on_message, not can_wait, warm_up, setup=setup
             )
             stack.callback(self._runner.close)
             self._resources = stack.pop_all()
@@ -93,7 +93,7 @@ class Session:
         self._unlinked_s = 0.0  # The silence since the last sample, up to the present connection.
         self._bursts = _Bursts()
         self._ticked_s = steady_s()
-        self._gathering = source if isinstance(source, Gathers) else None
+        self._batching = source if isinstance(source, BatchingSource) else None
 
     def __enter__(self) -> "Session":
         return self
@@ -121,13 +121,13 @@ class Session:
             ended = True
         finally:
             self._runner.finish()
-            patience_s = 30.0 if ended and self._ever_connected else 1.0
-            self._deliver(patience_s, stop=None if stop.is_set() else stop)
+            timeout_s = 30.0 if ended and self._ever_connected else 1.0
+            self._deliver(timeout_s, stop=None if stop.is_set() else stop)
             if ended and self._stays():
                 self._answer_until(stop)
             self._runner.send(inputs.SignOff(_ENDED if ended else "Stopped"))
             self._runner.tick()
-            self._deliver(patience_s=1.0, stop=None, backlog=False)
+            self._deliver(timeout_s=1.0, stop=None, backlog=False)
         lost = 0 if self._runner.storage.folder else self._publisher.dropped + self._publisher.undelivered
         if lost:
             text = f"{lost} readings and events were not delivered. {self._publisher.problem}".strip()
@@ -168,8 +168,8 @@ class Session:
 
     def _read(self, stop: threading.Event) -> None:
         assert self._info
-        if self._gathering:
-            self._gathering.worth_waking_for = self._runner.bed.samples_to_next_step
+        if self._batching:
+            self._batching.worth_waking_for = self._runner.bed.samples_to_next_step
         try:
             chunk = self._source.read()
         except SourceLost:
@@ -215,18 +215,18 @@ class Session:
             log.warning("%s", problem or f"Connected to {publisher.broker}.")
         self._problem = problem
 
-    def _deliver(self, patience_s: float, stop: threading.Event | None, backlog: bool = True) -> None:
-        """Wait while the broker takes what is left. With no `stop` to watch, only for `patience_s` in all."""
-        deadline = time.monotonic() + patience_s
+    def _deliver(self, timeout_s: float, stop: threading.Event | None, backlog: bool = True) -> None:
+        """Wait while the broker takes what is left. With no `stop` to watch, only for `timeout_s` in all."""
+        deadline = time.monotonic() + timeout_s
         while (backlog and self._runner.send_backlog()) or self._publisher.waiting:
             if stop and self._publisher.getting_through:
-                deadline = time.monotonic() + patience_s
+                deadline = time.monotonic() + timeout_s
             refused = self._publisher.connected and not self._publisher.getting_through
             if refused or time.monotonic() > deadline or (stop and stop.is_set()):
                 return
             time.sleep(0.01)
 
-    def _hear(self, message: Message) -> None:
+    def _on_message(self, message: Message) -> None:
         if self._home_assistant and isinstance(message, Config):
             for topic, payload in discovery(self._publisher.bed, message):
                 self._publisher.retain(topic, payload)
@@ -256,7 +256,7 @@ class _Bursts:
         return _STALLED_S + (1 + _LEEWAY) * min(self._silence_s, self._burst_s, _SLOWEST_PACE_S)
 
 
-def _tell_where(storage: Storage, named: Path | None) -> None:
+def _warn_of_folder(storage: Storage, named: Path | None) -> None:
     """Warn if the bed does not record where its command line alone would suggest."""
     if named and not storage.record.recording:
         log.warning("Recording to %s was switched off, and stays off until Record is pressed.", storage.folder)

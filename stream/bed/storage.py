@@ -95,23 +95,23 @@ class Storage:
 
     def _open_at_start(self) -> None:
         """Open the folder and take its person. Raise EntrowatchError if one that --record names can't be used."""
-        self._open(patient=not self._is_named)
+        self._open(keep_trying=not self._is_named)
         person = self.recalled()
         if person:
             self._saved.record = replace(self.record, person=person)
 
-    def _open(self, patient: bool) -> None:
+    def _open(self, keep_trying: bool) -> None:
         saved = self._saved
         saved.folder = saved.folder or str(folders.default_folder(self._bed))
         saved.disk = saved.disk or disk_of(Path(saved.folder))
         saved.name_doubt_folder(self.record.person)
         self.recorder = Recorder(
-            Path(saved.target), self._keep_days, self._rotate_s, saved.disk, patient, lambda: self.held
+            Path(saved.target), self._keep_days, self._rotate_s, saved.disk, keep_trying, lambda: self.held
         )
         self._has_recalled = False
-        self._name_the_person()
+        self._set_subject()
 
-    def _name_the_person(self) -> None:
+    def _set_subject(self) -> None:
         """Have new files carry the study code, but not while it is in doubt whose EEG they hold."""
         if self.recorder:
             self.recorder.subject = self.record.person.subject if self.recorder.folder == self.folder else None
@@ -133,7 +133,7 @@ class Storage:
         self._write()
         return None
 
-    def refuse_if_unlike(self, origin: str) -> None:
+    def check_origin(self, origin: str) -> None:
         """Raise EntrowatchError if simulated EEG and a person's would come to share a folder."""
         if self.folder:
             refuse_to_mix(self.folder, origin)
@@ -143,8 +143,8 @@ class Storage:
         before = self._saved.folder
         try:
             if origin:
-                self.refuse_if_unlike(origin)
-            self._open(patient=False)
+                self.check_origin(origin)
+            self._open(keep_trying=False)
         except EntrowatchError:
             if not before:
                 self._saved.folder = self._saved.doubt_folder = NO_FOLDER
@@ -165,7 +165,7 @@ class Storage:
             self.recorder.remember("person", msgspec.to_builtins(person))
         saved.apply(effect.move)
         saved.name_doubt_folder(person)
-        self._name_the_person()
+        self._set_subject()
         saved.hold(saved.target, effect.events_after_move)
         self._write()
         if self.recorder:
@@ -179,7 +179,7 @@ class Storage:
         if move == "new person":
             self.recorded_s = 0.0
         if wanted and not self.recorder:
-            self._open(patient=True)
+            self._open(keep_trying=True)
         self.finish_work()
 
     def close_folder(self) -> None:
@@ -216,10 +216,10 @@ class Storage:
             return None if not event or key in archive.taken_back(unix_time(event.time)) else event
         return None
 
-    def look_after_the_disk(self, steady_s: float) -> None:
+    def check_disk(self, steady_s: float) -> None:
         if self.recorder:
             had_problem = self.recorder.problem
-            self.recorder.look_after_the_disk(steady_s)
+            self.recorder.check_disk(steady_s)
             if had_problem and not self.recorder.problem:
                 self._next_try = 0.0
         if steady_s >= self._next_try:

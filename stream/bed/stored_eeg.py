@@ -111,8 +111,8 @@ class EegStore:
         first = _position_at(anchor, start)
         stop = first + max(1, round(request.span_s * config.fs))
         of_the_run = [piece for piece in pieces if piece.config.run == config.run]
-        samples, fs = _small_enough(_gathered(of_the_run, first, stop), config.fs)
-        unusable = tuple(_stretches(_judged(of_the_run, first, stop), config.fs))[:_MOST_STRETCHES]
+        samples, fs = _downsampled(_read_span(of_the_run, first, stop), config.fs)
+        unusable = tuple(_stretches(_causes_of(of_the_run, first, stop), config.fs))[:_MOST_STRETCHES]
         return StoredEeg(
             id=request.id,
             start=start,
@@ -139,7 +139,7 @@ def _position_at(piece: Piece, time: float) -> int:
     return piece.position + round(part * piece.length + (time - inside) * piece.config.fs)
 
 
-def _gathered(pieces: list[Piece], first: int, stop: int) -> Floats:
+def _read_span(pieces: list[Piece], first: int, stop: int) -> Floats:
     """Return the samples between two positions of a run, with NaN where there is none."""
     samples = np.full((len(pieces[0].config.channels), stop - first), np.nan)
     for piece in pieces:
@@ -151,7 +151,7 @@ def _gathered(pieces: list[Piece], first: int, stop: int) -> Floats:
     return samples
 
 
-def _judged(pieces: list[Piece], first: int, stop: int) -> Causes:
+def _causes_of(pieces: list[Piece], first: int, stop: int) -> Causes:
     """Return the samples' causes, by cleaning them again as they were cleaned live."""
     config = pieces[0].config
     settings = replace(stored_settings(config.settings), resample_hz=None, detrend="none", measures=("pe",))
@@ -160,7 +160,7 @@ def _judged(pieces: list[Piece], first: int, stop: int) -> Causes:
     origin = edge(from_s, config.fs)
     causes = [np.full((len(config.channels), max(origin - first, 0)), USABLE, np.uint8)]
     for second in range(from_s, math.ceil(stop / config.fs) + LAG_S + 1, _BLOCK_S):
-        samples = _gathered(pieces, edge(second, config.fs), edge(second + _BLOCK_S, config.fs))
+        samples = _read_span(pieces, edge(second, config.fs), edge(second + _BLOCK_S, config.fs))
         causes += [final.causes for final in cleaner.push(samples, np.zeros(samples.shape, np.uint8))]
     skipped = max(first - origin, 0)
     return np.hstack(causes)[:, skipped : skipped + stop - first]
@@ -175,7 +175,7 @@ def _stretches(causes: Causes, fs: float) -> Iterator[tuple[int, float, float, s
                 yield lead, round(first / fs, 3), round(stop / fs, 3), reason
 
 
-def _small_enough(samples: Floats, fs: float) -> tuple[Floats, float]:
+def _downsampled(samples: Floats, fs: float) -> tuple[Floats, float]:
     """Return the samples and their rate, averaged down if they would not fit in one answer."""
     block = min(math.ceil(samples.size / _MOST_VALUES), samples.shape[1])
     length = samples.shape[1] // block

@@ -25,10 +25,10 @@ _AT_ANY_DATE = {1: 3.77, 2: 4.1}
 _RISES_AFTER_DAYS = 30  # More days offer more dates to choose from, so the threshold rises with their logarithm.
 _RISE = 0.3
 _AT_A_KNOWN_DATE = {1: 1.95, 2: 2.17}
-_USUAL_LIKENESS = 0.3  # The autocorrelation that is assumed at first,
-_LIKENESS_WEIGHT = 25  # and the days that this assumption counts for.
-_LIKENESS_RANGE = (0.15, 0.85)
-_WILD_SDS = 2.5
+_PRIOR_AUTOCORR = 0.3  # The autocorrelation that is assumed at first,
+_PRIOR_WEIGHT = 25  # and the days that this assumption counts for.
+_AUTOCORR_RANGE = (0.15, 0.85)
+_OUTLIER_SDS = 2.5
 _LATEST_DAYS = 7
 _NINE_IN_TEN = 1.28  # A normal deviate.
 
@@ -42,7 +42,7 @@ class Change(NamedTuple):
     """The change from the level before to the level now."""
     low: float = math.nan
     high: float = math.nan
-    """With `low`, the ends of the 95% interval."""
+    """The upper end of the 95% interval, which starts at `low`."""
     found: bool = False
     days_needed: int = 0
     strength: float = 0.0
@@ -71,13 +71,13 @@ class DailySeries:
         self._days = np.array([day.toordinal() for day in self.dates], float)
         known = np.array([values[day] for day in self.dates], float)
         self._by_ratio = bool((known > 0).all())
-        self._levels = _tamed(np.log(known) if self._by_ratio else known)
+        self._levels = _clip_outliers(np.log(known) if self._by_ratio else known)
 
     def changes(self) -> list[Change]:
         """Look for a step and for a slope."""
         if len(self.dates) < FEWEST_DAYS:
             return [Change(kind, days_needed=FEWEST_DAYS - len(self.dates)) for kind in ("step", "slope")]
-        step, slope = self._best_fits(self._likeness(*self._best_fits(_USUAL_LIKENESS)))
+        step, slope = self._best_fits(self._autocorr(*self._best_fits(_PRIOR_AUTOCORR)))
         return [self._change("step", step), self._change("slope", slope)]
 
     def split(self, day: date) -> Change:
@@ -107,20 +107,20 @@ class DailySeries:
         needed_t = math.sqrt((count - 2) * math.expm1(self._thresholds["step"] ** 2 / (count - 2.5)))
         return -self._percent(fit, -(needed_t + _NINE_IN_TEN) * fit.error)
 
-    def _best_fits(self, likeness: float) -> tuple[_Fit, _Fit]:
+    def _best_fits(self, autocorr: float) -> tuple[_Fit, _Fit]:
         count = len(self._days)
         starts = self._days[FEWEST_EACH_SIDE : count - _FEWEST_AFTER["step"] + 1, None]
         steps = (self._days >= starts).astype(float)
         bends = self._days[: count - _FEWEST_AFTER["slope"], None]
         slopes = np.maximum(self._days - bends, 0) / (self._days[-1] - bends)
-        return self._best_fit(steps, likeness), self._best_fit(slopes, likeness)
+        return self._best_fit(steps, autocorr), self._best_fit(slopes, autocorr)
 
     def _fit_alone(self, shape: Floats) -> _Fit:
-        return self._best_fit(shape[None], self._likeness(self._best_fit(shape[None], _USUAL_LIKENESS)))
+        return self._best_fit(shape[None], self._autocorr(self._best_fit(shape[None], _PRIOR_AUTOCORR)))
 
-    def _best_fit(self, shapes: Floats, likeness: float) -> _Fit:
+    def _best_fit(self, shapes: Floats, autocorr: float) -> _Fit:
         """Fit a level and each shape by generalised least squares, and return the fit that leaves least."""
-        carried = likeness ** np.diff(self._days)
+        carried = autocorr ** np.diff(self._days)
 
         def whitened(x: Floats) -> Floats:
             return np.concatenate([x[..., :1], (x[..., 1:] - carried * x[..., :-1]) / np.sqrt(1 - carried**2)], -1)
@@ -143,15 +143,15 @@ class DailySeries:
         strength = math.sqrt((freedom - 0.5) * math.log1p((shift / error) ** 2 / freedom))
         return _Fit(shapes[best], float(mean - shift * column_means[best]), shift, error, strength)
 
-    def _likeness(self, *fits: _Fit) -> float:
+    def _autocorr(self, *fits: _Fit) -> float:
         """Estimate the autocorrelation of what the best of these fits leaves."""
         fit = max(fits, key=lambda one: one.strength)
         left = self._levels - fit.before - fit.shift * fit.shape
         products = (left[1:] * left[:-1])[np.diff(self._days) == 1]
         seen = products.sum() / (np.mean(left**2) or 1)
-        lost_to_the_fit = 4 if len(fits) > 1 else 3  # A fit takes away some of the likeness.
-        weight = len(products) + _LIKENESS_WEIGHT
-        return float(np.clip((seen + lost_to_the_fit + _LIKENESS_WEIGHT * _USUAL_LIKENESS) / weight, *_LIKENESS_RANGE))
+        lost_to_the_fit = 4 if len(fits) > 1 else 3  # A fit takes away some of the autocorrelation.
+        weight = len(products) + _PRIOR_WEIGHT
+        return float(np.clip((seen + lost_to_the_fit + _PRIOR_WEIGHT * _PRIOR_AUTOCORR) / weight, *_AUTOCORR_RANGE))
 
     def _change(self, kind: Kind, fit: _Fit) -> Change:
         margin = t_quantile(0.975, len(self._days) - 2) * fit.error
@@ -173,10 +173,10 @@ class DailySeries:
         return 100 * shift / abs(fit.before) if abs(fit.before) > 1e-9 else math.nan
 
 
-def _tamed(levels: Floats) -> Floats:
+def _clip_outliers(levels: Floats) -> Floats:
     """Pull in each value that lies far from the five around it, so that a wild day or two is no lasting change."""
     if len(levels) < FEWEST_EACH_SIDE:
         return levels
     around = np.pad(np.median(np.lib.stride_tricks.sliding_window_view(levels, 5), axis=1), 2, "edge")
     sd = 1.1 * np.median(np.abs(levels[2:] - levels[:-2]))
-    return np.clip(levels, around - _WILD_SDS * sd, around + _WILD_SDS * sd)
+    return np.clip(levels, around - _OUTLIER_SDS * sd, around + _OUTLIER_SDS * sd)

@@ -54,7 +54,7 @@ def course_of(
     """
     if not periods or not all(_date_of(period) for period in periods):
         return None
-    return _Story(periods, plan, left_out, finished).course()
+    return _CourseBuilder(periods, plan, left_out, finished).course()
 
 
 def by_date(comparison: Comparison, part: str, measure: str, lead: str | None = None) -> dict[date, float]:
@@ -81,7 +81,7 @@ def day_name(day: date, today: date) -> str:
     return f"{day.day} {day:%B}" + (f" {day.year}" if abs(today - day).days > 300 else "")
 
 
-class _Story:
+class _CourseBuilder:
     def __init__(self, periods: Sequence[Period], plan: Plan, left_out: Sequence[LeftOut], finished: bool) -> None:
         self._plan = plan
         self._every = periods
@@ -104,13 +104,13 @@ class _Story:
         comparison = Comparison(self._comparison.periods, self._plan.baseline or self._first_days(found))
         days = sorted(filter(None, map(_date_of, comparison.baseline(self._part))))
         ranges = {measure: comparison.usual(self._part, measure) for measure in self._values}
-        remarks = [*self._of_findings(found)] if found else [*self._of_no_finding(comparison)]
-        remarks += self._of_phases()
+        remarks = [*self._finding_remarks(found)] if found else [*self._no_finding_remarks(comparison)]
+        remarks += self._phase_remarks()
         marked = {_date_of(one) for one in self._every if any("role" not in mark.data for mark in one.marks)}
         return Course(
             part=self._part,
             sentence=self._sentence(found),
-            caveat=" ".join([*(self._of_company(found[0][1]) if found else ()), *self._of_left_out()]),
+            caveat=" ".join([*(self._confounder_caveat(found[0][1]) if found else ()), *self._left_out_caveat()]),
             remarks=tuple(remarks),
             finding=_finding(*found[0]) if found else None,
             values={
@@ -172,7 +172,7 @@ class _Story:
             return f"Too early to tell: {wording.more_needed(FEWEST_DAYS - len(self._dates), self._part)}."
         is_old = self._today - self._dates[-1] > _OLD
         if found:
-            told = self._told(*found[0])
+            told = self._describe(*found[0])
             return f"{told}, as of {self._name(self._dates[-1])}." if is_old else f"{told}."
         is_cut = self._plan.baseline or any(one.period.date < self._dates[0].isoformat() for one in self._left_out)
         span = f" since {self._name(self._dates[0])}" if is_cut else ""
@@ -181,21 +181,21 @@ class _Story:
         reach = f"; one of {max(math.ceil(smallest), 1)}% or more would show" if math.isfinite(smallest) else ""
         return f"No lasting change{span}{reach}."
 
-    def _told(self, measure: str, change: Change) -> str:
+    def _describe(self, measure: str, change: Change) -> str:
         how = "is" if change.kind != "slope" else f"has {'fallen' if change.percent < 0 else 'risen'} steadily:"
         return f"{declared(measure).label} {how} about {size_of(change.percent)} since {self._name(change.since)}"
 
-    def _of_findings(self, found: list[tuple[str, Change]]) -> Iterator[str]:
+    def _finding_remarks(self, found: list[tuple[str, Change]]) -> Iterator[str]:
         change = found[0][1]
         yield f"The true change is likely {interval(change)}. This rests on {self._counted(len(self._dates))}."
-        yield from (f"{self._told(*other)}." for other in found[1:])
+        yield from (f"{self._describe(*other)}." for other in found[1:])
         yield "It is no diagnosis: sleep, illness, medicine and the electrode's place can all move the EEG."
 
-    def _of_company(self, change: Change) -> Iterator[str]:
+    def _confounder_caveat(self, change: Change) -> Iterator[str]:
         """Yield a warning if the equipment, muscle, amplitude or usable time changed along with the EEG."""
-        company = ", and with ".join([*self._new_equipment(change), *self._shifts(change)])
-        if company:
-            yield f"It came with {company}. So it may come from the recording, and not the brain."
+        confounders = ", and with ".join([*self._new_equipment(change), *self._shifts(change)])
+        if confounders:
+            yield f"It came with {confounders}. So it may come from the recording, and not the brain."
 
     def _new_equipment(self, change: Change) -> Iterator[str]:
         """Name what was changed between the last day before a step and its first, or at any time in a slope."""
@@ -225,7 +225,7 @@ class _Story:
             if is_clear and abs(shift.percent) / 100 * median(list(values.values())[:BASELINE_DAYS]) >= least:
                 yield f"{more if shift.percent > 0 else less} (by {abs(shift.percent):.0f}%)"
 
-    def _of_no_finding(self, comparison: Comparison) -> Iterator[str]:
+    def _no_finding_remarks(self, comparison: Comparison) -> Iterator[str]:
         if len(self._dates) >= FEWEST_DAYS:
             labels = " and ".join(declared(measure).label for measure in self._series)
             yield f"This rests on {labels} of {self._counted(len(self._dates))} since {self._name(self._dates[0])}."
@@ -237,7 +237,7 @@ class _Story:
                     " range. More are needed to tell whether that lasts."
                 )
 
-    def _of_phases(self) -> Iterator[str]:
+    def _phase_remarks(self) -> Iterator[str]:
         by_measure = [[(measure, *phase) for phase in self._phases(measure)] for measure in self._series]
         for results in zip(*by_measure, strict=True):
             _, day, text, first = results[0]
@@ -251,7 +251,7 @@ class _Story:
                 told = [(measure, change) for measure, *_, change in results if change.found]
                 yield f"{opening} {_after_a_phase(told, results[0][0], first)}"
 
-    def _of_left_out(self) -> Iterator[str]:
+    def _left_out_caveat(self) -> Iterator[str]:
         for can_be_recomputed, advice in (
             (True, "To include them, run “entrowatch recompute” on the recording's folder."),
             (False, "They can't be recomputed: their EEG was deleted, or came from another kind of source."),

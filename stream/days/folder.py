@@ -26,7 +26,7 @@ from .usual import Comparison, measured_s
 _LONGEST_PAUSE_S = 31 * 86400  # Beyond it, the empty days between two readings are not listed.
 _NEAR_S = 14 * 86400  # An event further from every reading is on another clock, as a replay's may be.
 _LATE_S = 10.0  # Beyond its hop, a reading may take this long to be stored.
-_JUST_S = 1e-4
+_EPSILON_S = 1e-4
 _SHOWN_S = 31 * 86400
 _MOST_RECENT_VALUES = 30_000  # With the next, this keeps the message `days` under its size limit.
 _MOST_EARLIER_VALUES = 20_000
@@ -90,7 +90,7 @@ class FolderDays:
         self._latest: Config | None = None
         self._until = -math.inf
         self._revision = 0  # Goes up with whatever can change the course.
-        self._told: tuple[object, Course | None, list[Period]] = (None, None, [])  # A key, and its cached results.
+        self._cached: tuple[object, Course | None, list[Period]] = (None, None, [])  # A key, and its cached results.
 
     def refresh(self, now: float | None, should_pause: Callable[[], bool] = lambda: False) -> bool:
         """Sum up what is new in the folder. Return False if that was paused, and is to go on later.
@@ -123,13 +123,13 @@ class FolderDays:
     def message(self, plan: Plan, finished: bool = False) -> Days:
         """Return the last 30 days, and the course of all of them, as of the last refresh."""
         key = (self._revision, plan, finished, self._latest)
-        if key != self._told[0]:
+        if key != self._cached[0]:
             periods = [period for period, _ in self._listed(-math.inf, None)]
             course = course_of(periods, plan, self.left_out(finished=finished), finished)
             comparison = Comparison(periods, course and course.baseline)
             baselines = [period for part in ("night", "check", "day") for period in comparison.baseline(part)]
-            self._told = (key, course, _as_many_as_fit(baselines, _MOST_EARLIER_VALUES))
-        _, course, baselines = self._told
+            self._cached = (key, course, _as_many_as_fit(baselines, _MOST_EARLIER_VALUES))
+        _, course, baselines = self._cached
         recent = [period for period, _ in self._listed(self._until - _SHOWN_S, None)]
         recent = _as_many_as_fit(recent[::-1], _MOST_RECENT_VALUES)[::-1]
         earlier = [replace(period, marks=()) for period in baselines if recent and period.start < recent[0].start]
@@ -219,13 +219,13 @@ class FolderDays:
         first = self._first(archive, configs)
         time = max(first, min(before.redo_from or first, new_reading - reach_s, new_event))
         self._progress = rows
-        while time < max(end, first + _JUST_S):
+        while time < max(end, first + _EPSILON_S):
             bounds = self._bounds_at(time)
             rows.redo_from = time
             if not self._sum_up(archive, configs, bounds, first, end, should_pause):
                 return False
             self._summed_up_until = min(bounds.end, end)
-            following = min(archive.next_time("readings", bounds.end) - reach_s, end - _JUST_S)
+            following = min(archive.next_time("readings", bounds.end) - reach_s, end - _EPSILON_S)
             following = min([following, *self._starts[bisect_right(self._starts, bounds.start) :][:1]])
             time = following if following - bounds.end > _LONGEST_PAUSE_S else bounds.end
         if rows.events != before.events:
@@ -267,14 +267,14 @@ class FolderDays:
             self._sums = _Sums(bounds, self._methods)
         if not self._read(archive, configs, self._sums, should_pause):
             return False
-        events = archive.events(bounds.start, bounds.end - _JUST_S, marks=False)
-        place = bisect_right(self._starts, bounds.start - _JUST_S)
+        events = archive.events(bounds.start, bounds.end - _EPSILON_S, marks=False)
+        place = bisect_right(self._starts, bounds.start - _EPSILON_S)
         ongoing = self._summary(self._starts[place - 1]).ongoing if place else {}
-        told, ongoing = absences(events, ongoing, bounds.start, bounds.end)
+        absent, ongoing = absences(events, ongoing, bounds.start, bounds.end)
         checks = [event for event in events if event.code == "check-done"]
         new_source = any(event.kind == "source" and event.code in ("source-confirmed", None) for event in events)
         summary = Summary(
-            period=replace(self._sums.hours.period(bounds.part, first, end, told), new_source=new_source),
+            period=replace(self._sums.hours.period(bounds.part, first, end, absent), new_source=new_source),
             since=max(first, bounds.start),
             values=self._sums.values(),
             ongoing=ongoing,
@@ -311,7 +311,7 @@ class FolderDays:
     def _with_marks(self, archive: Archive, summary: Summary) -> Summary:
         """Bring a summary's marks up to date. Those that were deleted with their readings stay in it."""
         period = summary.period
-        stored = archive.events(period.start, period.end - _JUST_S, MOST_MARKS, marks=True)
+        stored = archive.events(period.start, period.end - _EPSILON_S, MOST_MARKS, marks=True)
         undone = archive.taken_back(period.start) if period.marks else ()
         marks = {mark.key: mark for mark in (*period.marks, *stored) if mark.key not in undone}
         ordered = sorted(marks.values(), key=lambda mark: (mark.time, mark.seq))

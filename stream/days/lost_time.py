@@ -40,7 +40,7 @@ _CLOSES = {
     "recorder-started": ("not-running",),
 }
 _UNTIL_FURTHER_NOTICE = 1e11
-_TOLD_AFTER_S = 15.0  # An event comes a little after the last reading before it.
+_EVENT_LAG_S = 15.0  # An event comes a little after the last reading before it.
 
 Ongoing = dict[str, float]
 """The absences in force, by kind, each with the time at which it ends by itself."""
@@ -93,14 +93,12 @@ def _closed_by(event: Event) -> tuple[str, ...]:
 
 def causes_between(found: list[Absence], start: float, end: float) -> tuple[Floats, list[str | None]]:
     """Cut a span where the cause changes. Return the edges, and each piece's cause, or None where none is known."""
-    times = [time for one in found for time in (one.start - _TOLD_AFTER_S, one.start, one.end)]
+    times = [time for one in found for time in (one.start - _EVENT_LAG_S, one.start, one.end)]
     edges = np.unique(np.clip([start, end, *times], start, end))
     kinds = list(_CAUSES)
     ranks = np.zeros(len(edges) - 1, int)
     for one in found:
-        early, first, last = np.searchsorted(
-            edges, np.clip([one.start - _TOLD_AFTER_S, one.start, one.end], start, end)
-        )
+        early, first, last = np.searchsorted(edges, np.clip([one.start - _EVENT_LAG_S, one.start, one.end], start, end))
         rank = kinds.index(one.kind) + 1
         if one.kind != "break":
             ranks[early:first] = np.maximum(ranks[early:first], rank)

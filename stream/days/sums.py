@@ -18,7 +18,7 @@ from .periods import Bounds, bounds_at
 
 OFF = "a lead off"
 MOST_MARKS = 50
-_WHY_SPOILT = {
+_LOSS_BY_REASON = {
     REASONS[GAP]: NO_SIGNAL,
     REASONS[MOVEMENT]: "movement",
     REASONS[MUSCLE]: "muscle",
@@ -55,7 +55,7 @@ class Medians:
         for name, lead in reading.channels.items():
             cause = _cause(lead)
             reliable = cause is None
-            if reliable or cause == _WHY_SPOILT[SUPPRESSION]:
+            if reliable or cause == _LOSS_BY_REASON[SUPPRESSION]:
                 self._usable_s[name] += hop_s * reliable
                 self._valued_s[name] += hop_s
                 if self.count % self._stride == 0:
@@ -117,9 +117,9 @@ class Hours:
         else:
             self._stretches.append([start, end, *shares])
 
-    def period(self, part: Literal["day", "night", "check"], first: float, now: float, told: list[Absence]) -> Period:
+    def period(self, part: Literal["day", "night", "check"], first: float, now: float, absent: list[Absence]) -> Period:
         """Sum up the time from `first` to `now`, without the leads' values."""
-        lost_s = self._absent_s(max(first, self.bounds.start), min(now, self.bounds.end), told)
+        lost_s = self._absent_s(max(first, self.bounds.start), min(now, self.bounds.end), absent)
         lost_s |= {cause: seconds for cause, seconds in self._worn_s.items() if cause}
         ranked = sorted(lost_s.items(), key=lambda item: -item[1])
         return Period(
@@ -134,12 +134,12 @@ class Hours:
             over=now >= self.bounds.end,
         )
 
-    def _absent_s(self, start: float, end: float, told: list[Absence]) -> dict[str, float]:
+    def _absent_s(self, start: float, end: float, absent: list[Absence]) -> dict[str, float]:
         """Give the time in which nothing was worn, by cause. A lead that is off during a break counts for the break."""
         lost_s: dict[str, float] = defaultdict(float)
         if end <= start:
             return lost_s
-        edges, causes = causes_between(told, start, end)
+        edges, causes = causes_between(absent, start, end)
         table = np.array(self._stretches or [[start, start, 0, 0]])
         lengths_s = table[:, 1] - table[:, 0]
 
@@ -188,12 +188,12 @@ class FileDays:
 
     def periods(self) -> list[Period]:
         events = sorted(self._events, key=lambda event: event.time)
-        told, _ = absences(events, {}, self._first, self._last)
+        absent, _ = absences(events, {}, self._first, self._last)
         periods = []
         for hours, medians in self._sums:
             _, part, start, end = hours.bounds
             marks = [event for event in events if event.kind == "mark" and start <= unix_time(event.time) < end]
-            period = hours.period(part, self._first, self._last, told)
+            period = hours.period(part, self._first, self._last, absent)
             periods.append(replace(period, leads=medians.leads(), marks=tuple(marks[-MOST_MARKS:])))
         return periods
 
@@ -201,5 +201,5 @@ class FileDays:
 def _cause(lead: ChannelReading) -> str | None:
     """Return why a lead is unusable, or None. No signal or no contact just now outranks the window's own reason."""
     if lead.fault in LEAD_OFF or lead.fault == REASONS[GAP]:
-        return _WHY_SPOILT[lead.fault]
-    return None if lead.quality >= RELIABLE else _WHY_SPOILT.get(lead.reason, "poor contact")
+        return _LOSS_BY_REASON[lead.fault]
+    return None if lead.quality >= RELIABLE else _LOSS_BY_REASON.get(lead.reason, "poor contact")

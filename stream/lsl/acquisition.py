@@ -11,7 +11,7 @@ import numpy as np
 from ..source import Marker, SourceLost
 from ..timing.clocks import Stopwatch
 from ..timing.walltime import lsl_to_unix_s
-from .discovery import Choice, StreamRecord, records
+from .discovery import StreamRecord, StreamSelector, records
 from .markers import MarkerInlets
 from .ring import Ring
 
@@ -44,13 +44,13 @@ class Acquisition:
         self._stop = threading.Event()
         self._threads: list[threading.Thread] = []
 
-    def start(self, sight: dict[StreamRecord, Any], choice: Choice, sync: bool, steady: bool) -> None:
+    def start(self, visible: dict[StreamRecord, Any], selector: StreamSelector, sync: bool, steady: bool) -> None:
         """Subscribe, to the markers first so that none is missed. `sync` is for a sender on another clock."""
         if sync:
             self.correction_s = self._inlet.time_correction(_SETUP_S)
-        self._marker_inlets.follow(sight)
+        self._marker_inlets.follow(visible)
         self._inlet.open_stream(_SETUP_S)
-        for job in (lambda: self._acquire(sync and not steady), lambda: self._watch(choice)):
+        for job in (lambda: self._acquire(sync and not steady), lambda: self._watch(selector)):
             thread = threading.Thread(target=self._guard, args=(job,), name="lsl", daemon=True)
             thread.start()
             self._threads.append(thread)
@@ -99,11 +99,11 @@ class Acquisition:
             self.ring.put(rows.take(self._indices, axis=1).T, stamps)
         return len(stamps)
 
-    def _watch(self, choice: Choice) -> None:
+    def _watch(self, selector: StreamSelector) -> None:
         resolver = self._pylsl.ContinuousResolver(forget_after=_GONE_S)
         looked = time.monotonic()
         unseen = Stopwatch()
-        sight: dict[StreamRecord, Any] = {}
+        visible: dict[StreamRecord, Any] = {}
         received = self.received
         while not self._stop.wait(_POLL_S if self._marker_inlets.listening else _LOOK_S):
             self.markers.extend(self._marker_inlets.pull())
@@ -113,10 +113,10 @@ class Acquisition:
             delivering = self.received > received
             received = self.received
             if delivering:  # Ours was alive since the last look, so the streams seen then are not its successors.
-                choice.note_others(list(sight))
-            sight = records(resolver.results())
-            self._marker_inlets.follow(sight)
-            if delivering or self._stream in sight:
+                selector.note_others(list(visible))
+            visible = records(resolver.results())
+            self._marker_inlets.follow(visible)
+            if delivering or self._stream in visible:
                 unseen.restart()
             elif unseen.elapsed_s() > _GONE_S:
                 # A sender that loses power or its network never closes the connection.

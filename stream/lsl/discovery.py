@@ -92,7 +92,7 @@ def described_channels(description: Any, count: int) -> tuple[list[str], list[st
     return labels, types, units
 
 
-class Choice:
+class StreamSelector:
     """Settles on one stream, and from then on accepts only that stream's return."""
 
     def __init__(self, wanted: str | None) -> None:
@@ -100,10 +100,10 @@ class Choice:
         self._kept: StreamRecord | None = None
         self._others: set[StreamRecord] = set()  # Seen beside ours under the same name: these are other people.
 
-    def pick(self, sight: Sequence[StreamRecord]) -> StreamRecord | None:
+    def pick(self, visible: Sequence[StreamRecord]) -> StreamRecord | None:
         if self._kept:
-            return self._returned(self._kept, sight)
-        named = [stream for stream in sight if self._wanted in (None, stream.name, stream.source_id, stream.uid)]
+            return self._returned(self._kept, visible)
+        named = [stream for stream in visible if self._wanted in (None, stream.name, stream.source_id, stream.uid)]
         eeg = [stream for stream in named if stream.is_eeg]
         with_a_rate = [stream for stream in eeg if stream.fs]
         fits = with_a_rate or eeg
@@ -118,39 +118,40 @@ class Choice:
     def keep(self, stream: StreamRecord) -> None:
         self._kept = stream
 
-    def note_others(self, sight: Sequence[StreamRecord]) -> None:
+    def note_others(self, visible: Sequence[StreamRecord]) -> None:
         """Remember the namesakes that are in sight while our stream is delivering."""
         kept = self._kept
         if kept:
-            self._others |= {stream for stream in sight if _alike(stream, kept) and stream.uid != kept.uid}
+            self._others |= {stream for stream in visible if _alike(stream, kept) and stream.uid != kept.uid}
 
     def identity(self, stream: StreamRecord) -> str:
         """Return the stream's name and source id, or its uid if another stream has been seen with that source id."""
         shared = any(other.source_id == stream.source_id for other in self._others)
         return f"{stream.name} {stream.uid if shared else stream.source_id or stream.host}"
 
-    def waiting_for(self, sight: Sequence[StreamRecord] | None = None) -> str:
+    def waiting_for(self, visible: Sequence[StreamRecord] | None = None) -> str:
         if self._kept:
             goal = f"the LSL stream {self._kept.name!r} to return"
         else:
             goal = f"the LSL stream {self._wanted!r}" if self._wanted else "an EEG stream on LSL"
-        if sight is None:
+        if visible is None:
             return f"Waiting for {goal}."
-        return f"Waiting for {goal}; " + (f"in sight: {_listed(sight)}." if sight else "none is in sight.")
+        return f"Waiting for {goal}; " + (f"in sight: {_listed(visible)}." if visible else "none is in sight.")
 
-    def _returned(self, kept: StreamRecord, sight: Sequence[StreamRecord]) -> StreamRecord | None:
-        """Find our stream again: by its source id, or by its name and machine, as some programs make a new id each
-        time.
+    def _returned(self, kept: StreamRecord, visible: Sequence[StreamRecord]) -> StreamRecord | None:
+        """Find our stream again by its source id, or else by its name and machine.
+
+        Some programs make a new id at each start.
         """
         others = self._others.copy()  # Another thread adds to them.
         others_ids = {other.source_id for other in others}
-        alike = [stream for stream in sight if _alike(stream, kept) and stream not in others]
+        alike = [stream for stream in visible if _alike(stream, kept) and stream not in others]
         on_its_machine = [stream for stream in alike if stream.host == kept.host]
         candidates = alike if kept.source_id else on_its_machine
         fits = [stream for stream in candidates if stream.source_id == kept.source_id]
         if not fits and self._wanted in (None, kept.name):
             fits = [stream for stream in on_its_machine if stream.source_id not in others_ids]
-        twin_has_gone = any(other.source_id == kept.source_id and other not in sight for other in others)
+        twin_has_gone = any(other.source_id == kept.source_id and other not in visible for other in others)
         if twin_has_gone:  # A newcomer under the shared source id may as well be the twin, restarted.
             fits = [stream for stream in fits if stream.uid == kept.uid or stream.source_id != kept.source_id]
         return fits[0] if len(fits) == 1 else None

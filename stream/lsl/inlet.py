@@ -16,7 +16,7 @@ from ..source.hints import Hints
 from ..source.units import Scale, find_scale, microvolts_per, parse_unit
 from ..timing.walltime import WallTime
 from .acquisition import Acquisition
-from .discovery import Choice, StreamRecord, described_channels, list_streams, resolve
+from .discovery import StreamRecord, StreamSelector, described_channels, list_streams, resolve
 from .library import configure
 from .other_signals import OtherSignals
 from .triggers import Triggers
@@ -41,12 +41,12 @@ class Inlet:
             parse_unit(hints.unit)
         self._hints = hints
         self._lan = lan
-        self._choice = Choice(hints.stream)
+        self._selector = StreamSelector(hints.stream)
         self._stream: _OpenStream | None = None
         self._dropped = 0
         self._clock: WallTime | None = None  # The last stream's, whose readings may outlast it.
         self._guesses: dict[tuple[str, ...], Scale] = {}  # By channels. A stream that returns keeps its unit.
-        self.waiting_for = self._choice.waiting_for()
+        self.waiting_for = self._selector.waiting_for()
         """What `connect` is waiting for and which streams are in sight, as a sentence."""
         self.worth_waking_for = 1
         """How many samples `read` waits for, unless they are slow to come."""
@@ -59,17 +59,17 @@ class Inlet:
     def connect(self) -> SourceInfo | None:
         self.close()
         pylsl = configure(self._lan)
-        sight = resolve(self._lan, self._look_s)
-        stream = self._choice.pick(list(sight))
-        self.waiting_for = self._choice.waiting_for(list(sight))
+        visible = resolve(self._lan, self._look_s)
+        stream = self._selector.pick(list(visible))
+        self.waiting_for = self._selector.waiting_for(list(visible))
         if stream is None:
             return None
         try:
             self._stream = _OpenStream(
                 pylsl=pylsl,
                 stream=stream,
-                sight=sight,
-                choice=self._choice,
+                visible=visible,
+                selector=self._selector,
                 hints=self._hints,
                 lan=self._lan,
                 guesses=self._guesses,
@@ -77,8 +77,8 @@ class Inlet:
         except (pylsl.util.LostError, pylsl.util.TimeoutError):
             self.waiting_for = f"Waiting for {stream.describe()}, which is in sight but does not answer."
             return None
-        self._choice.keep(stream)
-        self._choice.note_others(list(sight))
+        self._selector.keep(stream)
+        self._selector.note_others(list(visible))
         return self._stream.info
 
     def read(self) -> Chunk | None:
@@ -87,7 +87,7 @@ class Inlet:
         try:
             chunk = self._stream.read(self.worth_waking_for)
         except SourceLost:
-            self.waiting_for = self._choice.waiting_for()
+            self.waiting_for = self._selector.waiting_for()
             self.close()
             raise
         if self._stream.clock.known:
@@ -115,8 +115,8 @@ class _OpenStream:
         self,
         pylsl: Any,
         stream: StreamRecord,
-        sight: dict[StreamRecord, Any],
-        choice: Choice,
+        visible: dict[StreamRecord, Any],
+        selector: StreamSelector,
         hints: Hints,
         lan: bool,
         guesses: dict[tuple[str, ...], Scale],
@@ -125,7 +125,7 @@ class _OpenStream:
         title = f"The LSL stream {stream.name!r}"
         if not 0 < fs < math.inf:
             raise EntrowatchError(f"{title} states no sampling rate. Give it with --fs.")
-        inlet = pylsl.StreamInlet(sight[stream], recover=False)
+        inlet = pylsl.StreamInlet(visible[stream], recover=False)
         description = inlet.info(_DESCRIBE_S)
         labels, types, units = described_channels(description, stream.channel_count)
         picked = pick_channels(labels, types, units, hints.channels)
@@ -156,7 +156,7 @@ class _OpenStream:
             markers=hints.markers,
         )
         try:
-            self.acquisition.start(sight, choice, sync=lan, steady=self._steady)
+            self.acquisition.start(visible, selector, sync=lan, steady=self._steady)
             if own.empty() or hints.unit:  # Our own outlets send microvolts.
                 self._look_at_first_samples(fs)
         except BaseException:
@@ -179,7 +179,7 @@ class _OpenStream:
             notes=tuple(filter(None, notes)),
             origin=origin,
             exact=exact,
-            identity=own.child_value("source") or choice.identity(stream),
+            identity=own.child_value("source") or selector.identity(stream),
             unit_guessed=self._scaling.is_guessed,
             others=self._others.channels,
         )

@@ -42,12 +42,12 @@ class MarkerInlets:
         self._companion_id = eeg.source_id + MARKERS_SUFFIX
         self._open: dict[StreamRecord, _Subscription] = {}
 
-    def follow(self, sight: dict[StreamRecord, Any]) -> None:
+    def follow(self, visible: dict[StreamRecord, Any]) -> None:
         """Subscribe to those that are new, and leave those that may now be another person's."""
-        if any(stream.is_eeg and stream.uid != self._eeg.uid for stream in sight):
+        if any(stream.is_eeg and stream.uid != self._eeg.uid for stream in visible):
             self._crowded_at = time.monotonic()
         crowded = time.monotonic() - self._crowded_at < _CROWDED_S
-        for stream, info in sight.items():
+        for stream, info in visible.items():
             if not self._belongs(stream, crowded):
                 self._open.pop(stream, None)
             elif stream not in self._open:

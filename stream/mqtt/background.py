@@ -35,7 +35,7 @@ class Background:
         self._closing = asyncio.Event()
         self._error: Exception | None = None
         self._faults: deque[str] = deque(maxlen=20)
-        self._told_at: dict[str, float] = {}  # By where a fault was raised.
+        self._logged_at: dict[str, float] = {}  # By where a fault was raised.
 
     async def _run(self) -> None:
         """Run until cancelled."""
@@ -65,8 +65,8 @@ class Background:
         where = f"{Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else "an unknown place"
         what = f"{type(error).__name__} at {where}"
         sentence = f"A fault in entrowatch stopped {self.job}: {what}. It goes on."
-        if time.monotonic() - self._told_at.get(what, -math.inf) > _SAME_FAULT_S:
-            self._told_at[what] = time.monotonic()
+        if time.monotonic() - self._logged_at.get(what, -math.inf) > _SAME_FAULT_S:
+            self._logged_at[what] = time.monotonic()
             self._faults.append(what)
             log.error("%s The error: %.300s", sentence, error)
         return sentence

@@ -117,7 +117,7 @@ def speaks_mqtt(address: tuple[str, int]) -> bool:
     return False
 
 
-class _Writer(StreamWriterAdapter):
+class _ClientWriter(StreamWriterAdapter):
     """Never waits for a client, so one that is frozen holds nobody up."""
 
     async def drain(self) -> None:
@@ -133,7 +133,7 @@ class _Writer(StreamWriterAdapter):
         self._writer.transport.abort() if self._writer.transport.get_write_buffer_size() else self._writer.close()
 
 
-class _Reader(StreamReaderAdapter):
+class _ClientReader(StreamReaderAdapter):
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, server: "_Server") -> None:
         super().__init__(reader)
         self._transport = writer.transport
@@ -172,12 +172,12 @@ class _Server(amqtt.broker.Broker):
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self.writers.add(writer)
-        adapter = _Reader(reader, writer, self)
+        adapter = _ClientReader(reader, writer, self)
         watchdog = asyncio.create_task(adapter.end_when_silent())
         try:
             if len(self.writers) <= _MOST_CLIENTS:
                 writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                await self.external_connected(adapter, _Writer(writer), "default")
+                await self.external_connected(adapter, _ClientWriter(writer), "default")
         except EmbeddedBroker.routine_errors:
             pass
         except Exception as error:

@@ -40,7 +40,7 @@ class Connection(Background):
         """An event that is set once the first attempt has succeeded or failed."""
         self._wake = asyncio.Event()
 
-    async def _converse(self, client: aiomqtt.Client) -> None:
+    async def _communicate(self, client: aiomqtt.Client) -> None:
         """Subscribe, call `_online`, and send whatever there is, for as long as the connection lasts."""
         raise NotImplementedError
 
@@ -67,14 +67,14 @@ class Connection(Background):
                 timeout=_TIMEOUT_S,
                 keepalive=5,
                 tls_context=self._tls,
-                queue_type=_handing_on(self._receive_safely),
+                queue_type=_direct_queue(self._receive_safely),
                 max_inflight_messages=100,
                 socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             )
             try:
                 async with client:
                     try:
-                        await _first_to_end(self._converse(client), _until_disconnected(client))
+                        await _first_to_end(self._communicate(client), _until_disconnected(client))
                     finally:
                         self._offline()
             except (aiomqtt.MqttError, OSError) as error:
@@ -116,7 +116,7 @@ class Connection(Background):
         return False, f"No connection to the broker at {self.broker}: {text.rstrip('.')}.{hint}"
 
 
-def _handing_on(receive: Callable[[aiomqtt.Message], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
+def _direct_queue(receive: Callable[[aiomqtt.Message], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
     """Make a queue for aiomqtt that hands each message on at once, and so stays empty.
 
     A queue that filled would drop messages which the broker has been told have arrived.

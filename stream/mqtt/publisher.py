@@ -175,7 +175,7 @@ class Publisher(Connection):
             self._now_or_never.clear()
             self._move_to_backlog()
 
-    async def _converse(self, client: aiomqtt.Client) -> None:
+    async def _communicate(self, client: aiomqtt.Client) -> None:
         await client.subscribe(
             [(topics.topic(self.bed, leaf), 1) for leaf in (*topics.INBOUND, "status", *_AT_LEAST_ONCE)]
         )

@@ -80,7 +80,7 @@ class Subscriber(Connection):
         self._followed = frozenset(map(topics.check_bed, beds))
         self._signal(self._wake)
 
-    async def _converse(self, client: aiomqtt.Client) -> None:
+    async def _communicate(self, client: aiomqtt.Client) -> None:
         await client.subscribe([(topics.topic(self._bed, leaf), 1) for leaf in _LEAVES])
         following: frozenset[str] = frozenset()
         self._replies.clear()

@@ -54,7 +54,7 @@ class Epochs:
         self._size = round(epoch_s * rate)
         self._first = edge(span.start_s, rate)
         self._longest = np.zeros(len(info.channels), np.int64)
-        self._tally = np.zeros((len(info.channels), len(REASONS)), np.int64)
+        self._cause_counts = np.zeros((len(info.channels), len(REASONS)), np.int64)
         self.counts = np.zeros(len(info.channels), np.int64)
         """Each lead's number of epochs so far."""
         self.end_s = 0.0
@@ -78,11 +78,11 @@ class Epochs:
 
     def quality(self, lead: int) -> int:
         """Return the percentage of a lead's samples that were usable."""
-        return int(100 * self._tally[lead, USABLE] // max(self._tally[lead].sum(), 1))
+        return int(100 * self._cause_counts[lead, USABLE] // max(self._cause_counts[lead].sum(), 1))
 
     def main_fault(self, lead: int) -> str:
         """Return what spoilt the most samples of a lead. If none was spoilt, blame the gaps between runs."""
-        faults = self._tally[lead, 1:]
+        faults = self._cause_counts[lead, 1:]
         return str(REASONS[1 + faults.argmax()]) if faults.any() else "gap"
 
     def why_none(self, lead: int) -> str:
@@ -106,7 +106,7 @@ class Epochs:
                 position = edge(start_s, self._rate)
                 inside = slice(max(self._first - position, 0), max(edge(end_s, self._rate) - position, 0))
                 if x[:, inside].size:
-                    x, causes = _edges_held(x[:, inside], causes[:, inside])
+                    x, causes = _fill_edges(x[:, inside], causes[:, inside])
                     for stop, leads, samples in self._take(position + inside.start, x, causes):
                         yield Epoch(stop / self._rate, pipeline.time_at(stop / self._rate), leads, samples)
             blocks.clear()
@@ -132,9 +132,9 @@ class Epochs:
         done = stops <= clean_to
         self._starts[done] += self._size
         self.counts[done] += 1
-        self._tally[~spoilt, USABLE] += n
+        self._cause_counts[~spoilt, USABLE] += n
         for lead in np.flatnonzero(spoilt):
-            self._tally[lead] += np.bincount(causes[lead], minlength=len(REASONS))
+            self._cause_counts[lead] += np.bincount(causes[lead], minlength=len(REASONS))
             self._starts[lead] = self._on_step(position + int(np.flatnonzero(unusable[lead])[-1]) + 1)
         for stop in sorted(set(stops[done].tolist())):
             last = recent.shape[1] - (self._taken - stop)
@@ -145,7 +145,7 @@ class Epochs:
         return position + (self._first - position) % round(_STEP_S * self._rate)
 
 
-def _edges_held(x: Floats, causes: Causes) -> tuple[Floats, Causes]:
+def _fill_edges(x: Floats, causes: Causes) -> tuple[Floats, Causes]:
     """Fill a recording's outermost samples with the nearest. Resampling blanks them, which would cost an epoch."""
     outer = causes == WARMING_UP
     if outer.any():

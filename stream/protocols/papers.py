@@ -26,7 +26,7 @@ LAGS = range(2, 51, 2)
 MSE_COLUMNS = tuple(f"mse_{scale}" for scale in SCALES)
 SHARED_COLUMNS = ("mean_slope1", "mean_slope2", "mean_leads")
 _PE_COLUMNS = tuple(f"pe_{scale}{lag}" for scale in ("", "log10_") for lag in LAGS)
-_TELLING_LAG = 6  # 12 ms, as in the live PE.
+_MAIN_LAG = 6  # 12 ms, as in the live PE.
 _REFERENCE_LEAD = "O1"
 
 
@@ -102,7 +102,7 @@ def _frantzidis(epoch: Epoch, channels: Sequence[str], settings: Settings, threa
     for lead in epoch.leads:
         pe = m.permutation_entropy_by_lag(epoch.samples[lead], LAGS, 5)
         values = dict(zip(_PE_COLUMNS, [*pe.tolist(), *(pe * math.log10(120)).tolist()], strict=True))
-        rows.append({"pe": values[f"pe_{_TELLING_LAG}"], **values})
+        rows.append({"pe": values[f"pe_{_MAIN_LAG}"], **values})
     return rows
 
 
@@ -184,7 +184,7 @@ _ALL = (
         paper="Frantzidis et al., What are the symbols of Alzheimer?",
         rate=500,
         epoch_s=20,
-        fixed={"pe_order": 5, "pe_lag": _TELLING_LAG, "lags": tuple(LAGS)},
+        fixed={"pe_order": 5, "pe_lag": _MAIN_LAG, "lags": tuple(LAGS)},
         adjustable=("measures",),
         groups={"pe": ("pe", *_PE_COLUMNS)},
         steps=_frantzidis,

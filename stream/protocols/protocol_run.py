@@ -26,7 +26,7 @@ _PAPERS_OWN += ("m", "r", "pe_order", "pe_lag", "mse_every_s", "band_hz", "delay
 
 
 @dataclass(frozen=True)
-class Row:
+class EpochRow:
     """One epoch of one lead; or, with no values, a lead that has no epoch."""
 
     time: str | None
@@ -65,7 +65,7 @@ class ProtocolRun:
         self._defined = np.zeros(self._sums.shape)
         self._mains: dict[int, Floats] = defaultdict(lambda: np.zeros(len(info.channels)))
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[EpochRow]:
         epochs = self._epochs
         channels = self._info.channels
         for epoch in epochs:
@@ -79,7 +79,7 @@ class ProtocolRun:
                 self._sums[lead] += np.nan_to_num(numbers)
                 self._defined[lead] += numbers == numbers
                 number = int(epochs.counts[lead])
-                yield Row(
+                yield EpochRow(
                     time=time,
                     seconds=epoch.seconds,
                     channel=channels[lead],
@@ -90,7 +90,7 @@ class ProtocolRun:
                 )
         time = None if epochs.end_time is None else iso_time(epochs.end_time)
         for lead in np.flatnonzero(epochs.counts == 0).tolist():
-            yield Row(
+            yield EpochRow(
                 time=time,
                 seconds=epochs.end_s,
                 channel=channels[lead],

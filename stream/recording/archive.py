@@ -34,9 +34,9 @@ class Archive:
         self._listing: tuple[list[RawFile], list[Config]] | None = None
         try:
             self._database = database.for_reading(folder)
-        except database.Damaged as error:
+        except database.DamagedDatabase as error:
             self._do_without(error)
-            self._database = database.stand_in()
+            self._database = database.in_memory()
 
     def __enter__(self) -> Self:
         return self
@@ -167,7 +167,7 @@ class Archive:
         except msgspec.DecodeError as error:
             self._do_without(database.unreadable(self.folder, error))
 
-    def _do_without(self, error: database.Damaged) -> None:
+    def _do_without(self, error: database.DamagedDatabase) -> None:
         if not self._may_do_without:
             raise error from None
         self.damage = f"{database.NAME} is damaged or gone, so marks and parameters may be lacking."

@@ -124,8 +124,8 @@ class Appender:
         self._note_bytes = _NOTE_BYTES
         self._used: list[int] = []  # The bytes of annotations in each record.
         self._full = 0  # Records before this one are taken to be full.
-        self._unnamed = path.with_suffix(".part")
-        self._file = open(self._unnamed, "w+b", buffering=0, opener=private)  # noqa: SIM115
+        self._part_path = path.with_suffix(".part")
+        self._file = open(self._part_path, "w+b", buffering=0, opener=private)  # noqa: SIM115
         try:
             self._write(0, self._header(note_bytes=self._note_bytes, records=0))
         except OSError:
@@ -152,7 +152,7 @@ class Appender:
             self._file.truncate(self._offset(self.records))
             raise
         if not self._used:
-            self._take_the_name(self._file)
+            self._rename_into_place(self._file)
         self._used += map(len, onsets)
 
     def annotate(self, note: Annotation) -> None:
@@ -173,7 +173,7 @@ class Appender:
                 self.sync()
         finally:
             self._file.close()
-            self._unnamed.unlink(missing_ok=True)
+            self._part_path.unlink(missing_ok=True)
 
     def _record_with_room(self, size: int) -> int:
         if self._used[-1] + size < self._note_bytes:
@@ -186,20 +186,20 @@ class Appender:
         return self._full
 
     def _widen(self) -> None:
-        with open(self._unnamed, "wb", opener=private) as wider:
+        with open(self._part_path, "wb", opener=private) as wider:
             wider.write(self._header(note_bytes=2 * self._note_bytes, records=self.records))
             self._file.seek(self._header_bytes)
             for _ in range(self.records):
                 wider.write(self._file.read(self._eeg_bytes + self._note_bytes) + bytes(self._note_bytes))
-            self._take_the_name(wider)
+            self._rename_into_place(wider)
         self._note_bytes *= 2
 
-    def _take_the_name(self, unnamed: BinaryIO) -> None:
-        unnamed.flush()
-        os.fsync(unnamed.fileno())
-        unnamed.close()  # Windows can't rename an open file.
+    def _rename_into_place(self, part: BinaryIO) -> None:
+        part.flush()
+        os.fsync(part.fileno())
+        part.close()  # Windows can't rename an open file.
         self._file.close()
-        self._unnamed.replace(self.path)
+        self._part_path.replace(self.path)
         sync_folder(self.path.parent)
         self._file = self.path.open("r+b", buffering=0)
 

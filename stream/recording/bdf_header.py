@@ -33,7 +33,7 @@ _SIGNAL_WIDTHS = {
 }
 
 
-class Header(NamedTuple):
+class BdfHeader(NamedTuple):
     channels: tuple[str, ...]
     others: tuple[OtherChannel, ...]
     """The signals that follow the EEG."""
@@ -140,7 +140,7 @@ def new_header(
     return b"".join(fields)
 
 
-def read_header(file: BinaryIO) -> Header:
+def read_header(file: BinaryIO) -> BdfHeader:
     """Read the header of a file that is at its start. Raise ValueError unless it is whole, and ours."""
     general = file.read(256)
     n_signals = int(general[252:256])
@@ -153,7 +153,7 @@ def read_header(file: BinaryIO) -> Header:
     n_eeg = sum(text != _field(_NOT_EEG, len(text)) for text in fields["transducer"][:-1])
     if not n_eeg:
         raise ValueError("it holds no EEG")
-    return Header(
+    return BdfHeader(
         channels=tuple(labels[:n_eeg]),
         others=tuple(map(OtherChannel, labels[n_eeg:], units[n_eeg:])),
         ranges_uv=[int(top) for top in fields["physical_max"][:n_eeg]],

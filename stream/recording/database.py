@@ -53,13 +53,13 @@ CREATE INDEX IF NOT EXISTS events_but_marks ON events (time) WHERE {NOT_A_MARK};
 """
 
 
-class Damaged(EntrowatchError):
+class DamagedDatabase(EntrowatchError):
     """The database can't be read, though the EEG beside it may."""
 
 
 def is_damage(error: BaseException) -> bool:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or isinstance(error, Damaged)
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or isinstance(error, DamagedDatabase)
 
 
 def for_writing(folder: Path) -> sqlite3.Connection:
@@ -93,7 +93,7 @@ def _shrink_pages(connection: sqlite3.Connection) -> None:
     connection.execute("PRAGMA journal_mode = WAL")
 
 
-def stand_in() -> sqlite3.Connection:
+def in_memory() -> sqlite3.Connection:
     """Return an empty database in memory."""
     connection = sqlite3.connect(":memory:", check_same_thread=False)
     connection.executescript(_SCHEMA + _ADDITIONS)
@@ -105,7 +105,7 @@ def for_reading(folder: Path) -> sqlite3.Connection:
     path = folder / NAME
     if not path.is_file():
         problem = f"it has no {NAME}" if folder.is_dir() else "there is no such folder"
-        raise Damaged(f"{folder} is not a recording folder: {problem}. Name the folder given to --record.")
+        raise DamagedDatabase(f"{folder} is not a recording folder: {problem}. Name the folder given to --record.")
     has_log = path.with_name(f"{NAME}-wal").exists()
     try:
         return _read_only(folder, "mode=ro")
@@ -130,8 +130,8 @@ def _read_only(folder: Path, mode: str) -> sqlite3.Connection:
     return connection
 
 
-def unreadable(folder: Path, error: Exception) -> Damaged:
-    return Damaged(f"Can't read {folder / NAME}: {error}. The BDF files beside it can still be analysed.")
+def unreadable(folder: Path, error: Exception) -> DamagedDatabase:
+    return DamagedDatabase(f"Can't read {folder / NAME}: {error}. The BDF files beside it can still be analysed.")
 
 
 def _is_empty(connection: sqlite3.Connection) -> bool:

@@ -16,7 +16,7 @@ _MOST_NOTES = 100_000  # The most annotations that may wait for their EEG.
 _SYNC_S = 10.0
 LATE_S = 30.0
 # A file's samples are evenly spaced, so a new file starts when their times drift this far from that.
-_BENT_S = 0.05
+_MOST_DRIFT_S = 0.05
 _STRAIGHT_RECORDS = 10
 _NEEDLESSLY_COARSE = 16  # A step that is this many times too large ends a file,
 _COARSE_RECORDS = 10  # once it has been so for this long.
@@ -146,14 +146,14 @@ class RawFiles:
         coarse = (measured & (file.steps_uv >= _NEEDLESSLY_COARSE * needed_uv))[: len(self._channels)].any()
         self._coarse_records = self._coarse_records + 1 if coarse else 0
         outgrown = bool((needed_uv > file.steps_uv).any())
-        bent = file.records >= _STRAIGHT_RECORDS and self._would_bend(file.records)
-        return outgrown or bent or file.records >= self._most_records or self._coarse_records > _COARSE_RECORDS
+        drifts = file.records >= _STRAIGHT_RECORDS and self._would_drift(file.records)
+        return outgrown or drifts or file.records >= self._most_records or self._coarse_records > _COARSE_RECORDS
 
-    def _would_bend(self, records: int) -> bool:
+    def _would_drift(self, records: int) -> bool:
         """Tell whether one more record would put any record's time off the line from the file's start to its end."""
         times = self._record_times[: records + 2]
         times[-1] = self._time_at((self._position + self._length) / self.fs)
-        return bool(np.abs(times - np.linspace(times[0], times[-1], len(times))).max() > _BENT_S)
+        return bool(np.abs(times - np.linspace(times[0], times[-1], len(times))).max() > _MOST_DRIFT_S)
 
     def _file_seconds(self) -> float:
         return (self._position - self._file_position) / self.fs

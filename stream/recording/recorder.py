@@ -40,7 +40,7 @@ _UNSENT = {
 
 
 class Recorder:
-    """Writes a folder. Creating one raises EntrowatchError if the folder can't be used, unless it is `patient`.
+    """Writes a folder. Creating one raises EntrowatchError if the folder can't be used, unless it is `keep_trying`.
 
     A disk that is full or away is always waited for. `disk` is the mount point of the folder's disk, if that is known.
     `held` returns the events that the caller has yet to store.
@@ -52,7 +52,7 @@ class Recorder:
         keep_days: float | None = None,
         rotate_s: float = 3600,
         disk: str | None = None,
-        patient: bool = False,
+        keep_trying: bool = False,
         held: Callable[[], list[Event]] = list,
     ) -> None:
         self.folder = folder
@@ -78,7 +78,7 @@ class Recorder:
         self._unsaved: set[str] = set()
         self._delivered: list[int] = []
         self._news: list[tuple[str, dict[str, Any]]] = []
-        self._database = database.stand_in()
+        self._database = database.in_memory()
         self._undeletable: set[str] = set()  # The files that have been reported as in use.
         self._is_open = False
         self._is_damaged = False
@@ -89,14 +89,14 @@ class Recorder:
         try:
             self._open()
         except _FAILURES as error:
-            self._start_anyway_or_refuse(error, patient)
+            self._start_anyway_or_refuse(error, keep_trying)
 
-    def _start_anyway_or_refuse(self, error: Exception, patient: bool) -> None:
+    def _start_anyway_or_refuse(self, error: Exception, keep_trying: bool) -> None:
         with suppress(OSError):
             if not isinstance(error, EntrowatchError) and shutil.disk_usage(self.folder).free < _ROOM_BYTES:
                 self.problem = "the disk is full"
                 return
-        if patient or isinstance(error, DiskAway):
+        if keep_trying or isinstance(error, DiskAway):
             self.problem = _cause(error)
             return
         self._database.close()
@@ -109,11 +109,11 @@ class Recorder:
     def _open(self) -> None:
         """Open the folder as it is now: the same as before, a new one, or one whose database is damaged."""
         self._database.close()
-        self._database = database.stand_in()
+        self._database = database.in_memory()
         self._lock.take()
         try:
             if self._is_damaged:
-                raise database.Damaged
+                raise database.DamagedDatabase
             self._use(database.for_writing(self.folder))
         except _FAILURES as error:
             is_a_recording = self.has_read_state or own_paths(self.folder)
@@ -271,7 +271,7 @@ class Recorder:
                     self._save_changes()
                 upkeep.redate(self.folder, self._database, run, by_s)
 
-    def look_after_the_disk(self, now: float) -> None:
+    def check_disk(self, now: float) -> None:
         """Check the folder and the disk, resume if possible, and delete what --keep-days asks. Call this often."""
         self._now = now
         if now < self._next_check:

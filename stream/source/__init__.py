@@ -140,7 +140,7 @@ class Source(Protocol):
 
 
 @runtime_checkable
-class Gathers(Protocol):
+class BatchingSource(Protocol):
     """A source that can let samples gather. Waking the reader costs far more than the samples do."""
 
     worth_waking_for: int

@@ -1,4 +1,4 @@
-"""From a source's numbers to microvolts."""
+"""Converts a source's numbers to microvolts."""
 
 import math
 import re

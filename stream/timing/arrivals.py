@@ -38,7 +38,7 @@ class Arrivals:
     def __init__(self, fs: float) -> None:
         self._fs = fs
         self._offset_s = 0.0  # Added to the stamps.
-        self._told_offset_s = 0.0  # As it was when `leapt_s` was last called, with the pauses since.
+        self._reported_offset_s = 0.0  # As it was when `leapt_s` was last called, with the pauses since.
         self._next_stamp = math.nan
         self._floor_s = math.inf
         self._first: Arrival | None = None
@@ -84,14 +84,14 @@ class Arrivals:
         self._held = []
         pause_s = min(new_floor_s - self._floor_s, self._silence_s + _DOUBT_S)
         self._offset_s += pause_s
-        self._told_offset_s += pause_s
+        self._reported_offset_s += pause_s
         self._next_stamp += pause_s
         return [replace(chunk, stamps=chunk.stamps + pause_s) for chunk in chunks]
 
     def leapt_s(self) -> float:
         """Return how far the stamps' clock has leapt since the last call. A lone wild stamp cancels out."""
-        leapt_s = self._told_offset_s - self._offset_s
-        self._told_offset_s = self._offset_s
+        leapt_s = self._reported_offset_s - self._offset_s
+        self._reported_offset_s = self._offset_s
         return leapt_s
 
     def _pause_is_certain(self) -> bool:
@@ -104,10 +104,10 @@ class Arrivals:
 
     def _without_leaps(self, stamps: Floats, now: float, settled: bool) -> Floats:
         known = np.flatnonzero(np.abs(stamps) < _WILD_S)
-        mended = np.full(len(stamps), np.nan)
+        corrected = np.full(len(stamps), np.nan)
         if not len(known):
             self._next_stamp += len(stamps) / self._fs
-            return mended
+            return corrected
         starts = stamps[known] - known / self._fs  # When the chunk began, by each of its stamps.
         length_s = len(stamps) / self._fs
         if math.isnan(self._next_stamp):
@@ -121,14 +121,14 @@ class Arrivals:
             leap_s = _leap(float(jumps[at]), too_early_s)
             starts[at:] -= leap_s
             self._offset_s -= leap_s
-        mended[known] = starts + known / self._fs
+        corrected[known] = starts + known / self._fs
         self._next_stamp = float(starts[-1]) + length_s
-        return mended
+        return corrected
 
     def _begin(self, first_stamp: float, true_start: float) -> None:
         off_s = true_start - first_stamp
         if abs(off_s) > _OTHER_CLOCK_S:
-            self._offset_s = self._told_offset_s = off_s
+            self._offset_s = self._reported_offset_s = off_s
         self._next_stamp = first_stamp + self._offset_s
 
     def _moved(self, marker: Marker) -> Marker:

@@ -46,7 +46,7 @@ class RateCheck:
         return None
 
 
-class _Point(NamedTuple):
+class _Lag(NamedTuple):
     lag_s: float
     seconds: float
     """The length of the samples so far, at the stated rate."""
@@ -58,15 +58,15 @@ class _Slope:
     def __init__(self, span_s: float, error: float) -> None:
         self._span_s = span_s
         self._error = error
-        self._floors: deque[_Point] = deque(maxlen=_SPANS)  # The lowest of each span.
-        self._open: list[_Point] = []
+        self._floors: deque[_Lag] = deque(maxlen=_SPANS)  # The lowest of each span.
+        self._open: list[_Lag] = []
         self.ratio = math.nan
         """The true rate over the stated one: 1 where they agree, and NaN until that is known."""
 
     def add(self, seconds: float, clock_s: float) -> None:
         if not math.isfinite(clock_s):
             return
-        self._open.append(_Point(lag_s=clock_s - seconds, seconds=seconds))
+        self._open.append(_Lag(lag_s=clock_s - seconds, seconds=seconds))
         if len(self._open) < _POINTS_A_SPAN or seconds - self._open[0].seconds < self._span_s:
             return
         self._floors.append(min(self._open))

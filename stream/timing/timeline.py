@@ -137,8 +137,8 @@ class Timeline:
         if set_by_s:
             items.append(ClockStep(self._position / self._fs, set_by_s, machine=True))
             self._clock.follow(set_by_s)
-        for mended in self._arrivals.push(chunk, arrival):
-            self._push(mended, items)
+        for corrected in self._arrivals.push(chunk, arrival):
+            self._push(corrected, items)
         leapt_s = self._arrivals.leapt_s()
         if abs(leapt_s) > LEAP_S and abs(leapt_s - set_by_s) > LEAP_S:
             items.append(ClockStep(self._position / self._fs, leapt_s))
@@ -292,10 +292,10 @@ class Timeline:
         items += sorted(marks, key=lambda mark: mark.seconds)
 
 
-def _is_news(hz: float | None, told_hz: float | None) -> bool:
-    if hz is None or told_hz is None:
-        return hz != told_hz
-    return abs(hz - told_hz) > _NEW_RATE * hz
+def _is_news(hz: float | None, reported_hz: float | None) -> bool:
+    if hz is None or reported_hz is None:
+        return hz != reported_hz
+    return abs(hz - reported_hz) > _NEW_RATE * hz
 
 
 def clock_set_by_s(before: Arrival | None, now: Arrival) -> float:

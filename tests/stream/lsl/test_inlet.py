@@ -139,7 +139,7 @@ def test_an_outlet_seen_beside_ours_is_not_taken_when_ours_closes(keep):
     inlet = keep(Inlet(Hints()))
     connected(inlet)
     keep(Outlet().run())
-    read_until(inlet, lambda _: inlet._choice._others)
+    read_until(inlet, lambda _: inlet._selector._others)
     ours.close()
     until_lost(inlet)
     assert inlet.connect() is None
