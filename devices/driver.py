@@ -165,25 +165,28 @@ class _Link:
         return (counters.DaisyRows if self._job.board == DAISY else counters.Rows)(self._job.counter)
 
     async def _pump(self, mender: counters.Rows) -> None:
+        """Report the link once it gives usable samples, and then every batch of them."""
         for _ in range(round(_FIRST_SAMPLES_S / _POLL_S)):
-            if self._board.get_board_data_count() >= counters.FIRST_ROWS:
+            if (first := await self._take(mender, counters.FIRST_ROWS)) is not None:
                 break
-            await asyncio.sleep(_POLL_S)
         else:
             raise _Stop(Failed("silent"))
-        is_first = True
+        self._tell(Linked(mender.counter))
+        self._tell(first)
         while True:
-            if self._board.get_board_data_count():
-                rows = self._board.get_board_data()
-                if self._bluez and isinstance(mender, counters.MuseRows):
-                    await self._bluez.catch_up()
-                rows = mender.mend(rows)
-                if is_first:
-                    self._tell(Linked(mender.counter))
-                    is_first = False
-                if rows.shape[1]:
-                    self._tell(Received(rows, self._battery(rows)))
-            await asyncio.sleep(_POLL_S)
+            if (received := await self._take(mender, 1)) is not None:
+                self._tell(received)
+
+    async def _take(self, mender: counters.Rows, fewest_rows: int) -> Received | None:
+        """Wait a moment, and return the usable samples that have come, if any."""
+        await asyncio.sleep(_POLL_S)
+        if self._board.get_board_data_count() < fewest_rows:
+            return None
+        rows = self._board.get_board_data()
+        if self._bluez and isinstance(mender, counters.MuseRows):
+            await self._bluez.catch_up()
+        rows = mender.mend(rows)
+        return Received(rows, self._battery(rows)) if rows.shape[1] else None
 
     def _battery(self, rows: Any) -> int | None:
         """Return the latest charge in percent. Some headsets give it beside the EEG, and some in a slower stream."""

@@ -19,6 +19,7 @@ from entrowatch.stream.source.hints import Hints
 from entrowatch.stream.timing.clocks import arrival_now
 from entrowatch.stream.timing.timeline import Gap, Timeline
 from support.bluez import BlueZ, PrivateBus
+from support.brokers import eventually
 from support.outlets import connected, read_samples
 from support.radios import Athena, Ganglion, Muse, locate, worn_muse
 
@@ -103,6 +104,19 @@ def test_a_ganglion_gives_the_true_microvolts_with_either_firmware(rig, recordin
     ganglion.loses = lambda packet: packet in (130, 201, 202)
     headset = rig(ganglion)[1]("ganglion")
     assert_whole(placed(headset, connected(headset), 4), ganglion)
+
+
+def test_a_ganglion_whose_version_was_missed_once_is_not_taken_for_the_old_firmware(rig, recordings):
+    ganglion = Ganglion(worn_muse(recordings)[:, :20_000], firmware=3)
+    whole = ganglion.values
+    ganglion.values = Ganglion(ganglion.eeg, firmware=3, states_version=False).values
+    headset = rig(ganglion)[1]("ganglion")
+    while ganglion.links < 2:
+        assert not headset.connect()
+    eventually(lambda: "b" in ganglion.commands)
+    ganglion.values = whole
+    connected(headset)
+    assert locate(read_samples(headset, 200)[0], ganglion) > 0
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -21,6 +21,7 @@ SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristi
 _DBUS = "org.freedesktop.DBus"
 _DAEMON = shutil.which("dbus-daemon")
 _HCI = "/org/bluez/hci0"
+_RESOLVING_S = 0.4
 _TYPES = {bool: "b", str: "s", bytes: "ay", list: "as"}
 _OTHER_TYPES = {"RSSI": "n", "MTU": "q", "Adapter": "o", "Device": "o", "Service": "o"}
 _CONFIG = """<busconfig>
@@ -67,6 +68,7 @@ class PrivateBus:
             self._tick()
             self._ready.set()
             await asyncio.sleep(0.02)
+        bus.remove_message_handler(self._handle)
         bus.disconnect()
         await bus.wait_for_disconnect()
 
@@ -144,7 +146,12 @@ class BlueZ(PrivateBus):
             self._add(
                 path, CHARACTERISTIC, UUID=uuid, Service=service, Value=value, Notifying=False, Flags=flags, MTU=247
             )
-        self._change(device, ServicesResolved=True)
+        # As with BlueZ, this comes after the reply. Else a client might look before it knows every characteristic.
+        asyncio.get_running_loop().call_later(_RESOLVING_S, self._resolve, headset, headset.links)
+
+    def _resolve(self, headset, link):
+        if headset.connected and headset.links == link:
+            self._change(self._device(headset), ServicesResolved=True)
 
     def _disconnect(self, headset):
         headset.disconnect()
