@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..causes import CLIPPED, FLAT, MAINS, MEASURED, MOVEMENT, MUSCLE, POP, RHYTHMIC, SUPPRESSED, USABLE, Causes, Traits
-from ..measures.kernels import kernel
+from ..measures.kernels import full, kernel
 from ..settings import Settings
 from . import rhythm
 from .faults import mark
@@ -77,7 +77,7 @@ def _mark(
 
     That is NaN unless the `last` samples hold marks that a rhythm may have caused.
     """
-    findings = np.full((len(raw), 2), np.nan)
+    findings = full((len(raw), 2), np.nan)
     for lead in range(len(raw)):
         _describe(raw[lead], notched[lead], causes[lead], fs, frames[lead])
         norm = _norm(frames[lead], traits[lead], fs)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..causes import MEASURED, Traits
-from ..measures.kernels import kernel
+from ..measures.kernels import empty, kernel, zeros
 from ..measures.sampen import deviation
 
 _LAG_S = 0.5  # A spike is sought once its T wave has come.
@@ -138,9 +138,9 @@ def _find_spikes(x: Floats, traits: Traits, start: int, stop: int, fs: float) ->
     flank = int(_FLANK_S * fs)
     margin = flank + broad + 1
     size = stop - start + 2 * margin
-    sums = np.zeros(size + 1)
-    energies = np.zeros(size + 1)  # Running sums too, of the square of what is sharp.
-    found = np.empty((len(x) * (size // (qrs + 1) + 1), 2), np.intp)
+    sums = zeros(size + 1)
+    energies = zeros(size + 1)  # Running sums too, of the square of what is sharp.
+    found = empty((len(x) * (size // (qrs + 1) + 1), 2), np.intp)
     count = 0
     for lead in range(len(x)):
         y = x[lead, start - margin : stop + margin]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..causes import CLIPPED, FLAT, IDLE, SUPPRESSED, Causes, Traits
-from ..measures.kernels import kernel
+from ..measures.kernels import kernel, zeros
 
 _MEANS_A_SECOND = 32
 _DECAY_FROM_UV = 6.0
@@ -61,7 +61,7 @@ class IdleFinder:
 @kernel
 def _may_start(causes: Causes, traits: Traits, start: int, stop: int) -> Flags:
     """Return which leads have a quiet, flat or clipped sample from `start` to `stop`."""
-    found = np.zeros(len(causes), np.bool_)
+    found = zeros(len(causes), np.bool_)
     for lead in range(len(causes)):
         for i in range(start, stop):
             cause = causes[lead, i]

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from ..causes import MEASURED, Traits
 from ..measures.detrenders import bridge, levelled
-from ..measures.kernels import kernel
+from ..measures.kernels import full, kernel
 
 _SEGMENT_S = 2
 # But for `line`, they keep clear of a Muse's packet rate, 21.3 Hz, and of mains.
@@ -69,7 +69,7 @@ def _segments(raw: Floats, notched: Floats, traits: Traits, taper: Floats, fs: f
     """
     size = len(taper)
     skipped = raw.shape[1] - size
-    found = np.full((2, len(raw)), np.nan)
+    found = full((2, len(raw)), np.nan)
     for lead, x in enumerate(segments):
         known = 0
         hum = 0.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..causes import USABLE, Causes
-from ..measures.kernels import innermost, kernel
+from ..measures.kernels import empty, inlined, kernel, zeros
 
 
 class Notch:
@@ -28,7 +28,7 @@ class Notch:
         return _without_mains(x, causes, self._turns, self._cos, self._sin, self._half)
 
 
-@innermost
+@inlined
 def _smooth(a: Floats, b: Floats, half: int, sums_a: Floats, sums_b: Floats) -> None:
     """Two moving sums in a row, a triangular window, over two series at once and in place.
 
@@ -63,11 +63,11 @@ def _without_mains(x: Floats, causes: Causes, turns: Floats, cos: Floats, sin: F
     """It works on first differences, which a DC offset or a step across a gap does not reach."""
     n = x.shape[1]
     notched = x.copy()
-    known = np.zeros(n, np.bool_)
-    weight = np.empty(n)
-    real = np.zeros(n)
-    imaginary = np.empty(n)
-    sums = np.zeros((2, n + 4 * half))
+    known = zeros(n, np.bool_)
+    weight = empty(n)
+    real = zeros(n)
+    imaginary = empty(n)
+    sums = zeros((2, n + 4 * half))
     for lead, y in enumerate(notched):
         why = causes[lead]
         for i in range(n - 1):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..causes import BETWEEN_BURSTS, IDLE, MEASURED, NOISE, SUPPRESSED, USABLE, Causes, Traits
-from ..measures.kernels import summing
+from ..measures.kernels import summing, zeros
 from . import suppression
 from .heartbeat import Heartbeat, HeartbeatFinder
 from .idle import IdleFinder
@@ -84,7 +84,7 @@ def _describe(
 ) -> Flags:
     """Add the frames of the second x, which lies at `start` in the context. Return which leads have quiet in it."""
     size = waves.shape[1]
-    has_quiet = np.zeros(len(x), np.bool_)
+    has_quiet = zeros(len(x), np.bool_)
     for lead in range(len(x)):
         history = frames[lead].ravel()
         later = history[_FRAMES_A_SECOND * frames.shape[2] :]

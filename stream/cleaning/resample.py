@@ -8,7 +8,8 @@ from ..arrays import Floats
 from ..causes import ANY_CAUSE, USABLE, WARMING_UP, Causes, Traits
 from ..measures.buffers import count_with
 from ..measures.detrenders import BRIDGED_S, bridge
-from ..measures.kernels import kernel, load, store
+from ..measures.kernels import empty, full, kernel, zeros
+from ..measures.vectors import load, store
 
 _LOBES = 12
 _SHORTEST_S = 0.5  # A shorter stretch between two long breaks says nothing about its own trend.
@@ -43,7 +44,7 @@ class Resampler:
 
 @kernel
 def _blank(x: Floats, causes: Causes) -> Floats:
-    y = np.empty_like(x)
+    y = empty(x.shape)
     for lead in range(len(x)):
         for i in range(x.shape[1]):
             y[lead, i] = x[lead, i] + (0.0 if causes[lead, i] == USABLE else np.nan)
@@ -56,8 +57,8 @@ def _interpolate(x: Floats, taps: Floats, first: float, step: float, n: int) -> 
     phases = len(taps) - 1
     width = taps.shape[1]
     margin = 2 * width
-    y = np.empty((len(x), n))
-    lanes = np.empty(8)
+    y = empty((len(x), n))
+    lanes = empty(8)
     for lead in range(len(x)):
         padded = _without_nan(x[lead], margin)
         for j in range(n):
@@ -78,7 +79,7 @@ def _interpolate(x: Floats, taps: Floats, first: float, step: float, n: int) -> 
 @kernel
 def _without_nan(x: Floats, margin: int) -> Floats:
     """x with its breaks bridged, and its outermost values held up to `margin` beyond each end."""
-    padded = np.full(len(x) + 2 * margin, np.nan)
+    padded = full(len(x) + 2 * margin, np.nan)
     for stretch in bridge(x, len(x)):
         for i in range(len(padded)):
             padded[i] = x[np.uintp(min(max(i - margin, stretch[0]), stretch[1] - 1))]
@@ -88,7 +89,7 @@ def _without_nan(x: Floats, margin: int) -> Floats:
 @kernel
 def _carry(causes: Causes, first: float, step: float, n: int, rate: float) -> Causes:
     """The mask at the new rate, a sample wider each side, and with the shortest stretches closed."""
-    carried = np.zeros((len(causes), n), np.uint8)
+    carried = zeros((len(causes), n), np.uint8)
     for lead in range(len(causes)):
         if count_with(causes[lead], ANY_CAUSE):
             _widen(causes[lead], first, step, carried[lead])

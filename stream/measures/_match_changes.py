@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Floats
 from ._matches import ROOM, Ranks, in_order, ranked, run_ends
 from ._sorting import Indices
-from .kernels import in_range, inlined, innermost, kernel, lane_numbers, lane_sum, load, magnitude, ones, store
+from .kernels import empty, full, inlined, kernel, zeros
+from .vectors import in_range, lane_numbers, lane_sum, load, magnitude, ones, store
 
 LONGEST_M = 27  # The samples around a pair must fit in a word's bits.
 _BATCH = 1024  # Sample pairs.
@@ -19,7 +20,7 @@ _BATCH = 1024  # Sample pairs.
 def merge(x: Floats, order: Ranks, entering: Indices) -> tuple[Ranks, Ranks]:
     """The order of all x, and that of the new window. `entering` is the hop's argsort."""
     hop = len(entering)
-    both = np.empty(len(order) + hop + ROOM, order.dtype)
+    both = empty(len(order) + hop + ROOM, order.dtype)
     k = added = 0
     for place in entering:
         i = len(x) - hop + place
@@ -34,7 +35,7 @@ def merge(x: Floats, order: Ranks, entering: Indices) -> tuple[Ranks, Ranks]:
         both[np.uintp(rest + added)] = order[np.uintp(rest)]
     both = both[: len(order) + added]
 
-    kept = np.empty(len(both), order.dtype)
+    kept = empty(len(both), order.dtype)
     n = 0
     for k in range(len(both)):
         kept[np.uintp(n)] = both[k] - hop
@@ -42,7 +43,7 @@ def merge(x: Floats, order: Ranks, entering: Indices) -> tuple[Ranks, Ranks]:
     return both, kept[:n]
 
 
-@innermost
+@inlined
 def _run_start(ends: Ranks, rank: int) -> int:
     """The first rank whose run reaches this one."""
     low = 0
@@ -61,8 +62,8 @@ def _partners(
     """The pairs among the templates that start in `others` with at least one from `first` to `stop`."""
     n = len(order)
     width = n + ROOM
-    lows = np.zeros(stop - first + m, np.intp)
-    highs = np.zeros(stop - first + m, np.intp)
+    lows = zeros(stop - first + m, np.intp)
+    highs = zeros(stop - first + m, np.intp)
     for i in range(len(lows)):
         rank = np.intp(ranks[first + i])
         if rank != n:
@@ -95,7 +96,7 @@ def _partners(
     return a, b
 
 
-@innermost
+@inlined
 def _around(x: Floats, i: int, j: int, limits: Floats, m: int) -> tuple[int, int]:
     """The matching templates in which samples i + m and j + m stand opposite each other."""
     near = usable = 0
@@ -117,9 +118,9 @@ def _between(x: Floats, order: Ranks, inner: Ranks, outer: Ranks, limits: Floats
     A rank has one or two of those, so they are listed first: a loop to a rank would mostly be mispredicted.
     """
     lanes = 64 // order.itemsize
-    zeros = lane_numbers(order) - lane_numbers(order)
-    these = np.empty(_BATCH + len(order) + ROOM, order.dtype)
-    those = np.empty(len(these), order.dtype)
+    blank = lane_numbers(order) - lane_numbers(order)
+    these = empty(_BATCH + len(order) + ROOM, order.dtype)
+    those = empty(len(these), order.dtype)
     a = b = k = 0
     while k < len(order):
         listed = 0
@@ -129,7 +130,7 @@ def _between(x: Floats, order: Ranks, inner: Ranks, outer: Ranks, limits: Floats
             place = listed
             listed += end - other
             while True:
-                store(these, place, zeros + order[np.uintp(k)])
+                store(these, place, blank + order[np.uintp(k)])
                 store(those, place, load(order, other))
                 place += lanes
                 other += lanes
@@ -146,7 +147,7 @@ def _between(x: Floats, order: Ranks, inner: Ranks, outer: Ranks, limits: Floats
 @kernel
 def _further_ends(values: Floats, r: float, nearer: Ranks) -> Ranks:
     """`run_ends`, from those of a slightly smaller tolerance."""
-    ends = np.empty_like(nearer)
+    ends = empty(len(nearer), nearer.dtype)
     for k in range(len(values) - ROOM):
         end = np.intp(nearer[k])
         step = 8
@@ -164,12 +165,12 @@ def _change(x: Floats, order: Ranks, m: int, hop: int, r_old: float, r_new: floa
     inner = run_ends(values, min(r_old, r_new), order)
     outer = _further_ends(values, max(r_old, r_new), inner)
 
-    staying = np.empty(len(x) + 2 * m + 8)
+    staying = empty(len(x) + 2 * m + 8)
     staying[: hop + m] = np.nan
     for i in range(np.uintp(hop), np.uintp(size)):
         staying[i + np.uintp(m)] = x[i]
     staying[size + m :] = np.nan
-    limits = np.full(2 * m + 8, max(r_old, r_new))
+    limits = full(2 * m + 8, max(r_old, r_new))
     limits[:m] = min(r_old, r_new)  # Or the sample pair would not be the first between the two.
     crossed = _between(staying, order, inner, outer, limits, m)
     sign = 1 if r_old < r_new else -1

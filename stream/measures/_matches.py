@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from .kernels import in_range, inlined, innermost, kernel, lane_numbers, lane_sum, load, ones
+from .kernels import empty, full, inlined, kernel, zeros
+from .vectors import in_range, lane_numbers, lane_sum, load, ones
 
 Ranks = NDArray[Any]  # Of `rank_type`.
 ROOM = 32  # The most lanes in a vector.
@@ -27,7 +28,7 @@ def rank_type(n_samples: float) -> type[np.uint16 | np.uint32]:
 
 @kernel
 def in_order(x: Floats, order: Ranks) -> Floats:
-    values = np.empty(len(order) + ROOM)
+    values = empty(len(order) + ROOM)
     for k in range(len(order)):
         values[k] = x[order[k]]
     for k in range(len(order), len(values)):
@@ -38,7 +39,7 @@ def in_order(x: Floats, order: Ranks) -> Floats:
 @kernel
 def run_ends(values: Floats, r: float, order: Ranks) -> Ranks:
     """For each sorted value, the first rank that lies more than r above it."""
-    ends = np.empty(len(order) + ROOM, order.dtype)
+    ends = empty(len(order) + ROOM, order.dtype)
     start = 0
     for first in range(0, len(order), 4):  # Four values share a starting point, so that their loads overlap.
         end = start
@@ -57,7 +58,7 @@ def run_ends(values: Floats, r: float, order: Ranks) -> Ranks:
 @kernel
 def _run_starts(ends: Ranks, n: int) -> Ranks:
     """For each rank, the first that lies within r below it."""
-    starts = np.zeros(n + 1, ends.dtype)
+    starts = zeros(n + 1, ends.dtype)
     for k in range(n):
         starts[ends[k]] += 1
     ended = 0
@@ -74,11 +75,11 @@ def ranked(n_samples: int, order: Ranks, m: int) -> tuple[Ranks, Ranks]:
     An unusable sample has rank len(order), which matches nothing. So have the last two of a template with one.
     """
     n = len(order)
-    ranks = np.full(n_samples + m, n, order.dtype)
+    ranks = full(n_samples + m, n, order.dtype)
     for k in range(n):
         ranks[order[k]] = k
     width = n + ROOM
-    rows = np.empty((m + 1) * width, order.dtype)
+    rows = empty((m + 1) * width, order.dtype)
     for d in range(1, m + 1):
         row = rows[d * width :]
         later = ranks[d:]
@@ -98,7 +99,7 @@ def ranked(n_samples: int, order: Ranks, m: int) -> tuple[Ranks, Ranks]:
     return ranks, rows
 
 
-@innermost
+@inlined
 def _matches_at(rows: Ranks, j: int, k: int, starts: Ranks, ends: Ranks, m: int) -> tuple[Any, Any]:
     """Which of a vector of templates from j on match template k after their first sample: for A, and for B."""
     width = len(rows) // (m + 1)

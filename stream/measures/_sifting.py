@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from .kernels import kernel, load, lowest_one, store, summing
+from .kernels import empty, kernel, summing, zeros
+from .vectors import load, lowest_one, store
 
 SIFTS = 10  # A fixed number keeps EMD a dyadic filter bank, whatever the unit (Wu and Huang 2009).
 _MIRRORED = 4  # Knots beyond each end: two for each envelope.
@@ -184,14 +185,14 @@ def decompose(x: Floats, modes: NDArray[np.float64], most: int, slowest: float) 
     as far as it has any.
     """
     n = len(x)
-    rest = np.zeros(n + _ROOM)
-    mode = np.zeros(n + _ROOM)
-    spare = np.zeros(n + _ROOM)
+    rest = zeros(n + _ROOM)
+    mode = zeros(n + _ROOM)
+    spare = zeros(n + _ROOM)
     for i in range(n):
         rest[i] = x[i]
     if n < 5:
         return 0, rest[:n]
-    work = np.empty((10, n + _ROOM))
+    work = empty((10, n + _ROOM))
     rounding = 1e-10 * _spread(x)
     for found in range(most):
         if _spread(rest[:n]) <= rounding or not _sift(rest, mode, n, work):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from .kernels import kernel
+from .kernels import empty, full, kernel, zeros
 
 Indices = NDArray[np.intp]
 
@@ -27,8 +27,8 @@ def sorted_usable(x: Floats, edges: Indices) -> tuple[Indices, Indices]:
 def _keys(
     x: Floats, bits: NDArray[np.int64], edges: Indices, number_bits: int, index_bits: int
 ) -> tuple[Indices, Indices]:
-    keys = np.empty(len(x), np.intp)
-    order_edges = np.zeros(len(edges), np.intp)
+    keys = empty(len(x), np.intp)
+    order_edges = zeros(len(edges), np.intp)
     n = 0
     for number in range(len(edges) - 1):
         values = x[edges[number] : edges[number + 1]]
@@ -45,7 +45,7 @@ def _keys(
 @kernel
 def _unpack(x: Floats, edges: Indices, keys: Indices, order_edges: Indices, index_bits: int) -> NDArray[np.bool_]:
     """Leave only the index in each key, and say which signals that puts in order."""
-    in_order = np.ones(len(edges) - 1, np.bool_)
+    in_order = full(len(edges) - 1, True, np.bool_)
     for number in range(len(in_order)):
         values = x[edges[number] :]
         order = keys[order_edges[number] : order_edges[number + 1]]

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ._sorting import Indices
 from .checks import as_signal, positive
 from .detrenders import bridge
-from .kernels import kernel, median, summing
+from .kernels import empty, full, kernel, median, summing, zeros
 from .spectral import hann, mean_power, taper_segments
 
 REACH_S = 0.25  # Of the filter, to each side.
@@ -87,7 +87,7 @@ def _taps_by_bin(fs: float, cutoff_hz: float) -> Floats:
 @kernel
 def _bridge_and_taper(x: Floats, tapered: bool, taper: Floats, stretches: Indices, segments: Floats) -> Indices:
     """Bridge every break, and note where each lead starts and stops. Returns the edges between leads' segments."""
-    edges = np.zeros(len(x) + 1, np.intp)
+    edges = zeros(len(x) + 1, np.intp)
     for lead, row in enumerate(x):
         edges[lead + 1] = edges[lead]
         for stretch in bridge(row, len(row)):
@@ -101,9 +101,9 @@ def _bridge_and_taper(x: Floats, tapered: bool, taper: Floats, stretches: Indice
 @kernel
 def _taps(transforms: NDArray[np.complex128], edges: Indices, size: int, fs: float, taps_by_bin: Floats) -> Floats:
     """A row for each lead. One with no segments gets the plain low-pass."""
-    taps = np.zeros((len(edges) - 1, taps_by_bin.shape[1]))
+    taps = zeros((len(edges) - 1, taps_by_bin.shape[1]))
     for lead, row in enumerate(taps):
-        weights = np.ones(len(taps_by_bin))
+        weights = full(len(taps_by_bin), 1.0)
         if edges[lead + 1] > edges[lead]:
             _weigh(mean_power(transforms[edges[lead] : edges[lead + 1]], size, fs), weights)
         for hz, weight in enumerate(weights):
@@ -128,8 +128,8 @@ def _filtered(x: Floats, whole: Floats, stretches: Indices, taps: Floats, start:
     """`whole` is the end of x with its breaks bridged. Beyond a lead's stretch the nearest value is held."""
     reach = taps.shape[1] // 2
     skipped = x.shape[1] - whole.shape[1]
-    y = np.full((len(x), stop - start), np.nan)
-    padded = np.empty(stop - start + 2 * reach)
+    y = full((len(x), stop - start), np.nan)
+    padded = empty(stop - start + 2 * reach)
     for lead in range(len(x)):
         known = whole[lead, stretches[lead, 0] : stretches[lead, 1]]
         if not len(known):

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels import kernel, load, ones
+from .kernels import kernel
+from .vectors import load, ones
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..settings import Settings
 from . import _sifting
 from .buffers import has_nan
 from .checks import as_signal, positive, whole
-from .kernels import kernel, summing
+from .kernels import empty, full, kernel, summing, zeros
 from .modes import most_modes
 
 BRIDGED_S = 0.1  # A shorter break is bridged by a line; a longer one splits the signal.
@@ -77,13 +77,13 @@ def levelled(x: Floats, degree: int) -> Floats:
     """x less its least-squares polynomial, by projection on the discrete Chebyshev polynomials in turn."""
     n = len(x)
     y = x.copy()
-    t = np.empty(n)
+    t = empty(n)
     along = 0.0
     for i in range(n):
         t[i] = np.int32(i) - (n - 1) / 2
         along += y[i]
-    before = np.zeros(n)
-    now = np.ones(n)
+    before = zeros(n)
+    now = full(n, 1.0)
     norm = float(n)
     for k in range(min(degree + 1, n)):
         share = along / norm
@@ -224,7 +224,7 @@ def _by_stretch(signal: Floats, fs: float, detrend: Callable[[Floats], Floats]) 
 @kernel
 def bridge(x: Floats, longest: int) -> NDArray[np.intp]:
     """Draw lines across inner runs of up to `longest` NaNs, in place. Returns each stretch's start and stop."""
-    stretches = np.empty((len(x) // (longest + 1) + 1, 2), np.intp)
+    stretches = empty((len(x) // (longest + 1) + 1, 2), np.intp)
     if len(x) and not has_nan(x):
         stretches[0, 0] = 0
         stretches[0, 1] = len(x)

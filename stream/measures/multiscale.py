@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..errors import EntrowatchError
 from ._sorting import Indices
 from .checks import as_signal, positive, whole
-from .kernels import kernel
+from .kernels import kernel, zeros
 from .sampen import entropies_within, tolerance
 
 _FEWEST_MEANS = 30
@@ -75,8 +75,8 @@ def _block_means(x: Floats, sizes: Indices) -> tuple[Floats, Indices]:
     room = 0
     for size in sizes:
         room += len(x) // size
-    means = np.zeros(room)
-    edges = np.zeros(len(sizes) + 1, np.intp)
+    means = zeros(room)
+    edges = zeros(len(sizes) + 1, np.intp)
     for k, size in enumerate(sizes):
         these = means[edges[k] : edges[k] + len(x) // size]
         for i in range(len(these)):

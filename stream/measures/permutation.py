@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from ..arrays import Floats
 from .buffers import varies
 from .checks import as_signal, whole
-from .kernels import kernel, load, store, unpack
+from .kernels import empty, kernel, zeros
+from .vectors import load, store, unpack
 
 Counts = NDArray[np.int64]
 
@@ -107,14 +108,14 @@ def _patterns(x: Floats, order: int, lags: Counts, kinds: int) -> Counts:
     """
     n = len(x)
     unusable = np.uint16(kinds)
-    padded = np.zeros(n + 32)
-    penalty = np.zeros(n + 32, np.uint16)
+    padded = zeros(n + 32)
+    penalty = zeros(n + 32, np.uint16)
     for i in range(n):
         padded[i] = x[i]
         penalty[i] = 0 if x[i] == x[i] else kinds
-    counts = np.zeros((len(lags), kinds), np.int64)
+    counts = zeros((len(lags), kinds), np.int64)
     for row in range(len(lags)):
-        digits = np.zeros(n + 32, np.uint16)
+        digits = zeros(n + 32, np.uint16)
         codes = penalty.copy()
         worth = 1
         for base in range(2, order + 1):  # A pattern's number gathers at its last sample.
@@ -130,7 +131,7 @@ def _patterns(x: Floats, order: int, lags: Counts, kinds: int) -> Counts:
         numbers = codes[(order - 1) * lags[row] : n]
         for i in range(len(numbers)):  # Four tallies for each pattern, so that a run of one doesn't stall.
             numbers[i] = 4 * min(numbers[i], unusable) + (i & 3)
-        tallies = np.zeros(4 * kinds + 4, np.uint32)
+        tallies = zeros(4 * kinds + 4, np.uint32)
         for i in range(len(numbers)):
             tallies[numbers[i]] += 1
         for k in range(4 * kinds):
@@ -141,7 +142,7 @@ def _patterns(x: Floats, order: int, lags: Counts, kinds: int) -> Counts:
 @kernel
 def _entropies(counts: Counts) -> Floats:
     """Of each row."""
-    result = np.empty(len(counts))
+    result = empty(len(counts))
     for row in range(len(counts)):
         total = 0
         for count in counts[row]:

@@ -30,7 +30,7 @@ from ..causes import (
     Traits,
 )
 from .buffers import count_with, shift_in
-from .kernels import kernel
+from .kernels import kernel, zeros
 from .sampen import deviation
 
 _KINDS = len(REASONS)
@@ -130,8 +130,8 @@ def _survey(causes: Causes, last: int) -> tuple[int, int, int]:
     """The usable count, the main cause of the rest, and the cause that spoils most of the `last` samples."""
     if not count_with(causes, ANY_CAUSE):
         return len(causes), USABLE, USABLE
-    counts = np.zeros(_KINDS, np.int64)
-    recent = np.zeros(_KINDS, np.int64)
+    counts = zeros(_KINDS, np.int64)
+    recent = zeros(_KINDS, np.int64)
     split = max(len(causes) - last, 0)
     for i in range(len(causes)):
         if causes[i] != USABLE:

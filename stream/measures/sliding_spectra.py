@@ -9,7 +9,7 @@ from ..arrays import Flags, Floats
 from ..readings import BAND_FIELDS
 from .buffers import has_nan
 from .detrenders import BRIDGED_S, bridge
-from .kernels import kernel
+from .kernels import empty, kernel
 from .spectral import (
     band_values,
     entropy_of_spectrum,
@@ -131,7 +131,7 @@ def _average(
 
 @kernel
 def _describe(frequencies: Floats, powers: Floats, edges_hz: Floats) -> Floats:
-    values = np.empty((len(powers), _FIELDS))
+    values = empty((len(powers), _FIELDS))
     for lead, power in enumerate(powers):
         values[lead, 0] = fast_share(frequencies, power)
         values[lead, 1] = spectral_edge(frequencies, power)

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..readings import BAND_FIELDS, BANDS_HZ, SPECTRUM_HZ
 from .checks import as_signal, positive
 from .detrenders import BRIDGED_S, bridge
-from .kernels import kernel, summing
+from .kernels import empty, kernel, summing, zeros
 
 _MAINS_REACH_HZ = 1.5
 _BAND_EDGES_HZ = np.array(list(BANDS_HZ.values()))
@@ -101,7 +101,7 @@ def taper_segment(x: Floats, taper: Floats, segment: Floats) -> bool:
 @kernel
 def mean_power(transforms: NDArray[np.complex128], size: int, fs: float) -> Floats:
     """Power per Hz, from the Fourier transforms of segments of `size` samples. NaN if there are none."""
-    power = np.zeros(transforms.shape[1])
+    power = zeros(transforms.shape[1])
     for row in range(len(transforms)):
         for k in range(len(power)):
             power[k] += transforms[row, k].real ** 2 + transforms[row, k].imag ** 2
@@ -210,7 +210,7 @@ def _power_between(power: Floats, step_hz: float, low_hz: float, high_hz: float)
 def band_values(frequencies: Floats, power: Floats, edges_hz: Floats) -> Floats:
     """Return the values of `BAND_FIELDS`, given a row of two edges for each band."""
     bands = len(edges_hz)
-    values = np.empty(2 * bands + 1)
+    values = empty(2 * bands + 1)
     total = 0.0
     for band in range(bands):
         values[band] = _power_between(power, frequencies[1], edges_hz[band, 0], edges_hz[band, 1])
@@ -227,7 +227,7 @@ def in_decibels(frequencies: Floats, powers: Floats) -> NDArray[np.int64]:
 
     Empty if no lead has a spectrum.
     """
-    typical = np.zeros(min(int(SPECTRUM_HZ / frequencies[1]) + 2, len(frequencies)))
+    typical = zeros(min(int(SPECTRUM_HZ / frequencies[1]) + 2, len(frequencies)))
     known = 0
     for power in powers:
         if power[0] == power[0]:
@@ -236,7 +236,7 @@ def in_decibels(frequencies: Floats, powers: Floats) -> NDArray[np.int64]:
                 typical[k] += np.log(power[k] + 1e-9)
     for k in range(len(typical)):
         typical[k] = np.exp(typical[k] / known)
-    levels = np.empty(SPECTRUM_HZ if known else 0, np.int64)
+    levels = empty(SPECTRUM_HZ if known else 0, np.int64)
     for hz in range(len(levels)):
         within = _power_between(typical, frequencies[1], float(hz), hz + 1.0)
         levels[hz] = np.rint(10 * np.log10(min(max(within, 1e-9), 1e19)))

@@ -6,7 +6,7 @@ They are too small to be masked as artefacts. But they widen the SD, and with it
 import numpy as np
 
 from ..arrays import Floats
-from .kernels import summing
+from .kernels import empty, summing, zeros
 
 _BLOCK_S = 0.1
 _CALM = 0.2  # The quantile of the blocks' sizes that the others are held against.
@@ -32,8 +32,8 @@ def without_transients(window: Floats, rate: float, factor: float) -> Floats:
 @summing
 def _powers(x: Floats, block: int) -> Floats:
     """Return the mean square of each block with its neighbours, from the last on, or NaN for one with no samples."""
-    powers = np.empty(-(-len(x) // block))
-    totals = np.zeros((2, len(powers) + 2))  # Counts and sums of squares, with an empty block at each end.
+    powers = empty(-(-len(x) // block))
+    totals = zeros((2, len(powers) + 2))  # Counts and sums of squares, with an empty block at each end.
     for k in range(len(powers)):
         count = squares = 0.0
         for value in x[max(len(x) - (k + 1) * block, 0) : len(x) - k * block]:

@@ -1,0 +1,184 @@
+"""Compiles kernels with numba, in far less time than it takes by itself, and keeps them on disk.
+
+numba makes finished machine code of every function, and then again inside each caller. Here a function that a kernel
+calls is only translated, once for each set of argument types. Machine code is made of what Python calls.
+All use of numba's internals is in this file, `kernels.py` and `vectors.py`.
+"""
+
+import gc
+import hashlib
+import os
+import pickle
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numba
+from numba.core import (
+    caching,
+    codegen,
+    compiler,
+    compiler_machinery,
+    ir,
+    registry,
+    serialize,
+    typed_passes,
+    types,
+    typing,
+)
+from numba.core.runtime.nrt import rtsys
+
+_WITHOUT_KERNELS = ("table.py", "own.py", "imported.py", "sliding.py")  # No kernel takes anything from these.
+
+
+def _digest_of_sources() -> str:
+    """Return what changes with any kernel. numba looks only at a kernel's own file, but kernels call each other."""
+    stream = Path(__file__).parents[1]
+    files = [*stream.glob("measures/*.py"), *stream.glob("cleaning/*.py"), stream / "causes.py", stream / "readings.py"]
+    files = [file for file in files if file.name not in _WITHOUT_KERNELS]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files) if file.is_file())).hexdigest()
+
+
+_VERSIONS = (_digest_of_sources(), numba.__version__, sys.version)
+
+
+class _Cache(caching.FunctionCache):
+    """One file for each compiled form. numba's own cache has an index, which two processes can spoil."""
+
+    def _file(self, signature: Any, context: Any) -> Path:
+        key = repr((_VERSIONS, signature, context.codegen().magic_tuple()))
+        name = f"{self._py_func.__module__.rpartition('.')[2]}.{self._py_func.__name__}"
+        return Path(self.cache_path, f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc")
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load with only numba's runtime. Its own method first loads the whole compiler, for most of a second."""
+        rtsys.initialize(target_context)
+        try:
+            saved = pickle.loads(self._file(sig, target_context).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+        return self._impl.rebuild(target_context, saved)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        file = self._file(sig, data.target_context)
+        partial = file.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
+        with suppress(OSError):
+            partial.write_bytes(serialize.dumps(self._impl.reduce(data)))
+            partial.replace(file)
+
+
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """Simplify the functions that a module defines. numba also sets up its passes for each declaration."""
+        ll_module.data_layout = self._codegen._data_layout
+        for function in ll_module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+
+class _UnfinishedLibrary(_Library):
+    """The code of a called function. It is optimised as part of its callers, and never runs by itself."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=True)
+class _SkipReferenceCounts(compiler_machinery.AnalysisPass):
+    """Count no references in a function that neither gets an array from a call nor returns one: it only borrows."""
+
+    _name = "entrowatch_skip_reference_counts"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        calls = [one for one in state.calltypes if isinstance(one, ir.Expr) and one.op == "call"]
+        results = [state.return_type, *(state.calltypes[call].return_type for call in calls)]
+        if not any(map(_holds_an_array, results)):
+            state.targetctx = state.targetctx.subtarget(enable_nrt=False)
+        return False
+
+
+def _holds_an_array(kind: Any) -> bool:
+    return any(map(_holds_an_array, kind)) if isinstance(kind, types.BaseTuple) else isinstance(kind, types.Array)
+
+
+class _Pipeline(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        library = _UnfinishedLibrary if state.flags.no_compile else _Library
+        state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        (passes,) = super().define_pipelines()
+        passes.add_pass_after(_SkipReferenceCounts, typed_passes.NopythonTypeInference)
+        passes.finalize()
+        return [passes]
+
+
+class Kernel(registry.CPUDispatcher):
+    """A function that is compiled on first use, and runs without the GIL."""
+
+    every: ClassVar[list["Kernel"]] = []
+
+    def __init__(self, function: Any, *, inline: bool = False, any_order: bool = False) -> None:
+        options = {
+            "nopython": True,
+            "nogil": True,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+            "fastmath": {"reassoc"} if any_order else False,
+            "forceinline": False,
+            "_nrt": True,
+        }
+        super().__init__(function, targetoptions=options, pipeline_class=_Pipeline)
+        self.every.append(self)
+        self._inline = inline
+        self._translated: dict[tuple[Any, ...], Any] = {}
+        with suppress(RuntimeError):  # There is nowhere to write, as in a read-only install with no home folder.
+            self._cache = _Cache(function)
+
+    @property
+    def is_used(self) -> bool:
+        """Whether this process has loaded, compiled or translated it."""
+        return bool(self.overloads or self._translated)
+
+    def compile(self, sig: Any) -> Any:
+        """Pause the garbage collector meanwhile: it would search numba's many objects for a tenth of the time."""
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(sig)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    def get_call_template(self, args: Any, kws: Any) -> tuple[Any, Any, Any, Any]:
+        """Type a call from another kernel. A constant counts as any integer, or each would need its own code."""
+        python_signature, args = self._compiler.fold_argument_types(args, kws)
+        args = tuple(map(types.unliteral, args))
+        if args not in self._translated:
+            self._translate(args)
+        name = self.py_func.__name__
+        return typing.make_concrete_template(name, name, [self._translated[args]]), python_signature, args, {}
+
+    def _translate(self, args: tuple[Any, ...]) -> None:
+        flags = compiler.Flags()
+        self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
+        flags.no_compile = flags.no_cpython_wrapper = True
+        flags.forceinline = self._inline
+        result = compiler.compile_extra(
+            self.typingctx, self.targetctx, self.py_func, args, None, flags, {}, pipeline_class=_Pipeline
+        )
+        self.targetctx.insert_user_function(self.get_overload(args), result.fndesc, [result.library])
+        self._translated[args] = result.signature
+
+    def get_overload(self, sig: Any) -> Any:
+        """Return the key under which a caller finds the translated code."""
+        return self, tuple(sig)
