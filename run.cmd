@@ -4,6 +4,7 @@ rem run test ...    runs the tests; run install only installs what they need.
 setlocal
 set "here=%~dp0"
 set "python=%here%.venv\Scripts\python.exe"
+set PYTHONDONTWRITEBYTECODE=
 set extras=headsets
 if "%~1"=="test" set extras=test
 if "%~1"=="install" set extras=test
@@ -27,8 +28,8 @@ if not defined found goto none
 %found% -m venv --clear "%here%.venv" || exit /b 1
 
 :fill
-echo Installing into .venv. This takes a minute or two, once. 1>&2
-"%python%" -m pip install --quiet --constraint "%here%constraints.txt" --editable "%here%.[%extras%]" 1>&2 || exit /b 1
+echo Installing into .venv, this once. 1>&2
+"%python%" "%here%scripts\install.py" %extras% || exit /b 1
 copy /y "%here%pyproject.toml" "%stamp%.toml" >nul
 copy /y "%here%constraints.txt" "%stamp%.txt" >nul
 
@@ -41,7 +42,7 @@ exit /b %errorlevel%
 :test
 cd /d "%here%"
 set "arguments=%*"
-"%python%" -m pytest --numprocesses 2 --dist loadgroup %arguments:~4%
+"%python%" -m pytest --numprocesses 4 --dist loadgroup %arguments:~4%
 exit /b %errorlevel%
 
 :try

@@ -7,9 +7,22 @@ from hypothesis import settings
 
 # A shell starts background jobs with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Each worker sees only its own LSL streams. Copies of the package find the kernels that this one has compiled.
+os.environ["ENTROWATCH_LSL_SESSION"] = f"test-{os.getpid()}"
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / "stream/measures/__pycache__"))
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compile the kernels once, before the workers start. Else each of them would."""
+    if getattr(config.option, "numprocesses", None):
+        from entrowatch.stream import Settings
+        from entrowatch.stream.bed.warmup import WarmUp
+
+        with WarmUp(Settings()) as warm_up:
+            warm_up.done.wait()
 
 
 @pytest.fixture(scope="session")

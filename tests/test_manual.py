@@ -30,8 +30,6 @@ def test_the_python_reference_is_current():
     assert (ROOT / "docs/python.md").read_text(encoding="utf-8") == written, "Run docs/reference.py"
 
 
-@pytest.mark.xdist_group("lsl")
-@pytest.mark.timeout(400)
 def test_the_guide_to_files_works_as_written(tmp_path):
     guide = (ROOT / "docs/analysing.md").read_text(encoding="utf-8")
     commands = "\n".join(re.findall(r"^    ((?:\./run|cp) .*)", guide, re.MULTILINE))

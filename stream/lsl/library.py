@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import threading
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,13 +17,13 @@ MARKERS_SUFFIX = "-markers"
 
 # One inline comment would make liblsl drop all of this, and multicast without a word.
 _COMMON = """
+[log]
+level = -3
 [ports]
 IPv6 = disable
 PortRange = 96
 [lab]
 KnownPeers = {127.0.0.1}
-[log]
-level = -3
 """
 _THIS_MACHINE = """
 [multicast]
@@ -45,7 +46,7 @@ def configure(lan: bool) -> Any:
         pylsl = _load()
         if _lan is None:
             try:
-                pylsl.set_config_content(_COMMON + ("" if lan else _THIS_MACHINE))
+                pylsl.set_config_content(_COMMON + _session_line() + ("" if lan else _THIS_MACHINE))
             except NotImplementedError:
                 raise EntrowatchError(
                     "This liblsl is too old to be kept to one machine. Install liblsl 1.17.7 or later, "
@@ -59,6 +60,14 @@ def configure(lan: bool) -> Any:
                 "and that cannot change. Use a separate process."
             )
     return pylsl
+
+
+def _session_line() -> str:
+    """Return the line that puts this program into an LSL session. It then sees only the streams of that session."""
+    session = os.environ.get("ENTROWATCH_LSL_SESSION", "")
+    if not re.fullmatch(r"[\w.-]*", session, re.ASCII):
+        raise EntrowatchError(f"ENTROWATCH_LSL_SESSION may hold only letters, digits and _ . -, not {session!r}.")
+    return session and f"SessionID = {session}\n"
 
 
 @functools.cache

@@ -5,12 +5,13 @@ calls is only translated, once for each set of argument types. Machine code is m
 All use of numba's internals is in this file, `kernels.py` and `vectors.py`.
 """
 
+import functools
 import gc
 import hashlib
 import os
 import pickle
 import sys
-import threading
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar
@@ -29,6 +30,7 @@ from numba.core import (
     typing,
 )
 from numba.core.runtime.nrt import rtsys
+from platformdirs import user_cache_path
 
 _WITHOUT_KERNELS = ("table.py", "own.py", "imported.py", "sliding.py")  # No kernel takes anything from these.
 
@@ -44,29 +46,43 @@ def _digest_of_sources() -> str:
 _VERSIONS = (_digest_of_sources(), numba.__version__, sys.version)
 
 
-class _Cache(caching.FunctionCache):
-    """One file for each compiled form. numba's own cache has an index, which two processes can spoil."""
+@functools.cache
+def cache_folder() -> Path | None:
+    """Return the first place where kernels can be kept, or None, as in a read-only install with no home folder."""
+    named = os.environ.get("NUMBA_CACHE_DIR")
+    for folder in filter(None, (named, Path(__file__).with_name("__pycache__"), user_cache_path("entrowatch", False))):
+        with suppress(OSError):
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return Path(folder)
+    return None
 
-    def _file(self, signature: Any, context: Any) -> Path:
+
+class _Cache(caching.NullCache):
+    """Keeps a file for each compiled form, named by all that it depends on. So processes can share a folder."""
+
+    def __init__(self, function: Any) -> None:
+        self._name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+
+    def _file(self, signature: Any, context: Any) -> Path | None:
         key = repr((_VERSIONS, signature, context.codegen().magic_tuple()))
-        name = f"{self._py_func.__module__.rpartition('.')[2]}.{self._py_func.__name__}"
-        return Path(self.cache_path, f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc")
+        folder = cache_folder()
+        return folder and folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Load with only numba's runtime. Its own method first loads the whole compiler, for most of a second."""
+        """Load with only numba's runtime. Its own cache first loads the whole compiler, for most of a second."""
         rtsys.initialize(target_context)
-        try:
-            saved = pickle.loads(self._file(sig, target_context).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-        return self._impl.rebuild(target_context, saved)
+        file = self._file(sig, target_context)
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return file and compiler.CompileResult._rebuild(target_context, *pickle.loads(file.read_bytes()))
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        file = self._file(sig, data.target_context)
-        partial = file.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
-        with suppress(OSError):
-            partial.write_bytes(serialize.dumps(self._impl.reduce(data)))
-            partial.replace(file)
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        file = self._file(sig, cres.target_context)
+        if file:
+            partial = file.with_suffix(f".{os.getpid()}")
+            with suppress(OSError):
+                partial.write_bytes(serialize.dumps(cres._reduce()))
+                partial.replace(file)
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -141,8 +157,7 @@ class Kernel(registry.CPUDispatcher):
         self.every.append(self)
         self._inline = inline
         self._translated: dict[tuple[Any, ...], Any] = {}
-        with suppress(RuntimeError):  # There is nowhere to write, as in a read-only install with no home folder.
-            self._cache = _Cache(function)
+        self._cache = _Cache(function)
 
     @property
     def is_used(self) -> bool:

@@ -19,8 +19,6 @@ from entrowatch.stream.source.hints import Hints
 from entrowatch.stream.timing.timeline import Gap, Mark, Timeline
 from support.outlets import connected, read_samples
 
-pytestmark = pytest.mark.xdist_group("lsl")
-
 
 @contextmanager
 def offered(source):

@@ -22,7 +22,6 @@ from support.commands import ROOT, Command, finish, made_up_edf
 from support.outlets import Outlet
 from support.signals import eeg_like
 
-pytestmark = [pytest.mark.xdist_group("lsl"), pytest.mark.timeout(400)]
 FEEDBACK = {"window_s": 2, "hop_s": 0.25, "delay_s": 0}
 FLAGS = ("--window", 2, "--hop", 0.25, "--delay", 0)
 

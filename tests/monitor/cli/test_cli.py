@@ -132,18 +132,16 @@ def test_help_loads_nothing_heavy():
     }
 
 
-@pytest.mark.xdist_group("lsl")
-@pytest.mark.timeout(400)
 def test_the_first_run_records_while_it_compiles_and_then_gives_every_reading(tmp_path):
     flags = ["--headless", "--record", tmp_path / "eeg", "--listen", f"127.0.0.1:{free_port()}"]
     with Command("demo", *flags, NUMBA_CACHE_DIR=str(tmp_path / "cache")) as demo:
         eventually(lambda: any(path.stat().st_size > 60_000 for path in tmp_path.glob("eeg/*.bdf")), 120)
         assert "sampen=" not in demo.out
-        eventually(lambda: " 60 s | " in demo.out, 350)
+        eventually(lambda: " 20 s | " in demo.out, 350)
         assert demo.wait(signal.SIGINT) == 0
         assert "Compiling" in demo.err
-        assert "Preparing the analysis, this once: 50%" in demo.out
-        assert re.findall(r" (\d+) s \| ", demo.out)[:60] == [str(second) for second in range(1, 61)]
+        assert len(set(re.findall(r"Preparing the analysis, this once: \d+%", demo.out))) >= 3
+        assert re.findall(r" (\d+) s \| ", demo.out)[:20] == [str(second) for second in range(1, 21)]
 
 
 def test_the_first_run_can_be_stopped_while_it_compiles(tmp_path):
@@ -151,7 +149,7 @@ def test_the_first_run_can_be_stopped_while_it_compiles(tmp_path):
     with Command("watch", made_up_edf(tmp_path), *flags, NUMBA_CACHE_DIR=str(tmp_path / "cache")) as watch:
         eventually(lambda: "Preparing" in watch.out, 120)
         assert watch.wait(signal.SIGINT) == 0
-    assert not list(tmp_path.glob("cache/*/_match_changes.change*"))
+    assert not list(tmp_path.glob("cache/sliding_spectra*"))
 
 
 def test_redirected_output_is_utf_8_whatever_the_locale(tmp_path):

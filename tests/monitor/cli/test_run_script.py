@@ -1,7 +1,14 @@
-"""./run, with Pythons that only pretend."""
+"""./run, with Pythons that only pretend, and its installer, with a mirror that holds a made-up package."""
 
+import functools
+import os
 import shutil
 import subprocess
+import sys
+import threading
+import zipfile
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 from support.commands import ROOT
@@ -11,7 +18,7 @@ PYTHON = """#!/bin/sh
 case "$1 $2" in
     "-c "*) exec /usr/bin/python3 -c "import sys; sys.version_info = {version}; sys.modules['ensurepip'] = sys; $2" ;;
     "-m venv") rm -rf "$4"; mkdir -p "$4/bin"; cp "$0" "$4/bin/python"; cp "$0" "$4/bin/pip" ;;
-    "-m pip") cp "$0" "$(dirname "$0")/entrowatch" ;;
+    */install.py*) cp "$0" "$(dirname "$0")/entrowatch" ;;
     *) echo "{version}" ;;
 esac
 """
@@ -47,3 +54,44 @@ def test_with_none_it_says_which_to_install_and_leaves_nothing(run, tmp_path):
     assert done.returncode == 1
     assert "install 3.13" in done.stderr
     assert not (tmp_path / ".venv").exists()
+
+
+def write_wheel(folder, name, files):
+    """Write a wheel of version 1, and return its name."""
+    info = f"{name}-1.dist-info"
+    files |= {
+        f"{info}/METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\nProvides-Extra: headsets\n"
+        + "Requires-Dist: needed\n" * (name == "toy"),
+        f"{info}/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        f"{info}/RECORD": "",
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    with zipfile.ZipFile(folder / f"{name}-1-py3-none-any.whl", "w") as wheel:
+        for path, text in files.items():
+            wheel.writestr(path, text)
+    return Path(wheel.filename).name
+
+
+@pytest.mark.parametrize("installer", ["uv", "pip"])
+def test_the_install_uses_pips_mirror_with_uv_if_the_mirror_has_it_and_else_with_pip(tmp_path, installer):
+    clone, mirror = tmp_path / "clone", tmp_path / "mirror"
+    shutil.copytree(ROOT / "scripts", clone / "scripts")
+    wheel = write_wheel(clone, "toy", {})
+    (clone / "constraints.txt").touch()
+    (clone / "pyproject.toml").write_text('[build-system]\nrequires=[]\nbuild-backend="backend"\nbackend-path=["."]')
+    building = f"def build_editable(folder, *_, **__):\n    shutil.copy({wheel!r}, folder)\n    return {wheel!r}"
+    (clone / "backend.py").write_text(f"import shutil\n{building}")
+    write_wheel(mirror / "needed", "needed", {"needed.py": ""})
+    if installer == "uv":
+        real_uv = Path(sys.executable).with_name("uv")
+        write_wheel(mirror / "uv", "uv", {"uv.py": f"import os, sys; os.execv({str(real_uv)!r}, sys.argv)"})
+    subprocess.run([sys.executable, "-m", "venv", clone / ".venv"], check=True)
+    with ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(SimpleHTTPRequestHandler, directory=mirror)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        settings = {"PIP_INDEX_URL": f"http://127.0.0.1:{server.server_port}", "PIP_CONFIG_FILE": os.devnull}
+        command = [clone / ".venv/bin/python", clone / "scripts/install.py", "headsets"]
+        done = subprocess.run(command, env=settings | {"HOME": str(tmp_path)}, capture_output=True, text=True)
+        server.shutdown()
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr
+    (installed,) = clone.glob(".venv/lib/*/site-packages/needed-1.dist-info/INSTALLER")
+    assert installed.read_text().strip() == installer

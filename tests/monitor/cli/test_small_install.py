@@ -23,8 +23,6 @@ def use_small_install(monkeypatch, tmp_path):
     return lambda: monkeypatch.setattr(commands, "PROGRAM", small_install.program(tmp_path))
 
 
-@pytest.mark.xdist_group("lsl")
-@pytest.mark.timeout(400)
 def test_it_records_a_stream_and_its_page_tells_of_the_nights(use_small_install, tmp_path):
     name = f"Small {os.getpid()}"
     port = free_port()

@@ -58,7 +58,6 @@ def test_a_ganglions_resistances_are_measured(recordings):
     assert re.search(r"ok +Resistance +Reference: 5 kΩ", out)
 
 
-@pytest.mark.xdist_group("lsl")
 def test_a_sound_stream_has_no_problem_and_its_name_stays_out_of_the_file(tmp_path):
     with Command("replay", made_up_edf(tmp_path), "--loop", "--name", "Mrs Name"):
         code, out, _ = finish("doctor", "--stream", "Mrs Name", "--duration", "4", "--out", tmp_path / "doctor.txt")

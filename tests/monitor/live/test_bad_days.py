@@ -18,8 +18,6 @@ from support.folders import record, samples_of
 from support.outlets import Outlet
 from support.signals import eeg_like
 
-lsl = pytest.mark.xdist_group("lsl")
-
 
 @pytest.fixture
 def server():
@@ -46,7 +44,6 @@ def more_readings(listener, count=3):
     eventually(lambda: len(listener.on("readings")) >= before + count, 120)
 
 
-@lsl
 def test_a_stream_that_sends_at_another_rate_raises_an_alarm_that_names_the_flag(server, listener):
     with Outlet(fs=256) as outlet, watch(server) as watcher:
         outlet.fs = 200
@@ -57,7 +54,6 @@ def test_a_stream_that_sends_at_another_rate_raises_an_alarm_that_names_the_flag
     assert max(reading["channels"]["O1"]["quality"] for reading in listener.on("readings")) < 50
 
 
-@lsl
 def test_a_frozen_process_drains_its_backlog(server, listener, tmp_path):
     with Outlet().run(), watch(server, "--record", tmp_path) as watcher:
         more_readings(listener)
@@ -72,7 +68,6 @@ def test_a_frozen_process_drains_its_backlog(server, listener, tmp_path):
     assert samples_of(tmp_path).shape[1] > 28 * 256
 
 
-@lsl
 def test_the_pace_of_slow_chunks_is_learnt(server, listener, tmp_path):
     with Outlet() as outlet, watch(server, "--record", tmp_path) as watcher:
         eventually(lambda: listener.on("config"), 120)
@@ -87,7 +82,6 @@ def test_the_pace_of_slow_chunks_is_learnt(server, listener, tmp_path):
     assert samples_of(tmp_path).shape[1] == 20 * 256
 
 
-@lsl
 def test_a_source_that_returns_without_the_reference_is_waited_for_and_a_new_id_is_questioned(server, listener):
     with watch(server, "--reference", "Cz") as watcher:
         with Outlet(labels=("O1", "Cz")).run():

@@ -19,8 +19,6 @@ from support.brokers import Embedded, Listener, eventually
 from support.commands import PROGRAM, Command
 from support.radios import Athena, Ganglion, Muse, locate, worn_muse
 
-pytestmark = pytest.mark.timeout(400)
-
 
 class Home(ExitStack):
     def __init__(self, folder, model, *radios):

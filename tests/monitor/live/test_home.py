@@ -95,7 +95,6 @@ def service():
         server.shutdown()
 
 
-@pytest.mark.xdist_group("lsl")
 def test_a_real_service_is_told_though_another_is_dead_and_a_break_raises_nothing(tmp_path):
     name = f"Mrs Name {os.getpid()}"
     with Embedded() as broker, Listener(broker.port) as listener, service() as (url, bodies):  # noqa: SIM117

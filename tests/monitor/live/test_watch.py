@@ -17,8 +17,6 @@ from support.commands import ROOT, Command, analyzed, finish, made_up_edf, value
 from support.needs import need
 from support.outlets import Outlet
 
-lsl = pytest.mark.xdist_group("lsl")
-
 
 @pytest.fixture
 def server():
@@ -36,7 +34,6 @@ def watch(server, *flags):
     return Command("watch", "--headless", "--broker", server.url, *flags)
 
 
-@lsl
 @pytest.mark.parametrize("kind", ["embedded", "mosquitto"])
 def test_replay_and_watch_give_mosquitto_sub_what_analyze_gives(recordings, tmp_path, kind, request):
     need(shutil.which("mosquitto_sub"), "mosquitto_sub is not installed")
@@ -127,7 +124,6 @@ def test_every_topics_real_messages_follow_the_schema(server, listener, tmp_path
     assert seen == {name for name in schema["$defs"] if name.islower()} | {"discovery"}
 
 
-@lsl
 def test_waiting_stalling_and_returning_with_other_channels(server, listener, tmp_path):
     def alarms():
         return [alarm["id"] for alarm in listener.on("alarms")[-1]["alarms"]]
@@ -152,7 +148,6 @@ def test_waiting_stalling_and_returning_with_other_channels(server, listener, tm
     assert open_file(tmp_path).info.channels == ("O1", "O2", "Fp1")
 
 
-@lsl
 def test_two_streams_are_listed_and_never_guessed_between(server):
     with Outlet("Left").run(), Outlet("Right").run():
         with watch(server) as watcher:
@@ -162,14 +157,12 @@ def test_two_streams_are_listed_and_never_guessed_between(server):
     assert code == 0 and [line.split()[0] for line in out.splitlines()] == ["Name", "Left", "Right"]
 
 
-@lsl
 def test_ctrl_c_works_while_waiting_for_a_stream(server):
     with watch(server) as watcher:
         eventually(lambda: "waiting: " in watcher.out, 120)
         assert watcher.wait(signal.SIGINT) == 0
 
 
-@lsl
 @pytest.mark.parametrize("beds", [1, 3])
 def test_the_demo_is_labelled_simulated_and_starts_with_a_trend(server, listener, beds):
     with Command("demo", "--headless", "--broker", server.url, "--beds", beds) as demo:

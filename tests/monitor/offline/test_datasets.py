@@ -220,8 +220,8 @@ def test_methods_refuses_a_table_that_has_lost_its_parameters():
         entrowatch.methods(pd.DataFrame({"sampen": [1.0]}))
 
 
-def test_the_build_follows_the_source_and_python_says_when_it_compiles(tmp_path):
-    """A copy of the package has no compiled kernels, as a new install has none."""
+def test_the_build_follows_the_source_and_python_says_when_it_compiles(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
     for name in ("devices", "monitor", "stream"):
         shutil.copytree(ROOT / name, tmp_path / "entrowatch" / name, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "__init__.py", tmp_path / "entrowatch")

@@ -13,7 +13,6 @@ from support.pages import ReadPage
 from support.screens import Rig
 
 
-@pytest.mark.timeout(400)
 def test_on_the_page_in_the_window_in_the_notices_and_in_the_report(qtbot, phone, recordings, tmp_path):
     notices, told, heard = Notices(after_s=600), [], 0
 

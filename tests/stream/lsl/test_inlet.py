@@ -12,8 +12,6 @@ from entrowatch.stream.timing.timeline import Gap, Timeline
 from support.brokers import eventually
 from support.outlets import Outlet, bluemuse, connected, muselsl, openbci_gui, read_samples, read_until
 
-pytestmark = pytest.mark.xdist_group("lsl")
-
 
 @pytest.fixture
 def keep():

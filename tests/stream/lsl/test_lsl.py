@@ -5,8 +5,7 @@ import sys
 import pytest
 from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.lsl.library import configure
-
-pytestmark = pytest.mark.xdist_group("lsl")
+from support.outlets import Outlet
 
 OUTLET = """
 import pathlib, psutil
@@ -29,6 +28,14 @@ def python(code, **env):
 def test_discovery_listens_on_loopback_alone_joins_no_group_and_logs_nothing():
     result = python(OUTLET)
     assert (result.stdout.splitlines(), result.stderr) == (["{'127.0.0.1'}", "True"], "")
+
+
+def test_a_session_sees_only_its_own_streams_and_its_name_stays_a_name():
+    code = "from entrowatch.stream.lsl import configure; print([s.name() for s in configure(False).resolve_streams(3)])"
+    with Outlet("Ours"):
+        assert python(code).stdout == "['Ours']\n"
+        assert python(code, ENTROWATCH_LSL_SESSION="another").stdout == "[]\n"
+    assert "may hold only letters" in python(code, ENTROWATCH_LSL_SESSION="a ; b").stderr
 
 
 def test_a_missing_liblsl_is_explained(tmp_path):

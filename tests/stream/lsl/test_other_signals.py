@@ -37,7 +37,6 @@ def test_another_signal_is_recorded_under_a_name_that_is_not_taken_for_eeg(chann
     assert pick_channels(["O1", recorded[0][:16]]).names == ("O1",)
 
 
-@pytest.mark.xdist_group("lsl")
 def test_bookkeeping_and_eeg_that_was_not_chosen_are_not_recorded():
     labels = ("O1", "O2", "ECG", "Secondary Timestamp (Base)", "Counter")
     with Outlet(labels=labels).run(), closing(Inlet(Hints(channels=("O1",)))) as inlet:

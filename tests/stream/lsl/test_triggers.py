@@ -38,7 +38,6 @@ def test_a_waveform_in_a_trigger_channel_does_not_bury_the_events(caplog):
     assert len(found.markers(np.array([[0.0] * 300 + [5]]), np.arange(301))) == 1
 
 
-@pytest.mark.xdist_group("lsl")
 @pytest.mark.parametrize("encoding", ["one-hot", "string"])
 def test_the_annotations_of_mne_lsls_player_keep_their_names(encoding):
     """The outlets are shaped as those of its release 1.14."""
