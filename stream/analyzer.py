@@ -1,11 +1,10 @@
 """The one Analyzer: samples in, readings out, the same live and offline."""
 
-import copy
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +12,9 @@ from msgspec import structs
 from numpy.typing import ArrayLike
 
 from .arrays import Final, Floats
-from .causes import GAP, MASKED, RELIABLE, RHYTHMIC, USABLE, WARMING_UP, Causes
-from .cleaning.cleaner import LAG_S, Cleaner, edge
-from .cleaning.neighbours import Neighbours
+from .causes import GAP, MASKED, RELIABLE, RHYTHMIC, WARMING_UP, Causes
+from .cleaning.cleaner import LAG_S, edge
+from .cleaning.groups import GroupedCleaner
 from .errors import EntrowatchError
 from .measures.channel_groups import ChannelGroups
 from .measures.checks import positive, whole
@@ -24,29 +23,34 @@ from .measures.multiscale import mean_curve, slopes_of
 from .measures.own import OwnMeasures
 from .measures.sliding import SlidingWindow, fewest_samples
 from .measures.spectral import in_decibels
-from .measures.table import needs_band
 from .readings import ChannelReading, Multiscale, Reading
 from .setting_fields import naming_arguments, refuse_unknown
 from .settings import BAND_EDGES, Settings, bands_between
 from .source.units import look_like_volts
 
 _LEADS_A_THREAD = 8  # With fewer, handing work over costs more than it saves.
-_CLEANING_S = 2 * LAG_S + 2  # For so long, a sample bears on how others are cleaned.
-_BATCH_S = 16  # Threads meet twice in each.
+_CLEANING_S = 2 * LAG_S + 2  # A sample affects the cleaning of others for this long.
+_BATCH_S = 16  # Groups of leads wait for each other twice in each batch.
+_OVERLAPPED_BATCH_S = 4
 _RATES_HZ = (20, 50_000)
-_SUPPRESSION_S = 60  # A reading tells of so much, however short its window.
+_SUPPRESSION_S = 60  # Suppression is a share of this long, however short the window.
 
 
 class _Hop(NamedTuple):
     seconds: float
     seq: int
     entering: slice
-    """Of the final samples that are kept. With no delay, only its end counts."""
+    """The samples that enter the window, among the final ones that are kept. With no delay, only its end counts."""
     with_mse: bool
 
 
+class _Batch(NamedTuple):
+    hops: list[_Hop]
+    final: Final
+
+
 class _Measured(NamedTuple):
-    """One share's part of a reading."""
+    """One group's part of a reading."""
 
     leads: list[ChannelReading]
     powers: Floats
@@ -66,7 +70,7 @@ class Analyzer:
     settings : Settings, optional
         The parameters of the analysis.
     threads : int, optional
-        By default, one for every eight leads, as far as there are cores.
+        By default, one for every eight leads, and one more for long arrays, as far as there are cores.
     on_cleaned : callable, optional
         Called with each second of samples as it becomes final: its start in seconds, the samples with NaN
         where they are unusable, and their cause codes.
@@ -108,27 +112,18 @@ class Analyzer:
         self.rate = self.settings.resample_hz or self.fs
         """The rate of analysis."""
         size = round(self.settings.window_s * self.rate)
-        if threads is None:
-            threads = min(cores(), 8, max(1, len(self.channels) // _LEADS_A_THREAD))
         with naming_arguments(Settings):
             self._check(size)
-            self._shares = ChannelGroups(len(self.channels), whole("threads", threads, 1))
-            # A reference ties the leads together, so then they are cleaned as one share.
-            self._cleaned_shares = ChannelGroups(len(self.channels), 1) if self.settings.reference else self._shares
-            # A cleaner makes the EEG band when it is asked for `sampen_band`.
-            cleaning = (
-                replace(self.settings, measures=("sampen_band",))
-                if needs_band(self.settings.measures)
-                else self.settings
-            )
-            self._cleaners = [Cleaner(self.fs, self.channels[leads], cleaning) for leads in self._cleaned_shares.leads]
-        self._cleaner = self._cleaners[0]  # To tell the time by: all have had the same samples.
-        # A reference puts each lead into the others, so that they are no witnesses.
-        self._neighbours = Neighbours(len(self.channels)) if self.channels[1:] and not self.settings.reference else None
+            most_threads = cores() if threads is None else whole("threads", threads, 1)
+            threads = threads or min(8, max(1, len(self.channels) // _LEADS_A_THREAD))
+            self._groups = ChannelGroups(len(self.channels), min(most_threads, threads))
+            self._cleaner = GroupedCleaner(self.fs, self.channels, self.settings, self._groups)
+        has_a_spare_thread = most_threads > len(self._groups.leads)
+        self._measuring = ThreadPoolExecutor(1, "measures") if has_a_spare_thread else None
         # With no delay, a window's newest samples change from hop to hop, so each window enters whole.
         sliding = self.settings if self.settings.delay_s else replace(self.settings, hop_s=self.settings.window_s)
         self._windows = [
-            SlidingWindow(size, self.rate, sliding, len(self.channels[leads])) for leads in self._shares.leads
+            SlidingWindow(size, self.rate, sliding, len(self.channels[leads])) for leads in self._groups.leads
         ]
         self._size = size
         self._own = (
@@ -138,8 +133,8 @@ class Analyzer:
         )
         self._hops_between_mse = max(1, round(self.settings.mse_every_s / self.settings.hop_s))
         self._on_cleaned = on_cleaned
-        self._final = Final.blank((len(self.channels), 0), GAP)  # What a window has yet to take.
-        self._taken = 0  # The final samples before those.
+        self._final = Final.blank((len(self.channels), 0), GAP)  # The samples that have yet to enter the windows.
+        self._taken = 0  # How many came before those.
         if not self.settings.delay_s:
             self._blank_the_past(0, WARMING_UP)
         self._hops = 0
@@ -202,13 +197,13 @@ class Analyzer:
         return self._push_checked(x, causes)
 
     def _push_checked(self, samples: Floats, causes: Causes) -> list[Reading]:
-        """The way in for `Pipeline`, whose sources have settled the unit."""
+        """Take samples from a `Pipeline`, whose source has already checked their shape and unit."""
         if samples.size:
             self._in_gap = 0
         return self._take(samples, causes)
 
     def _samples_until_due(self) -> int:
-        """For `Pipeline`: those that the next reading still needs."""
+        """Return how many samples the next reading still needs."""
         return self._due_at(self._next_reading_s()) - self._cleaner.received
 
     def _check_size(self, samples: Floats) -> None:
@@ -264,8 +259,7 @@ class Analyzer:
         return self._blank(edge(LAG_S + 2, self.fs), WARMING_UP)
 
     def _skip(self, seconds: int) -> None:
-        for cleaner in self._cleaners:
-            cleaner.skip(seconds)
+        self._cleaner.skip(seconds)
         final = edge(self._cleaner.second - LAG_S, self.rate)
         self._hops = int((self._cleaner.second - self.settings.delay_s) / self.settings.hop_s)
         if self.settings.delay_s:
@@ -279,33 +273,34 @@ class Analyzer:
         return self._take(np.full(shape, np.nan), np.full(shape, cause, np.uint8))
 
     def _take(self, samples: Floats, causes: Causes) -> list[Reading]:
-        readings = []
-        batch = round(_BATCH_S * self.fs)
-        start = 0
-        while start < samples.shape[1]:
-            until_due = 0 if self.settings.delay_s else self._samples_until_due()
-            # With no delay, a reading must not see what came after its window, though in the same chunk.
-            piece = np.s_[:, start : start + (until_due if 0 < until_due < batch else batch)]
-            self._clean(samples[piece], causes[piece])
-            readings += self._measure(self._hops_due()) if self.settings.delay_s else self._measure_at_once()
-            start = piece[1].stop
-        return readings
+        if not self.settings.delay_s:
+            return self._take_without_delay(samples, causes)
+        if self._measuring and samples.shape[1] > 2 * _OVERLAPPED_BATCH_S * self.fs:
+            # Another thread measures each batch while this one cleans the next.
+            batches = self._cleaned_batches(samples, causes, _OVERLAPPED_BATCH_S)
+            measured = self._measuring.map(self._measure, batches)
+        else:
+            measured = map(self._measure, self._cleaned_batches(samples, causes, _BATCH_S))
+        return [reading for readings in measured for reading in readings]
+
+    def _cleaned_batches(self, samples: Floats, causes: Causes, batch_s: float) -> Iterator[_Batch]:
+        size = round(batch_s * self.fs)
+        for start in range(0, samples.shape[1], size):
+            self._clean(samples[:, start : start + size], causes[:, start : start + size])
+            hops = self._hops_due()
+            if hops:
+                final = self._final
+                self._drop_final(hops[-1].entering.stop)
+                yield _Batch(hops, final)
 
     def _clean(self, samples: Floats, causes: Causes) -> None:
-        def clean(share: int) -> list[Final]:
-            leads = self._cleaned_shares.leads[share]
-            return list(self._cleaners[share].push(samples[leads], causes[leads]))
+        for start_s, final in self._cleaner.push(samples, causes):
+            self._keep_final(start_s, final)
 
-        ends_a_second = self._cleaner.received + samples.shape[1] >= edge(self._cleaner.second + 1, self.fs)
-        by_share = self._cleaned_shares.each(clean, worth_threads=ends_a_second)
-        first_s = self._cleaner.second - LAG_S - len(by_share[0])
-        for start_s, shares in enumerate(zip(*by_share, strict=True), first_s):
-            final = Final.stacked(shares)
-            if self._neighbours:
-                self._neighbours.vouch(final)
-            if self._on_cleaned and start_s < self._end_s:
-                self._on_cleaned(float(start_s), final.samples, final.causes)
-            self._final = self._final.followed_by(final)
+    def _keep_final(self, start_s: int, final: Final) -> None:
+        if self._on_cleaned and start_s < self._end_s:
+            self._on_cleaned(float(start_s), final.samples, final.causes)
+        self._final = self._final.followed_by(final)
 
     def _hops_due(self) -> list[_Hop]:
         """Return the hops that are due, and count them as done."""
@@ -328,62 +323,56 @@ class Analyzer:
     def _due_at(self, seconds: float) -> int:
         return edge(seconds + self.settings.delay_s, self.fs)
 
-    def _measure(self, hops: list[_Hop]) -> list[Reading]:
-        if not hops:
-            return []
-
-        def measure(share: int) -> list[_Measured]:
-            window = self._windows[share]
+    def _measure(self, batch: _Batch) -> list[Reading]:
+        def measure(group: int) -> list[_Measured]:
+            window = self._windows[group]
             measured = []
-            for hop in hops:
-                leads = window.slide(self._final.part((self._shares.leads[share], hop.entering)), hop.with_mse)
+            for hop in batch.hops:
+                leads = window.slide(batch.final.part((self._groups.leads[group], hop.entering)), hop.with_mse)
                 measured.append(_Measured(leads, window.spectra.powers.copy()))
             return measured
 
-        by_hop = zip(*self._shares.each(measure), strict=True)
-        readings = [
-            self._reading(hop, shares, self._final.samples[:, hop.entering])
-            for hop, shares in zip(hops, by_hop, strict=True)
+        by_hop = zip(*self._groups.map(measure), strict=True)
+        return [
+            self._reading(hop, groups, batch.final.samples[:, hop.entering])
+            for hop, groups in zip(batch.hops, by_hop, strict=True)
         ]
-        self._let_go(hops[-1].entering.stop)
-        return readings
 
-    def _let_go(self, n: int) -> None:
+    def _drop_final(self, n: int) -> None:
         self._final = self._final.part(np.s_[:, n:])
         self._taken += n
 
     @property
     def _remembered(self) -> int:
-        """The samples that a reading with no delay is made from."""
+        """How many samples a reading with no delay is made from."""
         return max(self._size, round(_SUPPRESSION_S * self.rate))
 
     def _blank_the_past(self, final: int, cause: int) -> None:
         self._final = Final.blank((len(self.channels), self._remembered), cause)
         self._taken = final - self._remembered
 
+    def _take_without_delay(self, samples: Floats, causes: Causes) -> list[Reading]:
+        """Clean only up to each reading's end in turn. It must not see later samples, even from the same chunk."""
+        readings = []
+        batch = round(_BATCH_S * self.fs)
+        start = 0
+        while start < samples.shape[1]:
+            until_due = self._samples_until_due()
+            stop = start + (until_due if 0 < until_due < batch else batch)
+            self._clean(samples[:, start:stop], causes[:, start:stop])
+            readings += self._measure_at_once()
+            start = stop
+        return readings
+
     def _measure_at_once(self) -> list[Reading]:
         """Measure what is due on the final samples, followed by a preview of those that are not final yet."""
         hops = self._hops_due()
         if not hops:
             return []
-        known = self._final.followed_by(self._preview(math.ceil(hops[-1].seconds)))
+        known = self._final.followed_by(self._cleaner.preview(math.ceil(hops[-1].seconds)))
         readings = [self._measure_whole_window(hop, known) for hop in hops]
-        self._let_go(hops[-1].entering.stop - self._remembered)
+        self._drop_final(hops[-1].entering.stop - self._remembered)
         return readings
-
-    def _preview(self, until_s: int) -> Final:
-        by_share = self._cleaned_shares.each(lambda share: self._cleaners[share].preview(until_s))
-        seconds = [Final.stacked(shares) for shares in zip(*by_share, strict=True)]
-        if neighbours := copy.deepcopy(self._neighbours):
-            for second in seconds:
-                neighbours.vouch(second)
-        preview = reduce(Final.followed_by, seconds)
-        # A stretch after an artefact that is still too short to use is that artefact's, and no warming up.
-        for causes in preview.causes:
-            judged = np.flatnonzero(causes != WARMING_UP)
-            if len(judged) and causes[judged[-1]] != USABLE:
-                causes[judged[-1] :] = causes[judged[-1]]
-        return preview
 
     def _measure_whole_window(self, hop: _Hop, known: Final) -> Reading:
         stop = hop.entering.stop
@@ -397,21 +386,21 @@ class Analyzer:
             traits=known.traits[:, remembered],
         )
 
-        def measure(share: int) -> _Measured:
-            leads = self._shares.leads[share]
-            measured = self._windows[share].slide(whole.part(leads), hop.with_mse)
+        def measure(group: int) -> _Measured:
+            leads = self._groups.leads[group]
+            measured = self._windows[group].slide(whole.part(leads), hop.with_mse)
             rhythmic = [bool((traits & RHYTHMIC).any()) for traits in known.traits[leads, newest]]
             measured = [structs.replace(lead, rhythmic=flag) for lead, flag in zip(measured, rhythmic, strict=True)]
-            return _Measured(measured, self._windows[share].spectra.powers.copy())
+            return _Measured(measured, self._windows[group].spectra.powers.copy())
 
-        return self._reading(hop, self._shares.each(measure), whole.samples)
+        return self._reading(hop, self._groups.map(measure), whole.samples)
 
-    def _reading(self, hop: _Hop, shares: Sequence[_Measured], entering: Floats) -> Reading:
-        leads = [lead for share in shares for lead in share.leads]
+    def _reading(self, hop: _Hop, groups: Sequence[_Measured], entering: Floats) -> Reading:
+        leads = [lead for group in groups for lead in group.leads]
         if self._own:
             leads = self._own.slide(entering, hop.seconds, leads)
         trusted = [k for k, lead in enumerate(leads) if lead.quality >= RELIABLE] or list(range(len(leads)))
-        powers = np.concatenate([share.powers for share in shares]).take(trusted, axis=0)
+        powers = np.concatenate([group.powers for group in groups]).take(trusted, axis=0)
         return Reading(
             seconds=hop.seconds,
             seq=hop.seq,

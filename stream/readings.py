@@ -40,7 +40,7 @@ class ChannelReading(Struct, frozen=True, omit_defaults=True):
     slope1: float | None = None
     slope2: float | None = None
     mse: tuple[float | None, ...] | None = None
-    """From scale 1, by default to 20. Like the slopes, only in the readings for which MSE was due."""
+    """The MSE curve from scale 1, by default to 20. Only some readings have it and its slopes."""
     sampen_band: float | None = None
     """SampEn of the EEG band, which muscle and noise move far less than `sampen`."""
     fast_share: float | None = None
@@ -95,5 +95,5 @@ BAND_FIELDS += ("alpha_theta",)
 
 
 def defined(value: float | None) -> bool:
-    """Whether a value is a number, be it from the Analyzer (NaN) or from JSON (None)."""
+    """Say whether a value is a number, be it from the Analyzer (NaN) or from JSON (None)."""
     return value is not None and not math.isnan(value)

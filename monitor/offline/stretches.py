@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...stream.analyzer import Analyzer
-from ...stream.arrays import Final, Floats
-from ...stream.causes import GAP, Causes
+from ...stream.arrays import Final
+from ...stream.causes import GAP
+from ...stream.cleaning.cleaner import edge
 from ...stream.measures.own import OwnMeasures
 from ...stream.measures.sliding import SlidingWindow
 from ...stream.measures.table import needs_band
@@ -86,11 +87,9 @@ class _Tap(Analyzer):
         self.cleaned: deque[tuple[int, Final]] = deque()
         """Each with its position, at the rate of analysis."""
 
-    def _clean(self, samples: Floats, causes: Causes) -> None:
-        held = self._final.samples.shape[1]
-        super()._clean(samples, causes)
-        if self._final.samples.shape[1] > held:
-            self.cleaned.append((self._taken + held, self._final.part(np.s_[:, held:])))
+    def _keep_final(self, start_s: int, final: Final) -> None:
+        super()._keep_final(start_s, final)
+        self.cleaned.append((edge(start_s, self.rate), final))
 
 
 class _Slider:

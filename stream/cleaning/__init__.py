@@ -1,4 +1,4 @@
-"""From raw samples to final ones, with every unusable sample marked.
+"""Turns raw samples into cleaned ones, and marks every sample that is unusable.
 
-The way in is `cleaner.Cleaner`, which calls the other files in turn. It may import `measures` and the shared words.
+Start at `cleaner.Cleaner`, which calls the other files in turn. It may import `measures` and the shared types.
 """

@@ -48,7 +48,7 @@ class ArtefactFinder:
         self._frames = np.full((leads, 8, _REMEMBERED), np.nan)
 
     def mark(self, raw: Floats, notched: Floats, causes: Causes, traits: Traits) -> list[int]:
-        """Take in the last second, and mark artefacts with a margin. Gives the leads in which a cause changed."""
+        """Take in the last second, and mark artefacts with a margin. Return the leads in which a cause changed."""
         lasting = round(rhythm.LASTING_S * self._fs)
         findings = _mark(raw, notched, causes, traits, self._fs, self._frames, self._limits, lasting)
         changed = []
@@ -61,7 +61,7 @@ class ArtefactFinder:
         return changed
 
     def _spare(self, x: Floats, causes: Causes, traits: Traits, least_uv: float) -> bool:
-        """Take the marks back from large activity that has turned out to last and to be rhythmic."""
+        """Unmark large activity that has turned out to last and to be rhythmic. Return whether it has."""
         if not rhythm.is_rhythmic(np.where(traits & MEASURED, x, np.nan), self._fs, least_uv):
             return False
         causes[(causes >= POP) & (causes <= MUSCLE)] = USABLE
@@ -73,9 +73,9 @@ class ArtefactFinder:
 def _mark(
     raw: Floats, notched: Floats, causes: Causes, traits: Traits, fs: float, frames: Floats, limits: _Limits, last: int
 ) -> Floats:
-    """For each lead, the samples that it marked, and the size from which a rhythm is large.
+    """Return, for each lead, how many samples it marked, and the size from which a rhythm counts as large.
 
-    That is NaN unless the `last` samples hold marks that a rhythm may have caused.
+    The size is NaN unless the `last` samples hold marks that a rhythm may have caused.
     """
     findings = full((len(raw), 2), np.nan)
     for lead in range(len(raw)):
@@ -147,7 +147,7 @@ def _describe(raw: Floats, y: Floats, causes: Causes, fs: float, frames: Floats)
 
 @kernel
 def _norm(frames: Floats, traits: Traits, fs: float) -> Floats:
-    """The frames that say what is usual. Suppression must not, or every burst would look like an artefact."""
+    """Return the frames that say what is usual. Suppressed ones are left out, or each burst would be an artefact."""
     for back in range(_JUDGED, 0, -1):
         middle = (_edge(len(traits), fs, back) + _edge(len(traits), fs, back - 1)) // 2
         frames[_SUPPRESSED, _REMEMBERED - back] = traits[middle] & SUPPRESSED
@@ -166,13 +166,13 @@ def _norm(frames: Floats, traits: Traits, fs: float) -> Floats:
 
 @kernel
 def _usual(values: Floats, least: float) -> float:
-    """The median, or less where it lies far above the quieter moments because artefacts are frequent."""
+    """Return the median, or less if frequent artefacts put it far above the quieter moments."""
     return min(_quantile(values, least, 0.5), 1.8 * _quantile(values, least, 0.2))
 
 
 @kernel
 def _quantile(values: Floats, least: float, share: float) -> float:
-    """Of the values above `least`, to 1%, by bisection."""
+    """Return a quantile of the values above `least`, to 1%, by bisection."""
     low = 1e-3
     high = 1e7
     n = 0

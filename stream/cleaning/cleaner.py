@@ -1,4 +1,4 @@
-"""From raw samples to final ones: a second at a time, through faults, the reference and then `stages`."""
+"""Cleans raw samples a second at a time: it marks faults, applies the reference and then runs `stages`."""
 
 import copy
 import math
@@ -13,7 +13,7 @@ from ..settings import Settings
 from .detrend import context_s
 from .faults import mark_faults
 from .reference import Reference
-from .stages import Places, Stages
+from .stages import ContextIndices, Stages
 
 LAG_S = 3  # When second k is complete, everything before k - 3 is final.
 
@@ -40,12 +40,12 @@ class Cleaner:
         self._reference = Reference(settings.reference, channels, size) if settings.reference else None
         self._stages = Stages(len(channels), fs, size, settings)
         self.second = 0
-        """Whole seconds taken in."""
+        """The number of whole seconds taken in."""
         self.received = 0
-        """Samples taken in."""
+        """The number of samples taken in."""
 
     def push(self, samples: Floats, causes: Causes) -> Iterator[Final]:
-        """Yields each second that becomes final, at the analysis rate."""
+        """Yield each second that becomes final, at the rate of analysis."""
         done = 0
         while done < samples.shape[1]:
             start = edge(self.second, self.fs)
@@ -63,7 +63,7 @@ class Cleaner:
                     yield final
 
     def skip(self, seconds: int) -> None:
-        """Move only the clock on, to a whole second, as deep in a gap, where nothing else would change."""
+        """Move the clock on by whole seconds and do nothing else. That is right only deep in a gap."""
         self.second += seconds
         self.received = edge(self.second, self.fs)
 
@@ -105,16 +105,16 @@ class Cleaner:
         if not lacking:
             mark_faults(self._raw, self._causes, fresh, self.fs, self._judges)
         raw = self._reference(self._raw, self._causes, fresh) if self._reference else self._raw
-        return self._stages.clean(raw, self._causes, self._traits, self._places(fresh, lacking))
+        return self._stages.clean(raw, self._causes, self._traits, self._indices(fresh, lacking))
 
-    def _places(self, fresh: int, lacking: int) -> Places:
+    def _indices(self, fresh: int, lacking: int) -> ContextIndices:
         n_raw = self._raw.shape[1]
         resamples = self.rate != self.fs
         n_resampled = int(self._context_s * self.rate) if resamples else n_raw
         first_resampled = edge(self.second, self.rate) - n_resampled  # Both count from the first sample of all.
         first_raw = self.received - n_raw
         final_s = self.second - LAG_S - 1  # The start of the second that becomes final.
-        return Places(
+        return ContextIndices(
             fresh=fresh,
             lacking=lacking,
             unsettled=edge(LAG_S + 1, self.fs),
@@ -128,5 +128,5 @@ class Cleaner:
 
 
 def edge(seconds: float, rate: float) -> int:
-    """How many samples come before a time."""
+    """Return how many samples come before a time."""
     return math.ceil(seconds * rate - 1e-6)

@@ -22,7 +22,7 @@ _TRIMMED = 1 / 6  # From each end of a mean over segments, so that a swinging ca
 
 
 class Sign(NamedTuple):
-    """One level over another, with the value and the SD that it has in noise."""
+    """A sign of life: the ratio of two levels, with the mean and the SD that it has in noise."""
 
     upper: str
     lower: str | None
@@ -44,7 +44,7 @@ LEAST_LIFE = 3.2
 _PLAIN_LIFE = 1.5 * LEAST_LIFE
 # An electrode comes off all at once. So a lead that was plainly worn is trusted for a while, unless a level jumps.
 _TRUSTED_S = 40
-_JUMPS_DB = {"beta": 2.5, "fast": 2.5, "floor": 2.5, "slow": 7.0}  # The eyes move the last.
+_JUMPS_DB = {"beta": 2.5, "fast": 2.5, "floor": 2.5, "slow": 7.0}  # Eye movements move the slow band.
 _QUIET_DB = -7.0  # The slow band's level in noise of 3 µV rms up to 44 Hz.
 _BURST_DB = 6.0
 _LINE_DB = 7.0  # The packet line over what lies beside it.
@@ -68,10 +68,10 @@ _JUMP_DB = np.array(list(_JUMPS_DB.values()))
 
 
 class Followed(NamedTuple):
-    """What is kept of each lead's last segments."""
+    """The levels that are kept of each lead's last segments."""
 
     recent_db: Floats
-    """(leads, followed, segments), with the newest last."""
+    """The levels, as (leads, levels, segments), with the newest last."""
     means_db: Floats
     """Their trimmed means, now and after each of the `SEGMENTS` seconds before."""
     life: Floats

@@ -11,12 +11,12 @@ from ..settings import Settings
 
 
 def context_s(settings: Settings) -> int:
-    """The seconds that each pass sees. The comparators only act on longer stretches."""
+    """Return the seconds that each pass sees. The high-pass and the polynomial need a longer stretch than EMD."""
     return max(8, int(settings.window_s)) if settings.detrend in ("highpass", "polynomial") else 8
 
 
 class StreamedDetrend:
-    """Each second, detrend the context and fade from the last pass to this one: a 2 s Hann overlap-add."""
+    """Detrends the context each second, and fades from the last pass to this one: a Hann overlap-add of 2 s."""
 
     def __init__(self, settings: Settings, rate: float) -> None:
         self._detrend = detrender(settings, rate, short=True)

@@ -24,7 +24,7 @@ def mark(causes: Causes, start: int, stop: int, cause: int) -> int:
 
 @kernel
 def mark_faults(raw: Floats, causes: Causes, fresh: int, fs: float, judge: bool) -> None:
-    """Mark the last `fresh` samples of each channel; unless `judge`, only those that are no number."""
+    """Mark the faults in the last `fresh` samples of each lead. Without `judge`, mark only what is not a number."""
     size = raw.shape[1]
     flat = max(_ZEROS_IN_A_ROW + 5, int(_FLAT_S * fs))
     for channel in range(len(raw)):
@@ -53,7 +53,7 @@ def mark_faults(raw: Floats, causes: Causes, fresh: int, fs: float, judge: bool)
 
 @kernel
 def note_measured(causes: Causes, traits: Traits, fresh: int) -> None:
-    """Give each lead's last `fresh` samples their first trait, before any is judged an artefact."""
+    """Give the trait MEASURED to the usable ones of each lead's last `fresh` samples, before artefacts are sought."""
     for lead in range(len(causes)):
         for i in range(causes.shape[1] - fresh, causes.shape[1]):
             traits[lead, i] = MEASURED if causes[lead, i] == USABLE else 0
@@ -61,7 +61,7 @@ def note_measured(causes: Causes, traits: Traits, fresh: int) -> None:
 
 @kernel
 def _mostly_zeros(x: Floats) -> bool:
-    """Zeros all through the stretch, between values too large for them to be EEG that was rounded to zero."""
+    """Say whether zeros run all through x, between values so large that the zeros can't come from rounding."""
     zeros = leaps = 0
     largest = 0.0
     for i in range(1, len(x)):
@@ -74,7 +74,7 @@ def _mostly_zeros(x: Floats) -> bool:
 
 @kernel
 def _counts_or_toggles(x: Floats) -> bool:
-    """Whether nearly every step that it takes is the same as the last, or each exactly undoes the last."""
+    """Say whether nearly every step of x equals the last, or every step exactly undoes the last."""
     steps = repeated = undone = 0
     last = np.nan
     for i in range(1, len(x)):
@@ -91,7 +91,7 @@ def _counts_or_toggles(x: Floats) -> bool:
 
 @kernel
 def _clipped(x: Floats) -> bool:
-    """Whether samples pile up on the highest or lowest value, as they never do at the peaks of EEG."""
+    """Say whether samples pile up on the highest or lowest value, as they never do at the peaks of EEG."""
     for sign in (1.0, -1.0):
         top = second = -np.inf
         on_top = on_second = 0

@@ -37,7 +37,7 @@ _PULSE_S = (0.3, 1.6)
 
 class _Spike(NamedTuple):
     position: int
-    """From the first sample of all."""
+    """Its index, counted from the first sample of the stream."""
     wave: Floats
 
 
@@ -45,7 +45,7 @@ class Heartbeat(NamedTuple):
     """One lead's beats."""
 
     positions: list[int]
-    """Within the context."""
+    """Their indices in the context."""
     wave: Floats
     """The usual beat, from its P wave to its T wave."""
 

@@ -25,7 +25,7 @@ class IdleFinder:
         self._idle: dict[int, tuple[int, float]] = {}  # By lead, the seconds that are left, and the line's level.
 
     def mark(self, x: Floats, causes: Causes, traits: Traits, final: slice) -> None:
-        """Make idle, and no longer suppressed, such samples of the `final` second of the context x."""
+        """Change the trait SUPPRESSED to IDLE in the `final` second of the context x, where the amplifier is idle."""
         earlier = self._idle
         self._idle = {}
         for lead in {*_may_start(causes, traits, final.start, final.stop).nonzero()[0].tolist(), *earlier}:
@@ -39,7 +39,7 @@ class IdleFinder:
                 self._idle[lead] = (left_s - 1, level)
 
     def _start(self, x: Floats, final: slice) -> tuple[int, float]:
-        """Return the longest that it may last and its level, if a decay ends in or just before the final second."""
+        """Return how long an idle spell may last and its level, if a decay ends in or just before the final second."""
         means = self._means(x[2 * final.start - final.stop :])
         stop = 2 * (final.stop - final.start) // self._mean_of
         still = means[stop + _SETTLING :][:_MEANS_A_SECOND]

@@ -1,4 +1,4 @@
-"""The other leads as witnesses: a lead whose slow waves follow those of a worn one is worn too."""
+"""Compares leads: one whose slow waves follow those of a worn lead is worn too, however faint it is."""
 
 import numpy as np
 
@@ -12,14 +12,14 @@ _LEAST_CORRELATION = 0.4  # Noise reaches it in one second of 15, and so in most
 
 
 class Neighbours:
-    """Sees the final seconds of all the leads, so that its word does not depend on how they were shared out."""
+    """Takes the final seconds of all the leads, so the result does not depend on how threads shared them."""
 
     def __init__(self, leads: int) -> None:
         self._recent = np.full((leads, _SECONDS, _MEANS_A_SECOND), np.nan)
         self._seconds = 0
 
-    def vouch(self, final: Final) -> None:
-        """Take in a second, and take the trait of noise from each lead that follows one without it."""
+    def clear_false_noise(self, final: Final) -> None:
+        """Take in a second, and remove the trait NOISE from each lead that follows a lead without that trait."""
         block = final.samples.shape[1] // _MEANS_A_SECOND
         blocks = final.samples[:, : block * _MEANS_A_SECOND].reshape(len(self._recent), _MEANS_A_SECOND, block)
         self._recent[:, self._seconds % _SECONDS] = blocks.sum(axis=2)

@@ -24,13 +24,13 @@ class Notch:
         self._half = round(fs / 4)
 
     def __call__(self, x: Floats, causes: Causes) -> Floats:
-        """Of (leads, size) samples."""
+        """Return x, of shape (leads, size), without mains."""
         return _without_mains(x, causes, self._turns, self._cos, self._sin, self._half)
 
 
 @inlined
 def _smooth(a: Floats, b: Floats, half: int, sums_a: Floats, sums_b: Floats) -> None:
-    """Two moving sums in a row, a triangular window, over two series at once and in place.
+    """Smooth two series in place with a triangular window, which is two moving sums in a row.
 
     It is a second difference of the twice repeated running sums, which start with 2 * half zeros.
     """
@@ -60,7 +60,7 @@ def _smooth(a: Floats, b: Floats, half: int, sums_a: Floats, sums_b: Floats) -> 
 
 @kernel
 def _without_mains(x: Floats, causes: Causes, turns: Floats, cos: Floats, sin: Floats, half: int) -> Floats:
-    """It works on first differences, which a DC offset or a step across a gap does not reach."""
+    """Subtract the mains. It is estimated from first differences, which no offset or step across a gap reaches."""
     n = x.shape[1]
     notched = x.copy()
     known = zeros(n, np.bool_)

@@ -60,7 +60,7 @@ class QuietJudge:
             second[second & SUPPRESSED != 0] ^= SUPPRESSED ^ _kind_of_quiet(self._frames[lead])
 
     def _suppressed_in(self, x: Floats, traits: Traits, final: slice) -> Traits:
-        """Try on one lead each stretch that touches the `final` samples."""
+        """Return the trait SUPPRESSED for one lead's `final` samples, from every stretch of x that touches them."""
         marked = traits[None] & np.uint8(MEASURED)
         for seconds_after in (0, 1):
             stop = final.stop + int((seconds_after + suppression.LAG_S) * self._fs)

@@ -19,7 +19,7 @@ class Reference:
         self._signal = np.zeros(size)
 
     def __call__(self, raw: Floats, causes: Causes, fresh: int) -> Floats:
-        """The referenced context, which has moved on by `fresh` samples. Marks where there is no reference."""
+        """Return the referenced context, which has moved on by `fresh` samples. Mark where there is no reference."""
         redone = 2 * fresh  # Faults are marked a little way into the past.
         why = causes[self._members, -redone - 1 :]
         x = raw[self._members, -redone - 1 :]

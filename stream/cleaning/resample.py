@@ -29,14 +29,14 @@ class Resampler:
         self._taps = taps / taps.sum(axis=1, keepdims=True)  # A DC offset must not become a ripple.
 
     def __call__(self, x: Floats, causes: Causes, first: float, n: int) -> tuple[Floats, Causes]:
-        """n samples of each lead, the first at position `first` of x, with NaN where their mask is set."""
+        """Return n samples of each lead from position `first` of x on, with NaN where unusable, and their causes."""
         carried = _carry(causes, first, self._step, n, self._rate)
         if self._step != 1:
             x = _interpolate(_blank(x, causes), self._taps, first, self._step, n)
         return _blank(x, carried), carried
 
     def nearest(self, codes: Traits, first: float, start: int, stop: int) -> Traits:
-        """The code of the nearest raw sample, for the resampled ones from `start` to `stop`."""
+        """Return the code of the nearest raw sample for each resampled one from `start` to `stop`."""
         if self._step == 1:
             return codes[:, start:stop].copy()
         return codes.take(np.rint(first + np.arange(start, stop) * self._step).astype(np.intp), axis=1)
@@ -53,7 +53,7 @@ def _blank(x: Floats, causes: Causes) -> Floats:
 
 @kernel
 def _interpolate(x: Floats, taps: Floats, first: float, step: float, n: int) -> Floats:
-    """`taps` has a row for each fraction of a sample. Breaks in x are bridged, in place."""
+    """Resample x, bridging its breaks in place. `taps` has a row for each fraction of a sample."""
     phases = len(taps) - 1
     width = taps.shape[1]
     margin = 2 * width
@@ -78,7 +78,7 @@ def _interpolate(x: Floats, taps: Floats, first: float, step: float, n: int) -> 
 
 @kernel
 def _without_nan(x: Floats, margin: int) -> Floats:
-    """x with its breaks bridged, and its outermost values held up to `margin` beyond each end."""
+    """Return x with its breaks bridged, and its outermost values held for `margin` samples beyond each end."""
     padded = full(len(x) + 2 * margin, np.nan)
     for stretch in bridge(x, len(x)):
         for i in range(len(padded)):
@@ -88,7 +88,7 @@ def _without_nan(x: Floats, margin: int) -> Floats:
 
 @kernel
 def _carry(causes: Causes, first: float, step: float, n: int, rate: float) -> Causes:
-    """The mask at the new rate, a sample wider each side, and with the shortest stretches closed."""
+    """Return the causes at the new rate, a sample wider on each side. The shortest usable stretches are closed."""
     carried = zeros((len(causes), n), np.uint8)
     for lead in range(len(causes)):
         if count_with(causes[lead], ANY_CAUSE):

@@ -26,7 +26,7 @@ _EDGE = 0.6  # No wave covers this much of the whole range in 1/128 s.
 
 
 def is_rhythmic(x: Floats, fs: float, least_uv: float) -> bool:
-    """Whether `LASTING_S` of signal oscillate at EEG's frequencies, with over `least_uv` rms in every second."""
+    """Say whether `LASTING_S` of signal oscillate at EEG's frequencies, with over `least_uv` rms in every second."""
     if np.isnan(x).mean() > 0.1:
         return False
     x = x.copy()
@@ -51,7 +51,7 @@ def _has_an_edge(x: Floats, fs: float) -> bool:
 
 @lru_cache(maxsize=4)
 def _bands_and_taper(size: int, fs: float) -> tuple[Floats, Floats]:
-    """Ones on the bins that are slow, the rhythm's, sharp and fast; and a taper of 0.1 s at each end."""
+    """Return masks of the slow, rhythmic, sharp and fast bins, and a taper of 0.1 s at each end."""
     hz = np.fft.rfftfreq(size, 1 / fs)
     mains = np.abs(hz[:, None] - (50, 60, 100, 120)).min(axis=1) < 3
     edges_hz = ((_SLOW_HZ, _RHYTHM_HZ), (_RHYTHM_HZ, _FAST_HZ), (_SHARP_HZ, _FAST_HZ), (_FAST_HZ, 128))

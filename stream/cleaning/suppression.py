@@ -14,7 +14,7 @@ LAG_S = 0.5  # The notch is exact only this far from the newest sample.
 
 @kernel
 def mark_suppression(x: Floats, traits: Traits, fs: float) -> None:
-    """Try each stretch that ends within a second, `LAG_S` before the end of the notched leads x."""
+    """Mark each quiet stretch that ends in one second. That second ends `LAG_S` before the notched leads x do."""
     size = int(_SHORTEST_S * fs + 0.5)
     for lead in range(len(x)):
         for step in range(_STEPS_A_SECOND):
@@ -28,7 +28,7 @@ def mark_suppression(x: Floats, traits: Traits, fs: float) -> None:
 
 @summing
 def _stays_near_a_line(x: Floats, traits: Traits) -> bool:
-    """Its own least-squares line, so that neither an offset nor a drift hides suppression."""
+    """Say whether x stays near its own least-squares line. So neither an offset nor a drift hides suppression."""
     n = sum_t = sum_x = sum_tt = sum_tx = 0.0
     for t in range(len(x)):
         measured = traits[t] & MEASURED != 0

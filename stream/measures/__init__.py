@@ -1,6 +1,6 @@
-"""The measures: arrays in, numbers out. NaN in marks an unusable sample, and NaN out an undefined value.
+"""The measures, as functions of arrays. NaN marks an unusable sample in a signal, and an undefined result.
 
-The way in is the functions below, and `sliding.SlidingWindow` for a stream. `table` declares them.
+The functions below measure a whole signal, and `sliding.SlidingWindow` a stream. `table` declares the measures.
 It may import only the shared types.
 """
 
@@ -56,7 +56,7 @@ __all__ = [
     "stationarity_entropy",
     "stft_spectrum",
 ]
-_HOMES = (
+_MODULES = (
     "band",
     "detrenders",
     "ensemble",
@@ -74,8 +74,8 @@ def __getattr__(name: str) -> Any:
     """Import the functions on first use. They bring numba with them, which the table of measures does not need."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    for home in _HOMES:
-        module = vars(import_module(f".{home}", __name__))
+    for module_name in _MODULES:
+        module = vars(import_module(f".{module_name}", __name__))
         globals().update({exported: module[exported] for exported in __all__ if exported in module})
     return globals()[name]
 

@@ -18,7 +18,7 @@ _BATCH = 1024  # Sample pairs.
 
 @kernel
 def merge(x: Floats, order: Ranks, entering: Indices) -> tuple[Ranks, Ranks]:
-    """The order of all x, and that of the new window. `entering` is the hop's argsort."""
+    """Return the order of all x, and that of the new window. `entering` is the argsort of the hop."""
     hop = len(entering)
     both = empty(len(order) + hop + ROOM, order.dtype)
     k = added = 0
@@ -45,7 +45,7 @@ def merge(x: Floats, order: Ranks, entering: Indices) -> tuple[Ranks, Ranks]:
 
 @inlined
 def _run_start(ends: Ranks, rank: int) -> int:
-    """The first rank whose run reaches this one."""
+    """Return the first rank whose run reaches this one."""
     low = 0
     size = rank + 1
     while size > 1:
@@ -59,7 +59,7 @@ def _run_start(ends: Ranks, rank: int) -> int:
 def _partners(
     order: Ranks, rows: Ranks, ranks: Ranks, ends: Ranks, m: int, first: int, stop: int, others: tuple[int, int]
 ) -> tuple[int, int]:
-    """The pairs among the templates that start in `others` with at least one from `first` to `stop`."""
+    """Count the matching pairs among the templates that start in `others`, if one starts from `first` to `stop`."""
     n = len(order)
     width = n + ROOM
     lows = zeros(stop - first + m, np.intp)
@@ -98,7 +98,7 @@ def _partners(
 
 @inlined
 def _around(x: Floats, i: int, j: int, limits: Floats, m: int) -> tuple[int, int]:
-    """The matching templates in which samples i + m and j + m stand opposite each other."""
+    """Count the matching pairs of templates in which samples i + m and j + m are compared with each other."""
     near = usable = 0
     for lane in range(0, 2 * m + 1, 8):
         distance = magnitude(load(x, i + lane) - load(x, j + lane))
@@ -112,7 +112,7 @@ def _around(x: Floats, i: int, j: int, limits: Floats, m: int) -> tuple[int, int
 
 @inlined
 def _between(x: Floats, order: Ranks, inner: Ranks, outer: Ranks, limits: Floats, m: int) -> tuple[int, int]:
-    """The pairs that match at the larger tolerance alone. x starts with m NaNs.
+    """Count the pairs that match only at the larger tolerance. x starts with m NaNs.
 
     Each has a first sample pair whose distance lies between the two tolerances, and so between their runs' ends.
     A rank has one or two of those, so they are listed first: a loop to a rank would mostly be mispredicted.
@@ -146,7 +146,7 @@ def _between(x: Floats, order: Ranks, inner: Ranks, outer: Ranks, limits: Floats
 
 @kernel
 def _further_ends(values: Floats, r: float, nearer: Ranks) -> Ranks:
-    """`run_ends`, from those of a slightly smaller tolerance."""
+    """Return `run_ends`, starting from those of a slightly smaller tolerance."""
     ends = empty(len(nearer), nearer.dtype)
     for k in range(len(values) - ROOM):
         end = np.intp(nearer[k])
@@ -184,8 +184,8 @@ def _change(x: Floats, order: Ranks, m: int, hop: int, r_old: float, r_new: floa
 
 @kernel
 def change(x: Floats, order: Ranks, m: int, hop: int, r_old: float, r_new: float) -> tuple[int, int]:
-    """How the counts change from window x[:-hop] at r_old to window x[hop:] at r_new, which overlap.
+    """Return how the counts change from window x[:-hop] at r_old to window x[hop:] at r_new. The two overlap.
 
-    `order` is `merge`'s, which has room behind it.
+    `order` must come from `merge`, which leaves room for a vector behind it.
     """
     return _change(x, order, 2, hop, r_old, r_new) if m == 2 else _change(x, order, m, hop, r_old, r_new)

@@ -17,7 +17,7 @@ from ..arrays import Floats
 from .kernels import empty, full, inlined, kernel, zeros
 from .vectors import in_range, lane_numbers, lane_sum, load, ones
 
-Ranks = NDArray[Any]  # Of `rank_type`.
+Ranks = NDArray[Any]  # Their type is that of `rank_type`.
 ROOM = 32  # The most lanes in a vector.
 _BETWEEN_SUMS = 16  # Templates whose matches can't overflow a lane.
 
@@ -28,6 +28,7 @@ def rank_type(n_samples: float) -> type[np.uint16 | np.uint32]:
 
 @kernel
 def in_order(x: Floats, order: Ranks) -> Floats:
+    """Return the usable samples by rising value, followed by a vector's width of NaN."""
     values = empty(len(order) + ROOM)
     for k in range(len(order)):
         values[k] = x[order[k]]
@@ -38,7 +39,7 @@ def in_order(x: Floats, order: Ranks) -> Floats:
 
 @kernel
 def run_ends(values: Floats, r: float, order: Ranks) -> Ranks:
-    """For each sorted value, the first rank that lies more than r above it."""
+    """Return, for each sorted value, the first rank that lies more than r above it."""
     ends = empty(len(order) + ROOM, order.dtype)
     start = 0
     for first in range(0, len(order), 4):  # Four values share a starting point, so that their loads overlap.
@@ -57,7 +58,7 @@ def run_ends(values: Floats, r: float, order: Ranks) -> Ranks:
 
 @kernel
 def _run_starts(ends: Ranks, n: int) -> Ranks:
-    """For each rank, the first that lies within r below it."""
+    """Return, for each rank, the first rank that lies within r below it."""
     starts = zeros(n + 1, ends.dtype)
     for k in range(n):
         starts[ends[k]] += 1
@@ -70,9 +71,10 @@ def _run_starts(ends: Ranks, n: int) -> Ranks:
 
 @inlined
 def ranked(n_samples: int, order: Ranks, m: int) -> tuple[Ranks, Ranks]:
-    """Each sample's rank; and rows 0 to m, end to end, with the ranks of the templates' samples in sorted order.
+    """Return each sample's rank, and m + 1 rows, end to end. Row d has the rank of each sorted template's sample d.
 
-    An unusable sample has rank len(order), which matches nothing. So have the last two of a template with one.
+    An unusable sample has rank len(order), which matches nothing. A template that holds one gets that rank in its
+    last two rows.
     """
     n = len(order)
     ranks = full(n_samples + m, n, order.dtype)
@@ -101,7 +103,7 @@ def ranked(n_samples: int, order: Ranks, m: int) -> tuple[Ranks, Ranks]:
 
 @inlined
 def _matches_at(rows: Ranks, j: int, k: int, starts: Ranks, ends: Ranks, m: int) -> tuple[Any, Any]:
-    """Which of a vector of templates from j on match template k after their first sample: for A, and for B."""
+    """Return which templates of a vector from j on match template k after their first sample, for A and for B."""
     width = len(rows) // (m + 1)
     rank = rows[np.uintp((m - 1) * width + k)]
     match = in_range(load(rows, (m - 1) * width + j), starts[rank], ends[rank])
@@ -114,7 +116,7 @@ def _matches_at(rows: Ranks, j: int, k: int, starts: Ranks, ends: Ranks, m: int)
 
 @inlined
 def _scan(rows: Ranks, starts: Ranks, ends: Ranks, m: int) -> tuple[int, int]:
-    """Hold each template against the later ones in its first sample's run."""
+    """Compare each template with the later ones whose first sample lies within r of its own."""
     width = len(rows) // (m + 1)
     n = width - ROOM
     lane = lane_numbers(rows)
@@ -144,7 +146,7 @@ def _scan(rows: Ranks, starts: Ranks, ends: Ranks, m: int) -> tuple[int, int]:
 
 @kernel
 def count(x: Floats, order: Ranks, m: int, r: float) -> tuple[int, int]:
-    """All matching pairs of x."""
+    """Count all matching pairs of x."""
     ends = run_ends(in_order(x, order), r, order)
     starts = _run_starts(ends, len(order))
     if m == 2:

@@ -70,7 +70,7 @@ def _mirror(at: Floats, value: Floats, last: int, out: int, count: int, end: flo
 
 @kernel
 def _mean_envelope(work: NDArray[np.float64], knots: int) -> None:
-    """From knots in rows 0 and 1, the cubic that the envelopes' mean is after each knot, into rows 6 to 9.
+    """Write to rows 6 to 9 the cubic of the envelopes' mean after each knot. The knots are in rows 0 and 1.
 
     One natural spline runs through the even knots and one through the odd. Their tridiagonal systems are
     solved together, so that each hides the other's divisions.
@@ -128,7 +128,7 @@ def _mean_envelope(work: NDArray[np.float64], knots: int) -> None:
 
 @kernel
 def _sift(h: Floats, out: Floats, n: int, work: NDArray[np.float64]) -> bool:
-    """Write h less the mean of its envelopes to `out`. False if h has too few extrema for envelopes."""
+    """Write h less the mean of its envelopes to `out`. Return False if h has too few extrema for envelopes."""
     at = work[0]
     value = work[1]
     count = _extrema(h, n, at, value)
@@ -170,7 +170,7 @@ def crossings(x: Floats) -> int:
 
 @summing
 def _spread(x: Floats) -> float:
-    """Zero only for a constant, and quicker than the range."""
+    """Return a size that is zero only for a constant. It is quicker to find than the range."""
     total = 0.0
     for i in range(len(x)):
         total += abs(x[i] - x[0])

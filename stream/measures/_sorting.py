@@ -1,4 +1,4 @@
-"""The order of the usable samples of several signals at once."""
+"""Sorts the usable samples of several signals at once."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ Indices = NDArray[np.intp]
 
 
 def sorted_usable(x: Floats, edges: Indices) -> tuple[Indices, Indices]:
-    """The order of each x[edges[k] : edges[k + 1]], end to end, and the edges between those orders.
+    """Return the argsort of each x[edges[k] : edges[k + 1]] without NaN, end to end, and the edges between them.
 
     One sort of integers does it: each holds the signal's number, the first bits of a value, and its index.
     """

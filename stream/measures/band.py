@@ -13,6 +13,7 @@ from .kernels import empty, full, kernel, median, summing, zeros
 from .spectral import hann, mean_power, taper_segments
 
 REACH_S = 0.25  # Of the filter, to each side.
+_SPECTRUM_S = 8
 _FLOOR_HZ = (64, 96)
 _FLOOR_IN_BAND = 1.15  # Amplifiers and their decimation have begun to roll off where the floor is measured.
 _LEAST_WEIGHT = 0.15
@@ -20,7 +21,7 @@ _SMOOTHING = np.array([1, 3, 4, 3, 1]) / 12  # Over bins 1 Hz apart.
 
 
 def eeg_band(x: ArrayLike, fs: float, cutoff: float = 40.0, *, mask: ArrayLike | None = None) -> Floats:
-    """One lead below `cutoff` Hz, without the floor of muscle and noise. Its SampEn is `sampen_band`.
+    """Return one lead below `cutoff` Hz, without the floor of muscle and noise. Its SampEn is `sampen_band`.
 
     Above 64 Hz the scalp gives little but muscle and noise, which add about as much at every frequency. Their
     density N is taken from 64-96 Hz, and the band is weighted by sqrt(1 - N / P(f)), where P is the signal's
@@ -57,7 +58,7 @@ def eeg_band(x: ArrayLike, fs: float, cutoff: float = 40.0, *, mask: ArrayLike |
 
 
 class BandFilter:
-    """For signals at `fs` that were recorded at `recorded_hz`."""
+    """The band's filter for signals at `fs` that were recorded at `recorded_hz`."""
 
     def __init__(self, fs: float, cutoff_hz: float, recorded_hz: float) -> None:
         self._fs = fs
@@ -65,7 +66,7 @@ class BandFilter:
         self._taps_by_bin = _taps_by_bin(fs, min(cutoff_hz, fs / 2))
 
     def __call__(self, x: Floats, first: int, start: int, stop: int) -> Floats:
-        """x[:, start:stop], with each lead filtered by weights that all of it from `first` on decides."""
+        """Return x[:, start:stop] filtered. Each lead's weights come from its spectrum from `first` on."""
         size = max(2, round(self._fs))
         whole = x[:, first:].copy()
         stretches = np.zeros((len(x), 2), np.intp)
@@ -75,9 +76,28 @@ class BandFilter:
         return _filtered(x, whole, stretches, taps, start, stop)
 
 
+class StreamedBand:
+    """The EEG band of a stream. Each sample gets its value once, with no delay beyond the detrend's.
+
+    The filter follows the spectrum of the last 8 s, and looks ahead into samples that are all but final.
+    """
+
+    def __init__(self, leads: int, rate: float, cutoff_hz: float, recorded_hz: float) -> None:
+        self._filter = BandFilter(rate, cutoff_hz, recorded_hz)
+        self._size = int(_SPECTRUM_S * rate)
+        self._before = np.full((leads, round(REACH_S * rate)), np.nan)
+
+    def push(self, detrended: Floats, start: int, stop: int) -> Floats:
+        """Return the band of detrended[:, start:stop], which has just become final. What lies before is overwritten."""
+        reach = self._before.shape[1]
+        detrended[:, start - reach : start] = self._before
+        self._before = detrended[:, stop - reach : stop].copy()
+        return self._filter(detrended, detrended.shape[1] - self._size, start, stop)
+
+
 @lru_cache(maxsize=8)
 def _taps_by_bin(fs: float, cutoff_hz: float) -> Floats:
-    """A row for each whole frequency. The rows add up to a Hamming-windowed low-pass."""
+    """Return a row of taps for each whole frequency. The rows add up to a Hamming-windowed low-pass."""
     lags = np.arange(-round(REACH_S * fs), round(REACH_S * fs) + 1)
     edges = np.append(np.arange(0.5, cutoff_hz), cutoff_hz)[:, None] / fs
     below_each_edge = 2 * edges * np.sinc(2 * edges * lags) * np.hamming(len(lags))
@@ -86,7 +106,7 @@ def _taps_by_bin(fs: float, cutoff_hz: float) -> Floats:
 
 @kernel
 def _bridge_and_taper(x: Floats, tapered: bool, taper: Floats, stretches: Indices, segments: Floats) -> Indices:
-    """Bridge every break, and note where each lead starts and stops. Returns the edges between leads' segments."""
+    """Bridge every break, and note where each lead starts and stops. Return the edges between leads' segments."""
     edges = zeros(len(x) + 1, np.intp)
     for lead, row in enumerate(x):
         edges[lead + 1] = edges[lead]
@@ -100,7 +120,7 @@ def _bridge_and_taper(x: Floats, tapered: bool, taper: Floats, stretches: Indice
 
 @kernel
 def _taps(transforms: NDArray[np.complex128], edges: Indices, size: int, fs: float, taps_by_bin: Floats) -> Floats:
-    """A row for each lead. One with no segments gets the plain low-pass."""
+    """Return a row of taps for each lead. A lead with no segments gets the plain low-pass."""
     taps = zeros((len(edges) - 1, taps_by_bin.shape[1]))
     for lead, row in enumerate(taps):
         weights = full(len(taps_by_bin), 1.0)
@@ -125,7 +145,7 @@ def _weigh(power: Floats, weights: Floats) -> None:
 
 @summing
 def _filtered(x: Floats, whole: Floats, stretches: Indices, taps: Floats, start: int, stop: int) -> Floats:
-    """`whole` is the end of x with its breaks bridged. Beyond a lead's stretch the nearest value is held."""
+    """Filter x[:, start:stop]. `whole` is the end of x with its breaks bridged, and its outermost values are held."""
     reach = taps.shape[1] // 2
     skipped = x.shape[1] - whole.shape[1]
     y = full((len(x), stop - start), np.nan)
@@ -134,7 +154,7 @@ def _filtered(x: Floats, whole: Floats, stretches: Indices, taps: Floats, start:
         known = whole[lead, stretches[lead, 0] : stretches[lead, 1]]
         if not len(known):
             continue
-        offset = 0.0  # It goes around the filter, whose gain changes.
+        offset = 0.0  # The offset bypasses the filter, whose gain changes.
         for i in range(len(known)):
             offset += known[i]
         offset /= len(known)

@@ -24,7 +24,7 @@ def shift_in(buffer: NDArray, fresh: NDArray, n: int) -> None:
 
 @kernel
 def count_with(codes: NDArray[np.uint8], bits: int) -> int:
-    """How many codes have any of these bits."""
+    """Count the codes that have any of these bits."""
     whole_vectors = len(codes) // 64 * 64
     count = 0
     for i in range(0, whole_vectors, 64):
@@ -44,7 +44,7 @@ def has_nan(x: NDArray[np.float64]) -> bool:
 
 @kernel
 def varies(x: NDArray[np.float64]) -> bool:
-    """Whether the usable samples are not all the same."""
+    """Say whether the usable samples differ at all."""
     first = np.nan
     for value in x:
         if value < first or value > first:

@@ -1,4 +1,4 @@
-"""Arguments of the public measures, checked once at the edge."""
+"""Checks the arguments of the public measures."""
 
 import math
 from numbers import Real
@@ -14,7 +14,7 @@ _WHOLE = (int, np.integer)
 
 
 def as_signal(x: ArrayLike, mask: ArrayLike | None = None) -> Floats:
-    """A fresh float64 copy of one lead, with NaN wherever it is masked or not finite."""
+    """Return a float64 copy of one lead, with NaN wherever it is masked or not finite."""
     try:
         if np.iscomplexobj(x):
             raise TypeError("it is complex")
@@ -34,6 +34,7 @@ def as_signal(x: ArrayLike, mask: ArrayLike | None = None) -> Floats:
 
 
 def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """Return the argument as an int, or raise if it is not a whole number from `low` to `high`."""
     if not isinstance(value, _WHOLE) or isinstance(value, bool) or not low <= int(value) <= high:
         span = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
         raise EntrowatchError(f"{name} must be a whole number {span}, not {value!r}.")
@@ -41,6 +42,7 @@ def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
 
 
 def positive(name: str, value: Any) -> float:
+    """Return the argument as a float, or raise if it is not a finite number above 0."""
     if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) < math.inf:
         raise EntrowatchError(f"{name} must be a number above 0, not {value!r}.")
     return float(value)

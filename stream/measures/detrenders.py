@@ -20,7 +20,7 @@ _NO_MODES = np.empty((0, 0))
 
 
 def emd_detrend(x: ArrayLike, fs: float, cutoff: float = 1.0, *, engine: str = "native") -> Floats:
-    """x without its EMD residue and the modes whose mean frequency is below `cutoff` Hz.
+    """Return x without its EMD residue and the modes whose mean frequency is below `cutoff` Hz.
 
     `engine="pyemd"` decomposes with PyEMD, the reference. NaN stays NaN and does not spread: a break of up
     to 0.1 s is bridged, and the stretches between longer ones are detrended separately.
@@ -59,7 +59,7 @@ def emd_detrend(x: ArrayLike, fs: float, cutoff: float = 1.0, *, engine: str = "
 
 
 def levelled_emd_detrend(x: Floats, fs: float, cutoff: float, engine: str) -> Floats:
-    """`emd_detrend` for a few seconds of signal, after taking out a polynomial slower than the cutoff.
+    """Detrend a few seconds of signal by EMD, after taking out a polynomial that is slower than the cutoff.
 
     A steep drift hides the extrema of the slower modes, and so changes what is dropped. The polynomial has
     1.6 degrees for each cycle of the cutoff, which follows drift up to half that frequency.
@@ -74,7 +74,7 @@ def levelled_emd_detrend(x: Floats, fs: float, cutoff: float, engine: str) -> Fl
 
 @summing
 def levelled(x: Floats, degree: int) -> Floats:
-    """x less its least-squares polynomial, by projection on the discrete Chebyshev polynomials in turn."""
+    """Return x less its least-squares polynomial, by projection on the discrete Chebyshev polynomials in turn."""
     n = len(x)
     y = x.copy()
     t = empty(n)
@@ -99,7 +99,7 @@ def levelled(x: Floats, degree: int) -> Floats:
 
 
 def highpass_detrend(x: ArrayLike, fs: float, cutoff: float = 0.15) -> Floats:
-    """x through a second-order Butterworth high-pass, forwards and backwards. NaN as in `emd_detrend`.
+    """Filter x forwards and backwards with a second-order Butterworth high-pass. NaN is as in `emd_detrend`.
 
     Parameters
     ----------
@@ -134,7 +134,7 @@ def highpass_detrend(x: ArrayLike, fs: float, cutoff: float = 0.15) -> Floats:
 
 
 def polynomial_detrend(x: ArrayLike, degree: int = 3) -> Floats:
-    """x less the least-squares polynomial through its usable samples. NaN stays NaN.
+    """Return x less the least-squares polynomial through its usable samples. NaN stays NaN.
 
     Parameters
     ----------
@@ -163,7 +163,7 @@ def polynomial_detrend(x: ArrayLike, degree: int = 3) -> Floats:
 
 
 def detrender(settings: Settings, fs: float, short: bool = False) -> Callable[[Floats], Floats]:
-    """The detrend that the settings choose. `short` is for stretches of a few seconds."""
+    """Return the function that the settings choose. With `short`, it suits stretches of a few seconds."""
     if settings.detrend == "emd":
         _cycles_per_sample(settings.cutoff_hz, fs)
     by_emd = levelled_emd_detrend if short else emd_detrend
@@ -211,7 +211,7 @@ _ENGINES = {"native": _without_slow_modes, "pyemd": _without_slow_modes_pyemd}
 
 
 def _by_stretch(signal: Floats, fs: float, detrend: Callable[[Floats], Floats]) -> Floats:
-    """The signal may be overwritten."""
+    """Detrend each stretch between long breaks by itself. The signal may be overwritten."""
     if len(signal) and not has_nan(signal):
         return detrend(signal)
     unusable = np.isnan(signal)
@@ -223,7 +223,7 @@ def _by_stretch(signal: Floats, fs: float, detrend: Callable[[Floats], Floats]) 
 
 @kernel
 def bridge(x: Floats, longest: int) -> NDArray[np.intp]:
-    """Draw lines across inner runs of up to `longest` NaNs, in place. Returns each stretch's start and stop."""
+    """Draw lines across inner runs of up to `longest` NaNs, in place. Return each stretch's start and stop."""
     stretches = empty((len(x) // (longest + 1) + 1, 2), np.intp)
     if len(x) and not has_nan(x):
         stretches[0, 0] = 0

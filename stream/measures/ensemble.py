@@ -21,7 +21,7 @@ def eemd(
     max_modes: int | None = None,
     threads: int | None = None,
 ) -> Floats:
-    """The mean modes of `ensemble` noisy copies of x as rows, fastest first, then the residue.
+    """Return the mean modes of `ensemble` noisy copies of x as rows, fastest first, then the residue.
 
     `noise` is the white noise's SD as a fraction of x's. Each draw is added to one copy and subtracted from
     the next, so that it cancels, and the rows sum to x. There are log2(len(x)) - 1 modes unless `max_modes`

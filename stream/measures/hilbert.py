@@ -23,7 +23,7 @@ def hilbert_spectrum(
     top_hz: float = TOP_HZ,
     frame_s: float = FRAME_S,
 ) -> Spectrogram:
-    """H(w, t): each mode's instantaneous power at its instantaneous frequency, as means over frames.
+    """Return H(w, t): each mode's instantaneous power at its instantaneous frequency, as means over frames.
 
     A row whose power lies below `cutoff` Hz on average is trend, and is left out. Power is shared between
     the two nearest frequencies, so that a steady tone between them does not flicker from one to the other.
@@ -83,7 +83,7 @@ def hilbert_spectrum(
 
 
 def marginal_spectrum(power: Spectrogram | ArrayLike) -> Floats:
-    """n(w), the mean of H(w, t) over time.
+    """Return n(w), the mean of H(w, t) over time.
 
     Parameters
     ----------
@@ -108,7 +108,7 @@ def marginal_spectrum(power: Spectrogram | ArrayLike) -> Floats:
 
 
 def degree_of_stationarity(power: Spectrogram | ArrayLike) -> Floats:
-    """DS(w), the mean over time of (1 - H / n)²: 0 for steady power, and NaN where there is none.
+    """Return DS(w), the mean over time of (1 - H / n)²: 0 for steady power, and NaN where there is none.
 
     Parameters
     ----------
@@ -134,7 +134,7 @@ def degree_of_stationarity(power: Spectrogram | ArrayLike) -> Floats:
 
 
 def stationarity_entropy(power: Spectrogram | ArrayLike) -> Floats:
-    """SE(w), the Shannon entropy in nats of each frequency's power over time; NaN where there is none.
+    """Return SE(w), the Shannon entropy in nats of each frequency's power over time; NaN where there is none.
 
     Steady power gives the highest value, ln(number of frames).
 
@@ -157,7 +157,7 @@ def stationarity_entropy(power: Spectrogram | ArrayLike) -> Floats:
 
 
 def marginal_entropy(power: Spectrogram | ArrayLike) -> float:
-    """The Shannon entropy of the marginal spectrum over frequency, divided by ln(number of frequencies).
+    """Return the Shannon entropy of the marginal spectrum over frequency, divided by ln(number of frequencies).
 
     Parameters
     ----------
@@ -179,7 +179,7 @@ def marginal_entropy(power: Spectrogram | ArrayLike) -> float:
 
 
 def alpha_mode(modes: ArrayLike, fs: float) -> Floats:
-    """The row whose mean frequency is nearest 10 Hz. It is all NaN if no row oscillates.
+    """Return the row whose mean frequency is nearest 10 Hz. It is all NaN if no row oscillates.
 
     Parameters
     ----------
@@ -207,7 +207,7 @@ def alpha_mode(modes: ArrayLike, fs: float) -> Floats:
 
 
 def alpha_power(modes: ArrayLike, fs: float) -> float:
-    """The mean square of the `alpha_mode`, in the signal's unit squared.
+    """Return the mean square of the `alpha_mode`, in the signal's unit squared.
 
     Parameters
     ----------
@@ -232,7 +232,7 @@ def alpha_power(modes: ArrayLike, fs: float) -> float:
 
 
 def alpha_correlation(modes: ArrayLike, reference_modes: ArrayLike, fs: float) -> float:
-    """Pearson's r between the alpha modes of two leads over the same stretch. The dissertation refers to O1.
+    """Return Pearson's r between the alpha modes of two leads. The dissertation compares each lead with O1.
 
     Give each lead's `eemd` its own seed, so that the two share no added noise.
 

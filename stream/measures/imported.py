@@ -1,4 +1,4 @@
-"""A user's function, as `--extra` names it. Only the command line's and a config file's text is ever given to this."""
+"""Imports the function that `--extra` names. The name comes only from the command line or a config file."""
 
 import importlib
 import importlib.util
@@ -20,7 +20,7 @@ from ..errors import EntrowatchError
 
 
 def located(text: str, folder: Path) -> str:
-    """Return MODULE:FUNCTION with the module's whole path, if it is a file that counts from `folder`."""
+    """Return MODULE:FUNCTION, with the module as an absolute path if it is a file relative to `folder`."""
     module, _, function = text.strip().rpartition(":")
     if not module or not function.isidentifier():
         raise EntrowatchError(f"--extra must name a module or a file, and its function, as mine.py:lz does: {text!r}.")
@@ -37,7 +37,7 @@ def import_functions(texts: Iterable[str]) -> list[tuple[str, "ImportedFunction"
 
 
 class ImportedFunction:
-    """Pickles as its name, so that another process can import it in turn."""
+    """A function that is pickled by its name, so that another process can import it too."""
 
     def __init__(self, text: str) -> None:
         self._text = text

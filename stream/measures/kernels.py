@@ -12,7 +12,7 @@ _intrinsic: Any = intrinsic
 
 
 def cores() -> int:
-    """How many this process may use."""
+    """Return how many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -33,7 +33,7 @@ def inlined(function: Any) -> Any:
 
 @kernel
 def median(values: Any) -> float:
-    """Of a few values. numba's own takes seconds to compile."""
+    """Return the median of a few values. numba's own takes seconds to compile."""
     ordered = values.copy()
     n = len(values)
     for i in range(1, n):

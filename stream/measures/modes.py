@@ -10,7 +10,7 @@ from .checks import as_signal, positive, whole
 
 
 def emd(x: ArrayLike, max_modes: int | None = None) -> Floats:
-    """The modes of x as rows, fastest first, then the residue. The rows sum to x.
+    """Return the modes of x as rows, fastest first, then the residue. The rows sum to x.
 
     Envelopes are cubic splines with mirrored ends, and each mode is sifted 10 times. No step compares with
     an absolute size, so the result does not depend on the unit.
@@ -48,7 +48,7 @@ def emd(x: ArrayLike, max_modes: int | None = None) -> Floats:
 
 
 def mean_frequency(mode: ArrayLike, fs: float) -> float:
-    """A mode's mean frequency in Hz, from its zero crossings.
+    """Return a mode's mean frequency in Hz, from its zero crossings.
 
     Parameters
     ----------
@@ -72,7 +72,7 @@ def mean_frequency(mode: ArrayLike, fs: float) -> float:
 
 
 def most_modes(n: int) -> int:
-    """A bound that real signals don't reach: each mode has about half the extrema of the one before."""
+    """Return a bound that real signals don't reach, as each mode has about half the extrema of the one before."""
     return n.bit_length() + 2
 
 

@@ -24,7 +24,7 @@ def multiscale_entropy(
     *,
     mask: ArrayLike | None = None,
 ) -> Floats:
-    """SampEn of the means of non-overlapping blocks of 1 to `scales` samples, or of the sizes listed.
+    """Return the SampEn of the means of non-overlapping blocks of 1 to `scales` samples, or of the sizes listed.
 
     The tolerance is r times the SD of the signal itself, at every scale. A block that touches an unusable
     sample is unusable. A scale above 1 is NaN if it leaves under 30 usable means, too few to estimate from.
@@ -64,14 +64,14 @@ def multiscale_entropy(
 
 
 def entropy_by_scale(x: Floats, sizes: Indices, m: int, r: float) -> list[float]:
-    """`multiscale_entropy`, of arguments that have been checked."""
+    """Return `multiscale_entropy` for arguments that have been checked."""
     means, edges = _block_means(x, sizes)
     return entropies_within(means, edges, m, tolerance(x, r))
 
 
 @kernel
 def _block_means(x: Floats, sizes: Indices) -> tuple[Floats, Indices]:
-    """Those of every size, end to end, and the edges between them. A size that leaves too few gives none."""
+    """Return the block means of every size, end to end, and the edges between sizes. Too few means count as none."""
     room = 0
     for size in sizes:
         room += len(x) // size
@@ -93,7 +93,7 @@ def _block_means(x: Floats, sizes: Indices) -> tuple[Floats, Indices]:
 
 
 def mse_slopes(curve: ArrayLike) -> tuple[float, float]:
-    """Slope 1 and Slope 2: the least-squares slopes of an MSE curve over scales 1-5 and 6-20.
+    """Return Slope 1 and Slope 2, the least-squares slopes of an MSE curve over scales 1-5 and 6-20.
 
     Several curves, (leads, 20), are averaged first. A slope is NaN if any of its scales is.
 
@@ -123,9 +123,9 @@ def slopes_of(curve: Sequence[float]) -> tuple[float, float]:
 
 
 def mean_curve(curves: Floats) -> Floats:
-    """The mean over the leads whose curves are whole, so that no step comes from a lead dropping out.
+    """Average the leads whose curves are whole, so that a lead that drops out makes no step in the curve.
 
-    If none is whole, the mean over those that have any value.
+    If none is whole, average those that have any value.
     """
     defined = np.isfinite(curves)
     leads = defined.all(axis=1) if defined.all(axis=1).any() else defined.any(axis=1)

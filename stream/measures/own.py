@@ -28,7 +28,7 @@ Values = Sequence[float | None]
 
 class _Outcome(NamedTuple):
     values: list[float]
-    """One for each lead."""
+    """One value for each lead."""
     problem: str | None
     took_s: float
 
@@ -112,7 +112,7 @@ class OwnMeasures:
         self._windows = np.concatenate([self._windows, entering], axis=1)[:, -size:]  # A call may hold the old array.
         windows = [window if lead.quality >= SHOWN else None for window, lead in zip(self._windows, leads, strict=True)]
         if self._background:
-            values = self._those_ready(windows, seconds, [lead.quality >= RELIABLE for lead in leads])
+            values = self._ready_values(windows, seconds, [lead.quality >= RELIABLE for lead in leads])
         else:
             values = {
                 name: self._checked(name, _evaluate(function, windows, self._rate))
@@ -120,7 +120,9 @@ class OwnMeasures:
             }
         return [replace(lead, extra={name: row[k] for name, row in values.items()}) for k, lead in enumerate(leads)]
 
-    def _those_ready(self, windows: Sequence[Floats | None], seconds: float, reliable: list[bool]) -> dict[str, Values]:
+    def _ready_values(
+        self, windows: Sequence[Floats | None], seconds: float, reliable: list[bool]
+    ) -> dict[str, Values]:
         late = {name: self._collect(name, seconds) for name in self._background}
         started = [each for each in self._background.values() if each.call is None]
         for each in started:
@@ -134,13 +136,13 @@ class OwnMeasures:
         return values
 
     def _collect(self, name: str, seconds: float) -> Values | None:
-        """Return the values of a call that has ended."""
+        """Return the values of a measure's last call, or None if it has not ended or ended too late."""
         background = self._background[name]
         call = background.call
         if call is None:
             return None
         if seconds - call.seconds > self._oldest_s:
-            self._warn_once(name, f"Your measure {name} took over {self._oldest_s:g} s. So late a value is left out.")
+            self._warn_once(name, f"Your measure {name} took over {self._oldest_s:g} s. Such late values are left out.")
         if not call.outcome.done():
             return None
         outcome = call.outcome.result()
@@ -151,7 +153,7 @@ class OwnMeasures:
             return values
         if seconds - call.seconds > self._oldest_s:
             return None
-        # A later reading's quality must not vouch for a poor window.
+        # A later reading's quality must not make a poor window's value look reliable.
         return [value if reliable else math.nan for value, reliable in zip(values, call.reliable, strict=True)]
 
     def _checked(self, name: str, outcome: _Outcome) -> list[float]:

@@ -18,7 +18,7 @@ Counts = NDArray[np.int64]
 def permutation_entropy(
     x: ArrayLike, order: int = 5, lag: int = 1, normalize: bool = True, *, mask: ArrayLike | None = None
 ) -> float:
-    """The Shannon entropy of ordinal patterns, divided by ln(order!), or else in nats.
+    """Return the Shannon entropy of the ordinal patterns, divided by ln(order!) or else in nats.
 
     Of two equal values the earlier counts as smaller. A pattern with a sample that is NaN, infinite or True
     in `mask` is left out. The result is NaN for a constant, and for under a fifth as many patterns as there
@@ -62,7 +62,7 @@ def permutation_entropy_by_lag(
     *,
     mask: ArrayLike | None = None,
 ) -> Floats:
-    """`permutation_entropy` at each of `lags`, by default those of Frantzidis et al.
+    """Return `permutation_entropy` at each of `lags`, by default those of Frantzidis et al.
 
     Parameters
     ----------
@@ -101,7 +101,7 @@ def permutation_entropy_by_lag(
 
 @kernel
 def _patterns(x: Floats, order: int, lags: Counts, kinds: int) -> Counts:
-    """How often each pattern occurs, a row for each lag.
+    """Count how often each pattern occurs, in a row for each lag.
 
     A pattern's number has a digit for each sample: how many later samples are smaller. Sample i's digit in
     one base is its digit in the base before plus one comparison, so each base is one pass over vectors.
@@ -141,7 +141,7 @@ def _patterns(x: Floats, order: int, lags: Counts, kinds: int) -> Counts:
 
 @kernel
 def _entropies(counts: Counts) -> Floats:
-    """Of each row."""
+    """Return the entropy of each row of counts, or NaN where there are too few."""
     result = empty(len(counts))
     for row in range(len(counts)):
         total = 0

@@ -42,7 +42,7 @@ _MOSTLY_SUPPRESSED = 0.5
 _SMALL_PART = 0.05
 
 
-class Verdict(NamedTuple):
+class LeadQuality(NamedTuple):
     quality: int
     reason: str | None
     fault: str | None
@@ -58,25 +58,25 @@ class WindowQuality:
         self._causes = np.full((leads, size), WARMING_UP, np.uint8)
         self._traits = np.zeros((leads, max(size, self._minute)), np.uint8)
 
-    def slide(self, samples: Floats, causes: Causes, traits: Traits) -> list[Verdict]:
+    def slide(self, samples: Floats, causes: Causes, traits: Traits) -> list[LeadQuality]:
         """Take in a hop's causes and traits. Each lead's window ends its row of `samples`."""
         hop = causes.shape[1]
         shift_in(self._causes, causes, hop)
         shift_in(self._traits, traits, hop)
-        verdicts = []
+        qualities = []
         for lead in range(len(samples)):
             quality, reason, fault, *rest = _judge(
                 samples[lead], self._causes[lead], self._traits[lead], hop, self._second, self._minute
             )
-            verdicts.append(Verdict(quality, _WORDS[reason], _WORDS[fault], *rest))
-        return verdicts
+            qualities.append(LeadQuality(quality, _WORDS[reason], _WORDS[fault], *rest))
+        return qualities
 
 
 @kernel
 def _judge(
     samples: Floats, causes: Causes, traits: Traits, hop: int, second: int, minute: int
 ) -> tuple[int, int, int, float, bool, float]:
-    """A `Verdict`, with numbers for its words."""
+    """Return the fields of a `LeadQuality`, with indices into `_WORDS` for its words."""
     size = len(causes)
     window = samples[-size:]
     in_window = traits[-size:]
@@ -127,7 +127,7 @@ def _is_mostly_muscle(causes: Causes, traits: Traits) -> bool:
 
 @kernel
 def _survey(causes: Causes, last: int) -> tuple[int, int, int]:
-    """The usable count, the main cause of the rest, and the cause that spoils most of the `last` samples."""
+    """Return the count of usable samples, the main cause of the rest, and the cause of most of the `last` samples."""
     if not count_with(causes, ANY_CAUSE):
         return len(causes), USABLE, USABLE
     counts = zeros(_KINDS, np.int64)

@@ -16,7 +16,7 @@ from .transients import without_transients
 
 
 def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.15, *, mask: ArrayLike | None = None) -> float:
-    """-ln(A/B), where B pairs of templates match over m samples and A of them over m + 1.
+    """Return -ln(A/B), where B pairs of templates match over m samples and A of them over m + 1.
 
     A match is a Chebyshev distance of at most r times the population SD. Samples that are NaN, infinite or
     True in `mask` are left out of the SD, and so is each template that touches one. The result is NaN when
@@ -54,12 +54,12 @@ def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.15, *, mask: ArrayLike
 
 @kernel
 def tolerance(x: Floats, r: float) -> float:
-    """r times the SD of the usable samples, or NaN if they don't vary."""
+    """Return r times the SD of the usable samples, or NaN if they don't vary."""
     return r * deviation(x) if varies(x) else np.nan
 
 
 def entropies_within(x: Floats, edges: Indices, m: int, distance: float) -> list[float]:
-    """SampEn of each x[edges[k] : edges[k + 1]], at an absolute tolerance."""
+    """Return the SampEn of each x[edges[k] : edges[k + 1]], at an absolute tolerance."""
     if not math.isfinite(distance):
         return [math.nan] * (len(edges) - 1)
     orders, order_edges = sorted_usable(x, edges)
@@ -77,7 +77,7 @@ def _from_counts(a: int, b: int) -> float:
 
 @summing
 def deviation(x: Floats) -> float:
-    """The SD of the usable samples, without copying them."""
+    """Return the SD of the usable samples, without copying them."""
     n = 0
     total = squares = 0.0
     for i in range(len(x)):
@@ -124,14 +124,14 @@ class SlidingSampEn:
 
     @staticmethod
     def _update_pays(size: int, hop: int, r_change: float) -> bool:
-        """Measured costs for each sample of the window, of which a recount's is `size`. False if r_change is NaN."""
+        """Say whether an update is cheaper than a recount, by measured costs. It never is if `r_change` is NaN."""
         return 1200 + 14 * hop + 72 * r_change * size < size
 
 
 class SlidingCalmSampEn:
     """SampEn of a window without its transients, exact at every step.
 
-    What counts as one follows the whole window, so the matches are counted anew. The window stays sorted.
+    The transients depend on the whole window, so the matches are counted anew. The window stays sorted.
     """
 
     def __init__(self, m: int, r: float, rate: float, factor: float) -> None:

@@ -1,4 +1,4 @@
-"""Some leads' sliding windows of final samples, and the measures on them."""
+"""A sliding window of cleaned samples for some leads, and the measures on it."""
 
 import math
 from typing import Any
@@ -12,7 +12,7 @@ from ..settings import Settings, bands_between
 from .buffers import shift_in
 from .multiscale import entropy_by_scale, slopes_of
 from .permutation import SlidingPE
-from .quality import Verdict, WindowQuality
+from .quality import LeadQuality, WindowQuality
 from .sampen import SlidingCalmSampEn, SlidingSampEn
 from .sliding_spectra import FIELDS, SlidingSpectra
 from .table import needs_band
@@ -43,7 +43,7 @@ class SlidingWindow:
         self._spectral_fields = [(k, name) for k, name in enumerate(FIELDS) if name in wanted]
 
     def _entropies_of(self, lead: int) -> list[tuple[str, SlidingSampEn | SlidingCalmSampEn | SlidingPE, Any]]:
-        """The measures that are updated from one window to the next, each with its name and its samples."""
+        """List the measures that are updated from one window to the next, each with its name and its samples."""
         s = self._settings
         entropies = []
         if "sampen" in s.measures:
@@ -59,17 +59,19 @@ class SlidingWindow:
         return entropies
 
     def slide(self, entering: Final, with_mse: bool) -> list[ChannelReading]:
-        """Take in one hop of samples, and measure."""
+        """Take in one hop of samples, and return each lead's reading."""
         hop = entering.samples.shape[1]
         shift_in(self._samples, entering.samples, hop)
         shift_in(self._band, entering.band, hop)
-        verdicts = self._quality.slide(self._samples, entering.causes, entering.traits)
-        shown = np.array([verdict.quality >= SHOWN for verdict in verdicts])
+        qualities = self._quality.slide(self._samples, entering.causes, entering.traits)
+        shown = np.array([judged.quality >= SHOWN for judged in qualities])
         spectral = self.spectra.slide(self._samples, hop, shown).tolist()
-        return [self._reading(lead, hop, verdict, spectral[lead], with_mse) for lead, verdict in enumerate(verdicts)]
+        return [self._reading(lead, hop, judged, spectral[lead], with_mse) for lead, judged in enumerate(qualities)]
 
-    def _reading(self, lead: int, hop: int, verdict: Verdict, spectral: list[float], with_mse: bool) -> ChannelReading:
-        shown = verdict.quality >= SHOWN
+    def _reading(
+        self, lead: int, hop: int, judged: LeadQuality, spectral: list[float], with_mse: bool
+    ) -> ChannelReading:
+        shown = judged.quality >= SHOWN
         values: dict[str, Any] = {}
         for name, entropy, samples in self._entropies[lead]:
             value = entropy.slide(samples[-self._size - hop :], hop)
@@ -86,12 +88,12 @@ class SlidingWindow:
             sampen=values.pop("sampen", math.nan),
             pe=values.pop("pe", math.nan),
             **values,
-            quality=verdict.quality,
-            reason=verdict.reason or (TOO_FEW_MATCHES if undefined else None),
-            fault=verdict.fault,
-            amplitude=verdict.amplitude,
-            suppression=verdict.suppression,
-            rhythmic=verdict.rhythmic,
+            quality=judged.quality,
+            reason=judged.reason or (TOO_FEW_MATCHES if undefined else None),
+            fault=judged.fault,
+            amplitude=judged.amplitude,
+            suppression=judged.suppression,
+            rhythmic=judged.rhythmic,
         )
 
     def _curve(self, lead: int, sampen: float | None) -> tuple[float, ...]:

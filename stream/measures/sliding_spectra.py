@@ -24,11 +24,11 @@ from .spectral import (
 FIELDS = ("fast_share", "sef95", "spectral_entropy", *BAND_FIELDS)
 _FIELDS = len(FIELDS)
 _SEGMENT_S = 2.0
-Places = NDArray[np.int64]
+Positions = NDArray[np.int64]
 
 
 class SlidingSpectra:
-    """Each equals `power_spectrum` of its window."""
+    """The spectrum of each lead's window. It equals what `power_spectrum` gives for that window."""
 
     def __init__(self, leads: int, size: int, rate: float, bands_hz: Mapping[str, tuple[float, float]]) -> None:
         self._edges_hz = np.array(list(bands_hz.values()), np.float64)
@@ -39,7 +39,7 @@ class SlidingSpectra:
         self._taper = hann(segment)
         self.frequencies = frequencies_of(segment, rate)
         self.powers = np.full((leads, len(self.frequencies)), np.nan)
-        """Of each lead's latest window."""
+        """The power per Hz in each lead's latest window."""
         self._position = 0  # Of the windows' first sample.
         self._kept = np.empty((leads, slots, len(self.frequencies)))  # Squared transforms, in a ring.
         self._starts = np.full((leads, slots), -1, np.int64)  # Of the segment in each slot; -1 if it is unusable.
@@ -47,7 +47,7 @@ class SlidingSpectra:
         self._new_slots = np.empty((leads * slots, 2), np.int64)
 
     def slide(self, samples: Floats, hop: int, wanted: Flags) -> Floats:
-        """A row of `FIELDS` for each lead, whose window ends its row of `samples`. NaN unless it is `wanted`."""
+        """Return a row of `FIELDS` for each lead, or NaN unless it is `wanted`. Its window ends its row of samples."""
         self._position += hop
         count = _taper_what_is_new(
             samples,
@@ -73,9 +73,9 @@ def _taper_what_is_new(
     position: int,
     longest_bridge: int,
     taper: Floats,
-    starts: Places,
+    starts: Positions,
     new: Floats,
-    new_slots: Places,
+    new_slots: Positions,
 ) -> int:
     """Bring `starts` up to date, list the usable segments that are not kept yet, and count those."""
     step = len(taper) - len(taper) // 2
@@ -105,9 +105,9 @@ def _taper_what_is_new(
 @kernel
 def _average(
     transforms: NDArray[np.complex128],
-    new_slots: Places,
+    new_slots: Positions,
     kept: Floats,
-    starts: Places,
+    starts: Positions,
     segment: int,
     rate: float,
     powers: Floats,

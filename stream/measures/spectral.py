@@ -20,7 +20,7 @@ _ALPHA = 2
 def power_spectrum(
     x: ArrayLike, fs: float, segment_s: float = 2.0, *, mask: ArrayLike | None = None
 ) -> tuple[Floats, Floats]:
-    """Frequencies in Hz and power per Hz, by Welch's method with half-overlapping Hann segments.
+    """Return frequencies in Hz and power per Hz, by Welch's method with half-overlapping Hann segments.
 
     A break of up to 0.1 s is bridged by a line, and a segment with a longer one is left out. The power is
     NaN if no segment remains.
@@ -68,7 +68,7 @@ def frequencies_of(size: int, fs: float) -> Floats:
 
 @lru_cache(maxsize=8)
 def hann(size: int) -> Floats:
-    """With a power of 1."""
+    """Return a Hann taper whose squares add up to 1."""
     taper = np.hanning(size + 1)[:-1]
     return taper / np.linalg.norm(taper)
 
@@ -85,7 +85,7 @@ def taper_segments(x: Floats, taper: Floats, segments: Floats) -> int:
 
 @summing
 def taper_segment(x: Floats, taper: Floats, segment: Floats) -> bool:
-    """Write the start of x to `segment`, less its mean and tapered. False if it holds NaN."""
+    """Write the start of x to `segment`, less its mean and tapered. Return False if it holds NaN."""
     size = len(taper)
     origin = x[0]  # So that a constant has no power, not rounding error.
     for i in range(size):
@@ -100,7 +100,7 @@ def taper_segment(x: Floats, taper: Floats, segment: Floats) -> bool:
 
 @kernel
 def mean_power(transforms: NDArray[np.complex128], size: int, fs: float) -> Floats:
-    """Power per Hz, from the Fourier transforms of segments of `size` samples. NaN if there are none."""
+    """Return the power per Hz from the Fourier transforms of segments of `size` samples, or NaN if there are none."""
     power = zeros(transforms.shape[1])
     for row in range(len(transforms)):
         for k in range(len(power)):
@@ -111,7 +111,7 @@ def mean_power(transforms: NDArray[np.complex128], size: int, fs: float) -> Floa
 
 @kernel
 def to_density(squares: Floats, segments: int, size: int, fs: float) -> None:
-    """From the sum of some segments' squared transforms to power per Hz, in place."""
+    """Turn the sum of some segments' squared transforms into power per Hz, in place."""
     scale = 1 / (fs * segments)
     for k in range(len(squares)):
         has_a_mirror_image = 0 < 2 * k < size
@@ -119,7 +119,7 @@ def to_density(squares: Floats, segments: int, size: int, fs: float) -> None:
 
 
 def spectral_entropy(x: ArrayLike, fs: float, segment_s: float = 2.0, *, mask: ArrayLike | None = None) -> float:
-    """The Shannon entropy of the normalised `power_spectrum` over 0.5-40 Hz, divided by ln(number of bins).
+    """Return the Shannon entropy of the normalised `power_spectrum` over 0.5-40 Hz, divided by ln(number of bins).
 
     Parameters
     ----------
@@ -146,7 +146,7 @@ def spectral_entropy(x: ArrayLike, fs: float, segment_s: float = 2.0, *, mask: A
 
 
 def band_powers(x: ArrayLike, fs: float, segment_s: float = 2.0, *, mask: ArrayLike | None = None) -> dict[str, float]:
-    """`delta`, `theta`, `alpha` and `beta` in x's unit squared; `delta_rel` and so on; and `alpha_theta`.
+    """Return `delta`, `theta`, `alpha` and `beta` in x's unit squared, `delta_rel` and so on, and `alpha_theta`.
 
     The bands are 1.5-3.5, 3.5-7.5, 7.5-12.5 and 12.5-25 Hz. A bin on an edge is shared between its two sides.
     Relative power is a share of the four bands' sum.
@@ -197,7 +197,7 @@ def entropy_of_spectrum(frequencies: Floats, power: Floats) -> float:
 
 @kernel
 def _power_between(power: Floats, step_hz: float, low_hz: float, high_hz: float) -> float:
-    """A bin's power is spread over its width. That of the first counts as lying at 0 Hz."""
+    """Return the power between two frequencies. A bin's power is spread over its width, but the first lies at 0 Hz."""
     low = max(low_hz / step_hz + 0.5, 1.0) if low_hz else 0.0
     high = max(high_hz / step_hz + 0.5, 1.0)
     total = 0.0 * power[0]  # NaN for an unknown spectrum.
@@ -223,9 +223,9 @@ def band_values(frequencies: Floats, power: Floats, edges_hz: Floats) -> Floats:
 
 @kernel
 def in_decibels(frequencies: Floats, powers: Floats) -> NDArray[np.int64]:
-    """The power in each whole Hz, of the mean in dB over (leads, frequencies), so that no one lead rules it.
+    """Return the power in each whole Hz, averaged in dB over the leads so that no one lead dominates.
 
-    Empty if no lead has a spectrum.
+    The result is empty if no lead has a spectrum.
     """
     typical = zeros(min(int(SPECTRUM_HZ / frequencies[1]) + 2, len(frequencies)))
     known = 0
@@ -245,7 +245,7 @@ def in_decibels(frequencies: Floats, powers: Floats) -> NDArray[np.int64]:
 
 @kernel
 def fast_share(frequencies: Floats, power: Floats) -> float:
-    """The power over 30-100 Hz as a share of that over 1-100 Hz, both without mains."""
+    """Return the power over 30-100 Hz as a share of that over 1-100 Hz, both without mains."""
     fast = total = 0.0
     for k, hz in enumerate(frequencies):
         if 1 <= hz <= 100 and min(abs(hz - 50), abs(hz - 60), abs(hz - 100)) > _MAINS_REACH_HZ:
@@ -256,7 +256,7 @@ def fast_share(frequencies: Floats, power: Floats) -> float:
 
 @kernel
 def spectral_edge(frequencies: Floats, power: Floats) -> float:
-    """The frequency below which 95% of the power over 0.5-40 Hz lies. A bin's power is spread over its width."""
+    """Return the frequency below which 95% of the power over 0.5-40 Hz lies. A bin is spread over its width."""
     step = frequencies[1]
     left = 0.0
     for k, hz in enumerate(frequencies):

@@ -32,7 +32,7 @@ def stft_spectrum(
     top_hz: float = TOP_HZ,
     frame_s: float = FRAME_S,
 ) -> Spectrogram:
-    """SciPy's short-time Fourier transform with a Hann window, on the grid of `hilbert_spectrum`.
+    """Return SciPy's short-time Fourier transform with a Hann window, on the grid of `hilbert_spectrum`.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def morlet_spectrum(
     top_hz: float = TOP_HZ,
     frame_s: float = FRAME_S,
 ) -> Spectrogram:
-    """MNE's Morlet wavelet transform, on the grid of `hilbert_spectrum`.
+    """Return MNE's Morlet wavelet transform, on the grid of `hilbert_spectrum`.
 
     A wavelet has `cycles` cycles, or fewer where those would last over half the signal.
 
@@ -126,7 +126,7 @@ def morlet_spectrum(
 
 
 def grid(n: int, fs: float, step_hz: float, top_hz: float, frame_s: float) -> tuple[Floats, Floats, int]:
-    """The frequencies, the times, and the samples in a frame."""
+    """Return a spectrogram's frequencies, its times, and the number of samples in a frame."""
     top = min(positive("top_hz", top_hz), positive("fs", fs) / 2 - positive("step_hz", step_hz) / 2)
     frame = max(1, round(positive("frame_s", frame_s) * fs))
     if top < step_hz:

@@ -14,10 +14,10 @@ from ..readings import BANDS_HZ, ChannelReading, defined
 @dataclass(frozen=True)
 class Measure:
     name: str
-    """Its field, its column, and the start of its limits' names."""
+    """The name of its field and its column, and the prefix of its limits."""
     label: str
     meaning: str
-    """One sentence."""
+    """One sentence that explains it to a user."""
     unit: str = ""
     decimals: int = 2
     low: float = 0.0
@@ -34,7 +34,7 @@ class Measure:
     by_ratio: bool = True
     """Whether it is always above zero, so that its days are compared by their ratios and not their differences."""
     least_range: float | None = None
-    """Of a plot, so that noise does not fill it. With None, a fifth of the values' size."""
+    """The least span of its axis, so that noise does not fill a plot. With None, a fifth of the values' size."""
 
     @property
     def intermittent(self) -> bool:
@@ -193,7 +193,7 @@ _DECLARED = (
     ),
 )
 MEASURES = {measure.name: measure for measure in _DECLARED}
-"""In the order in which they are shown."""
+"""The measures by name, in the order in which they are shown."""
 ENTROPIES = ("sampen_band", "pe_band", "sampen", "pe")
 """What a table or a report shows unless it is asked for others."""
 OWN_MEASURES = "own_measures"
@@ -269,7 +269,7 @@ def skipped(lead: ChannelReading, name: str) -> bool:
 
 @cache
 def _causes() -> ModuleType:
-    """Import them on first use. They bring NumPy, which `--help` can do without."""
+    """Import `causes` on first use. It brings NumPy, which `--help` can do without."""
     from .. import causes
 
     return causes

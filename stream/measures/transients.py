@@ -9,7 +9,7 @@ from ..arrays import Floats
 from .kernels import empty, summing, zeros
 
 _BLOCK_S = 0.1
-_CALM = 0.2  # The quantile of the blocks' sizes that the others are held against.
+_CALM = 0.2  # The quantile of the blocks' sizes that the others are compared with.
 _ALWAYS_KEPT = 0.4  # What fills most of a window is no transient.
 
 

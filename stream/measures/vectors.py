@@ -38,7 +38,7 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) -> Any:
-    """A scalar in every lane; a vector as it is."""
+    """Return a vector as it is, and a scalar as a vector with that value in every lane."""
     if isinstance(given, Vector):
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
@@ -48,7 +48,7 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) 
 
 @_intrinsic
 def _load(_: Any, array: Any, index: Any) -> Any:
-    """The vector that starts at a flat index of a contiguous array."""
+    """Load the vector that starts at a flat index of a contiguous array."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, *args), align=1)
@@ -101,7 +101,7 @@ _offer_comparison(operator.lt, "<")
 
 
 def _opaque(builder: Any, vector: Any) -> Any:
-    """LLVM narrows lanes that it knows to be true or false. Without mask registers, that doubles the work."""
+    """Hide from LLVM that each lane is true or false. It would narrow them, which doubles the work before AVX-512."""
     floats = ir.VectorType(ir.DoubleType(), 8)
     shape = ir.FunctionType(floats, [floats])
     fence = cgutils.get_or_insert_function(builder.module, shape, "llvm.arithmetic.fence.v8f64")
@@ -110,7 +110,7 @@ def _opaque(builder: Any, vector: Any) -> Any:
 
 @_intrinsic
 def _in_range(_: Any, vector: Any, low: Any, stop: Any) -> Any:
-    """-1 in each lane of integers with low <= value < stop, and 0 in the others.
+    """Return -1 in each lane of integers with low <= value < stop, and 0 in the others.
 
     Shifting `low` to the most negative number makes it one signed comparison, which every processor has.
     """
@@ -127,14 +127,14 @@ def _in_range(_: Any, vector: Any, low: Any, stop: Any) -> Any:
 
 @_intrinsic
 def _lane_numbers(_: Any, array: Any) -> Any:
-    """The vector 0, 1, 2 and so on, of an array's type."""
+    """Return the vector 0, 1, 2 and so on, of an array's type."""
     kind = Vector(array.dtype)
     return kind(array), lambda context, *_: ir.Constant(context.get_value_type(kind), list(range(kind.count)))
 
 
 @_intrinsic
 def _lane_sum(_: Any, vector: Any) -> Any:
-    """Of unsigned integers, whose sum must fit in 32 bits."""
+    """Add up lanes of unsigned integers. The sum must fit in 32 bits."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         wide = builder.zext(args[0], ir.VectorType(_I32, vector.count))
@@ -147,7 +147,7 @@ def _lane_sum(_: Any, vector: Any) -> Any:
 
 @_intrinsic
 def _magnitude(_: Any, vector: Any) -> Any:
-    """Of floats."""
+    """Return the absolute values of a vector of floats."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         shape = ir.FunctionType(args[0].type, [args[0].type])
@@ -158,7 +158,7 @@ def _magnitude(_: Any, vector: Any) -> Any:
 
 @_intrinsic
 def _unpack(_: Any, bits: Any) -> Any:
-    """The lowest 32 bits as a vector of 16-bit zeros and ones."""
+    """Return the lowest 32 bits as a vector of 16-bit zeros and ones."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         flags = builder.bitcast(builder.trunc(args[0], _I32), ir.VectorType(ir.IntType(1), 32))

@@ -169,7 +169,8 @@ def test_the_demo_is_labelled_simulated_and_starts_with_a_trend(server, listener
         eventually(lambda: len({r["run"] for r in listener.on("readings") if r["seconds"] == 40}) == beds, 120)
         assert demo.wait(signal.SIGINT) == 0
         assert "simulated EEG" in demo.out and "No signal" not in demo.err
-    assert [config["origin"] for config in listener.on("config")] == ["simulated"] * beds
+    origins = {config["run"]: config["origin"] for config in listener.on("config")}  # A reconnection repeats one.
+    assert list(origins.values()) == ["simulated"] * beds
     assert all(lead["sampen"] > 0 for lead in listener.on("readings")[-1]["channels"].values())
 
 
