@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ...stream.arrays import Floats
 from ...stream.errors import EntrowatchError
+from ...stream.lsl.triggers import TriggerChannel, is_trigger
 from ...stream.recording.bdf import MISSING, PADDING, Written, decode_integers
 from ...stream.recording.bdf_header import is_ours, is_simulated, keeps_marks_apart
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
@@ -24,7 +25,7 @@ from ...stream.source.channels import Picked, is_site, pick_channels
 from ...stream.source.hints import Hints
 from .bad_spans import BadSpan, marks_bad, with_masked
 from .edf_annotations import Annotation, Writer, read_annotations
-from .eegfile import MIN_FS, SIMULATED_NOTE, EegFile, assemble, check_rate, code_markers, is_trigger
+from .eegfile import MIN_FS, SIMULATED_NOTE, EegFile, assemble, check_rate
 from .text import decode
 from .times import LOCAL_TIME_NOTE
 
@@ -293,7 +294,11 @@ def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, list[st
 
 def _chunks(path: Path, header: _Header, signals: list[_Signal], records: int, start: float) -> Iterator[Chunk]:
     notes = [signal for signal in header.signals if signal.holds_annotations]
-    triggers = {signal: 0.0 for signal in header.signals if is_trigger(signal.label) and signal.count}
+    triggers = {
+        signal: TriggerChannel(signal.label, signal.count / header.record_s)
+        for signal in header.signals
+        if signal.count and is_trigger(signal.label)
+    }
     clock = _RecordClock(header.record_s, header.record_s / signals[0].count, header.format.endswith("+D"))
     step = max(1, _READ_BYTES // header.record_bytes)
     with path.open("rb") as file:
@@ -315,21 +320,21 @@ def _chunks(path: Path, header: _Header, signals: list[_Signal], records: int, s
             def stamps(signal: _Signal, onsets: Floats = onsets) -> Floats:
                 return start + (onsets[:, None] + np.arange(signal.count) * header.record_s / signal.count).ravel()
 
-            for signal, before in triggers.items():
-                digital = decode_integers(block[:, signal.span], header.sample_bytes)
-                # BioSemi keeps the amplifier's state above the 16 trigger bits.
-                codes = (
-                    digital & 0xFFFF if header.sample_bytes == 3 else np.round(digital * signal.gain + signal.offset)
-                )
-                codes = np.nan_to_num(codes.astype(np.float64))
-                before = before if first else codes[0]
-                markers += code_markers(signal.label, codes, stamps(signal), before)
-                triggers[signal] = codes[-1]
+            for signal, trigger in triggers.items():
+                markers += trigger.markers(_codes(block[:, signal.span], signal, header), stamps(signal))
             lasting = tuple(
                 Labelled(start + one.onset_s, one.duration_s, one.text) for one in annotations if one.duration_s
             )
             samples = [_physical(block[:, signal.span], signal, header) for signal in signals]
             yield Chunk(np.array(samples, np.float64), stamps(signals[0]), tuple(markers), labelled=lasting)
+
+
+def _codes(data: NDArray[np.uint8], signal: _Signal, header: _Header) -> Floats:
+    """Decode a trigger channel. In BDF the code is the low 16 bits, above which BioSemi keeps the amplifier's state."""
+    digital = decode_integers(data, header.sample_bytes)
+    if header.sample_bytes == 3:
+        return (digital & 0xFFFF).astype(np.float64)
+    return np.round(digital.astype(np.float64) * signal.gain + signal.offset)
 
 
 def _physical(data: NDArray[np.uint8], signal: _Signal, header: _Header) -> Floats:

@@ -1,6 +1,5 @@
 """An opened file, and the last step that all readers share: microvolts, bounded pieces, named faults."""
 
-import re
 import zipfile
 import zlib
 from bisect import bisect_right
@@ -26,7 +25,7 @@ _PIECE_S = 30
 _PIECE_VALUES = 1_000_000
 # How many flat pieces to pass over in search of a signal whose size can vouch for the unit.
 _MOST_FLAT_PIECES = 120
-_TRIGGER = re.compile(r"status|trig(?:gers?)?|trg|stim|sti ?(?:014|101)", re.IGNORECASE)
+
 
 Pieces = Callable[[], Iterator[Chunk]]
 
@@ -78,18 +77,6 @@ def check_rate(fs: float) -> None:
             f"A rate of {fs:g} Hz is outside the limits for an EEG waveform, {MIN_FS:g} to {MAX_FS:g} Hz. "
             "Export the raw signal, or choose its channels with --channels."
         )
-
-
-def code_markers(label: str, codes: Floats, stamps: Floats, before: float) -> list[Marker]:
-    """A marker wherever a trigger channel takes a new value other than zero."""
-    codes = np.nan_to_num(codes)
-    onsets = np.flatnonzero((codes != np.append(before, codes[:-1])) & (codes != 0))
-    return [Marker(float(stamps[at]), f"{label}: {codes[at]:.12g}", label) for at in onsets]
-
-
-def is_trigger(label: str, kind: str = "") -> bool:
-    """Tell whether a channel holds event codes, by its label or its stated type."""
-    return bool(_TRIGGER.fullmatch(label.strip()) or _TRIGGER.fullmatch(kind.strip()))
 
 
 def with_faults_named(path: Path, chunks: Iterator[Chunk]) -> Iterator[Chunk]:

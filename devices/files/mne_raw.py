@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from ...stream.errors import EntrowatchError
+from ...stream.lsl.triggers import TriggerChannel, is_trigger
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
 from ...stream.source.channels import Picked, pick_channels
 from ...stream.source.hints import Hints
 from .bad_spans import BadSpan, marks_bad, with_masked
 from .edf import local_start
-from .eegfile import EegFile, assemble, check_rate, code_markers, is_trigger, piece_length
+from .eegfile import EegFile, assemble, check_rate, piece_length
 from .times import LOCAL_TIME_NOTE
 
 _USERS_OWN = "MNE Raw"
@@ -40,7 +41,7 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
     check_rate(fs)
     picked = pick_eeg(raw, hints, trust_types=format_name == _USERS_OWN)
     triggers = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
-    triggers.sort(key=lambda index: not is_trigger(raw.ch_names[index]))  # The others are usually its single bits.
+    triggers.sort(key=lambda index: not _holds_whole_codes(raw.ch_names[index]))
     # MNE gives volts. --unit speaks of the numbers as the format keeps them.
     unit = "V" if format_name in _IN_VOLTS_AND_UTC else "µV"
     per_volt = 1.0 if unit == "V" else 1e6
@@ -59,7 +60,7 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
 
     def chunks() -> Iterator[Chunk]:
         length = piece_length(fs, len(raw.ch_names))
-        codes = np.zeros(len(triggers))
+        channels = [TriggerChannel(raw.ch_names[index], fs) for index in triggers]
         for first in range(0, raw.n_times, length):
             stop = min(first + length, raw.n_times)
             with through_mne(format_name):
@@ -71,9 +72,8 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
             due = [] if first else annotations
             markers = [Marker(annotation.stamp, annotation.text) for annotation in due]
             for k, row in enumerate(data[len(picked.indices) :]):
-                found = code_markers(raw.ch_names[triggers[k]], row, stamps, codes[k])
+                found = channels[k].markers(row, stamps)
                 markers += [replace(marker, incidental=k > 0) for marker in found]
-                codes[k] = row[-1]
             lasting = tuple(annotation for annotation in due if annotation.duration_s > 1.5 / fs)
             yield Chunk(samples, stamps, tuple(markers), labelled=lasting)
 
@@ -103,6 +103,11 @@ def pick_eeg(data: Any, hints: Hints, trust_types: bool = True) -> Picked:
         kinds = ["eeg" if kind in ("eeg", "ecog", "dbs") else "other" for kind in kinds]
     kinds = ["other" if name in data.info["bads"] else kind for name, kind in zip(data.ch_names, kinds, strict=True)]
     return pick_channels(data.ch_names, kinds, wanted=hints.channels)
+
+
+def _holds_whole_codes(name: str) -> bool:
+    """Tell the main trigger channel, such as `STI 014`, from numbered ones that usually hold one bit of its codes."""
+    return is_trigger(name) and re.sub(r"\D", "", name) in ("", "014", "101")
 
 
 def _start(raw: Any, path: Path, format_name: str) -> tuple[float | None, list[str]]:

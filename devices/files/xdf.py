@@ -13,10 +13,11 @@ import numpy as np
 
 from ...stream.arrays import Floats
 from ...stream.errors import EntrowatchError
+from ...stream.lsl.triggers import TriggerChannel, is_trigger
 from ...stream.source import Chunk, Marker, SourceInfo
 from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
-from .eegfile import MAX_FS, MIN_FS, EegFile, assemble, check_rate, code_markers, is_trigger
+from .eegfile import MAX_FS, MIN_FS, EegFile, assemble, check_rate
 from .rate import (
     SLOWEST_SHARE,
     Part,
@@ -212,13 +213,11 @@ def _counted(blocks: Iterable[tuple[Floats, Floats]], first: float, fs: float) -
 def _chunks(
     blocks: Iterable[tuple[Floats, Floats]], stream: Stream, leads: tuple[int, ...], fs: float
 ) -> Iterator[Chunk]:
-    codes = {k: 0.0 for k, about in enumerate(zip(stream.labels, stream.types, strict=True)) if is_trigger(*about)}
+    names = {k: label or "Trigger" for k, label in enumerate(stream.labels) if is_trigger(label, stream.types[k])}
+    triggers = {k: TriggerChannel(name, fs) for k, name in names.items()}
     astray: list[Part] = []
     for stamps, values in blocks:
-        markers = []
-        for k, before in codes.items():
-            markers += code_markers(stream.labels[k] or "Trigger", values[:, k], stamps, before)
-            codes[k] = values[-1, k]
+        markers = [marker for k, trigger in triggers.items() for marker in trigger.markers(values[:, k], stamps)]
         if astray and len(stamps) < 4 * fs:  # An end that is too short to show its rate goes with what came before.
             astray = [astray[-1]._replace(rows=slice(0, len(stamps)))]
         else:
