@@ -24,7 +24,7 @@ from ...stream.source import Chunk, Labelled, Marker, SourceInfo
 from ...stream.source.channels import Picked, is_site, pick_channels
 from ...stream.source.hints import Hints
 from .bad_spans import BadSpan, marks_bad, with_masked
-from .edf_annotations import Annotation, Writer, read_annotations
+from .edf_annotations import Annotation, Writer, marks_taken_back, read_annotations
 from .eegfile import MIN_FS, SIMULATED_NOTE, EegFile, assemble, check_rate
 from .text import decode
 from .times import LOCAL_TIME_NOTE
@@ -131,9 +131,11 @@ def open_edf(path: Path, hints: Hints, *, utc: bool = False) -> EegFile:
         duration_s=records * header.record_s,
     )
     units = [signal.unit for signal in signals]
-    chunks = partial(_chunks, path, header, signals, records, start)
+    first_s, annotations = _all_annotations(path, header, records)
+    undone = marks_taken_back(annotations) if header.ours else []
+    chunks = partial(_chunks, path, header, signals, records, start, undone)
     file = assemble(path, hints, info, units, (lambda: _unpadded(chunks(), written)) if written else chunks)
-    return with_masked(file, _bad_spans(path, header, records))
+    return file if header.ours else with_masked(file, _bad_spans(annotations, first_s))
 
 
 def _as_written(path: Path) -> Written | None:
@@ -292,7 +294,11 @@ def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, list[st
     return list(kept.values()), Picked((), tuple(kept), (*picked.left_out, *others, *rangeless)), notes
 
 
-def _chunks(path: Path, header: _Header, signals: list[_Signal], records: int, start: float) -> Iterator[Chunk]:
+def _chunks(
+    path: Path, header: _Header, signals: list[_Signal], records: int, start: float, undone: list[Annotation]
+) -> Iterator[Chunk]:
+    """Yield the samples and markers, without the `undone` marks."""
+    undone = list(undone)
     notes = [signal for signal in header.signals if signal.holds_annotations]
     triggers = {
         signal: TriggerChannel(signal.label, signal.count / header.record_s)
@@ -315,6 +321,10 @@ def _chunks(path: Path, header: _Header, signals: list[_Signal], records: int, s
                 stated, found = read_annotations([record[signal.span].tobytes() for signal in notes], header.writer)
                 onsets[row] = clock.onset(first + row, stated)
                 annotations += found
+            for mark in tuple(undone):
+                if mark in annotations:
+                    annotations.remove(mark)
+                    undone.remove(mark)
             markers = [Marker(start + one.onset_s, one.text, incidental=one.incidental) for one in annotations]
 
             def stamps(signal: _Signal, onsets: Floats = onsets) -> Floats:
@@ -343,25 +353,29 @@ def _physical(data: NDArray[np.uint8], signal: _Signal, header: _Header) -> Floa
     return np.where(digital == MISSING, np.nan, values) if header.ours else values
 
 
-def _bad_spans(path: Path, header: _Header, records: int) -> list[BadSpan]:
-    """Look through all the annotations first, since one may stand in any record."""
+def _all_annotations(path: Path, header: _Header, records: int) -> tuple[float, list[Annotation]]:
+    """Return the first record's onset and every annotation. One may stand in any record, whatever its time."""
     notes = [signal.span for signal in header.signals if signal.holds_annotations]
-    if not notes or header.ours:
-        return []
     first_s = 0.0
-    spans = []
+    annotations = []
     with path.open("rb", buffering=0) as file:
-        for record in range(records):
+        for record in range(records if notes else 0):
             fields = []
             for span in notes:
                 file.seek(header.size + record * header.record_bytes + span.start)
                 fields.append(file.read(span.stop - span.start))
             onset_s, found = read_annotations(fields, header.writer)
             first_s = first_s if record else onset_s or 0.0
-            for annotation in found:
-                text, _, lead = annotation.text.partition("@@")  # So MNE writes one that holds for a single lead.
-                if marks_bad(text):
-                    spans.append(BadSpan(annotation.onset_s - first_s, annotation.duration_s, [lead] if lead else []))
+            annotations += found
+    return first_s, annotations
+
+
+def _bad_spans(annotations: list[Annotation], first_s: float) -> list[BadSpan]:
+    spans = []
+    for annotation in annotations:
+        text, _, lead = annotation.text.partition("@@")  # MNE's notation for a span on a single lead.
+        if marks_bad(text):
+            spans.append(BadSpan(annotation.onset_s - first_s, annotation.duration_s, [lead] if lead else []))
     return spans
 
 

@@ -3,6 +3,8 @@
 import re
 from typing import Literal, NamedTuple
 
+from ...stream.events import text_of
+from ...stream.recording.bdf import text_pieces
 from .text import decode
 
 Writer = Literal["other", "entrowatch", "early entrowatch"]
@@ -10,7 +12,11 @@ Writer = Literal["other", "entrowatch", "early entrowatch"]
 _LIST = re.compile(
     rb"(?P<onset>[+-]\d{1,12}(?:\.\d*)?)(?:\x15(?P<duration>\d{1,12}(?:\.\d*)?)?[\d.]*)?\x14(?P<texts>[^\x00]*)"
 )
-_MARK = b"0"  # How entrowatch spells a mark's duration.
+# entrowatch tells the kinds of its annotations apart by how it spells their duration of zero.
+_MARK = b"0"
+_TAKE_BACK = b"0.00"
+_TIME_OF_A_LATE_NOTE = re.compile(r" \(at \d\S*$")
+_EARLY_TAKE_BACK = "A mark was taken back: "
 # Early releases wrote their own events just as they wrote marks. These texts can no longer change.
 _EARLY_EVENT = re.compile(
     r"(?:Alarm|Notice|Cleared|Acknowledged|Limits|Refused|A mark was taken back): |No samples for |The signal stopped"
@@ -26,6 +32,8 @@ class Annotation(NamedTuple):
     text: str
     incidental: bool
     """Whether it is an event of entrowatch's own, and not somebody's mark."""
+    takes_back: bool
+    """Whether it is entrowatch's note that a mark was taken back."""
 
 
 def read_annotations(fields: list[bytes], writer: Writer) -> tuple[float | None, list[Annotation]]:
@@ -37,6 +45,7 @@ def read_annotations(fields: list[bytes], writer: Writer) -> tuple[float | None,
             duration_s=float(match["duration"] or 0),
             text=text,
             incidental=_is_incidental(writer, match["duration"], text),
+            takes_back=_takes_back(writer, match["duration"], text),
         )
         for match in lists
         for part in match["texts"].split(b"\x14")
@@ -44,6 +53,33 @@ def read_annotations(fields: list[bytes], writer: Writer) -> tuple[float | None,
     ]
     keeps_time = lists and lists[0]["texts"][:1] in (b"", b"\x14")
     return float(lists[0]["onset"]) if keeps_time else None, annotations
+
+
+def marks_taken_back(annotations: list[Annotation]) -> list[Annotation]:
+    """Return the marks that were taken back. A file gives only their text, so the latest that fits is chosen."""
+    standing = []
+    undone = []
+    for annotation in sorted(annotations, key=lambda one: (one.onset_s, one.takes_back)):
+        if annotation.takes_back:
+            mark = next((mark for mark in reversed(standing) if _undoes(annotation, mark)), None)
+            if mark:
+                standing.remove(mark)
+                undone.append(mark)
+        elif not annotation.incidental:
+            standing.append(annotation)
+    return undone
+
+
+def _undoes(take_back: Annotation, mark: Annotation) -> bool:
+    """Compare the first pieces of the two texts, since a long text is written as several annotations."""
+    expected = text_of("mark-taken-back", {"text": _TIME_OF_A_LATE_NOTE.sub("", mark.text)})
+    return text_pieces(expected)[0].decode().strip() == _TIME_OF_A_LATE_NOTE.sub("", take_back.text)
+
+
+def _takes_back(writer: Writer, duration: bytes | None, text: str) -> bool:
+    if writer == "early entrowatch":
+        return text.startswith(_EARLY_TAKE_BACK)
+    return writer == "entrowatch" and duration == _TAKE_BACK
 
 
 def _is_incidental(writer: Writer, duration: bytes | None, text: str) -> bool:

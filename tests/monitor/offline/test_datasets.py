@@ -147,6 +147,23 @@ def test_alarms_are_no_conditions_unless_asked_for(tmp_path):
         assert "Alarm: SampEn low" in analyze(source, by="event", **QUICK).annotation[1]
 
 
+@pytest.mark.parametrize("text", ["dose", "eyes closed", "a long remark, " * 9])
+def test_a_mark_that_was_taken_back_is_no_condition(tmp_path, text):
+    recorder = Recorder(tmp_path)
+    recorder.begin(config_of("a", 256, ["O1"], Settings()), lambda seconds: MIDNIGHT + seconds)
+    kept = make_event("mark", {"text": "eyes closed"}, MIDNIGHT + 1, 1, "a", 0)
+    wrong = make_event("mark", {"text": text}, MIDNIGHT + 8, 8, "a", 1)
+    undoing = replace(make_event("mark-taken-back", {"text": text}, MIDNIGHT + 14, 14, "a", 2), undoes=wrong.key)
+    recorder.store([Samples(0, eeg_like(21))], [(event, encode(event)) for event in (kept, wrong, undoing)])
+    recorder.close()
+    bdf = next(tmp_path.glob("*.bdf"))
+    for source in (tmp_path, bdf):
+        found = analyze(source, by="annotation", **QUICK)
+        assert found[["annotation", "windows"]].to_numpy().tolist() == [["eyes closed", 4]]
+    marks = [marker for chunk in open_file(bdf).chunks() for marker in chunk.markers if not marker.incidental]
+    assert [mark.stamp - MIDNIGHT for mark in marks] == [1]
+
+
 def test_an_export_with_no_marks_gives_mne_bids_no_alarm(tmp_path):
     recorded_with_an_alarm(tmp_path / "home", mark=False)
     export(tmp_path / "home", tmp_path / "set")
