@@ -293,7 +293,7 @@ def _check(paths: list[Path], out: Path, hypnogram: Path | None) -> None:
     twice = next((path for path in paths if resolved.count(path.resolve()) > 1), None)
     if twice:
         raise EntrowatchError(f"{twice} is given twice. Name each visit once.")
-    for path in filter(Path.is_dir, paths):
+    for path in filter(is_recording_folder, paths):
         with Archive(path):
             pass
     if out.is_file() and out.stat().st_size and out.resolve().suffix.lower() not in (".html", ".htm"):

@@ -257,3 +257,9 @@ def test_the_command_names_a_mistake_without_a_traceback(tmp_path):
         1,
         "Error: --timezone 'Paris' is not known. Give a name such as Europe/Paris.\n",
     )
+
+
+def test_a_format_that_is_a_folder_goes_to_its_own_reader(tmp_path):
+    (tmp_path / "night.mff").mkdir()
+    with pytest.raises(EntrowatchError, match="continuous EGI data"):
+        page_of(tmp_path / "night.mff")
