@@ -11,6 +11,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ...devices.files import open_file
+from ...devices.files.recognise import is_recording_folder
 from ...devices.files.sidecars import sidecars
 from ...stream.errors import EntrowatchError
 from ...stream.measures.imported import ImportedFunction
@@ -34,7 +35,7 @@ class Job:
     def of(cls, path: Path, label: str, recipe: Recipe, folder: Path) -> "Job":
         code = [each.file for each in dict(recipe.settings.extra).values() if isinstance(each, ImportedFunction)]
         key = json.dumps(
-            [label, recipe.record(), [_state(member) for member in [*members(path), *sidecars(path), *code]]]
+            [label, recipe.record(), [_state(member) for member in [*_input_files(path), *sidecars(path), *code]]]
         )
         return cls(path.absolute(), label, recipe, folder.absolute() / hashlib.sha256(key.encode()).hexdigest()[:32])
 
@@ -83,6 +84,11 @@ def run(
         with suppress(OSError):
             scratch.unlink()
     return None
+
+
+def _input_files(path: Path) -> list[Path]:
+    is_vendor_folder = path.is_dir() and not is_recording_folder(path)
+    return sorted(path.rglob("*")) if is_vendor_folder else members(path)
 
 
 def _state(path: Path) -> tuple[str, int, int]:
