@@ -1,6 +1,7 @@
-"""EEG files, recognised by content and read in pieces, with one reader for each format.
+"""Read EEG files in pieces, with one reader for each format. A format is recognised by its content.
 
-The way in is `open_file`. It may import `table`, the headsets' table, and `stream`'s shared words and `recording`.
+The entry point is `open_file`. It may import `table`, the table of headsets, and from `stream` the shared types,
+`recording` and the rules for trigger channels.
 """
 
 from .eegfile import EegFile

@@ -34,7 +34,7 @@ def open_array(
     fs: float | None = None,
     unit: str = "",
 ) -> EegFile:
-    """`samples` is (channels, n). `fs` and `unit` are what the source states."""
+    """Open samples of shape (channels, n). `fs` and `unit` are what the source states."""
     fs = fs or hints.fs
     if fs is None:
         raise EntrowatchError("It states no rate. Give the sampling rate with --fs.")
@@ -90,7 +90,7 @@ def open_numpy(path: Path, hints: Hints) -> EegFile:
 
 
 def open_variables(variables: Mapping[str, Any], path: Path, format_name: str, hints: Hints) -> EegFile:
-    """The one array among named values, or that named by --stream. Time runs along its longer side."""
+    """Open the only array among the variables, or the one that --stream names. Time runs along its longer side."""
     numbers = {name: np.squeeze(value) for name, value in variables.items() if _is_numeric(value)}
     rates = [float(value) for name, value in numbers.items() if value.ndim == 0 and _RATE_NAME.fullmatch(name)]
     arrays = {name: value for name, value in numbers.items() if value.size >= _FEWEST_SAMPLES}
@@ -98,7 +98,7 @@ def open_variables(variables: Mapping[str, Any], path: Path, format_name: str, h
     if len(chosen) != 1:
         listed = "; ".join(f"{name}, of shape {array.shape}" for name, array in list(arrays.items())[:20])
         advice = f"Choose one with --stream: {listed}." if arrays else "Save the EEG as one array of numbers."
-        raise EntrowatchError(f"It holds no one array of samples. {advice}")
+        raise EntrowatchError(f"It does not hold exactly one array of samples. {advice}")
     samples = np.atleast_2d(chosen[0])
     if samples.ndim > 2 or min(samples.shape) > MAX_CHANNELS:
         raise EntrowatchError(

@@ -14,10 +14,10 @@ from .eegfile import EegFile
 
 class BadSpan(NamedTuple):
     start_s: float
-    """From the first sample."""
+    """Seconds from the first sample."""
     duration_s: float
     leads: Collection[str] = ()
-    """With none, it holds for all."""
+    """The leads that it applies to. Empty means all."""
 
 
 def marks_bad(text: str) -> bool:
@@ -25,7 +25,7 @@ def marks_bad(text: str) -> bool:
 
 
 def with_masked(file: EegFile, spans: Iterable[BadSpan]) -> EegFile:
-    """Mask the spans, beside what the file masks already, and say so."""
+    """Add the spans to the file's mask, and a note that says so."""
     info = file.info
     kept = [span for span in spans if span.duration_s > 0 and math.isfinite(span.start_s + span.duration_s)]
     if not kept:

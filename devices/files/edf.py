@@ -43,9 +43,9 @@ class _Signal:
     gain: float
     offset: float
     count: int
-    """Samples in a record."""
+    """The number of samples in a record."""
     span: slice
-    """Its bytes in a record."""
+    """The signal's bytes within a record."""
 
     @property
     def holds_annotations(self) -> bool:
@@ -81,7 +81,7 @@ class _Header:
 
 
 def is_edf(start: bytes) -> bool:
-    """Tell by the version field or, since some programs put other things there, by the date and the header's size."""
+    """Recognise EDF by its version field or, since some programs misuse that, by its date and header size."""
     if start.startswith(b"\xffBIOSEMI"):
         return True
     if b"\n" in start or b"\r" in start:
@@ -91,7 +91,7 @@ def is_edf(start: bytes) -> bool:
 
 
 def local_start(path: Path) -> datetime | None:
-    """Return the start in a file's header if that is local time, as it is unless we recorded the file."""
+    """Return the local start time in a file's header. Return None for a file of ours, whose header is in UTC."""
     try:
         with path.open("rb") as file:
             fixed = file.read(256)
@@ -101,7 +101,7 @@ def local_start(path: Path) -> datetime | None:
 
 
 def open_edf(path: Path, hints: Hints, *, utc: bool = False) -> EegFile:
-    """Its start is local time, as the standard has it, unless `utc` is set or the file is one that we recorded."""
+    """Open the file. Its start is read as local time, as the standard says, unless `utc` is set or it is ours."""
     header = _read_header(path)
     records, length_note = _count_records(header, path.stat().st_size)
     signals, picked, channel_notes = _pick(header, hints)
@@ -139,7 +139,7 @@ def open_edf(path: Path, hints: Hints, *, utc: bool = False) -> EegFile:
 
 
 def _as_written(path: Path) -> Written | None:
-    """Open a file of ours. With a header that was changed since, as to withhold the date, it is read as any other."""
+    """Open a file that entrowatch recorded. Return None if its header was edited since, say to hide the date."""
     try:
         written = Written(path)
         written.extent()
@@ -149,7 +149,7 @@ def _as_written(path: Path) -> Written | None:
 
 
 def _unpadded(chunks: Iterator[Chunk], written: Written) -> Iterator[Chunk]:
-    """Leave out the padding of a file of ours, and its annotation, but not a mark that reads the same."""
+    """Drop the padding of a file of ours, and its annotation. Keep a user's mark that has the same text."""
     start, left = written.extent()
     padding_at = start + left / written.fs if left < written.n_samples else math.nan
     for chunk in chunks:
@@ -240,7 +240,7 @@ def _number(field: bytes, meaning: str) -> float:
 
 
 def _start(fixed: bytes) -> datetime | None:
-    """None if the date is withheld: `Startdate X`, or the first day that EDF can hold."""
+    """Return the start, or None if the date is withheld: `Startdate X`, or the first day that EDF can hold."""
     recording = _text(fixed[88:168])
     if re.match(r"Startdate X(?: |$)", recording):
         return None
@@ -268,7 +268,7 @@ def _count_records(header: _Header, file_bytes: int) -> tuple[int, str]:
 
 
 def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, list[str]]:
-    """The EEG signals that share one rate."""
+    """Choose the EEG signals that share one rate. Also return their names, and notes on those left out."""
     signals = [signal for signal in header.signals if not signal.holds_annotations]
     if not signals or header.record_s <= 0:
         raise EntrowatchError("It holds only annotations, or records of no duration. Name the signal file.")
@@ -380,7 +380,7 @@ def _bad_spans(annotations: list[Annotation], first_s: float) -> list[BadSpan]:
 
 
 class _RecordClock:
-    """Record onsets by count, moved only by a true gap, so that rounded onsets make no false ones."""
+    """Computes record onsets by counting. Only a true gap shifts them, so rounded onsets cause no false gaps."""
 
     def __init__(self, record_s: float, sample_s: float, may_have_gaps: bool) -> None:
         self._record_s = record_s

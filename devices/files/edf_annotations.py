@@ -1,4 +1,4 @@
-"""The annotations in one record of an EDF+ or BDF+ file."""
+"""The annotations of an EDF+ or BDF+ file."""
 
 import re
 from typing import Literal, NamedTuple
@@ -31,13 +31,13 @@ class Annotation(NamedTuple):
     duration_s: float
     text: str
     incidental: bool
-    """Whether it is an event of entrowatch's own, and not somebody's mark."""
+    """Whether it is one of entrowatch's own events, rather than a user's mark."""
     takes_back: bool
     """Whether it is entrowatch's note that a mark was taken back."""
 
 
 def read_annotations(fields: list[bytes], writer: Writer) -> tuple[float | None, list[Annotation]]:
-    """Return a record's onset, which is that of its first annotation if that has no text, and its annotations."""
+    """Return a record's onset and its annotations. The onset is that of a first annotation with no text."""
     lists = [match for field in fields for match in _LIST.finditer(field)]
     annotations = [
         Annotation(

@@ -1,4 +1,4 @@
-"""An opened file, and the last step that all readers share: microvolts, bounded pieces, named faults."""
+"""An opened file, and the last step of every reader: microvolts, pieces of bounded size, and named errors."""
 
 import zipfile
 import zlib
@@ -23,7 +23,7 @@ MAX_FS = 50_000.0
 SIMULATED_NOTE = "Its EEG is simulated."
 _PIECE_S = 30
 _PIECE_VALUES = 1_000_000
-# How many flat pieces to pass over in search of a signal whose size can vouch for the unit.
+# The most flat pieces to skip while looking for a signal whose size confirms the unit.
 _MOST_FLAT_PIECES = 120
 
 
@@ -38,7 +38,7 @@ class EegFile:
     _pieces: Pieces = field(repr=False)
 
     def chunks(self) -> Iterator[Chunk]:
-        """The samples in microvolts from the start, at most 30 s at a time.
+        """Yield the samples in microvolts from the start, at most 30 s at a time.
 
         Damage that lies beyond the file's beginning raises EntrowatchError when it is reached.
         """
@@ -46,7 +46,7 @@ class EegFile:
 
 
 def assemble(path: Path, hints: Hints, info: SourceInfo, units: Sequence[str], raw: Pieces) -> EegFile:
-    """Finish a reader's work. `raw` gives chunks of any length, in the `units` that the file states."""
+    """Build the EegFile. `raw` gives chunks of any length, in the `units` that the file states."""
     length = piece_length(info.fs, len(info.channels))
     scale = _scale(_stretches(in_pieces(raw(), info), length), units, hints.unit, info)
     notes = [*info.notes, scale.note]
@@ -67,7 +67,7 @@ def assemble(path: Path, hints: Hints, info: SourceInfo, units: Sequence[str], r
 
 
 def piece_length(fs: float, channels: int) -> int:
-    """The number of samples to read at a time."""
+    """Return the number of samples to read at a time."""
     return max(1, min(round(_PIECE_S * fs), _PIECE_VALUES // channels))
 
 
@@ -80,7 +80,7 @@ def check_rate(fs: float) -> None:
 
 
 def with_faults_named(path: Path, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-    """Only the reading is covered: the caller may go on in another thread, or never."""
+    """Apply `naming_faults` to the reading only, since the caller may resume in another thread, or never."""
     while True:
         with naming_faults(path):
             chunk = next(chunks, None)
@@ -91,7 +91,7 @@ def with_faults_named(path: Path, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
 
 @contextmanager
 def naming_faults(path: Path) -> Iterator[None]:
-    """Let every fault leave as an EntrowatchError that names the file."""
+    """Turn each error of reading into an EntrowatchError that names the file."""
     try:
         # A damaged file may hold any number, and what overflows becomes a missing value.
         with np.errstate(all="ignore"):
@@ -141,7 +141,7 @@ def _scale(stretches: Iterator[Floats], units: Sequence[str], given: str | None,
 
 
 def _stretches(chunks: Iterator[Chunk], length: int) -> Iterator[Floats]:
-    """Stretches of one length, so that the unit does not depend on how a format happens to be cut."""
+    """Yield stretches of one length, so that the guessed unit does not depend on a format's chunk size."""
     held: Floats | None = None
     for chunk in chunks:
         held = chunk.samples if held is None else np.hstack([held, chunk.samples])

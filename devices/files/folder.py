@@ -15,7 +15,8 @@ from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
 from .eegfile import SIMULATED_NOTE, EegFile, with_faults_named
 
-_MOST_DRIFT = 0.45  # Between a file's clock and its count. From half a sample on, each step would be a gap.
+# The limit on the relative drift of a file's clock from its sample count. From 0.5 on, each step would be a gap.
+_MOST_DRIFT = 0.45
 
 
 def open_folder(folder: Path, hints: Hints) -> EegFile:
@@ -71,7 +72,7 @@ def open_folder(folder: Path, hints: Hints) -> EegFile:
 
 
 def _readable(listed: list[RawFile]) -> tuple[list[tuple[RawFile, Written, int]], list[str]]:
-    """Each file with its number of samples, and notes on those that are lost or cut."""
+    """Return each readable file with its number of samples, and a note on those that are missing or cut short."""
     files = []
     lost = []
     for file in listed:
@@ -93,7 +94,7 @@ def _readable(listed: list[RawFile]) -> tuple[list[tuple[RawFile, Written, int]]
 def _joined(
     files: list[tuple[RawFile, Written, int]], configs: dict[str, Config], channels: tuple[str, ...]
 ) -> Iterator[Chunk]:
-    """Stamps step by exactly the samples missing in a gap, and within a file follow the recorded clock."""
+    """Yield the files' samples. Stamps follow the recorded clock in a file, and skip exactly a gap's samples."""
     run = None
     position = 0
     stamp = 0.0

@@ -16,7 +16,7 @@ def is_matlab(start: bytes) -> bool:
 
 
 def plain_variables(path: Path, start: bytes) -> dict[str, Any] | None:
-    """None for an EEGLAB data set."""
+    """Return a MATLAB file's variables, or None if it is an EEGLAB data set."""
     if path.suffix.lower() == ".set":
         return None
     if start.startswith(b"MATLAB 7.3"):
@@ -36,7 +36,7 @@ def plain_variables(path: Path, start: bytes) -> dict[str, Any] | None:
 
 
 def refuse_what_crashes(path: Path) -> None:
-    """SciPy's MATLAB reader can crash the interpreter on a damaged file, so another one goes first."""
+    """Load the file in another process first, since SciPy's reader can crash Python on a damaged one."""
     trial = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
     ending = subprocess.run([sys.executable, "-P", "-c", trial, path], capture_output=True, check=False)
     # Status 1 is an ordinary exception, which the next reader will raise too, or get round.
@@ -45,7 +45,7 @@ def refuse_what_crashes(path: Path) -> None:
 
 
 def _flattened(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """A struct's fields become variables named `struct.field`."""
+    """Turn a struct's fields into variables named `struct.field`."""
     flat = {}
     for name, value in variables.items():
         flat |= _flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}

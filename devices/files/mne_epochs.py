@@ -13,22 +13,22 @@ from ...stream.source.hints import Hints
 from .eegfile import EegFile, assemble, check_rate
 from .mne_raw import pick_eeg, through_mne
 
-_BETWEEN_S = 2  # So that no filter reaches from one epoch into the next.
-_MIRRORED_S = 0.125  # Cleaning masks the edge of a stretch. So that this costs an epoch nothing, its ends are mirrored.
+_BETWEEN_S = 2  # This gap keeps any filter from reaching from one epoch into the next.
+_MIRRORED_S = 0.125  # Cleaning masks the edges of a stretch, so each epoch is extended by mirroring its ends.
 
 
 class OpenedEpochs(NamedTuple):
     file: EegFile
     events: tuple[Marker, ...]
-    """For each epoch, its time 0 in seconds of the file, and its event's name."""
+    """A marker for each epoch, with its event's name, at its time 0 in seconds of the file."""
     tmin: float
     tmax: float
-    """Where the last sample ends."""
+    """The time at which an epoch's last sample ends."""
     metadata: Any
 
 
 def open_epochs(epochs: Any, hints: Hints) -> OpenedEpochs:
-    """Leave the user's object as it is, though reading lazy epochs drops the bad ones."""
+    """Open the epochs. Lazy ones are copied first, since loading them drops the bad ones from the user's object."""
     fs = float(epochs.info["sfreq"])
     check_rate(fs)
     picked = pick_eeg(epochs, hints)

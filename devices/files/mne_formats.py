@@ -1,4 +1,4 @@
-"""The formats that MNE reads for us: how each is known, and which of its files MNE wants."""
+"""The formats that MNE reads: how each is recognised, and which of its files to give to MNE."""
 
 import gzip
 import re
@@ -20,15 +20,15 @@ from .mne_raw import from_raw, through_mne
 @dataclass(frozen=True)
 class _Format:
     reader: str
-    """After `mne.io.read_raw_`."""
+    """The end of the reader's name, after `mne.io.read_raw_`."""
     start: bytes = b""
     """A pattern for the first bytes of its main file."""
     suffixes: tuple[str, ...] = ()
-    """Of its main file, where the content does not tell."""
+    """The suffixes of its main file, for a format that its content does not identify."""
     parts: dict[str, str] = field(default_factory=dict)
-    """The suffix of another of its files, and that of the main file."""
+    """The main file's suffix, by the suffix of each of the format's other files."""
     beside: tuple[str, ...] = ()
-    """A main file known by its suffix has one of these beside it."""
+    """Suffixes, one of which must be found beside a main file that is known only by its own suffix."""
     options: dict[str, Any] = field(default_factory=dict)
 
 
@@ -70,13 +70,13 @@ _FORMATS = {
     "CTF": _Format("ctf"),
     "MEF": _Format("mef"),
 }
-# Never text, and never whole.
+# A file with one of these suffixes is never a table, and can't be read without a file of the other suffix.
 _NEEDS = {".vmrk": ".vhdr", ".fdt": ".set", ".head": ".data", ".cdt": ".cdt.dpa", ".dap": ".dat", ".rs3": ".dat"}
 _NEEDS_IF_BINARY = {".eeg": ".vhdr", ".data": ".head"}
 
 
 def mne_format(path: Path, start: bytes) -> tuple[str, Path] | None:
-    """The format and its main file, if `path` is one of these formats or a part of one."""
+    """Return the format and its main file, if `path` is one of these formats or a part of one."""
     for name, known in _FORMATS.items():
         main = _beside(path, known.parts.get(path.suffix.lower()))
         if known.start and re.match(known.start, start):
@@ -144,7 +144,7 @@ def _neuroscan_options(path: Path) -> dict[str, str]:
 
 
 def _beside(path: Path, suffix: str | None) -> Path | None:
-    """The file of that suffix, in either case."""
+    """Return the neighbouring file with that suffix, in lower or upper case."""
     if suffix is None:
         return None
     spellings = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
@@ -157,7 +157,7 @@ def _starts_with(path: Path, pattern: bytes) -> bool:
 
 
 def _refuse_loops(path: Path) -> None:
-    """FIF is a chain of tags. If a damaged one points back into the chain, MNE follows it for ever."""
+    """Refuse a FIF file whose chain of tags points back into itself, which MNE would follow for ever."""
     jumps: set[int] = set()
     at = 0
     with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:

@@ -23,7 +23,7 @@ from .times import LOCAL_TIME_NOTE
 _USERS_OWN = "MNE Raw"
 _IN_VOLTS_AND_UTC = ("FIF", _USERS_OWN)
 _WITH_A_ZONE = ("EGI", "ANT CNT", "NEDF", "Blackrock NSx", "GDF")
-# Of MNE's classes, for formats whose clock has no zone.
+# MNE's classes for the formats whose clock has no zone.
 _WITHOUT_A_ZONE = ("RawBrainVision", "RawNicolet", "RawNihon", "RawCNT", "RawPersyst", "RawCurry")
 _TRACEBACK = re.compile(r'(?s).*File ".*\n[> ]*[\w.]*[Ee]rror: ')
 _SPLICE = re.compile(r"(?i)(?:edge |bad )?boundary|new segment/?.*")
@@ -31,12 +31,12 @@ _UNRECORDED = "BAD_ACQ_SKIP"
 
 
 def open_raw(raw: Any, hints: Hints) -> EegFile:
-    """Take the user's own `Raw`."""
+    """Open a `Raw` that the user passed in."""
     return from_raw(raw, Path(next(filter(None, raw.filenames), "raw")), _USERS_OWN, hints)
 
 
 def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
-    """Leave out the bad channels unless they are asked for, and mask the bad spans."""
+    """Open a `Raw`. Its bad channels are left out unless they are asked for, and its bad spans are masked."""
     fs = float(raw.info["sfreq"])
     check_rate(fs)
     picked = pick_eeg(raw, hints, trust_types=format_name == _USERS_OWN)
@@ -97,7 +97,7 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
 
 
 def pick_eeg(data: Any, hints: Hints, trust_types: bool = True) -> Picked:
-    """Choose among the channels of a `Raw` or `Epochs`. With `trust_types`, a name can't make EEG of another type."""
+    """Choose the EEG of a `Raw` or `Epochs`. With `trust_types`, a channel's type overrules its name."""
     kinds = ["eeg" if "eeg" in kind else kind for kind in data.get_channel_types()]
     if trust_types:
         kinds = ["eeg" if kind in ("eeg", "ecog", "dbs") else "other" for kind in kinds]
@@ -121,7 +121,7 @@ def _start(raw: Any, path: Path, format_name: str) -> tuple[float | None, list[s
 
 
 def _holds_local_time(raw: Any, path: Path, format_name: str) -> bool:
-    """Tell whether `meas_date` is a clock's reading that MNE has only labelled UTC."""
+    """Tell whether `meas_date` is local time that MNE has only labelled as UTC."""
     if format_name != _USERS_OWN:
         return format_name not in _IN_VOLTS_AND_UTC + _WITH_A_ZONE
     kind = type(raw).__name__
@@ -143,7 +143,7 @@ def _is_first_splice(annotation: Labelled, origin: float, fs: float) -> bool:
 
 
 def _holes(annotations: list[Labelled], origin: float, fs: float) -> list[tuple[int, int]]:
-    """The ranges of samples that are splices or were never recorded."""
+    """Return the ranges of samples that are splices or were never recorded."""
     holes = []
     for annotation in annotations:
         at = round((annotation.stamp - origin) * fs)

@@ -16,13 +16,13 @@ _NOMINAL = np.array(
 )
 _SLOWEST_HZ = 32
 _LONGEST_BURST_S = 0.5  # Rows that were delivered together are stamped within this.
-SLOWEST_SHARE = 0.75  # Of a stated rate. Samples that come more slowly are more than lost packets can explain.
+SLOWEST_SHARE = 0.75  # Lost packets can't explain a rate that is below this share of the stated one.
 MOST_STRAY = 0.05
 _PART_S = 10.0
 
 
 class Part(NamedTuple):
-    """Some rows, and their own rate."""
+    """A range of rows, the rate that their stamps show, and its relative uncertainty."""
 
     rows: slice
     hz: float
@@ -30,7 +30,7 @@ class Part(NamedTuple):
 
 
 def mean_step(stamps: Floats, polled: bool = False) -> float:
-    """The time from one sample to the next, despite jitter, bursts and gaps. Zero if time stands still.
+    """Return the time from one sample to the next, despite jitter, bursts and gaps. It is 0 if time stands still.
 
     With `polled`, the stamps tick with a logger that asks faster than samples come, so a skipped tick is no loss.
     """
@@ -51,7 +51,7 @@ def mean_step(stamps: Floats, polled: bool = False) -> float:
 
 
 def nominal_rate(measured: float, tolerance: float) -> float:
-    """A usual rate within the relative `tolerance`, or else the measured one, rounded."""
+    """Return a usual rate within the relative `tolerance`, or else the measured one, rounded."""
     nearest = float(_NOMINAL[np.argmin(np.abs(_NOMINAL / measured - 1))])
     if abs(nearest / measured - 1) <= tolerance:
         return nearest
@@ -65,13 +65,13 @@ def is_usual_rate(fs: float) -> bool:
 
 
 def has_rate(stamps: Floats, rates: Sequence[float], tolerance: float) -> bool:
-    """Whether stamps in seconds, or in thousandths, millionths or billionths, advance at one of the rates."""
+    """Tell whether stamps in seconds, milli-, micro- or nanoseconds advance at one of the rates."""
     step = mean_step(stamps)
     return any(abs(step * rate / 1000**power - 1) <= tolerance for rate in rates for power in range(4))
 
 
 def burst_step(stamps: Floats) -> float:
-    """The longest step that is usual: the time between bursts, or the clock's resolution."""
+    """Return the longest step that is usual: the time between bursts, or the clock's resolution."""
     steps = np.abs(np.diff(stamps[np.isfinite(stamps)]))
     if not steps.size:
         return 0.0
@@ -83,14 +83,14 @@ def burst_step(stamps: Floats) -> float:
 
 
 def doubt_of(hz: float, burst_s: float, rows: int) -> float:
-    """By what share a measured rate may be off: ragged stamps over a short span say little."""
+    """Return the relative uncertainty of a measured rate. Uneven stamps over a short span give a large one."""
     raggedness = max(burst_s - 1 / hz, 0) / (rows / hz)
     least = 0.011 if burst_s > 1.6 / hz else 0.003
     return float(np.clip(2 * raggedness**1.5, least, 0.5))
 
 
 def part_rates(stamps: Floats, rows_a_part: int, polled: bool) -> list[Part]:
-    """The rate of each part of some stamps in seconds, where it has one."""
+    """Split stamps in seconds into parts, and return those that show a rate."""
     count = len(stamps) // rows_a_part
     parts = []
     for k in range(count):
@@ -123,7 +123,7 @@ def holds_for_a_stretch(stamps: Floats, fs: float) -> bool:
 def with_parts_blanked(
     samples: Floats, stamps: Floats, parts: Sequence[Part], fs: float
 ) -> tuple[Floats, Floats, list[Marker]]:
-    """Put missing values in the place of each part, as many as its time holds, and a marker that says so."""
+    """Replace each part by missing values for as long as it lasts, and add a marker that says so."""
     markers = []
     for part in reversed(parts):
         own = stamps[part.rows]
@@ -143,7 +143,7 @@ def _even(steps: Floats) -> Flags:
 
 
 def _run_evenly(steps: Floats) -> bool:
-    """Whether stamps advance evenly for longer than a burst takes, so that any long step is a gap."""
+    """Tell whether stamps advance evenly for longer than a burst takes, so that any long step is a gap."""
     step = float(np.median(steps))
     if not 0 < step < np.inf:
         return False
@@ -156,7 +156,7 @@ def _run_evenly(steps: Floats) -> bool:
 
 
 def _slope_between_gaps(rows: Floats, stamps: Floats, steps: Floats) -> float:
-    """One least-squares slope for all the stretches between gaps, each with an offset of its own."""
+    """Fit one least-squares slope to all the stretches between gaps, each with an offset of its own."""
     gaps = np.abs(steps) > 2.5 * burst_step(stamps)
     stretch = np.append(0, np.cumsum(gaps))
     # Of rows that came in a burst, only the last was stamped in time.

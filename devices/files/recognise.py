@@ -1,4 +1,4 @@
-"""Which reader a file needs, judged by its first bytes."""
+"""Choose a file's reader by its first bytes."""
 
 import os
 from functools import partial
@@ -24,7 +24,7 @@ _FOLDER_FORMATS = {".mff": "EGI", ".mefd": "MEF", ".ds": "CTF"}
 
 
 def is_recording_folder(path: Path) -> bool:
-    """Any folder is taken for one of ours, unless it is named as another format's."""
+    """Tell whether a path is a recording folder. Any folder counts, unless it has another format's suffix."""
     return path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS
 
 

@@ -35,12 +35,12 @@ def dataset_root(path: Path) -> Path | None:
 
 
 def sidecars(path: Path) -> list[Path]:
-    """Return the tables that bear on how a recording is read."""
+    """Return the BIDS tables that affect how a recording is read."""
     return [found for kind in ("channels", "events") if (found := _sidecar(path, kind))]
 
 
 def read_table(path: Path) -> list[Row]:
-    """Return the rows by their columns' names. A spreadsheet may have saved it with another delimiter."""
+    """Return each row as a dict by column name. A spreadsheet may have saved the table with another delimiter."""
     lines = [line for line in small_text(path, "It must be a table with tabs between its columns.") if line.strip()]
     if not lines:
         return []
@@ -68,7 +68,7 @@ def _entities(name: str) -> dict[str, str]:
 
 
 def _sidecar(path: Path, kind: str) -> Path | None:
-    """Find the nearest table whose entities the recording all has, as BIDS's principle of inheritance asks."""
+    """Find the nearest table whose entities all match the recording's, by the inheritance principle of BIDS."""
     own = entities(path)
     if not own:
         return None
@@ -106,7 +106,7 @@ def _seconds(table: Path, row: Row, column: str) -> float:
 
 
 def _with_events(file: EegFile, table: Path) -> EegFile:
-    """Put the table's events in the place of the file's own, of which only the trigger codes can still be asked for."""
+    """Replace the file's events by the table's. The file's trigger codes stay, as incidental markers."""
     events = []
     spans = []
     for row in _lowered(table):

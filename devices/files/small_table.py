@@ -16,7 +16,7 @@ _ERROR_CELL = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#+)")
 
 
 def small_text(path: Path, advice: str) -> list[str]:
-    """Its lines, in whatever encoding. Excel's line `sep=;` becomes empty."""
+    """Return a small file's lines, in whatever encoding. Excel's first line `sep=;` becomes empty."""
     with naming_faults(path):
         try:
             lines = read_lines(path, _MOST_LINES)
@@ -29,12 +29,12 @@ def small_text(path: Path, advice: str) -> list[str]:
 
 
 def is_comment(cells: list[str]) -> bool:
-    """A spreadsheet's `#N/A` is a cell gone wrong, not a comment."""
+    """Tell whether a row is a comment or a ruled line. A spreadsheet's error cell, such as `#N/A`, is neither."""
     return bool(re.match(r"#(?!\d)|[-=: ]{3,}$", cells[0])) and not (_ERROR_CELL.fullmatch(cells[0]) and any(cells[1:]))
 
 
 def split_rows(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
-    """Each row's first line, counted from 0, and its trimmed cells."""
+    """Return each row's first line number, counted from 0, and its trimmed cells."""
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     rows = []
     start = 0

@@ -1,4 +1,4 @@
-"""From bytes on disk to lines: archives, encodings and line ends."""
+"""Read a file as lines of text, whatever its archive, encoding and line ends."""
 
 import codecs
 import gzip
@@ -38,19 +38,19 @@ codecs.register_error(_LEGACY, _as_windows_1252)
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, with Windows-1252 for the bytes that are not. Digits are the same in every code page."""
+    """Decode UTF-8, with Windows-1252 for bytes that are not. Digits are the same in every code page."""
     return data.decode("utf-8", _LEGACY)
 
 
 def decode_whole(data: bytes) -> str:
-    """A whole small file, in any encoding that a table may have, with its line ends as newlines."""
+    """Decode a whole small file, in any encoding that a table may have, and turn its line ends into newlines."""
     encoding = _encoding(data[:4096])
     text = decode(data) if encoding == "utf-8" else data.decode(encoding, "replace")
     return re.sub(r"\r\n?", "\n", _INVISIBLE.sub("", text))
 
 
 def line_blocks(path: Path) -> Generator[tuple[list[str], bool], None, None]:
-    """The file's lines, many at a time, and whether the block's last line lacks its line end."""
+    """Yield the file's lines in blocks, each with whether its last line lacks a line end."""
     most = min(MAX_UNZIPPED_BYTES, max(_SMALL_BYTES, MAX_PACKING * path.stat().st_size))
     with _unpacked(path) as data:
         encoding = _encoding(data.read(4096))
@@ -78,7 +78,7 @@ def line_blocks(path: Path) -> Generator[tuple[list[str], bool], None, None]:
 
 
 def read_lines(path: Path, most: int) -> list[str]:
-    """All the lines of a small text, such as a hypnogram or a config file."""
+    """Return all the lines of a small text, such as a hypnogram or a config file."""
     if path.exists() and not path.is_file():
         raise EntrowatchError("It is not a file.")
     lines: list[str] = []
@@ -91,7 +91,7 @@ def read_lines(path: Path, most: int) -> list[str]:
 
 
 def text_length(path: Path) -> int | None:
-    """About how many characters the file holds, if that can be told without reading it."""
+    """Estimate how many characters the file holds. Return None if that would take reading it."""
     with _unpacked(path) as data:
         if isinstance(data, gzip.GzipFile):
             return None

@@ -1,4 +1,4 @@
-"""Dates and clock times, as files write them, in seconds."""
+"""Convert dates and clock times, as files write them, to seconds."""
 
 import math
 import re
@@ -33,18 +33,18 @@ _ORDERS: tuple[Order, Order] = ("day first", "month first")
 
 
 def is_unix_time(seconds: float) -> bool:
-    """Between 1995 and 2100: longer than any computer has been up."""
+    """Tell whether a time lies between 1995 and 2100, which is more seconds than any computer has been up."""
     return 7.9e8 < seconds < 4.1e9
 
 
 def local_shift(clock_s: float) -> float:
-    """What to add to a local clock reading, counted as if it were UTC, to get Unix time."""
+    """Return what to add to a local clock reading, counted as if it were UTC, to get Unix time."""
     whole = math.floor(clock_s)
     return (_EPOCH + timedelta(seconds=whole)).timestamp() - whole
 
 
 def date_order(cells: Sequence[str]) -> Order:
-    """How to read a column's dates. 01/02/2024 has two readings, and is left undated."""
+    """Work out whether a column's dates put the day or the month first. 01/02/2024 is ambiguous, and so undated."""
     dates = {match["date"] for cell in cells if (match := MOMENT.fullmatch(cell.strip())) and match["date"]}
     days = {order: [_day(text, order) for text in dates] for order in _ORDERS}
     fitting: list[Order] = [order for order in _ORDERS if dates and not np.isnan(days[order]).any()]
@@ -55,7 +55,10 @@ def date_order(cells: Sequence[str]) -> Order:
 
 
 def parse_moments(cells: Sequence[str], order: Order) -> Floats:
-    """Seconds since 1970, counting a time with no zone as UTC, or since midnight if undated. Else NaN."""
+    """Convert cells to seconds since 1970, or since midnight if undated, with NaN for an unreadable one.
+
+    A time with no zone counts as UTC.
+    """
     cells = [cell.strip() for cell in cells]
     if order != "undated" and cells and _ISO.fullmatch(cells[0]) and len(set(map(len, cells))) == 1:
         with suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
@@ -64,7 +67,7 @@ def parse_moments(cells: Sequence[str], order: Order) -> Floats:
 
 
 def moment_of(day: str, clock: str, order: Order | None = None) -> float | None:
-    """A date and a time of day as by `parse_moments`, or None if they have no one reading."""
+    """Convert a date and a time of day as `parse_moments` does. Return None if they are unreadable or ambiguous."""
     cells = [f"{day} {clock}"]
     order = order or date_order(cells)
     seconds = math.nan if order == "undated" else float(parse_moments(cells, order)[0])
@@ -72,7 +75,7 @@ def moment_of(day: str, clock: str, order: Order | None = None) -> float | None:
 
 
 def readings_of(cells: Sequence[str]) -> list[Floats]:
-    """Dates, with or without a time, as by `parse_moments`: once, or in both orders where that is open."""
+    """Convert dates, with or without a time, as `parse_moments` does. If the order is ambiguous, return both."""
     cells = [f"{cell} 00:00" if re.fullmatch(DATE, cell) else cell for cell in cells]
     readable = [cell for cell in cells if any(math.isfinite(_moment(cell, order)) for order in _ORDERS)]
     order = date_order(readable)
@@ -107,7 +110,7 @@ def _moment(cell: str, order: Order) -> float:
 
 @lru_cache(maxsize=64)
 def _day(text: str, order: Order) -> float:
-    """Days since 1970, or NaN."""
+    """Return the days since 1970, or NaN."""
     numeric = "%d %m" if order == "day first" else "%m %d"
     plain = " ".join(re.findall(r"\w+", text))
     for layout in (

@@ -10,7 +10,7 @@ _TO_TABLE = "Save its samples as CSV with one row for each, or pass them to entr
 _UNPACK = "Unpack it first."
 _NOT_EEG = "Name the recording itself."
 
-# What it is, a pattern for its first bytes, and what to do.
+# Each row has a format's description, a pattern for its first bytes, and what to do.
 _BY_START = (
     ("JSON", rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)*\{\s*"|\s*\[\s*\[|\s*\[\s*-?[\d.]+\s*,\s*-?\d', _TO_TABLE),
     ("a web page or XML", rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|\?xml)", _NOT_EEG),

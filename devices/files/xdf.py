@@ -1,7 +1,7 @@
 """XDF, as LabRecorder writes it: one EEG stream, and the markers of the others on the same clock.
 
-The samples keep their stamps, so the timeline finds their gaps just as it does live. What a live stream shows by its
-time of arrival, a file shows by being read through once: the true rate, and how its clocks are related.
+The samples keep their stamps, so the timeline finds their gaps just as it does live. A file has no times of
+arrival, so it is read through once first, to find the true rate and how its clocks are related.
 """
 
 from collections.abc import Iterable, Iterator
@@ -50,17 +50,17 @@ class _Pace(NamedTuple):
         return abs(self.hz / fs - 1) <= max(self.doubt, 0.011)
 
     def allows(self, fs: float) -> bool:
-        """Tell whether a stream of this rate could show such stamps. Lost packets slow them; nothing speeds them."""
+        """Tell whether a stream at `fs` could have these stamps. Lost packets lower the rate; nothing raises it."""
         return SLOWEST_SHARE - self.doubt < self.hz / fs < 1.015 + self.doubt
 
 
 @dataclass(frozen=True)
 class _Course:
-    """What one reading of the EEG's stamps has shown."""
+    """What a first pass over the EEG's stamps has shown."""
 
     paces: list[_Pace]
     written: Floats
-    """For each packet, its byte position and the time at which its last sample ends."""
+    """A row for each packet: its byte position, and the time at which its last sample ends."""
     first: float
     samples: int
     repeats: int
@@ -110,7 +110,7 @@ def open_xdf(path: Path, hints: Hints) -> EegFile:
 
 
 def _choose(contents: Contents, wanted: str | None) -> int:
-    """The one EEG stream with samples. Between several it never guesses, since they may be two people."""
+    """Return the number of the one EEG stream with samples. Never guess among several, which may be two people."""
     streams = contents.streams
     usable = [number for number, stream in streams.items() if stream.dtype and contents.counts[number]]
     if wanted is not None:

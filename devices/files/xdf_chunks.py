@@ -28,7 +28,7 @@ _STAMPED = 8
 
 @dataclass(frozen=True)
 class Place:
-    """Where a chunk's content lies."""
+    """The position of a chunk's content in the file."""
 
     tag: int
     stream: int
@@ -42,16 +42,16 @@ class Stream:
     type: str
     fs: float
     dtype: str | None
-    """None for text."""
+    """The NumPy type of its values, or None for text."""
     labels: tuple[str, ...]
     types: tuple[str, ...]
     units: tuple[str, ...]
 
 
 def places(file: BinaryIO) -> Iterator[Place]:
-    """The whole chunks that belong to a stream, to the end of the file or to where it was cut.
+    """Yield the position of each whole chunk that belongs to a stream, up to the end of the file or its cut.
 
-    Damage gives a place of DAMAGE, and then they go on from the next boundary chunk.
+    Damage gives one with the tag DAMAGE, after which reading resumes at the next boundary chunk.
     """
     end = os.fstat(file.fileno()).st_size
     at = last_whole = len(MAGIC)
@@ -122,7 +122,7 @@ def read_stream(file: BinaryIO, place: Place) -> Stream:
 
 
 def read_offset(file: BinaryIO, place: Place) -> tuple[float, float]:
-    """A time on the stream's clock, and what to add to it to get the recorder's."""
+    """Return a time on the stream's clock, and what to add to it to get the recorder's."""
     if place.size != 16:
         raise Damaged(place.at)
     return struct.unpack("<dd", _content(file, place))
@@ -137,7 +137,7 @@ def read_count(file: BinaryIO, place: Place) -> int:
 
 
 def read_numbers(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, np.ndarray]:
-    """The stamps, NaN where a sample has none, and the values as (n, channels)."""
+    """Return the stamps, NaN where a sample has none, and the values as (n, channels)."""
     data = _content(file, place)
     row = np.dtype((stream.dtype, (len(stream.labels),)))
     try:
@@ -161,7 +161,7 @@ def read_numbers(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, 
 
 
 def read_texts(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, list[str]]:
-    """The stamps, and each sample's channels as one text. In a stream with a rate, zero and NaN are no text."""
+    """Return the stamps, and each sample's channels as one text. In a stream with a rate, zero and NaN are no text."""
     if stream.dtype is not None:
         stamps, values = read_numbers(file, place, stream)
         coded = np.nan_to_num(values).any(axis=1) | (not stream.fs)
@@ -203,7 +203,7 @@ def _content(file: BinaryIO, place: Place) -> bytes:
 
 
 def _integer(data: bytes, at: int) -> tuple[int, int]:
-    """An integer that is preceded by its width, and the position after it."""
+    """Read an integer that is preceded by its width. Return it and the position after it."""
     width = data[at]
     if width not in _WIDTHS:
         raise ValueError(width)

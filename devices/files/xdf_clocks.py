@@ -15,10 +15,10 @@ _MOST_SCATTER_S = 1.5
 
 
 class Clock:
-    """Maps one stream's stamps onto the recorder's clock, by a line for each run between resets."""
+    """Maps one stream's stamps onto the recorder's clock, with a fitted line for each run between clock resets."""
 
     def __init__(self, offsets: "array[float]") -> None:
-        """`offsets` holds triples: the byte position, the stream's time, and the offset."""
+        """Fit the lines. `offsets` holds triples: the byte position, the stream's time, and the offset."""
         table = np.array(offsets).reshape(-1, 3)
         table = table[np.isfinite(table).all(axis=1)]
         resets = (np.diff(table[:, 1]) < 0) | (np.abs(np.diff(table[:, 2])) > _RESET_S)
@@ -31,7 +31,7 @@ class Clock:
         self._lines = [_line(run[:, 1], run[:, 2]) for run in runs]
 
     def correct(self, stamps: Floats, at: int) -> Floats:
-        """`at` is where the stamps lie in the file: after a reset, they come before its first offset."""
+        """Map stamps found at byte `at`. The first stamps after a reset lie in the file before its first offset."""
         if not self._lines or not stamps.size or is_unix_time(stamps[0]):
             return stamps
         run = bisect(self._starts, at)
@@ -44,7 +44,7 @@ class Clock:
 
 
 def _line(times: Floats, offsets: Floats) -> tuple[float, float, float, float]:
-    """The span, and the level and slope of a line through medians, which slow replies do not move."""
+    """Return the first and last time, and the level and slope of a line through medians, which outliers don't move."""
     half = len(times) // 2
     spans = times[len(times) - half :] - times[:half]
     slope = (

@@ -14,7 +14,7 @@ from ...stream.source import Marker
 from . import xdf_chunks as xdf
 from .xdf_clocks import Clock, in_seconds
 
-_REMEMBERED = 8192  # Samples, among which a repeated packet is looked for.
+_REMEMBERED = 8192  # The number of past samples among which a repeated packet is looked for.
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Contents:
     clocks: dict[int, Clock]
     counts: Counter[int]
     damage: list[int]
-    """Where it is, in bytes."""
+    """The byte positions of any damage."""
     started: float | None
     """The Unix time in the file's header."""
 
@@ -35,9 +35,9 @@ class Packet(NamedTuple):
     at: int
     stamps: Floats
     values: Floats
-    """(n, channels)"""
+    """An array of (n, channels)."""
     repeats: int
-    """How many samples were dropped from it, since they had come before."""
+    """The number of samples that were dropped from it as repeats."""
 
 
 def survey(path: Path) -> Contents:
@@ -140,7 +140,7 @@ def _completed(stamps: Floats, last: float, step_s: float) -> Floats:
 
 
 class _Repeats:
-    """Finds packets that were sent again: the stamps step back, and what follows has come before, value for value."""
+    """Finds packets that were sent again: the stamps step back, and the same stamps and values came before."""
 
     def __init__(self) -> None:
         self._stamps = np.empty(0)

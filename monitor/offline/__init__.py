@@ -1,4 +1,4 @@
-"""Files in, tables out: batches, their workers, and exports.
+"""The commands `analyze`, `export` and `recompute`, and their counterparts in Python.
 
-The ways in are `analyze.analyze` and `export.export`. Of `monitor`, it may import `output`.
+The entry points are `analyze.analyze` and `export.export`. Of `monitor`, it may import `output`.
 """

@@ -1,4 +1,4 @@
-"""One recording's rows, by a recipe. The command and `entrowatch.analyze` both take them from here."""
+"""Analyse one recording into rows. The command and `entrowatch.analyze` both use this."""
 
 import math
 from collections import Counter
@@ -26,7 +26,7 @@ from .trials import Trials
 
 _NOT_THE_UNIT = {REASONS[cause] for cause in (WARMING_UP, GAP, MASKED, MISSING, MAINS)}
 SLIDING_ONLY = ("band_edges", "mse_scales", "extra")
-"""Settings that no protocol heeds."""
+"""The settings that every protocol ignores."""
 _EPOCH_COLUMNS = ("file", "time", "seconds", "channel", "sampen", "pe", "quality", "reason", "epoch")
 
 
@@ -46,7 +46,7 @@ class Recipe:
     build: str = field(default_factory=build)
 
     def record(self) -> dict[str, Any]:
-        """All that the results depend on, for the JSON file beside them."""
+        """Return all that the results depend on, for the JSON file beside them."""
         protocol = protocol_named(self.protocol) if self.protocol else None
         return {
             "program": "entrowatch",
@@ -72,7 +72,7 @@ class Recipe:
         return self.window_columns()
 
     def window_columns(self) -> list[str]:
-        """Of a row for each window or epoch."""
+        """Return the columns of a table that has a row for each window or epoch."""
         if self.protocol:
             return list(dict.fromkeys([*_EPOCH_COLUMNS, *protocol_named(self.protocol).columns(self.settings)]))
         return ReadingColumns(self.settings.stored()).columns
@@ -80,7 +80,7 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Result:
-    """What came of a file, beside its rows."""
+    """A summary of one file's analysis."""
 
     understood: str
     notes: list[str]
@@ -89,11 +89,11 @@ class Result:
     epochs: dict[str, int]
     """Each lead's number of epochs, or of reliable windows."""
     means: dict[str, dict[str, float]]
-    """Each lead's values averaged over those."""
+    """Each lead's values, averaged over its epochs or reliable windows."""
 
 
 class Analysis:
-    """Iterate once for the rows, in the order of `recipe.columns()`. `result` is then complete."""
+    """One recording's rows, in the order of `recipe.columns()`. Iterate once, and then call `result`."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The `analyze` command: files in; one table and its parameters out."""
+"""The `analyze` command, which writes one table for all the files, and its parameters."""
 
 import csv
 import gzip
@@ -61,7 +61,7 @@ def analyze(
         batch = run_batch(paths, recipe, folder, jobs, scheduler)
     finally:
         with suppress(OSError):
-            folder.rmdir()  # Only if it is empty.
+            folder.rmdir()  # This succeeds only if it is empty.
     if batch.done:
         with replacing(beside) as record, replacing(out) as table:
             csv.writer(table, lineterminator="\n").writerow(
@@ -80,7 +80,7 @@ def analyze(
 
 
 def batch_record(recipe: Recipe, batch: Batch, means: bool = True) -> dict[str, Any]:
-    """The parameters and version, and what became of each file."""
+    """Return the parameters and version, and what became of each file."""
     files = [
         {"file": job.label, "understood": result.understood, "notes": result.notes, "rows": result.rows}
         | ({"epochs": result.epochs} if recipe.protocol else {})
@@ -92,7 +92,7 @@ def batch_record(recipe: Recipe, batch: Batch, means: bool = True) -> dict[str, 
 
 
 def with_lead_average(means: dict[str, Values]) -> dict[str, Values]:
-    """Each lead's means, and under `mean` their average over the leads that have an epoch.
+    """Add an entry `mean` to the leads' means: their average over the leads that have an epoch.
 
     A slope is linear in the curve, so the average slope is the slope of the lead-averaged curve.
     """

@@ -1,4 +1,4 @@
-"""A recording's markers and labelled stretches, placed in seconds as its samples will be."""
+"""A recording's markers and labelled stretches, timed in the same seconds as its readings."""
 
 import math
 from collections.abc import Iterable
@@ -16,13 +16,13 @@ from ...stream.timing.timeline import Gap, Mark, Timeline
 
 @dataclass
 class Annotations:
-    """Stamps are seconds from the first sample. The runs of a recording folder are laid end to end."""
+    """A recording's annotations, in seconds from the first sample. A folder's runs are laid end to end."""
 
     markers: list[Marker] = field(default_factory=list)
     labelled: list[Labelled] = field(default_factory=list)
     run_lengths_s: list[float] = field(default_factory=list)
     run_starts: list[float] = field(default_factory=list)
-    """In Unix time, where there are several runs."""
+    """Each run's start in Unix time, where there are several runs."""
 
     def offset_s(self, time: str | None) -> float:
         """Return the seconds that come before the run in which a time lies."""
@@ -57,7 +57,7 @@ def _by_their_stamps(info: SourceInfo, chunks: Iterable[Chunk]) -> Annotations:
 
 
 def _add_through_the_timeline(found: Annotations, info: SourceInfo, chunks: Iterable[Chunk]) -> None:
-    """Place ragged stamps as the analysis will. Each one goes in as a marker that is named by a number."""
+    """Place uneven stamps as the analysis will, by passing each through a Timeline as a numbered marker."""
     timeline = Timeline(info.fs, info.exact)
     offset_s = sum(found.run_lengths_s)
     stamps: list[float] = []

@@ -1,4 +1,4 @@
-"""Many files: skips those that are finished, shows progress, and carries on past a bad one."""
+"""Analyse many files: skip those that are finished, show progress, and carry on past a bad one."""
 
 import os
 import re
@@ -27,13 +27,13 @@ _UNSEEN = "Its result is not here. Workers must see the files and the --out fold
 
 @dataclass(frozen=True)
 class Batch:
-    """Each job is in one of the two, in the order given."""
+    """The jobs that succeeded and those that failed, each in the order given."""
 
     done: dict[Job, Result]
     failed: dict[Job, str]
 
     def notes(self) -> list[str]:
-        """Each warning once, after the files that it is about."""
+        """Return each warning once, after the names of the files that it is about."""
         about: dict[str, list[str]] = {}
         for job, result in self.done.items():
             for note in result.notes:
@@ -41,7 +41,7 @@ class Batch:
         return [f"{listed(names, 3)}: {note}" for note, names in about.items()]
 
     def say_failures(self) -> None:
-        """Once more at the end, where they won't be missed."""
+        """List the failed files again at the end, where they won't be missed."""
         if self.failed and (total := len(self.done) + len(self.failed)) > 1:
             names = ", ".join(job.label for job in self.failed)
             say(printable(f"{len(self.failed)} of {total} files failed and are left out: {names}."))
@@ -70,7 +70,7 @@ def check_recipe(recipe: Recipe, tell: Callable[[str], None] = say) -> None:
 
 
 def labels(paths: Sequence[Path]) -> list[str]:
-    """Each file's name, or its whole path where names are shared."""
+    """Return each file's name, or its whole path where names are shared."""
     names = [Path(os.path.abspath(path)).name for path in paths]  # noqa: PTH100
     counts = Counter(names)
     return [name if counts[name] == 1 else str(path) for name, path in zip(names, paths, strict=True)]
@@ -79,7 +79,7 @@ def labels(paths: Sequence[Path]) -> list[str]:
 def run_batch(
     paths: Sequence[Path], recipe: Recipe, folder: Path, most_cores: int | None, scheduler: str | None
 ) -> Batch:
-    """Leave each file's part in `folder`."""
+    """Analyse the files, and leave each one's rows as a part in `folder`."""
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         folder.mkdir(mode=0o777 if scheduler else 0o700, exist_ok=True)
@@ -111,7 +111,7 @@ def run_batch(
 
 
 def tidy(folder: Path, keep: Iterable[Job]) -> None:
-    """Delete the parts but for those of these jobs, and the folder if that empties it."""
+    """Delete all the parts except those of the jobs to `keep`, and the folder if that empties it."""
     kept = {job.stem.with_suffix(suffix).name for job in keep for suffix in (".gz", ".json")}
     with suppress(OSError):
         for path in folder.iterdir():
@@ -141,7 +141,7 @@ def _outcomes(
 
 
 class _Reporter:
-    """A line for each file, above the progress of them all."""
+    """Prints a line for each file, above the progress bar of them all."""
 
     def __init__(self, total: int, progress: Progress) -> None:
         self._total = total

@@ -1,4 +1,4 @@
-"""A recording folder as BIDS-EEG: each BDF+ file is a run, copied as it is, an hour at a time."""
+"""Export a recording folder as BIDS-EEG. Each BDF+ file, of up to an hour, is copied as one run."""
 
 import json
 import re
@@ -98,7 +98,7 @@ def write_bids(
 
 
 def _whole_files(archive: Archive) -> list[RawFile]:
-    """Those with at least a record of EEG, in order of time. A loss is said aloud."""
+    """Return the files that hold at least a record of EEG, in order of time. Print which are missing or cut."""
     files = []
     for file in archive.files():
         try:
@@ -115,7 +115,7 @@ def _whole_files(archive: Archive) -> list[RawFile]:
 
 
 def _is_dataset(out: Path, added: Path) -> bool:
-    """False for a place that is free. Anything else is refused."""
+    """Return True for a dataset that can be added to, and False for an unused path. Refuse anything else."""
     if not out.exists() or (out.is_dir() and not any(out.iterdir())):
         return False
     if not (out / _DESCRIPTION).is_file():
@@ -128,7 +128,7 @@ def _is_dataset(out: Path, added: Path) -> bool:
 
 
 def _events_by_file(files: list[RawFile], configs: dict[str, Config], events: list[Event]) -> dict[int, list[_Span]]:
-    """By position within a run, which no step of the clock upsets; else by time."""
+    """Assign the events to files by their position in the run, which no clock step upsets, or else by time."""
     by_file = defaultdict(list)
     by_run = defaultdict(list)
     for k, file in enumerate(files):
@@ -189,7 +189,7 @@ def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bid
 
 
 def _mark_columns(span: _Span, spans: list[_Span]) -> dict[str, str]:
-    """Give the columns of marks with a value, if the run has any. They begin with `mark_`, as BIDS has a `value`."""
+    """Return the columns of marks with a value, if the run has any. They begin `mark_`, as BIDS has a `value`."""
     cells = dict(span.cells)
     return {f"mark_{name}": cells.get(name, "n/a") for name in VALUE_COLUMNS} if any(one.cells for one in spans) else {}
 
@@ -200,14 +200,14 @@ def _other_type(name: str) -> str:
 
 
 def _defuse_labels(path: Path, labels: tuple[str, ...]) -> None:
-    """They go into channels.tsv, which must agree with the file, and which people open in a spreadsheet."""
+    """Escape formulas in the file's labels. They are copied to channels.tsv, which people open in a spreadsheet."""
     with path.open("r+b") as file:
         file.seek(256)
         file.write(b"".join(safe_cell(label)[:16].ljust(16).encode() for label in labels))
 
 
 def _missing(written: Written, n_samples: int, fs: float, names: list[str]) -> tuple[list[_Span], list[str]]:
-    """The stretches that some channels lack, and the channels that lack everything."""
+    """Return the stretches that some channels lack, and the channels that lack everything."""
     edges: list[list[int]] = [[] for _ in names]
     before = np.zeros((len(names), 1), bool)
     done = 0

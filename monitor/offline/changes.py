@@ -1,4 +1,4 @@
-"""Lasting change in daily values that come from Python."""
+"""`entrowatch.find_changes`: lasting change in a pandas Series of daily values."""
 
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""Says when kernels are being compiled, which would otherwise look like a hang."""
+"""Log when kernels are being compiled, which would otherwise look like a hang."""
 
 import logging
 from functools import cache
@@ -12,7 +12,7 @@ class _Announcer(event.Listener):
         self._said = False
 
     def on_start(self, event: Any) -> None:
-        """Speak once. numba signals a compilation only when its cache has missed."""
+        """Log the first compilation. numba signals one only when its cache has missed."""
         if not self._said and event.data["dispatcher"].py_func.__module__.startswith("entrowatch."):
             self._said = True
             logging.getLogger("entrowatch").warning("Compiling entrowatch's kernels, for up to a minute, this once.")

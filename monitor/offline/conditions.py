@@ -17,7 +17,7 @@ _SHORTEST_S = 0.5  # A label that lasts for less is a trigger's pulse, and count
 
 
 class Conditions:
-    """An annotation with no length lasts until the next. Stretches of one name that touch are joined."""
+    """A recording's conditions. An annotation with no length lasts until the next, and touching ones are joined."""
 
     def __init__(self, name: str, annotations: Annotations, with_incidental: bool) -> None:
         markers = [marker for marker in annotations.markers if with_incidental or not marker.incidental]
@@ -32,7 +32,7 @@ class Conditions:
         return list(self._stretches)
 
     def stretches(self) -> list[Stretch]:
-        """List them all, each with a little room for the rounding of its end."""
+        """Return the stretches of all the conditions, each slightly extended to allow for the rounding of its end."""
         return [replace(one, end_s=one.end_s + _SLACK_S) for own in self._stretches.values() for one in own]
 
     def holding(self, start_s: float, end_s: float) -> Iterator[str]:
@@ -42,7 +42,7 @@ class Conditions:
                 yield name
 
     def notes(self, window_s: float, adjustable: bool) -> list[str]:
-        """Say which conditions are too short for a window, wholly or in part."""
+        """Return a note on the conditions that are too short for a window, wholly or in part."""
         wholly = []
         partly = []
         for name, own in self._stretches.items():
@@ -67,7 +67,7 @@ class Conditions:
 
 
 def _stretches(markers: list[Marker], labelled: list[Labelled]) -> dict[str, list[Stretch]]:
-    """Return each condition's, in the order of time. What MNE calls bad, and its splices, are no conditions."""
+    """Return each condition's stretches, in order of time. MNE's bad spans and splices are not conditions."""
     by_name: dict[str, list[Stretch]] = defaultdict(list)
     for label in labelled:
         by_name[label.text].append(Stretch(label.stamp, label.stamp + label.duration_s, label.text))

@@ -36,7 +36,7 @@ def recordings(paths: Sequence[Path], task: str | None) -> list[Path]:
 
 
 def about(paths: Sequence[Path], taken: Sequence[str]) -> list[Row]:
-    """Return the further columns of each recording: its entities, and its participant's and session's rows.
+    """Return the extra columns of each recording: its entities, and its participant's and session's rows.
 
     All have the same columns. One that is named as a column in `taken` gets an ending.
     """

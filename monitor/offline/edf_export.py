@@ -36,7 +36,7 @@ class _Part(NamedTuple):
     first: int
     stop: int
     place: int
-    """Of its first sample, in the new file."""
+    """The position of its first sample in the new file."""
 
     def time_at(self, sample: int) -> float:
         return self.file.start + (self.file.end - self.file.start) * sample / self.file.samples
@@ -134,7 +134,7 @@ def _ranges(parts: list[_Part], names: list[str]) -> tuple[Floats, Floats]:
 def _digitised(
     parts: list[_Part], names: list[str], lows: Floats, highs: Floats, length: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the counts, and where there is no sample. There a lead holds zero, or its middle if that is far off."""
+    """Return the counts, and flags for missing samples. Those hold 0, or the lead's middle if 0 is out of range."""
 
     def counts(samples: Floats, rows: list[int]) -> Floats:
         return np.round((2 * (samples - lows[rows, None]) / (highs - lows)[rows, None] - 1) * _FULL_SCALE)
@@ -165,7 +165,7 @@ def _gaps(missing: np.ndarray, names: list[str], length: int, fs: float) -> Iter
 
 
 def _marks(archive: Archive, parts: list[_Part], length: int) -> Iterator[edfio.EdfAnnotation]:
-    """A text that MNE would take for an order to reject EEG is set off as a mark."""
+    """Yield the marks. One whose text would make MNE reject the EEG gets the prefix `mark: `."""
     times = [part.time_at(sample) for part in parts for sample in (part.first, part.stop)]
     places = [part.place + sample - part.first for part in parts for sample in (part.first, part.stop)]
     for mark in archive.events(times[0], times[-1] + 0.002, marks=True):

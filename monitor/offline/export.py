@@ -1,4 +1,4 @@
-"""A recording folder in the forms that other tools take."""
+"""The `export` command, which writes a recording folder in the formats that other tools take."""
 
 import csv
 import json

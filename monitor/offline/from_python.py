@@ -194,7 +194,7 @@ def _sources(source: Any, task: str | None) -> list[Any]:
 
 
 def _tables(sources: list[Any], request: _Request) -> tuple[list[_Table], list[dict[str, str]]]:
-    """Go on past a recording that fails, unless all do."""
+    """Analyse each recording. Return the tables and the failures, and raise an error only if all fail."""
     are_paths = all(isinstance(source, Path) for source in sources)
     names = labels(sources) if are_paths else [f"recording {k}" for k in range(len(sources))]
     tables = []
@@ -264,7 +264,7 @@ def _trials_of_events(source: Any, request: _Request) -> Trials | None:
 
 
 def _with_metadata(frame: "pd.DataFrame", metadata: "pd.DataFrame | None") -> "pd.DataFrame":
-    """Add each trial's row. Where that has a `condition` of its own, the event's name moves to `event`."""
+    """Add each trial's metadata. If that has a `condition` of its own, the event's name moves to `event`."""
     if metadata is None:
         return frame
     if "condition" in metadata:
@@ -319,7 +319,7 @@ def _numbers(source: Any) -> np.ma.MaskedArray:
 
 
 def _open_array(samples: np.ma.MaskedArray, names: Sequence[str], hints: Hints, typed: bool) -> EegFile:
-    """With `typed`, every row is EEG, whatever its name."""
+    """Open an array. With `typed`, every row counts as EEG, whatever its name."""
     if samples.ndim != 2 or len(samples) > samples.shape[1]:
         advice = " Transpose it." if samples.ndim == 2 and samples.size > 1 else ""
         raise EntrowatchError(f"Its shape must be (channels, samples), not {samples.shape}.{advice}")
@@ -338,7 +338,7 @@ def _open_array(samples: np.ma.MaskedArray, names: Sequence[str], hints: Hints, 
 
 
 def _frame(columns: list[str], rows: Analysis) -> "pd.DataFrame":
-    """By way of text, which takes a fraction of the memory of lists, and rounds as the command does."""
+    """Build the DataFrame from CSV text, which takes far less memory than lists, and rounds as the command does."""
     import pandas as pd
 
     text = io.StringIO()

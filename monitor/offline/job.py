@@ -1,4 +1,4 @@
-"""One file's analysis, from its samples to a finished part on disk that a later run can take up."""
+"""Analyse one file into a part: its rows and result on disk, which a later run can reuse."""
 
 import csv
 import gzip
@@ -26,10 +26,10 @@ from .compiling import announce_compiling
 class Job:
     path: Path
     label: str
-    """What the `file` column says."""
+    """The file's name in the `file` column."""
     recipe: Recipe
     stem: Path
-    """Its part's path without a suffix, named by a hash of the file's state and the recipe."""
+    """The part's path without a suffix. Its name is a hash of the file's state and the recipe."""
 
     @classmethod
     def of(cls, path: Path, label: str, recipe: Recipe, folder: Path) -> "Job":
@@ -44,7 +44,7 @@ class Job:
         return self.stem.with_suffix(".gz")
 
     def finished(self) -> Result | None:
-        """The result of an earlier run, if its part is whole."""
+        """Return the result of an earlier run, if its part is whole."""
         try:
             saved = json.loads(self.stem.with_suffix(".json").read_bytes())
             return Result(**saved["result"]) if saved["digest"] == _digest(self.rows_path) else None
@@ -78,7 +78,7 @@ def run(
         return error.for_command
     except OSError as error:
         return f"Can't write in {job.stem.parent}: {error.strerror or error}. Choose another --out."
-    except Exception as error:  # One file's surprise must not cost the other files their results.
+    except Exception as error:  # An unforeseen error in one file must not stop the others.
         return f"It could not be analysed ({type(error).__name__}: {error}). Please report this."
     finally:
         with suppress(OSError):

@@ -28,7 +28,7 @@ class Mean:
         self._counts = np.zeros(len(self._names))
         self._seen = 0
         self._quality = 0
-        self._reasons: Counter[str] = Counter()  # Of the windows that are not reliable.
+        self._reasons: Counter[str] = Counter()  # Counts the unreliable windows by reason.
         self._undefined = 0
 
     @property

@@ -100,7 +100,7 @@ def _and(items: Sequence[str]) -> str:
 
 
 class _Writer:
-    """Yields sentences, and notes which works they cite."""
+    """Yields the paragraph's sentences, and collects the works that they cite."""
 
     def __init__(self, record: Record) -> None:
         self.cited: set[str] = set()

@@ -1,4 +1,4 @@
-"""Brings a folder's past days to today's settings, from their raw EEG."""
+"""The `recompute` command, which analyses a folder's past days again from raw EEG, with today's settings."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -51,7 +51,7 @@ def recompute(folder: Path, given: dict[str, Any], jobs: int | None) -> int:
         raise EntrowatchError(f"{folder} holds no readings yet. Let it record for longer.")
     settings = stored_settings(Settings().stored() | configs[-1].settings | given)
     like = recomputed.config_with(configs[-1], settings)
-    Analyzer(like.fs, like.channels, settings=settings)  # Which refuses settings that don't fit the EEG.
+    Analyzer(like.fs, like.channels, settings=settings)  # This refuses settings that don't fit the EEG.
     with Progress() as progress:
         days = FolderDays(folder)
         days.refresh(now=None)
@@ -104,7 +104,7 @@ def _recompute_one(job: _Job, advanced: Callable[[float], None]) -> str | None:
 
 
 def _values(job: _Job, advanced: Callable[[float], None]) -> Values:
-    """A median needs far fewer readings than a live trend, so the windows of a long period don't overlap."""
+    """Compute a period's medians. They need few readings, so the windows of a long period don't overlap."""
     period = job.period
     is_long = period.worn_s > _LONG_S
     settings = job.settings
@@ -141,7 +141,7 @@ def _readings(
 ) -> Iterator[tuple[float, Reading]]:
     """Analyse what one run's files hold of a period, and yield each reading with its Unix time."""
     analyzer = Analyzer(config.fs, config.channels, settings=settings, threads=1, on_warning=lambda _: None)
-    first = position = None  # In the run.
+    first = position = None  # Both are sample positions within the run.
 
     def timed(readings: list[Reading], file: RawFile) -> list[tuple[float, Reading]]:
         return [(file.start + ((first or 0) - file.position) / config.fs + one.seconds, one) for one in readings]

@@ -1,4 +1,4 @@
-"""A lone recording folder is analysed with the parameters of its last run, but for those given."""
+"""The settings for a lone recording folder: those of its last run, except for any that the user gave."""
 
 from pathlib import Path
 from typing import Any

@@ -33,7 +33,7 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Measuring:
-    """What all the stretches of a recording share."""
+    """Measures the stretches of one recording, and holds what they share."""
 
     info: SourceInfo
     settings: Settings
@@ -60,7 +60,7 @@ class Measuring:
             offset_s += length_s
 
     def _run(self, chunks: Iterable[Chunk], stretches: list[Stretch]) -> Iterator[tuple[int | str, Reading]]:
-        # Made even with no stretch, since it checks the settings.
+        # The Pipeline is made even with no stretch, since it checks the settings.
         start_s = stretches[0].start_s if stretches else 0.0
         end_s = max((one.end_s for one in stretches), default=1.0)
         pipeline = Pipeline(self.info, self.settings, 1, span=Span(start_s, end_s - start_s))
@@ -93,7 +93,7 @@ class _Tap(Analyzer):
 
 
 class _Slider:
-    """One stretch's windows."""
+    """The sliding window of one stretch."""
 
     def __init__(self, stretch: Stretch, shared: Measuring) -> None:
         settings = shared.settings
@@ -101,7 +101,7 @@ class _Slider:
         self._shared = shared
         self._leads = len(shared.info.channels)
         self._size = round(settings.window_s * shared.rate)
-        self._position = self._first = round(stretch.start_s * shared.rate)  # Of the next sample that it needs.
+        self._position = self._first = round(stretch.start_s * shared.rate)  # The next sample that it needs.
         self._last = max(round(stretch.end_s * shared.rate), self._first + self._size)
         self._hops_between_mse = max(1, round(settings.mse_every_s / settings.hop_s))
         self._count = 0
@@ -115,7 +115,7 @@ class _Slider:
         return self._next_end() > self._last
 
     def take(self, position: int, final: Final) -> Iterator[Reading]:
-        """Take the next cleaned samples. Those that the cleaning passed over, deep in a gap, count as a gap."""
+        """Take the next cleaned samples, and yield readings. Samples that the cleaning skipped count as a gap."""
         stop = position + final.samples.shape[1]
         while not self.done and self._position < stop:
             if self._position < position:

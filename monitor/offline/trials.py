@@ -16,7 +16,7 @@ _LONGEST_S = 3600.0
 
 @dataclass(frozen=True)
 class Trials:
-    """A trial lasts from `tmin` seconds after its event up to `tmax`."""
+    """The events that start trials. A trial lasts from `tmin` to `tmax` seconds after its event."""
 
     events: tuple[str, ...]
     tmin: float
@@ -46,7 +46,7 @@ class Trials:
         return cls(names, start_s, end_s, given)
 
     def fitted(self, settings: Settings, given: Mapping[str, Any]) -> Settings:
-        """Make the window as long as a trial, unless `given` holds a window."""
+        """Return the settings with a window as long as a trial, unless the user has `given` a window."""
         length_s = round(self.tmax - self.tmin, 6)
         if "window_s" not in given:
             return replace(settings, window_s=length_s, hop_s=min(settings.hop_s, length_s))
@@ -69,7 +69,7 @@ class Trials:
 
 
 def _named(event: str, markers: list[Marker]) -> list[Marker]:
-    """Find by the text, or a part of it between slashes as MNE does; else by the trigger channel, or its code."""
+    """Find an event's markers by text or by a tag between slashes, as MNE does; else by trigger channel or code."""
     wanted = _plain(event)
     rules = (
         lambda marker: _plain(marker.text) == wanted or wanted in map(_plain, marker.text.split("/")),

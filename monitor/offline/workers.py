@@ -1,4 +1,4 @@
-"""Where jobs run: in processes on this machine, or on a Dask cluster. Each yields (job, why it failed)."""
+"""Run jobs in local processes or on a Dask cluster. Both yield each job with its error text, or None."""
 
 import multiprocessing
 import os
@@ -24,9 +24,9 @@ _CONNECT_S = 10
 def in_processes(
     jobs: Sequence[T], count: int, advanced: Callable[[T, float], None], work: Callable[..., str | None] = run
 ) -> Iterator[tuple[T, str | None]]:
-    """Each process has one job at a time, so its death, which would break a pool, touches only that job.
+    """Run the jobs in up to `count` processes, and try a job once more if its process dies.
 
-    The job is then tried once more.
+    This is not a pool, which one death would break. Each process has one job at a time, so only that job is hit.
     """
     context = multiprocessing.get_context("spawn")
     waiting = deque(jobs)
@@ -89,7 +89,7 @@ def _follow_parent() -> None:
 
 
 def on_cluster(jobs: Sequence[Job], address: str, say: Callable[[str], None]) -> Outcomes:
-    """Dask gives a dead worker's jobs to another. Workers must see the files under the same paths."""
+    """Run the jobs on Dask, which reassigns a dead worker's. Workers must see the files under the same paths."""
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:

@@ -1,4 +1,4 @@
-"""What the commands show and write: pages, head maps, tables, progress, and files that are safe to write.
+"""What the commands show and write: pages, head maps, tables, progress, and safe writing of files.
 
-Each file stands alone. It may import no other room of `monitor`.
+Each file is an entry point. It may import no other package of `monitor`.
 """

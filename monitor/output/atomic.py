@@ -12,7 +12,7 @@ from ...stream.errors import EntrowatchError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
-    """A UTF-8 text file that only its owner can read, and that takes `path`'s place if the block succeeds."""
+    """Yield a UTF-8 text file that only its owner can read, and that replaces `path` if the block succeeds."""
     target = path.resolve()
     name = None
     try:
@@ -35,4 +35,4 @@ def replacing(path: Path) -> Iterator[TextIO]:
 
 def unwritable(path: Path, error: OSError) -> EntrowatchError:
     cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror or str(error)
-    return EntrowatchError(f"Can't write {path}: {cause.lower()}. Choose another --out, or mend this.")
+    return EntrowatchError(f"Can't write {path}: {cause.lower()}. Choose another --out, or fix the cause.")

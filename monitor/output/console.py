@@ -15,7 +15,7 @@ _told_to_stop = False
 
 
 def printable(text: str) -> str:
-    """Text from a file or the network can't move the cursor or start a new line."""
+    """Replace control characters by spaces, so that foreign text can't move the cursor or start a new line."""
     return "".join(c if c.isprintable() else " " for c in text)
 
 
@@ -25,7 +25,7 @@ def say(text: str) -> None:
 
 
 class _Handler(logging.Handler):
-    """Writes on a thread of its own, so that a terminal that is blocked holds up nobody who logs."""
+    """A log handler that writes on its own thread, so that a blocked terminal holds up no caller."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -55,13 +55,16 @@ def flush_log() -> None:
 
 
 def stop_waiting_for_readers() -> None:
-    """Let no full pipe hold this process up from now on. A signal's handler may call this."""
+    """Make `write_or_give_up` time out on a full pipe from now on. A signal handler may call this."""
     global _told_to_stop
     _told_to_stop = True
 
 
 def write_or_give_up(write: Callable[[], object], is_due: Callable[[], bool] = lambda: True) -> bool:
-    """Run what may block on a full pipe. Return False if it still does, some time after a signal and `is_due`."""
+    """Run a write that may block on a full pipe, and return False if it was given up.
+
+    The timeout starts only once `stop_waiting_for_readers` has been called and `is_due` returns True.
+    """
     done: Future[object] = Future()
 
     def work() -> None:
@@ -94,7 +97,7 @@ def leave(code: int, last_words: str = "") -> None:
 
 
 def start_logging(verbose: bool) -> None:
-    """By default only what was understood, alarms, and trouble with the broker."""
+    """Log to stderr. Without `verbose`, only what was understood, alarms, and trouble with the broker are logged."""
     log = logging.getLogger("entrowatch")
     log.handlers = [_Handler()]
     log.propagate = False

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 POINTS = 1500
 _MOST_MARKS = 60
 _MOST_NUMBERED = 25
-_ENDS_S = 120.0  # Of reliable readings, at the start and at the end.
+_ENDS_S = 120.0  # How much reliable time gives the value at the start, and that at the end.
 _MOST_CAUSES = 8
 _CAUSES = {
     "suppression": "Suppression",
@@ -38,19 +38,19 @@ _CAUSES = {
 
 class Handover(NamedTuple):
     name: str
-    """The bed's, or the recording's."""
+    """The name of the bed or the recording."""
     subject: str | None
     origin: str
     start: float
     end: float
     measures: Sequence[str]
-    """All that the bed computes."""
+    """All the measures that the bed computes."""
     history: History
     local: Callable[[float], datetime]
 
 
 def wanted(measures: Sequence[str]) -> tuple[str, ...]:
-    """Name the measures to ask the history for."""
+    """Return the measures to request in the history."""
     return (*leading(measures), "suppression")
 
 
@@ -209,7 +209,7 @@ def _list_alarms(page: Page, handover: Handover) -> None:
 
 
 def _row(handover: Handover, own: list[Spell]) -> list[str]:
-    """Spells of one cause that overlap share their end, and count once towards the time."""
+    """Return the table's row for one cause. Overlapping alarms share their end, and count once towards the time."""
     starts_by_end: dict[float, float] = {}
     for spell in own:
         end = min(spell.end or math.inf, handover.end)

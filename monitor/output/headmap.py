@@ -18,13 +18,13 @@ _MOST_NAMES = 24
 
 
 def placed(names: Iterable[str]) -> list[str]:
-    """The leads that a map can show."""
+    """Return the leads that a map can show."""
     names = list(names)
     return [] if numbered_by_bank(names) else [name for name in names if position(name)]
 
 
 def colour_limits(*maps: Mapping[str, float], symmetric: bool = False) -> tuple[float, float]:
-    """One colour scale for all these maps; about zero if `symmetric`."""
+    """Return one colour scale for all these maps, centred on zero if `symmetric`."""
     found = [values[name] for values in maps for name in placed(values) if math.isfinite(values[name])]
     low = min(found, default=0.0)
     high = max(found, default=1.0)
@@ -107,7 +107,7 @@ def _surface(axes: "Axes", points: np.ndarray, levels: np.ndarray, scale: "Scala
         vlim=scale.get_clim(),
         show=False,
     )
-    for line in list(axes.lines):  # Its outline gives way to the one that every map has.
+    for line in list(axes.lines):  # Remove MNE's outline, since `_outline` draws the same one on every map.
         line.remove()
 
 

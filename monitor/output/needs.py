@@ -1,4 +1,4 @@
-"""Says what to install, where a part of the product needs a package that this install lacks."""
+"""Say what to install when a feature needs a package that is missing."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

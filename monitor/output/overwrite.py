@@ -30,7 +30,7 @@ def protect(outputs: Iterable[Path], inputs: Sequence[Path]) -> None:
 
 
 def protect_json(path: Path) -> None:
-    """The user did not name this file, so it may be another program's, such as a BIDS sidecar."""
+    """Refuse to overwrite another program's JSON file, such as a BIDS sidecar. The user did not name this path."""
     try:
         with path.open("rb") as file:
             start = file.read(200)
@@ -45,7 +45,7 @@ def protect_json(path: Path) -> None:
 
 
 def members(path: Path) -> list[Path]:
-    """The files that hold a recording's samples."""
+    """Return the files that hold a recording's samples."""
     try:
         if path.is_dir():
             return sorted(path.rglob("*.bdf"))

@@ -57,7 +57,7 @@ _STYLE = {
 
 
 def number(value: float | None, decimals: int = 3, signed: bool = False) -> str:
-    """For a table or a sentence: a true minus sign, and a dash for what is undefined."""
+    """Format a number for a table or a sentence, with a true minus sign, and a dash if it is undefined."""
     if value is None or not math.isfinite(value):
         return UNDEFINED
     sign = "+" if signed else ""
@@ -65,7 +65,7 @@ def number(value: float | None, decimals: int = 3, signed: bool = False) -> str:
 
 
 class Page:
-    """Each call adds to the end.
+    """A page under construction. Each call adds to its end.
 
     >>> page = Page("Report", "night.edf")
     >>> page.section("Trend")
@@ -82,7 +82,7 @@ class Page:
         self._blocks: list[dict[str, Any]] = []
 
     def section(self, title: str, new_page: bool = False) -> None:
-        """A heading, which the list of contents links to."""
+        """Add a heading, which the list of contents links to."""
         self._add("section", text=title, new_page=new_page, anchor=f"s{len(self._blocks)}")
 
     def subsection(self, title: str) -> None:
@@ -96,7 +96,7 @@ class Page:
         self._add("lead", text=text)
 
     def note(self, text: str) -> None:
-        """A paragraph that stands out: what was left out and why, or a caution."""
+        """Add a paragraph that stands out, such as a caution, or what was left out and why."""
         self._add("note", text=text)
 
     def bullets(self, items: Iterable[str]) -> None:
@@ -105,11 +105,11 @@ class Page:
             self._add("bullets", lines=lines)
 
     def facts(self, facts: Iterable[tuple[str, Any]]) -> None:
-        """Labelled values in a compact grid, such as parameters."""
+        """Add labelled values, such as parameters, in a compact grid."""
         self._add("facts", facts=[(label, _cell(value)) for label, value in facts])
 
     def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
-        """A float gets three decimals, None and NaN a dash. Columns of numbers are set to the right."""
+        """Add a table. A float gets three decimals, None and NaN a dash, and numeric columns are right-aligned."""
         cells = [[_cell(value) for value in row] for row in rows]
         numeric = [k > 0 and all(_NUMERIC.fullmatch(row[k]) for row in cells) for k in range(len(columns))]
         self._add("table", columns=columns, rows=cells, numeric=numeric, caption=caption)
@@ -118,7 +118,7 @@ class Page:
     def figure(
         self, caption: str, height_in: float = 2.8, width_in: float = WIDTH_IN, only: Literal["", "wide", "narrow"] = ""
     ) -> Iterator["Figure"]:
-        """A figure to draw on inside the block, where the page's style holds and `$` is only a dollar sign.
+        """Yield a figure to draw on. Inside the block the page's style applies, and `$` is only a dollar sign.
 
         It is kept as vectors, so give `rasterized=True` to anything with many thousands of parts.
         With `only`, it is shown on a wide page or on a phone, and not on both.
@@ -157,7 +157,7 @@ class Page:
         return _UNPRINTABLE.sub(" ", text)
 
     def write(self, path: Path) -> None:
-        """All of the page or none of it, readable by its owner only."""
+        """Write the page atomically, readable by its owner only."""
         with replacing(path) as file:
             file.write(self.html())
 
@@ -172,7 +172,7 @@ def _cell(value: Any) -> str:
 
 
 def _plain_log_ticks(figure: "Figure") -> None:
-    """Matplotlib writes these as mathtext, which is off."""
+    """Label logarithmic axes in plain text. Matplotlib would use mathtext, which is switched off."""
     from matplotlib.ticker import LogFormatter, LogFormatterMathtext, StrMethodFormatter
 
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):

@@ -11,19 +11,19 @@ from ...stream.source.channels import modern_name
 
 Position = tuple[float, float]
 
-# Front to back, 9 degrees apart on the midline. Towards the ears, T takes the place of C in a row's name.
+# The rows from front to back, 9 degrees apart on the midline. Towards the ears, T replaces C in a row's name.
 _ROWS = "N NFp Fp AFp AF AFF F FFC FC FCC C CCP CP CPP P PPO PO POO O OI I"
 _SITE = re.compile(r"([A-Za-z]+?)(?:z|(\d+)(h?))")
 _RING = 72.0  # Degrees from the vertex to the ring of Fpz, T7 and Oz.
 _EARS = {"A1": (100.0, -90.0), "A2": (100.0, 90.0), "M1": (100.0, -112.0), "M2": (100.0, 112.0)}
 SCALP = 1.05  # Beyond this radius lie the ears, which take no part in a surface.
 _FEWEST_FOR_A_SURFACE = 8
-_LEAST_AREA = 1.2  # Of the electrodes' hull; that of the 10-20 system is 1.9.
+_LEAST_AREA = 1.2  # The area of the electrodes' convex hull. That of the 10-20 system is 1.9.
 
 
 @lru_cache(maxsize=1024)
 def position(name: str) -> Position | None:
-    """x to the right and y to the nose, or None for a name that is no known site.
+    """Return a lead's (x, y), with x to the right and y to the nose, or None if its name is not a known site.
 
     The unit circle runs through the nasion, T9 and the inion, so Fpz, T7 and Oz lie at 0.8 and the ears just
     outside. A bipolar lead lies midway between its electrodes, and one against an ear at its scalp electrode.
@@ -42,7 +42,7 @@ def position(name: str) -> Position | None:
 
 @lru_cache(maxsize=16)
 def covers_the_head(places: tuple[Position, ...]) -> bool:
-    """Whether electrodes are enough, and spread widely enough, for a map to show the scalp between them."""
+    """Tell whether electrodes are enough, and spread widely enough, for a map to show the scalp between them."""
     from scipy.spatial import ConvexHull
 
     on_scalp = sorted({place for place in places if math.hypot(*place) < SCALP})
@@ -50,7 +50,7 @@ def covers_the_head(places: tuple[Position, ...]) -> bool:
 
 
 def _place(site: str) -> Position | None:
-    """The azimuthal equidistant projection about the vertex."""
+    """Project a site onto the plane, by the azimuthal equidistant projection about the vertex."""
     point = _on_sphere(*_EARS[site]) if site in _EARS else _scalp(site)
     if point is None:
         return None
@@ -86,7 +86,7 @@ def _on_sphere(from_vertex: float, from_nose: float) -> NDArray[np.float64]:
 
 
 def _along_arc(middle: NDArray[np.float64], end: NDArray[np.float64], part: float) -> NDArray[np.float64]:
-    """On the circle through a row's midline site and both its ends, that part of the way to one end."""
+    """Return the point `part` of the way from a row's middle to its end, on the circle through both its ends."""
     inward = (end - middle) * [0, 1, 1]
     depth = float(np.linalg.norm(inward))
     radius = (end[0] ** 2 + depth**2) / (2 * depth)

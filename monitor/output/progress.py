@@ -1,4 +1,4 @@
-"""Shows how far the work has come: a bar on a terminal, and elsewhere a line now and then."""
+"""Show progress: as a bar on a terminal, and elsewhere as a line now and then."""
 
 import time
 from typing import Self
@@ -46,7 +46,7 @@ class Progress:
             self.say(f"{task.description}: {task.percentage:.0f}%" if task.total else task.description)
 
     def say(self, line: str) -> None:
-        """Above the bar, if there is one."""
+        """Print a line, above the bar if there is one."""
         self._said_at = time.monotonic()
         if self._bar.live.is_started:
             self._bar.console.out(printable(line), highlight=False)

@@ -18,7 +18,7 @@ _CONTROLS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # A terminal wo
 
 
 def safe_cell(value: Any) -> str:
-    """Numbers stay numbers, undefined is empty, and text that would run as a formula gets an apostrophe."""
+    """Format a cell. Undefined is empty, and text that would run as a formula gets an apostrophe before it."""
     if isinstance(value, float):
         return f"{value:.{DECIMALS}f}" if math.isfinite(value) else ""
     if isinstance(value, str):
@@ -28,7 +28,7 @@ def safe_cell(value: Any) -> str:
 
 
 def safe_row(columns: Sequence[str], values: Iterable[Any]) -> list[str]:
-    """A position in seconds needs no fixed decimals."""
+    """Format a row with `safe_cell`, except for `seconds`, which needs no fixed decimals."""
     pairs = zip(columns, values, strict=True)
     return [repr(round(value, 6)) if column == "seconds" else safe_cell(value) for column, value in pairs]
 
@@ -65,7 +65,7 @@ class ReadingColumns:
 
 
 class ReadingTable(ReadingColumns):
-    """Those rows as CSV."""
+    """Writes the rows of readings as CSV."""
 
     def __init__(self, file: TextIO, *runs: Mapping[str, Any], last: Mapping[str, str] | None = None) -> None:
         """Write the header. `last` gives further columns, each with the text that it has in every row."""

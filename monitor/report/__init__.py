@@ -1,6 +1,6 @@
-"""One person, over one or several recordings, as a page.
+"""The `report` command: a page on one person, from one or several recordings.
 
-The way in is `report`. Of `monitor`, it may import `output`.
+The entry point is `report`. Of `monitor`, it may import `output`.
 """
 
 from pathlib import Path

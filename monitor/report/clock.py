@@ -22,7 +22,7 @@ _QUARTER_S = 900  # Zones change their offset only on a quarter of an hour.
 
 
 class Clock:
-    """In the zone named, or else in this computer's."""
+    """The clock of a named time zone, or else of this computer's."""
 
     def __init__(self, name: str | None) -> None:
         self.named = name is not None
@@ -46,7 +46,7 @@ class Clock:
         length: str | None = None,
         end: Callable[[], float] = lambda: math.nan,
     ) -> tuple[float, float]:
-        """Return the span of --from, --to and --last. `end` gives the recording's.
+        """Return the span of --from, --to and --last. `end` gives the time at which the recording ends.
 
         A date alone runs from its morning to the end of its night. A time of day alone is the latest before that end,
         or for --to the next after --from.
@@ -89,13 +89,13 @@ class Clock:
         return self.name if self.named else f"{self.at(unix).tzname()}, this computer's"
 
     def wall(self, unix: Floats) -> Floats:
-        """Seconds since 1970 by the clock on the wall, with each midnight at a multiple of 86400."""
+        """Convert Unix times to seconds since 1970 by the local clock, with each midnight at a multiple of 86400."""
         quarters, which = np.unique(unix // _QUARTER_S, return_inverse=True)
         offsets = [self.at(quarter * _QUARTER_S).utcoffset() or timedelta() for quarter in quarters]
         return unix + np.array([offset.total_seconds() for offset in offsets])[which]
 
     def shift_from_local(self, unix: float) -> float:
-        """What to add to a time that was read in this computer's zone, to have it read in this one."""
+        """Return what to add to a time that was read in this computer's zone, to have it read in this one."""
         moment = datetime.fromtimestamp(unix)
         return moment.replace(tzinfo=self.zone).timestamp() - moment.timestamp()
 
@@ -122,7 +122,7 @@ def date_of(flag: str, text: str) -> date:
 
 
 def lasting(seconds: float) -> str:
-    """A length of time in its two largest units.
+    """Format a length of time in its two largest units.
 
     >>> lasting(61), lasting(5026), lasting(7 * 86400)
     ('61 s', '1 h 24 min', '7 d')

@@ -1,4 +1,4 @@
-"""What needs the raw EEG: PE by lag and the Hilbert-Huang measures, on a few of the cleanest epochs."""
+"""The analyses that need raw EEG: PE by lag and the Hilbert-Huang measures, on a few of the cleanest epochs."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ HHT = PROTOCOLS["hht"]
 SHORT_EPOCH_S = 10.0
 _STRETCHES = 3
 _STRETCH_S = 100.0
-# So that the cleaning knows the leads' usual size, and has no edge nearby.
+# These margins let the cleaning learn the leads' usual size, and keep its edges away from the stretch.
 _BEFORE_S = 30.0
 _AFTER_S = 6.0
 _MOST_DECOMPOSITIONS = 40  # An EEMD takes long. Every lead gets one epoch, and more only within this count.
@@ -88,12 +88,12 @@ def closeups(recording: Recording, progress: Progress) -> Closeups:
 
 
 def _enough(leads: int, series: Series) -> bool:
-    """Whether the paper's length of epoch serves so many of the leads that a shorter one is not wanted."""
+    """Tell whether so many leads have an epoch of the paper's length that a shorter one is not needed."""
     return leads > 0 and leads >= 0.75 * len(series.live())
 
 
 def _cleanest(series: Series) -> list[tuple[Stretch, float]]:
-    """The best stretch of each third of the usable EEG, with the time at which its run began."""
+    """Return the best stretch of each third of the usable EEG, with the time at which its run began."""
     quality = series.quality.mean(axis=1)
     if series.end - series.start <= _STRETCHES * _STRETCH_S and series.runs[0] == series.runs[-1]:
         spans = [(0, len(quality) - 1)]
@@ -146,7 +146,7 @@ def _with_all_clean_leads(epoch: Epoch) -> Epoch:
 
 
 def _merit(epoch: Epoch, series: Series) -> tuple[bool, int]:
-    """The map of correlations needs O1."""
+    """Rank an epoch by whether O1 is clean, which the map of correlations needs, and then by its clean leads."""
     return any(series.leads[k] == "O1" for k in epoch.leads), len(epoch.leads)
 
 

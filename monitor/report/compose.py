@@ -1,4 +1,4 @@
-"""Reads the recordings, and puts the report's sections in order."""
+"""Read the recordings, and put the report's sections in order."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The report's opening: whether the person has changed, over a chart of all the weeks. And that as a table."""
+"""The report's opening, which says whether the person has changed, with its chart and the table of changes."""
 
 import csv
 import math
@@ -116,7 +116,7 @@ def write_changes(file: TextIO, changes: list[Result]) -> None:
 
 
 def other_changes(sheet: Sheet, changes: list[Result]) -> None:
-    """List what was found in any measure or lead, for a reader who knows what so many tests bring."""
+    """List the changes found in any measure or lead, with a warning that so many tests find some by chance."""
     tested = {row[:3] for row in changes if not row[3].days_needed}
     if not tested:
         return

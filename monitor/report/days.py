@@ -16,7 +16,7 @@ from .intervals import Estimate, Track, across, level
 from .recording import Recording
 from .sheet import ALL_LEADS, INTERVALS, Sheet, decimals_of, focus, in_groups, label_of, legend, with_interval
 
-_LEAST_HOURS = 12  # Of the 24, for a profile.
+_LEAST_HOURS = 12  # A profile needs readings in this many of the 24 hours.
 _LEAST_OF_AN_HOUR_S = 300.0
 _LEAST_OF_A_HALF_S = 3600.0
 _PROFILE_NEEDS = f"a profile needs reliable readings in {_LEAST_HOURS} of the 24 hours"
@@ -33,7 +33,7 @@ class DayAndNight(NamedTuple):
     night: float
     change: Estimate
     pairs: int
-    """The days behind the interval, or 0 if it comes from the variation within them."""
+    """The number of days behind the interval, or 0 if it comes from the variation within them."""
 
 
 def is_night(wall: Floats) -> NDArray[np.bool_]:
@@ -42,7 +42,7 @@ def is_night(wall: Floats) -> NDArray[np.bool_]:
 
 
 def hourly(track: Track, clock: Clock) -> tuple[NDArray[np.int64], Floats]:
-    """The days, counted from 1970, and the means of their 24 hours; NaN for an hour with too little."""
+    """Return the days, counted from 1970, and the means of their 24 hours; NaN for an hour with too little."""
     wall = clock.wall(track.ends - track.window_s / 2)
     numbers, day = np.unique(wall // 86400, return_inverse=True)
     cells = 24 * day + (wall % 86400 // 3600).astype(int)
@@ -50,7 +50,7 @@ def hourly(track: Track, clock: Clock) -> tuple[NDArray[np.int64], Floats]:
 
 
 def day_and_night(track: Track, clock: Clock) -> DayAndNight | None:
-    """Each day is paired with the night after it. With three pairs, the interval is over the pairs."""
+    """Compare each day with the night after it. From three such pairs on, the interval is across the pairs."""
     wall = clock.wall(track.ends - track.window_s / 2)
     night = is_night(wall)
     if min(track.steps_s[night].sum(), track.steps_s[~night].sum()) < _LEAST_OF_A_HALF_S:

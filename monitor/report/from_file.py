@@ -1,4 +1,4 @@
-"""An EEG file through the Pipeline."""
+"""Analyse an EEG file for the report."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -26,7 +26,7 @@ from .series import Collector
 def from_file(
     file: EegFile, settings: Settings, clock: Clock, progress: Progress, within: tuple[float, float] = ALWAYS
 ) -> Recording | None:
-    """None if it has nothing `within` those times."""
+    """Analyse the file. Return None if it has nothing `within` those times."""
     info = file.info
     timed_notes = []
     notes = list(file.info.notes)
@@ -104,7 +104,7 @@ def _warn(text: str, notes: list[str], progress: Progress) -> None:
 
 
 def _excerpts(file: EegFile, stretches: Sequence[Stretch]) -> Iterator[Excerpt]:
-    """In one more pass over the file, which holds only the samples that a stretch still needs."""
+    """Yield the raw samples of each stretch, in one more pass over the file that holds only those still needed."""
     fs = file.info.fs
     pieces = _placed(file)
     held = []

@@ -1,4 +1,4 @@
-"""A recording folder, from its stored readings. Its raw EEG is read only for the excerpts."""
+"""Load a recording folder's stored readings for the report. Its raw EEG is read only for the excerpts."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -31,7 +31,7 @@ _ENOUGH_S = 3600
 def from_folder(
     folder: Path, asked: Settings, hints: Hints, clock: Clock, progress: Progress, within: tuple[float, float] = ALWAYS
 ) -> Recording | None:
-    """None if it has nothing `within` those times."""
+    """Load the folder. Return None if it has nothing `within` those times."""
     name = folder.resolve().name
     with Archive(folder) as archive:
         spans = archive.spans()
@@ -174,7 +174,7 @@ def _comparable(configs: list[Config], spans: Spans, clock: Clock) -> tuple[list
 
 
 def _overlaps(runs: list[Config], spans: Spans) -> Overlaps:
-    """For each run, the times that a longer one covers too. Each moment counts once."""
+    """Return the times of each run that a longer run also covers, so that each moment counts once."""
     found: Overlaps = {}
     longer: list[tuple[float, float]] = []
     for config in sorted(runs, key=lambda config: -_length_s(config, spans)):

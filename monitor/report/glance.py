@@ -22,7 +22,7 @@ from .sheet import Sheet, counted, label_of, listed, with_range
 _KINDS = {"night": "Night", "check": "Check", "visit": "Visit", "day": "Day"}
 _WORN_S = 60
 _A_NIGHT_S = 1800
-_LATEST = 7  # Rows of the short report.
+_LATEST = 7  # The number of periods that the short report lists.
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Weeks:
 
 
 def at_a_glance(sheet: Sheet, weeks: Weeks, asked: Sequence[str], split: date | None, full: bool) -> None:
-    """Tell of the first measure asked for, and draw each. Unasked, those are the main entropy and a user's own."""
+    """Describe the first measure asked for, and draw each. The default is the main entropy and a user's own."""
     comparison, course = weeks.comparison, weeks.course
     by_kind = _by_kind(comparison.periods)
     every = nights.measures_of(comparison.periods)
@@ -94,7 +94,7 @@ def write_table(file: TextIO, comparison: Comparison) -> None:
 
 
 def _by_kind(periods: Sequence[Period]) -> dict[str, list[Period]]:
-    """Group the periods that are worth a row. Where nights are recorded, the ones that failed are among them."""
+    """Group the periods that are worth a row. If nights are recorded, failed nights are included."""
     worn = {kind: [one for one in periods if one.part == kind and one.worn_s >= _WORN_S] for kind in _KINDS}
     worn["visit"] = [period for period in periods if period.part == "visit"]
     if any(night.worn_s >= _A_NIGHT_S for night in worn["night"]):

@@ -17,12 +17,12 @@ from .scoring import EPOCH_S, STAGE_PREFIX, STAGES, UNSCORED, Scoring, Start, re
 __all__ = ["STAGES", "UNSCORED", "Hypnogram", "from_annotations", "joined", "lay_on", "read_scoring", "stage_named"]
 
 _LONGEST_S = 3 * 3600.0  # If no row follows for longer than this, the scoring has stopped.
-_SLACK_S = 0.5  # So that a lone epoch holds a window, wherever it lies between two readings.
+_SLACK_S = 0.5  # This lets a lone epoch hold a window, wherever it lies between two readings.
 
 
 @dataclass(frozen=True)
 class Hypnogram:
-    """Bouts in order, on the clock of the Series. A stage is an index of STAGES."""
+    """Bouts of sleep stages in order, on the clock of the Series. A stage is an index of STAGES."""
 
     starts: Floats
     ends: Floats
@@ -30,7 +30,7 @@ class Hypnogram:
     origin: str
 
     def stage_of(self, starts: Floats, ends: Floats) -> NDArray[np.int64]:
-        """The stage of each window that lies wholly within a bout, and UNSCORED for the others."""
+        """Return the stage of each window that lies wholly within a bout, and UNSCORED for the others."""
         bout = np.searchsorted(self.starts, starts + _SLACK_S, "right") - 1
         return np.where((bout >= 0) & (ends <= self.ends[bout] + _SLACK_S), self.stages[bout], UNSCORED)
 
@@ -73,7 +73,7 @@ def _check_epochs(scoring: Scoring, recording: Recording) -> None:
 
 
 def _clock_time(start: Start, earliest: float, clock: Clock) -> float:
-    """Of the moments that it may mean, the first from `earliest` on; for a date, the nearest."""
+    """Convert a start to Unix time: a time of day to its first from `earliest` on, a date to its nearest reading."""
     if isinstance(start, time):
         days = (clock.at(earliest).date() + timedelta(days=k) for k in (-1, 0, 1, 2))
         moments = [datetime.combine(day, start, start.tzinfo or clock.zone).timestamp() for day in days]
@@ -84,7 +84,7 @@ def _clock_time(start: Start, earliest: float, clock: Clock) -> float:
 
 
 def from_annotations(recording: Recording) -> tuple[Hypnogram | None, list[TimedNote]]:
-    """The stages among a recording's marks, and the other notes. A lone `wake` is only a mark."""
+    """Return the stages among a recording's marks, and the other notes. A lone `wake` is only a mark."""
     named = [(item, stage_named(item.text) if item.kind == "mark" else None) for item in recording.happenings]
     sleeping = [item for item, stage in named if stage is not None and stage > 0]
     spelt_out = any(STAGE_PREFIX.match(item.text.lower()) for item, stage in named if stage is not None)
@@ -98,7 +98,7 @@ def from_annotations(recording: Recording) -> tuple[Hypnogram | None, list[Timed
 
 
 def joined(rows: Sequence[tuple[float, float | None, int]], recording: Recording, origin: str) -> Hypnogram:
-    """A stage with no stated length lasts until the next row, or the end of the recording."""
+    """Join rows of (start, length, stage) into bouts. With no length, a stage lasts to the next row or the end."""
     rows = sorted(rows, key=lambda row: row[0])
     series = recording.series
     bouts = []

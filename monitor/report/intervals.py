@@ -11,13 +11,13 @@ from scipy import stats
 from ...stream.arrays import Floats
 
 LEAST_WINDOWS = 1.8
-"""An interval needs this many windows' length of EEG."""
+"""The length of EEG that an interval needs, in windows."""
 _MOST_COSINES = 8
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """NaN stands for what the data can't give."""
+    """A value, its variance and its degrees of freedom. Each is NaN if the data can't give it."""
 
     value: float = math.nan
     variance: float = math.nan
@@ -29,7 +29,7 @@ class Estimate:
         return float(stats.t.ppf(0.975, self.degrees)) * math.sqrt(self.variance)
 
     def minus(self, other: "Estimate") -> "Estimate":
-        """The difference of two independent estimates, with Welch's degrees of freedom."""
+        """Return the difference of two independent estimates, with Welch's degrees of freedom."""
         variance = self.variance + other.variance
         spread = self.variance**2 / self.degrees + other.variance**2 / other.degrees
         return Estimate(self.value - other.value, variance, variance**2 / spread if spread else math.nan)
@@ -39,7 +39,7 @@ class Track(NamedTuple):
     """One measure's reliable readings, in order of time."""
 
     ends: Floats
-    """Of the windows, in seconds."""
+    """The end of each window, in seconds."""
     usable_s: Floats
     """The usable EEG in each window."""
     steps_s: Floats
@@ -57,11 +57,11 @@ class Track(NamedTuple):
         )
 
     def within(self, start: float, end: float) -> "Track":
-        """The readings whose windows lie wholly between two times."""
+        """Return the readings whose windows lie wholly between two times."""
         return self.where(slice(*np.searchsorted(self.ends, [start + self.window_s - 1e-3, end + 1e-3])))
 
     def covered_s(self) -> float:
-        """How much EEG the readings rest on, counting each sample once."""
+        """Return how much EEG the readings rest on, counting each sample once."""
         return float(np.minimum(np.diff(self.ends, prepend=-np.inf), self.usable_s).sum())
 
     def mean(self) -> float:
@@ -69,7 +69,7 @@ class Track(NamedTuple):
 
 
 def level(track: Track) -> Estimate:
-    """The mean of a track.
+    """Estimate the mean of a track.
 
     Its variance is the equal-weighted cosine estimate (Lazarus, Lewis, Stock and Watson 2018): the slowest
     few cosines across the track vary as much as its mean does, whatever the correlation on shorter scales.
@@ -87,19 +87,19 @@ def level(track: Track) -> Estimate:
     lengths = np.diff(edges[order])
 
     def gain(factors: Floats) -> float:
-        """The variance of this sum of readings, if each were the mean of white noise over its window."""
+        """Return the variance of this sum of readings, if each were the mean of white noise over its window."""
         heights = factors / track.usable_s
         return float(np.cumsum(np.concatenate([heights, -heights])[order])[:-1] ** 2 @ lengths)
 
     more = max(count, min(2 * _MOST_COSINES, int(1.2 * windows), len(track.values) - 1))
     cosines = (weights * np.cos(np.pi * k * along) for k in range(1, more + 1))
     noise = [(cosine @ (track.values - mean)) ** 2 / gain(cosine) for cosine in cosines]
-    # So few can all be small by luck, and then the quicker ones set a floor.
+    # The few slowest cosines can all be small by luck, so the mean with the faster ones is a lower bound.
     return Estimate(mean, float(max(np.mean(noise[:count]), np.mean(noise))) * gain(weights), count)
 
 
 def across(values: ArrayLike) -> Estimate:
-    """The mean of separate occasions, such as days. An interval needs three."""
+    """Estimate the mean of separate occasions, such as days. An interval needs three."""
     known = np.asarray(values, dtype=float)
     known = known[np.isfinite(known)]
     if len(known) < 3:

@@ -1,4 +1,4 @@
-"""Before against after each marked event, such as a dose."""
+"""Compare the EEG before and after each mark, such as a dose."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -50,7 +50,7 @@ class Sides(NamedTuple):
 
 
 def sides_of(recording: Recording) -> list[Sides]:
-    """Marks too close together to be told apart, such as two drugs at one dose, don't limit each other."""
+    """Return each mark's stretch. Marks within a window of each other, such as two drugs, don't limit each other."""
     marks = [item for item in recording.happenings if item.kind == "mark"]
     times = [-math.inf, *(mark.time for mark in marks), math.inf]
     near_s = recording.series.window_s
@@ -155,7 +155,7 @@ def _figure(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[st
 
 
 def _repeats(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]) -> None:
-    """Occasions that share EEG would not be independent, so of those only the first counts."""
+    """Tabulate the marks that recur. Of occasions that share EEG, and so are not independent, the first counts."""
     alike: dict[str, list[int]] = defaultdict(list)
     for k, sides in enumerate(judged):
         earlier = alike[" ".join(sides.text.casefold().split())]

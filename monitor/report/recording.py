@@ -15,13 +15,13 @@ from .series import Series
 
 class TimedNote(NamedTuple):
     time: float
-    """On the clock of the Series."""
+    """The time on the clock of the Series."""
     kind: str
     text: str
 
 
 class Stretch(NamedTuple):
-    """Of a run, by its number in the Series, in seconds from its first sample."""
+    """A part of a run, in seconds from its first sample. `run` is its number in the Series."""
 
     run: int
     start_s: float
@@ -31,7 +31,7 @@ class Stretch(NamedTuple):
 class Excerpt(NamedTuple):
     fs: float
     samples: Floats
-    """Raw, a row for each lead of the Series, with NaN where there is none."""
+    """Raw EEG, with a row for each lead of the Series, and NaN where there is none."""
 
 
 class Days(NamedTuple):
@@ -51,21 +51,21 @@ class Recording:
     name: str
     format: str
     rates: tuple[float, ...]
-    """As recorded, in Hz."""
+    """The sampling rates as recorded, in Hz."""
     dated: bool
     settings: Settings
     series: Series
     happenings: list[TimedNote]
     notes: list[str]
     excerpts: Callable[[Sequence[Stretch]], Iterator[Excerpt]]
-    """One for each stretch, which must come in order. It is cut short where the EEG ends."""
+    """A function that yields the raw EEG of stretches given in order. An excerpt ends early where the EEG does."""
     simulated: bool = False
     days: Days = Days()  # noqa: RUF009 - it can't be changed
-    """They are empty if it has no date."""
+    """The days, nights and checks. There are none if the recording has no date."""
 
 
 def cut(pieces: Sequence[tuple[int, Floats]], leads: int, first: int, last: int) -> Floats:
-    """The samples between two positions, from pieces that each come with their own."""
+    """Return the samples between two positions, from pieces of (position, samples)."""
     last = min(last, max((at + x.shape[1] for at, x in pieces), default=first))
     samples = np.full((leads, max(last - first, 0)), np.nan)
     for at, x in pieces:

@@ -1,4 +1,4 @@
-"""Reads a hypnogram's file: a table of start times and stages, or EDF+ annotations."""
+"""Read a hypnogram's file: a table of start times and stages, or EDF+ annotations."""
 
 import math
 import re
@@ -51,7 +51,7 @@ class Scoring(NamedTuple):
     rows: list[Row]
     assumed: str
     timed: bool = True
-    """False if it only lists stages, so that the length of a row was assumed."""
+    """Whether its rows have times. If it only lists stages, the length of a row was assumed."""
 
 
 class _Line(NamedTuple):
@@ -60,7 +60,7 @@ class _Line(NamedTuple):
 
 
 def stage_named(text: str) -> int | None:
-    """A number is a name only after a word, as in `Sleep stage 2`. Stages 3 and 4 are both N3."""
+    """Return the stage that a text names. A number needs a word before it, as in `Stage 2`. 3 and 4 are both N3."""
     name = text.strip().lower()
     prefix = STAGE_PREFIX.match(name)
     if prefix:
@@ -153,7 +153,7 @@ def _from_columns(path: Path, head: list[str], lines: list[_Line]) -> Scoring:
 
 
 def _lines(path: Path) -> list[_Line]:
-    """Those with something in them, as cells. The later lines show the delimiter, since a title may come first."""
+    """Split the lines that are not empty into cells. The later ones decide the delimiter, as a title may come first."""
     texts = [line[:1000] for line in small_text(path, f"It is not a hypnogram. {_ADVICE}")]
     body = [text for text in texts if re.search(r"\w", text) and not text.lstrip().startswith("#")]
     body = body[len(body) // 2 :]
@@ -169,7 +169,7 @@ def _lines(path: Path) -> list[_Line]:
 
 
 def _is_data(cells: list[str], single: bool) -> bool:
-    """Rather than a title or the heading."""
+    """Tell whether a line is data, rather than a title or the heading."""
     if single:
         return len(cells) == 1 and (stage_named(cells[0]) is not None or _number(cells[0]).is_integer())
     values = [cell for cell in cells if not math.isnan(_number(cell)) or MOMENT.fullmatch(cell)]
@@ -191,7 +191,7 @@ def _stages(path: Path, lines: list[_Line], column: int) -> tuple[list[int], str
 
 
 def _starts(path: Path, lines: list[_Line], column: int, title: str, stages: list[int]) -> tuple[list[Start], str]:
-    """And what was assumed, if they are the numbers of epochs."""
+    """Return each row's start, and a note on what was assumed if they are the numbers of epochs."""
     cells = [line.cells[column] for line in lines]
     numbers = [_number(cell) for cell in cells]
     unit_s = _unit_s(title)
@@ -216,11 +216,11 @@ def _refuse_thousands(path: Path, lines: list[_Line], column: int | None, rising
         return
     for k in doubtful:
         if "," in cells[k] or (rising and k and _number(cells[k]) < _number(cells[k - 1])):
-            raise _refusal(path, lines[k], f"the mark in {cells[k]!r} may be for decimals or thousands")
+            raise _refusal(path, lines[k], f"the separator in {cells[k]!r} may be for decimals or thousands")
 
 
 def _unit_s(title: str) -> float | None:
-    """From a heading such as `time (min)`. `epoch start` is no count of epochs."""
+    """Return the seconds in the unit of a heading such as `time (min)`. `epoch start` does not count epochs."""
     words = re.findall(r"[^\W\d_]+", title)
     if {"onset", "start", "time"} & set(words):
         words = [word for word in words if not word.startswith("epoch")]
@@ -228,7 +228,7 @@ def _unit_s(title: str) -> float | None:
 
 
 def _count_epochs(numbers: list[float], stages: list[int]) -> bool:
-    """Whether the numbers go up by one, and are not the seconds of a scoring that changes only every 30."""
+    """Tell whether the numbers go up by one, and are not the seconds of a scoring that changes only every 30."""
     if len(numbers) < 3 or any(later - earlier != 1 for earlier, later in pairwise(numbers)):
         return False
     changes = [k for k in range(1, len(stages)) if stages[k] != stages[k - 1]]

@@ -22,30 +22,29 @@ FAULTS = (*REASONS, SUPPRESSION)
 _CODES = {fault: code for code, fault in enumerate(FAULTS)}
 _NO_CONTACT = [GAP, *(_CODES[fault] for fault in LEAD_OFF)]
 _ABSENT = ChannelReading(sampen=None, pe=None, quality=0, reason="gap", fault="gap")
-_MOST_VALUES = (
-    30_000_000  # Readings times leads times measures. Beyond it they are thinned, so that memory has a bound.
-)
+# The limit on readings times leads times measures. Beyond it the readings are thinned, to bound memory.
+_MOST_VALUES = 30_000_000
 _BATCH_VALUES = 5000
 
 
 @dataclass(frozen=True)
 class Series:
-    """Arrays are (readings,) or (readings, leads), in order of time."""
+    """A recording's readings in order of time. Arrays are (readings,) or (readings, leads)."""
 
     leads: tuple[str, ...]
     window_s: float
     ends: Floats
-    """Of each window: Unix time, or seconds from the first sample if the recording has no date."""
+    """The end of each window: Unix time, or seconds from the first sample if the recording has no date."""
     steps_s: Floats
     runs: NDArray[np.int32]
     seconds: Floats
-    """Of each window's end, within its run."""
+    """The end of each window, in seconds within its run."""
     quality: NDArray[np.uint8]
     faults: NDArray[np.uint8]
     values: dict[str, NDArray[np.float32]]
-    """By measure, with NaN where a reading is not reliable."""
+    """Each measure's values, with NaN where a reading is not reliable."""
     mse: Floats
-    """(leads, scales): each lead's mean over its reliable readings."""
+    """Each lead's mean curve over its reliable readings, as (leads, scales)."""
     thinned: bool
     asked: tuple[str, ...] = ()
     """The measures to show, if the user named any."""
@@ -81,7 +80,7 @@ class Series:
         return self.steps_s @ ((self.quality >= RELIABLE) & ~np.isin(self.faults, _NO_CONTACT))
 
     def live(self, measure: str | None = None) -> list[str]:
-        """The leads with a reliable reading, of a measure if one is named."""
+        """Return the leads with a reliable reading, of a measure if one is named."""
         found = self.quality >= RELIABLE if measure is None else np.isfinite(self.of(measure))
         return [self.leads[k] for k in np.flatnonzero(found.any(axis=0))]
 
@@ -89,7 +88,7 @@ class Series:
         return {lead: self.track(measure, [lead]).mean() for lead in self.leads}
 
     def track(self, measure: str, leads: Sequence[str]) -> Track:
-        """Of one lead, or the mean of several by their reliable time, which takes no step where a lead drops out."""
+        """Return one lead's track, or the mean of several by reliable time, with no step where a lead drops out."""
         n = len(self.ends)
         means = []
         weights = []
@@ -120,7 +119,7 @@ class Series:
 
 
 class Collector:
-    """Takes readings one at a time. `expected` is roughly how many there will be, and `runs` their stored settings."""
+    """Builds a Series. `expected` is roughly the number of readings, and `runs` has each run's stored settings."""
 
     def __init__(
         self, leads: Sequence[str], window_s: float, expected: float, runs: Sequence[Mapping[str, Any]]
@@ -138,7 +137,7 @@ class Collector:
         self._sums, self._weights = np.zeros((2, len(leads), self._scales))
 
     def accept(self, run: str | None, settings: Settings) -> None:
-        """Readings of other runs are passed over. A run's number is its place among these calls."""
+        """Register a run. Readings of other runs are ignored, and a run's number is its place among these calls."""
         with_mse = max(1, round(settings.mse_every_s / settings.hop_s)) if "mse" in settings.measures else 1
         stride = with_mse * math.ceil(self._thinning / with_mse) if self._thinning > 1 else 1
         self._runs[run] = (len(self._runs), settings.hop_s, stride)
@@ -209,5 +208,5 @@ class Collector:
 
 
 def _fault(lead: ChannelReading) -> str | None:
-    """Suppression masks nothing, but its time gives no entropy either."""
+    """Return the lead's fault. Suppression counts as one here: it masks nothing, but gives no entropy either."""
     return lead.fault or (SUPPRESSION if lead.reason == SUPPRESSION else None)

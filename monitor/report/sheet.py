@@ -1,4 +1,4 @@
-"""The page as the sections see it, and the wording and figure parts that they share."""
+"""The page that the report's sections write to, and the wording and figure parts that they share."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -34,7 +34,7 @@ class Sheet:
 
     @contextmanager
     def visit(self, label: str, name: str) -> Iterator[None]:
-        """Within the block, headings and omissions belong to this visit."""
+        """Start a visit's section. Headings and omissions within the block belong to that visit."""
         self.page.section(f"{label}: {name}", new_page=True)
         self._visit = f"{label}: "
         yield
@@ -59,7 +59,7 @@ def label_of(measure: str) -> str:
 
 
 def decimals_of(measure: str) -> int:
-    """Give one more than a screen shows, since a mean is steadier than a reading."""
+    """Return one decimal more than a screen shows, since a mean is steadier than a reading."""
     return declared(measure).decimals + 1
 
 
@@ -70,13 +70,13 @@ def in_groups(measures: Sequence[str]) -> list[list[str]]:
 
 
 def focus(series: Series) -> dict[str, list[str]]:
-    """What gets a line or a row: each lead if there are few, else their mean."""
+    """Return the leads of each line or row, by label: each lead alone if there are few, and otherwise their mean."""
     live = series.live()
     return {lead: [lead] for lead in live} if len(live) <= FEW_LEADS else {ALL_LEADS: live}
 
 
 def with_interval(estimate: Estimate, measure: str, signed: bool = False) -> str:
-    """As in `+0.120 (0.050 to 0.190)`."""
+    """Format an estimate with its interval, as in `+0.120 (0.050 to 0.190)`."""
     value = estimate.value
     margin = estimate.margin
     decimals = decimals_of(measure)
@@ -89,7 +89,7 @@ def with_interval(estimate: Estimate, measure: str, signed: bool = False) -> str
 
 
 def with_range(found: Usual, measure: str) -> str:
-    """As in `0.512 ▼ (0.610 to 0.790)`."""
+    """Format a value with its usual range, as in `0.512 ▼ (0.610 to 0.790)`."""
     decimals = decimals_of(measure)
     if not found.side:
         return number(found.value, decimals)
@@ -111,12 +111,12 @@ def counted(n: int, noun: str) -> str:
 
 
 def mappable(values: Mapping[str, float]) -> bool:
-    """Whether a map would show more than the table does."""
+    """Tell whether a map would show more than the table does."""
     return sum(math.isfinite(values[lead]) for lead in placed(values)) >= 2
 
 
 def scaled_map(axes: "Axes", values: Mapping[str, float], title: str, unit: str = "", **how: Any) -> None:
-    """A map with a colour bar of its own below it."""
+    """Draw a head map with a colour bar of its own below it."""
     how.setdefault("limits", colour_limits(values))
     scale = head_map(axes, values, title=title, **how)
     bar = axes.figure.colorbar(

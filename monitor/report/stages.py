@@ -1,4 +1,4 @@
-"""Each sleep stage."""
+"""The report's section on the measures in each sleep stage."""
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from .recording import Recording
 from .sheet import INTERVALS, Sheet, focus, in_groups, label_of, legend, listed, with_interval
 
 Tracks = dict[tuple[str, str], list[Track]]
-"""By line and measure, a track for each stage."""
+"""A track for each stage, by line label and measure."""
 
 
 def by_stage(track: Track, hypnogram: Hypnogram, first: float) -> list[Track]:
-    """For each of STAGES, the readings whose windows lie wholly within it. The EEG begins at `first`."""
+    """Return for each of STAGES the readings whose windows lie wholly within it. The EEG begins at `first`."""
     stage = hypnogram.stage_of(np.maximum(track.ends - track.window_s, first), track.ends)
     return [track.where(stage == k) for k in range(len(STAGES))]
 

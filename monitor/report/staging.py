@@ -30,7 +30,7 @@ def check_installed() -> None:
 
 
 def staged(recording: Recording) -> Hypnogram | None:
-    """None if there is no half hour of usable EEG."""
+    """Score the recording's sleep stages. Return None if there is no half hour of usable EEG."""
     series = recording.series
     if not series.live():
         return None
@@ -62,7 +62,7 @@ def _best_lead(series: Series) -> str:
 
 
 def _spells(series: Series, column: int) -> Iterator[np.ndarray]:
-    """The reliable readings of each spell of wearing."""
+    """Yield the indices of the reliable readings in each period for which the headset was worn."""
     reliable = np.flatnonzero(series.quality[:, column] >= RELIABLE)
     breaks = (np.diff(series.ends[reliable]) > _BREAK_S) | (np.diff(series.runs[reliable]) != 0)
     for spell in np.split(reliable, np.flatnonzero(breaks) + 1):
@@ -72,7 +72,7 @@ def _spells(series: Series, column: int) -> Iterator[np.ndarray]:
 
 
 def _lead(recording: Recording, column: int, whole: Stretch) -> Floats:
-    """At 100 Hz, with missing samples bridged."""
+    """Return one lead's raw EEG at 100 Hz, with missing samples interpolated."""
     starts_s = np.arange(whole.start_s, whole.end_s, _PIECE_S)
     pieces = [Stretch(whole.run, start_s, min(start_s + _PIECE_S, whole.end_s)) for start_s in starts_s]
     parts = []

@@ -45,7 +45,7 @@ class _Grid:
         self.x = self.place(self.edges[1:] - (self.bin_s - step_s) / 2)
 
     def place(self, times: Floats) -> Floats:
-        """Matplotlib's dates are days since 1970."""
+        """Convert times to places along the axis. Matplotlib's dates are days since 1970."""
         return times / 86400 if self.by_clock else (times - self.series.start) / self._unit_s
 
     def means(self, ends: Floats, values: Floats) -> Floats:
@@ -216,7 +216,7 @@ def _marks(panels: list["Axes"], grid: _Grid, marks: list[TimedNote]) -> None:
 
 
 def list_marks(sheet: Sheet, marks: Sequence[TimedNote], when: Callable[[float], str] | None = None) -> None:
-    """Give the times of each text. A text that comes as often as a stream's markers do is only counted."""
+    """List the times of each mark's text. A text that comes as often as a stream's markers do is only counted."""
     times: dict[str, list[float]] = {}
     for mark in marks:
         times.setdefault(mark.text, []).append(mark.time)

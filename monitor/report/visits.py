@@ -61,7 +61,7 @@ def visits(sheet: Sheet, every: Visits, compared: Visits, found: dict[str, Close
 
 
 def as_periods(visits: Visits, clock: Clock) -> list[Period]:
-    """Leads go by their names at the first visit that has them. An undated visit is taken for a day of its own."""
+    """Convert visits to periods. A lead keeps its name from its first visit, and an undated visit counts as a day."""
     names: dict[str, str] = {}
     periods = []
     for label, recording in visits.items():
@@ -87,7 +87,7 @@ def as_periods(visits: Visits, clock: Clock) -> list[Period]:
 
 
 def comparable_visits(sheet: Sheet, every: Visits) -> Visits:
-    """The largest set of visits that were analysed alike; the earliest, if several are as large."""
+    """Return the largest set of visits that were analysed alike; the earliest, if several are as large."""
     methods = {}
     for label, recording in every.items():
         if recording.series.shown():

@@ -1,6 +1,6 @@
 """A cohort's statistics.
 
-The ways in are `study` and, from Python, `from_python.study`. Of `monitor`, it may import `offline` and `output`.
+The entry points are `study` and, from Python, `from_python.study`. Of `monitor`, it may import `offline` and `output`.
 """
 
 from pathlib import Path

@@ -49,9 +49,9 @@ class Cohort:
     compare: tuple[str, str] | None
     score: str | None
     covariates: tuple[str, ...]
-    """A column of categories becomes one 0-or-1 covariate for each category but the first."""
+    """The covariates' names. A column of categories gives a 0-or-1 covariate for each category but the first."""
     visits: list[Visit]
-    """Each person's in the order of time."""
+    """The visits, with each person's in order of time."""
     left_out: list[LeftOut]
     notes: list[str]
     within: str | None = None
@@ -174,7 +174,7 @@ def cohort_of(
 
 
 def with_whole_pairs(cohort: Cohort) -> Cohort:
-    """Leave out whoever lacks one of a paired study's conditions."""
+    """Leave out each person who lacks one of a paired study's conditions."""
     have = {(visit.person, visit.condition) for visit in cohort.visits}
     visits = []
     left_out = list(cohort.left_out)
@@ -237,7 +237,7 @@ def _people(sheet: Spreadsheet) -> tuple[list[str], list[str]]:
 
 
 def _files(table: Path, sheet: Spreadsheet, people: list[str]) -> tuple[list[list[Path]], list[str]]:
-    """Each row's files, or else why it has none."""
+    """Return each row's files, or else why it has none."""
     column = sheet.find(_FILE)
     by_person = files_by_person(table, people) if column is None else {}
     visits = sheet.cells(sheet.find(VISIT_COLUMNS))
@@ -267,7 +267,7 @@ def _files(table: Path, sheet: Spreadsheet, people: list[str]) -> tuple[list[lis
 def _pair(
     column: str, labels: list[str], paths: list[list[Path]], compare: Sequence[str] | None, kind: str
 ) -> tuple[str, str]:
-    """Return the two groups or conditions: as named, or else in an order that their spelling does not change."""
+    """Return the two groups or conditions: as named, or else sorted in a way that their spelling does not affect."""
     present = sorted({label for label, found in zip(labels, paths, strict=True) if label and found}, key=identity)
     have = f"The {kind}s with files in {column} are {listed(present) or 'none'}."
     if not compare:
@@ -309,7 +309,7 @@ def _check_groups(name: str, visits: list[Visit]) -> None:
 
 
 def by_reason(rows: Sequence[LeftOut]) -> dict[str, list[str]]:
-    """Who was left out for each reason."""
+    """Return who was left out, by reason."""
     names: dict[str, list[str]] = {}
     for row in rows:
         names.setdefault(row.reason, []).append(row.person or f"line {row.line}")

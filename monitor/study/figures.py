@@ -18,16 +18,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAPS_IN_A_ROW = 4
-_LEAST_REACH = {"hedges_g": 1.0, "cohen_dz": 1.0, "r": 0.6}  # So that a weak effect never has strong colours.
+_LEAST_REACH = {"hedges_g": 1.0, "cohen_dz": 1.0, "r": 0.6}  # These keep a weak effect from having strong colours.
 
 
 def short(label: str) -> str:
-    """A user's label, cut to what a figure has room for."""
+    """Cut a user's label to what a figure has room for."""
     return label if len(label) <= 24 else f"{label[:23]}…"
 
 
 def maps(figure: "Figure", rows: Mapping[str, Sequence[Row]], value: str, p: str, label: str) -> None:
-    """A head for each set of rows, on one scale about zero, with rings where `p` is under 0.05."""
+    """Draw a head for each set of rows, on one scale about zero, with rings where `p` is under 0.05."""
     levels = {name: {row["channel"]: row.get(value, math.nan) for row in own} for name, own in rows.items()}
     reach = max(colour_limits(*levels.values(), symmetric=True)[1], _LEAST_REACH[value])
     limits = -reach, reach
@@ -49,7 +49,7 @@ def curves(
     steps: Mapping[int, Feature],
     labels: tuple[str, str],
 ) -> None:
-    """Each group's mean over scales or lags, with its 95% interval."""
+    """Draw each group's mean over scales or lags, with its 95% interval."""
     axes = figure.subplots()
     x = people.x[:, [people.features.index(feature) for feature in steps.values()]]
     lines = []
@@ -65,7 +65,7 @@ def curves(
 
 
 def separation(figure: "Figure", people: People, pair: Sequence[str], row: Row) -> None:
-    """One feature: everybody's value with the threshold, and the ROC curve."""
+    """Draw everybody's value of one feature with the threshold, and its ROC curve."""
     feature = row["measure"], row["channel"]
     x = people.x[:, people.features.index(feature)]
     known = np.isfinite(x)
@@ -97,7 +97,7 @@ def pairs(figure: "Figure", people: People, pair: Sequence[str], row: Row) -> No
 
 
 def ranking(figure: "Figure", rows: Sequence[Row], fitted: str, chance: float, label: str) -> None:
-    """Each lead in sample and held out."""
+    """Draw each lead's performance in sample and held out."""
     axes = figure.subplots()
     places = np.arange(len(rows))
     inside, held_out = ([row.get(column, math.nan) for row in rows] for column in (fitted, f"cv_{fitted}"))
@@ -112,7 +112,7 @@ def ranking(figure: "Figure", rows: Sequence[Row], fitted: str, chance: float, l
 
 
 def scatter(figure: "Figure", people: People, pair: Sequence[str], row: Row, score: str, change: bool) -> None:
-    """A feature against the score, or the change of one against that of the other. A dot is a person."""
+    """Draw a feature against the score, or the change of one against that of the other. A dot is a person."""
     axes = figure.subplots()
     feature = (row["measure"], row["channel"])
     x = (people.x_change if change else people.x)[:, people.features.index(feature)]

@@ -200,7 +200,7 @@ def _candidates(people: People, usable: Flags, covariates: tuple[str, ...]) -> t
 
 
 def _ranked(leads: list[Row]) -> list[Row]:
-    """By what each lead alone achieves on people held out: for the groups if any, else for the score."""
+    """Rank the leads by their held-out performance: on the groups if there are any, and otherwise on the score."""
     for by in ("cv_auc", "auc", "cv_r2"):
         rated = [row for row in leads if np.isfinite(row.get(by, np.nan))]
         if rated:

@@ -16,9 +16,9 @@ from .people import Flags, People, mean_of, varies
 from .roc import Thresholds, Validation, area_interval
 
 FEWEST_IN_A_GROUP = 2
-FRANTZIDIS_GAP = 0.0625  # Between the groups' means of PE in log10.
+FRANTZIDIS_GAP = 0.0625  # The least difference between the groups' means of PE in log10.
 PE_TO_LOG10 = math.log10(120)
-_MOST_FOR_EXACT = 40  # People in all, as in SPSS, which Tsai 2015's p values follow.
+_MOST_FOR_EXACT = 40  # The most people for an exact test, as in SPSS, which Tsai 2015's p values follow.
 _SHUFFLES = 99_999
 _TESTS = ("u", "p", "t", "p_t", "p_welch", "hedges_g")
 _EFFECT = ("difference", "difference_low", "difference_high")
@@ -27,7 +27,7 @@ _LEADING = ("measure", "channel", "auc", "p", "p_bonferroni", "p_fdr", "directio
 
 
 def difference(a: Floats, b: Floats) -> Row:
-    """Means, Mann-Whitney's test as `p`, Student's and Welch's t-tests, and Hedges's g of a less b."""
+    """Return the means, Mann-Whitney's test as `p`, Student's and Welch's t-tests, and Hedges's g of a less b."""
     a = a[np.isfinite(a)]
     b = b[np.isfinite(b)]
     row: Row = {"n_a": len(a), "n_b": len(b)}
@@ -61,7 +61,7 @@ def adjusted_difference(x: Floats, first: Flags, covariates: Floats) -> Row:
 
 
 def _mann_whitney(a: Floats, b: Floats) -> tuple[float, float]:
-    """The exact distribution assumes that no values tie. Where some do, the groups are shuffled instead."""
+    """Return U and p. The exact distribution assumes no ties, so a permutation test is used if there are any."""
     both = np.append(a, b)
     if len(both) > _MOST_FOR_EXACT:
         return tuple(stats.mannwhitneyu(a, b, method="asymptotic"))
@@ -111,7 +111,7 @@ def _newest_last(row: Row) -> Row:
 
 
 def at_threshold(found: float, n_a: int, cleared: float, n_b: int) -> Row:
-    """Sensitivity, specificity, predictive values and likelihood ratios, with 95% intervals."""
+    """Return sensitivity, specificity, predictive values and likelihood ratios, with 95% intervals."""
     missed = n_a - found
     false = n_b - cleared
     row = {}
@@ -134,14 +134,14 @@ def at_threshold(found: float, n_a: int, cleared: float, n_b: int) -> Row:
 
 
 def frantzidis_chosen(x: Floats, first: Flags) -> np.ndarray:
-    """The columns of normalised PE whose group means lie over 0.0625 apart in log10."""
+    """Return the columns of normalised PE whose group means lie over 0.0625 apart in log10."""
     return np.flatnonzero(np.abs(mean_of(x[first]) - mean_of(x[~first])) * PE_TO_LOG10 > FRANTZIDIS_GAP)
 
 
 def frantzidis_selection(
     people: People, first: Flags, columns: np.ndarray, adjusted: Floats | None = None
 ) -> list[Row]:
-    """The paper's Tables I and II, in log10. As there, Bonferroni's correction counts only those chosen."""
+    """Return the paper's Tables I and II, in log10. As there, Bonferroni's correction counts only those chosen."""
     rows = []
     adjusted = people.x if adjusted is None else adjusted
     for k in columns[frantzidis_chosen(adjusted[:, columns], first)]:
@@ -153,5 +153,5 @@ def frantzidis_selection(
 
 
 def demographics(names: Sequence[str], values: Floats, first: Flags) -> list[Row]:
-    """Whether the groups already differ in the score or a covariate."""
+    """Test whether the groups already differ in the score or a covariate."""
     return [{"column": name, **difference(x[first], x[~first])} for name, x in zip(names, values.T, strict=True)]

@@ -128,7 +128,7 @@ def _basis(columns: Floats) -> Floats:
 
 
 def _t_squared(bases: Floats, y: Floats) -> Floats:
-    """For bases of (shuffles, people, terms), return t² of the first term as (shuffles, columns)."""
+    """Return t² of the first term as (shuffles, columns), for bases of (shuffles, people, terms)."""
     parts = (bases.transpose(0, 2, 1) @ y) ** 2
     total = (y**2).sum(axis=0)
     unexplained = np.maximum(total - parts.sum(axis=1), 1e-14 * total)

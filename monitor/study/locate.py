@@ -1,4 +1,4 @@
-"""Each row's recordings. An id is compared with the names on disk, and never becomes a path or a pattern."""
+"""Find each row's recordings. An id is compared with the names on disk, and never becomes a path or a pattern."""
 
 import os
 import re
@@ -13,20 +13,20 @@ _SIDECAR = re.compile(r"_(events|channels|electrodes|sessions|scans|physio|stim|
 
 
 def identity(label: str) -> str:
-    """`sub-007`, `SUB-007` and a spreadsheet's `7` are one person; `ses-01` and `1` are one visit."""
+    """Normalise a label, so that `sub-007`, `SUB-007` and a spreadsheet's `7` are equal, as are `ses-01` and `1`."""
     text = re.sub(r"^(sub|ses|task)-", "", normalize("NFKC", label).strip().casefold())
     whole = re.fullmatch(r"(\d+)([.,]0+)?", text)
     return (whole[1].lstrip("0") or "0") if whole else text
 
 
 def entity(name: str, kind: str) -> str:
-    """The label after `sub-`, `ses-` or `task-` in a file's name or path, or nothing."""
+    """Return the part such as `sub-01`, `ses-2` or `task-rest` of a file's name or path, or an empty text."""
     found = re.findall(rf"(?:^|[_/\\])({kind}-[^\W_]+)(?=[_./\\]|$)", name, re.IGNORECASE)
     return found[-1] if found else ""
 
 
 def named_file(cell: str, table: Path) -> Path | None:
-    """A `file` cell is a path from the table's folder, written with either slash."""
+    """Resolve a `file` cell, which is a path from the table's folder, written with either slash."""
     for text in (cell, cell.replace("\\", "/"), normalize("NFD", cell)):
         if os.path.exists(path := table.parent / os.path.expanduser(text)):  # noqa: PTH110, PTH111
             return path
@@ -34,7 +34,7 @@ def named_file(cell: str, table: Path) -> Path | None:
 
 
 def files_by_person(table: Path, ids: Iterable[str]) -> dict[str, list[Path]]:
-    """By `identity`: the files beside the table that start with an id, and those in a folder of its name."""
+    """Return each id's files, by `identity`: those beside the table that start with it, and those in its folder."""
     found: dict[str, list[Path]] = {identity(person): [] for person in ids if person}
     for entry in _entries(table.parent):
         ends = [len(entry.name), *(mark.start() for mark in re.finditer(r"[_. ]", entry.name))]
@@ -45,7 +45,7 @@ def files_by_person(table: Path, ids: Iterable[str]) -> dict[str, list[Path]]:
 
 
 def of_visit(paths: list[Path], visit: str, task: str) -> list[Path]:
-    """Those of a person's files that carry this session and task, as far as their names tell."""
+    """Return those of a person's files that are of this session and task, as far as their names tell."""
     if task and any(entity(path.name, "task") for path in paths):
         paths = [path for path in paths if identity(entity(path.name, "task")) == identity(task)]
     if visit and any(entity(path.name, "ses") for path in paths):

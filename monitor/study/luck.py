@@ -11,7 +11,7 @@ from .roc import folds
 
 _SHUFFLES = 999
 _FEWER_SHUFFLES = 199
-_MOST_COMPARISONS = 2e9  # Of two people's values, in all the shuffles. With more, there are fewer shuffles.
+_MOST_COMPARISONS = 2e9  # If all the shuffles would compare more pairs of values than this, fewer are made.
 _AT_ONCE = 2_000_000
 
 
@@ -36,7 +36,7 @@ def uncertainty(x: Floats, first: Flags) -> Row:
 
 
 class _Search:
-    """Gives the AUC of `Validation.of_the_best`, for all the folds in a few products of matrices."""
+    """Computes the AUC of `Validation.of_the_best` for all the folds in a few matrix products."""
 
     def __init__(self, x: Floats, first: Flags) -> None:
         self._first = first
@@ -49,7 +49,7 @@ class _Search:
         self._ranks = np.where(np.isfinite(x), rankdata(np.nan_to_num(x), axis=0), np.nan).astype(np.float32)
 
     def held_out_auc(self, order: np.ndarray) -> float:
-        """Give each place in the groups and folds to the person whom `order` names."""
+        """Return the held-out AUC, with the people put into the groups and folds in this `order`."""
         ranks = self._ranks[order]
         a = ranks[self._first]
         b = ranks[~self._first]
@@ -73,13 +73,13 @@ def _edge(a: np.ndarray, b: np.ndarray, in_a: np.ndarray, in_b: np.ndarray) -> F
 
 
 def _variance(auc: float, n_a: int, n_b: int) -> float:
-    """Give Hanley and McNeil's variance of an AUC, in Newcombe's symmetric form."""
+    """Return Hanley and McNeil's variance of an AUC, in Newcombe's symmetric form."""
     spread = (1 - auc) / (2 - auc) + auc / (1 + auc)
     return auc * (1 - auc) * (1 + ((n_a + n_b) / 2 - 1) * spread) / (n_a * n_b)
 
 
 def _interval(auc: float, n_a: int, n_b: int, widening: float) -> tuple[float, float]:
-    """Find the true AUCs from which this one is not too far. Unlike DeLong's, it has a width at an AUC of 1."""
+    """Return the 95% score interval of an AUC. Unlike DeLong's, it has a width at an AUC of 1."""
 
     def excess(true: float) -> float:
         return (auc - true) ** 2 - float(norm.ppf(0.975)) ** 2 * widening * _variance(true, n_a, n_b)

@@ -1,4 +1,4 @@
-"""Models that choose among the features, each judged on people whom it has not seen."""
+"""Models that select among the features, each judged on people held out from its fit."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -26,23 +26,23 @@ _MOST_TERMS = 5
 _LEAST_PRESENT = 0.8
 
 Chooser = Callable[[Floats, np.ndarray], list[int]]
-"""From the training people's features and outcome to the columns of a model."""
+"""A function that chooses a model's columns from the training people's features and outcome."""
 
 
 def well_covered(x: Floats) -> Flags:
-    """The features that most people have. One that few have would win a selection by luck."""
+    """Flag the features that most people have. One that few have could win a selection by luck."""
     return np.isfinite(x).mean(axis=0) >= _LEAST_PRESENT
 
 
 def standardised(x: Floats, like: Floats) -> Floats:
-    """In SDs from the mean of `like`, where a missing value is put."""
+    """Convert to SDs from the mean of `like`. A missing value becomes 0."""
     mean = mean_of(like)
     spread = np.sqrt(mean_of((like - mean) ** 2))
     return np.nan_to_num((x - mean) / np.where(spread > 1e-9 * np.abs(mean), spread, np.nan))
 
 
 def forward_logistic(x: Floats, first: np.ndarray) -> list[int]:
-    """Add the feature with the best score test while p < 0.05, as far as the smaller group bears."""
+    """Add the feature with the best score test while p < 0.05, up to the terms that the smaller group allows."""
     z = standardised(x, x)
     chosen = []
     while len(chosen) < _most_terms(min(first.sum(), (~first).sum())):
@@ -54,7 +54,7 @@ def forward_logistic(x: Floats, first: np.ndarray) -> list[int]:
 
 
 def score_tests(inside: Floats, candidates: Floats, first: Flags) -> Floats:
-    """Rao's statistic for adding each candidate to a logistic model, which takes one fit for them all."""
+    """Return Rao's statistic for adding each candidate to a logistic model. One fit serves them all."""
     chance = expit(_log_odds(inside, first, inside, strength=1e6))
     root = np.sqrt(np.maximum(chance * (1 - chance), 1e-12))[:, None]
     new = _beyond(root * _with_constant(inside), root * candidates)
@@ -89,7 +89,7 @@ def best_correlated(x: Floats, score: np.ndarray) -> list[int]:
 
 
 def judge_logistic(choose: Chooser, x: Floats, first: Flags) -> tuple[list[int], Row]:
-    """The columns chosen from everybody; and AUC and accuracy, in sample and chosen anew in each fold."""
+    """Return the columns chosen from everybody, and AUC and accuracy: in sample, and choosing anew in each fold."""
 
     def judged(train: np.ndarray, test: np.ndarray) -> tuple[list[int], list[float]]:
         chosen = choose(x[train], first[train])
@@ -104,7 +104,7 @@ def judge_logistic(choose: Chooser, x: Floats, first: Flags) -> tuple[list[int],
 
 
 def judge_linear(choose: Chooser, x: Floats, score: Floats) -> tuple[list[int], Row]:
-    """As `judge_logistic`, by R². Held out, it is below 0 if the model does worse than the mean."""
+    """Do as `judge_logistic` does, with R². Held out, it is below 0 if the model does worse than the mean."""
 
     def predicted(train: np.ndarray, test: np.ndarray) -> tuple[list[int], Floats]:
         chosen = choose(x[train], score[train])
@@ -123,7 +123,7 @@ def judge_linear(choose: Chooser, x: Floats, score: Floats) -> tuple[list[int], 
 
 
 def odds_ratios(names: Sequence[str], x: Floats, first: Flags) -> list[Row]:
-    """For a rise of one SD. Where the terms separate the groups completely, there is no estimate."""
+    """Return the odds ratios for a rise of one SD. There is none if the terms separate the groups completely."""
     rows: list[Row] = [{"term": name, "odds_ratio": np.nan} for name in names]
     try:
         with warnings.catch_warnings(action="error"):
@@ -136,7 +136,7 @@ def odds_ratios(names: Sequence[str], x: Floats, first: Flags) -> list[Row]:
 
 
 def _log_odds(train: Floats, first: Flags, test: Floats, strength: float = 1.0) -> Floats:
-    """By default with a ridge, which keeps the fit defined for many features or for separate groups."""
+    """Predict log odds. The default ridge keeps the fit defined for many features or fully separated groups."""
     if not train.shape[1]:
         return np.full(len(test), np.log(first.sum() / (~first).sum()))
     model = LogisticRegression(C=strength, tol=1e-6, max_iter=2000).fit(train, first)
@@ -152,5 +152,5 @@ def _with_constant(x: Floats) -> Floats:
 
 
 def _beyond(design: Floats, x: Floats) -> Floats:
-    """What is left of x after least squares on the design."""
+    """Return the residuals of x after least squares on the design."""
     return x - design @ np.linalg.lstsq(design, x)[0]

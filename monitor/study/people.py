@@ -1,4 +1,4 @@
-"""From recordings to one row of features for each person, the only unit that the statistics see."""
+"""Reduce recordings to one row of features for each person, which is the unit of all the statistics."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,12 +18,12 @@ Feature = tuple[str, str]
 Means = Mapping[str, Values]
 Flags = NDArray[np.bool_]
 
-_SAME_AS_ANOTHER = ("mse_1", "pe_6", "pe_log10_")  # sampen, pe, and each PE on another scale.
+_SAME_AS_ANOTHER = ("mse_1", "pe_6", "pe_log10_")  # These equal sampen, pe, and each PE on another scale.
 
 
 @dataclass(frozen=True)
 class People:
-    """Arrays have a row for each person, with NaN where a value is missing."""
+    """The people of a study. Arrays have a row for each person, with NaN where a value is missing."""
 
     ids: list[str]
     groups: NDArray[np.str_]
@@ -32,7 +32,7 @@ class People:
     score: Floats
     covariates: Floats
     x_change: Floats
-    """From the first visit with a score to the last."""
+    """Each feature's change from the first visit with a score to the last."""
     score_change: Floats
     x_first: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """In a paired study, the first condition's values. `x` is then those less the second's."""
@@ -41,14 +41,14 @@ class People:
 
     @property
     def nuisance(self) -> Floats:
-        """All that is adjusted for."""
+        """All the columns that are adjusted for."""
         return (
             np.column_stack([self.covariates, self.covariate_change]) if self.covariate_change.size else self.covariates
         )
 
     @property
     def complete(self) -> Flags:
-        """Who has every covariate."""
+        """Whether each person has every covariate."""
         return np.asarray(np.isfinite(self.nuisance).all(axis=1))
 
     def only(self, chosen: Flags) -> "People":
@@ -68,19 +68,19 @@ class People:
 
 
 def tested(columns: Sequence[str]) -> list[str]:
-    """The measures that are not another under a second name, which would be tested twice."""
+    """Return the measures to test, without those that are another measure under a second name."""
     twins = (*_SAME_AS_ANOTHER[:2], *SHARED_COLUMNS)
     return [name for name in columns if name not in twins and not name.startswith(_SAME_AS_ANOTHER[2])]
 
 
 def one_name_a_site(means: Mapping[Path, Means]) -> dict[str, str]:
-    """Each lead's name in the study: where files say T3 and T7, whichever comes first."""
+    """Return each lead's name in the study: where files say T3 and T7, whichever comes first."""
     first: dict[str, str] = {}
     return {lead: first.setdefault(modern_name(lead), lead) for leads in means.values() for lead in leads}
 
 
 def gather(visits: Sequence[Visit], means: Mapping[Path, Means], measures: Sequence[str]) -> People:
-    """A person's values are means over their visits, and a visit's are means over its recordings."""
+    """Average each person's values over their visits, and each visit's over its recordings."""
     names = one_name_a_site(means)
     channels = sorted(dict.fromkeys(names.values()), key=lambda lead: lead == ALL_LEADS)
     features = [(measure, channel) for measure in measures for channel in channels]
@@ -154,11 +154,11 @@ def _gather_pairs(
 
 
 def mean_of(rows: Floats) -> Floats:
-    """Each column's mean over its values, and NaN if it has none."""
+    """Return each column's mean over its values, and NaN if it has none."""
     counts = np.isfinite(rows).sum(axis=0)
     return np.nansum(rows, axis=0) / np.where(counts, counts, np.nan)
 
 
 def varies(x: Floats) -> bool:
-    """By more than rounding."""
+    """Tell whether values differ by more than rounding."""
     return len(x) > 1 and bool(np.ptp(x) > 1e-9 * np.abs(x).max())

@@ -20,7 +20,7 @@ Fold = tuple[np.ndarray, np.ndarray]
 
 
 def folds(first: Flags) -> list[Fold]:
-    """Seeded, stratified (training, test) indices. A row is a person, so nobody is on both sides."""
+    """Return seeded, stratified (training, test) indices. A row is a person, so nobody is on both sides."""
     smaller = int(min(first.sum(), (~first).sum()))
     if smaller < FEWEST_FOR_FOLDS:
         return []
@@ -29,7 +29,7 @@ def folds(first: Flags) -> list[Fold]:
 
 
 def area(x: Floats, first: Flags) -> Floats:
-    """The chance that someone of the first group has a higher value than someone of the second."""
+    """Return the chance that someone of the first group has a higher value than someone of the second."""
     known = np.isfinite(x)
     n_first = known[first].sum(axis=0)
     n_second = known[~first].sum(axis=0)
@@ -39,7 +39,7 @@ def area(x: Floats, first: Flags) -> Floats:
 
 
 def area_interval(a: Floats, b: Floats) -> tuple[float, float]:
-    """DeLong's 95% interval for the chance that a > b. NaN where the groups don't overlap."""
+    """Return DeLong's 95% interval for the chance that a > b, or NaN if the groups don't overlap."""
     wins = (np.sign(a[:, None] - b) + 1) / 2
     variance = wins.mean(axis=1).var(ddof=1) / len(a) + wins.mean(axis=0).var(ddof=1) / len(b)
     if not variance > 0:
@@ -58,7 +58,7 @@ class Thresholds:
 
     @classmethod
     def fit(cls, x: Floats, first: Flags) -> "Thresholds":
-        """Midway between two people, at the point nearest the ROC curve's top left corner."""
+        """Put each threshold midway between two people, at the point nearest the ROC curve's top left corner."""
         raw = area(x, first)
         sign = np.where(raw < 0.5, -1.0, 1.0)
         order = np.argsort(x * sign, axis=0)
@@ -74,23 +74,23 @@ class Thresholds:
         return cls(np.maximum(raw, 1 - raw), sign, np.where(np.isfinite(raw), sign * middle, np.nan))
 
     def right(self, x: Floats, first: Flags) -> Floats:
-        """1 where the rule puts a person in their own group, 0 where not, NaN where it can't say."""
+        """Return 1 where the rule puts a person in their own group, 0 where not, and NaN where it can't say."""
         margin = self.sign * (x - self.threshold)
         return np.where(np.isfinite(margin), (margin > 0) == first[:, None], np.nan)
 
 
 @dataclass(frozen=True)
 class Validation:
-    """Arrays of (folds, features)."""
+    """The results of cross-validation, as arrays of (folds, features)."""
 
     fitted_auc: Floats
     auc: Floats
-    """On the people held out, as is `accuracy`."""
+    """The AUC on the people held out. `accuracy` is on those too."""
     accuracy: Floats
 
     @classmethod
     def of(cls, x: Floats, first: Flags) -> "Validation":
-        """The direction and the threshold come from the training people alone."""
+        """Cross-validate each feature. The direction and the threshold come from the training people alone."""
         rows = []
         for train, test in folds(first):
             rule = Thresholds.fit(x[train], first[train])
@@ -99,7 +99,7 @@ class Validation:
         return cls(*np.reshape(rows, (len(rows), 3, x.shape[1])).transpose(1, 0, 2))
 
     def of_the_best(self, columns: np.ndarray) -> tuple[float, float]:
-        """The held-out AUC and accuracy of whichever of these features does best in each training set."""
+        """Return the held-out AUC and accuracy of whichever of these features does best in each training set."""
         best = columns[np.nan_to_num(self.fitted_auc[:, columns]).round(9).argmax(axis=1)]
         each = np.arange(len(best))
         auc, accuracy = mean_of(np.column_stack([self.auc[each, best], self.accuracy[each, best]]))

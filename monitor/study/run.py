@@ -90,7 +90,7 @@ def run_study(cohort: Cohort, out: Path, recipe: Recipe, jobs: int | None, sched
 
 
 def _with_results(cohort: Cohort, batch: Batch, means: dict[Path, Means]) -> Cohort:
-    """Without the recordings that failed, have no clean epoch, or are copies of another."""
+    """Leave out the recordings that failed, have no clean epoch, or are copies of another."""
     failures = {job.path: failure for job, failure in batch.failed.items()}
     visits = []
     left_out = list(cohort.left_out)
@@ -126,7 +126,7 @@ def _rate_notes(batch: Batch) -> list[str]:
 
 
 def _feature_rows(cohort: Cohort, batch: Batch, means: dict[Path, Means], measures: list[str]) -> Iterable[list[Any]]:
-    """A row for each recording and channel."""
+    """Yield a row for each recording and channel."""
     jobs = {job.path: job for job in batch.done}
     names = one_name_a_site(means)
     paired = ["condition"] if cohort.conditions else []
@@ -152,7 +152,7 @@ def _cells(rows: list[Row]) -> Iterable[list[Any]]:
 
 
 def _write(path: Path, rows: Iterable[list[Any]]) -> None:
-    def cell(value: Any) -> str:  # By significant digits, or a small p would be 0.
+    def cell(value: Any) -> str:  # Fixed decimals would turn a small p into 0.
         return f"{value:.7g}" if isinstance(value, float) and math.isfinite(value) else safe_cell(value)
 
     with replacing(path) as file:
@@ -160,7 +160,7 @@ def _write(path: Path, rows: Iterable[list[Any]]) -> None:
 
 
 def _written_before(record: Path) -> list[str]:
-    """The tables of the last study in this folder, which must not pass for this one's."""
+    """Return the tables of the last study in this folder, which must not be mistaken for this one's."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         return [name for name in _TABLES if name in json.loads(record.read_bytes())["tables"]]
     return []

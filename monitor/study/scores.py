@@ -21,7 +21,7 @@ _MOST_FOR_EXACT = 7  # Up to here Spearman's p comes from every permutation; the
 
 
 def correlations(people: People, sample: str) -> list[Row]:
-    """Pearson's and Spearman's, and Pearson's with the covariates held fixed."""
+    """Return Pearson's and Spearman's correlations, and Pearson's with the covariates held fixed."""
     rows = []
     for (measure, channel), x in zip(people.features, people.x.T, strict=True):
         row: Row = {"sample": sample, "measure": measure, "channel": channel}
@@ -51,7 +51,7 @@ def _partial(data: Floats) -> Row:
 
 
 def backward_regressions(people: People, covariates: Sequence[str], sample: str) -> list[Row]:
-    """The dissertation's: the score on one feature and the covariates, less each term with p > 0.10."""
+    """Regress the score on each feature and the covariates, dropping terms with p > 0.10, as Tsai 2014 does."""
     rows = []
     for (measure, channel), x in zip(people.features, people.x.T, strict=True):
         data = _complete(people.score, x, people.covariates)
@@ -76,7 +76,7 @@ def backward_regressions(people: People, covariates: Sequence[str], sample: str)
 
 
 def changes(people: People) -> list[Row]:
-    """Spearman's correlation of each feature's change with the score's. A person gives one change."""
+    """Return Spearman's correlation of each feature's change with the score's. A person gives one change."""
     rows = []
     partial = []
     for (measure, channel), x in zip(people.features, people.x_change.T, strict=True):
@@ -97,7 +97,7 @@ def changes(people: People) -> list[Row]:
 
 
 def components(people: People, sample: str) -> list[Row]:
-    """PCA of each measure over the leads, standardised, among the people who have them all."""
+    """Run a PCA of each measure over the leads, standardised, among the people who have every lead."""
     rows = []
     covered = well_covered(people.x)
     for measure in people.measures:
@@ -144,7 +144,7 @@ def _orders(n: int) -> np.ndarray:
 
 
 def _fit(data: Floats) -> Any:
-    """Least squares of the first column on the others that vary, all standardised; or None if undefined."""
+    """Regress the first column on the others that vary, all standardised. Return None if the fit is undefined."""
     if not _can_correlate(data):
         return None
     z = standardised(data, data)

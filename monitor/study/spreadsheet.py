@@ -21,7 +21,7 @@ _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def key(text: str) -> str:
-    """What two spellings of a name share: `Participant ID` and `participant_id` have one key."""
+    """Normalise a column's name, so that `Participant ID` and `participant_id` are equal."""
     folded = normalize("NFKC", text).casefold()
     return re.sub(r"[\s_.#-]+", "", folded) or folded
 
@@ -39,7 +39,7 @@ class Spreadsheet:
     rows: list[list[str]]
 
     def find(self, names: Iterable[str]) -> int | None:
-        """The column of the first of these names that there is."""
+        """Return the column of the first of these names that the table has."""
         for name in names:
             found = [k for k, cell in enumerate(self.header) if cell == name]
             found = found or [k for k, cell in enumerate(self.header) if key(cell) == key(name)]
@@ -60,12 +60,12 @@ class Spreadsheet:
         return [row[column] if column is not None else "" for row in self.rows]
 
     def is_numeric(self, column: int) -> bool:
-        """Whether a column is meant to hold numbers, be some of them mistyped."""
+        """Tell whether a column is meant to hold numbers, even if some are mistyped."""
         cells = [cell for cell in self.cells(column) if not is_missing(cell)]
         return 2 * sum(bool(re.match(r"[-+<>]?[.,]?\d", plain(cell))) for cell in cells) > len(cells)
 
     def numbers(self, column: int) -> list[float]:
-        """With a decimal point or comma, and NaN where a value is missing."""
+        """Read a column of numbers with a decimal point or comma. A missing value is NaN."""
         cells = ["" if is_missing(cell) else plain(cell) for cell in self.cells(column)]
         marks = {mark for cell in cells for mark in ".," if mark in cell and not _THOUSANDS.fullmatch(cell)}
         for line, cell in zip(self.lines, cells, strict=True):
@@ -78,7 +78,7 @@ class Spreadsheet:
 
 
 def read_sheet(path: Path, landmarks: Sequence[str]) -> Spreadsheet:
-    """The header is the first line with a column named as one of `landmarks`, and decides the delimiter."""
+    """Read the table. Its header is the first line that names one of `landmarks`, and decides the delimiter."""
     lines = small_text(path, "Give a CSV or TSV with a row for each recording, such as participants.tsv.")
     wanted = {key(name) for name in landmarks}
     for at, line in enumerate(lines[:50]):
@@ -93,7 +93,7 @@ def read_sheet(path: Path, landmarks: Sequence[str]) -> Spreadsheet:
 
 
 def encoding_notes(path: Path) -> list[str]:
-    """A file that does not mark its code page is read as Windows-1252, which the user should know."""
+    """Return a note if the file is not UTF-8, since it was then read as Windows-1252."""
     with naming_faults(path):
         data = path.read_bytes()
     if b"\0" in data or decode(data) == data.decode(errors="replace"):
@@ -102,7 +102,7 @@ def encoding_notes(path: Path) -> list[str]:
 
 
 def _is_title(splits: dict[str, list[str]], later: list[str], wanted: set[str]) -> bool:
-    """Whether a line such as `File;cohort.xlsx` stands above the real header, which has more names."""
+    """Tell whether a line such as `File;cohort.xlsx` stands above the real header, which has more names."""
 
     def names(cells: list[str]) -> int:
         return sum(map(bool, cells)) if wanted & set(map(key, cells)) else 0

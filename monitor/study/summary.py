@@ -87,7 +87,7 @@ def study_page(cohort: Cohort, people: People, found: Findings, recipe: Recipe, 
 
 
 def _headline(page: Page, cohort: Cohort, found: Findings) -> None:
-    """Give the one result that allows for the search through many features."""
+    """Add the one result that allows for the search through many features."""
     sentence = headline(cohort, found)
     if not sentence:
         return

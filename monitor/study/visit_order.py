@@ -16,7 +16,7 @@ _DATE_COLUMNS = ("date", "acq_time")
 
 
 def in_time(sheet: Spreadsheet, people: list[str], order_matters: bool) -> list[int]:
-    """The rows, each person's by date or by a numbered visit if all have one, else as in the table."""
+    """Order the rows: each person's by date, or by visit number if all have one, and otherwise as in the table."""
     visits = sheet.cells(sheet.find(VISIT_COLUMNS))
     rows_of: dict[str, list[int]] = {}
     for k, person in enumerate(people):
@@ -40,7 +40,7 @@ def in_time(sheet: Spreadsheet, people: list[str], order_matters: bool) -> list[
 
 
 def _dates(sheet: Spreadsheet, column: int) -> list[Floats]:
-    """Each reading of a column. Plain numbers, such as years or a spreadsheet's days, sort as they are."""
+    """Return each way to read a column's dates. Plain numbers, such as years or serial days, are kept as they are."""
     cells = sheet.cells(column)
     if all(is_missing(cell) or is_number(cell) for cell in cells):
         return [np.array(sheet.numbers(column))]

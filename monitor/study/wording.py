@@ -1,4 +1,4 @@
-"""Results as the page words them."""
+"""Format a study's results as text."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ def by_p(rows: Sequence[Row]) -> list[Row]:
 
 
 def as_partial(rows: Sequence[Row]) -> list[Row]:
-    """Put each correlation with the covariates held fixed in the place of the plain one, which becomes `plain`."""
+    """Replace each correlation by the one with the covariates held fixed. The unadjusted one becomes `plain`."""
     return [
         row
         | {"plain": row.get("r", row.get("rho")), "r_low": None, "r_high": None, "n": row.get("n_partial", row["n"])}
@@ -51,7 +51,7 @@ def headline(cohort: Cohort, found: Findings) -> str:
 
 
 def with_bounds(row: Row, label: str = "95% interval ") -> str:
-    """Write a difference and its interval, with three digits of the larger bound."""
+    """Format a difference and its interval, with three digits of the larger bound."""
     values = [row[f"difference{end}"] for end in ("", "_low", "_high")]
     decimals = max(0, 2 - math.floor(math.log10(max(map(abs, values)))))
     middle, low, high = (number(value, decimals) for value in values)

@@ -1,4 +1,4 @@
-"""From a table's rows to samples, time readings and events."""
+"""Convert a table's rows to samples, times and events."""
 
 import re
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class Plan:
         return [column for column in self.export.columns if column.role in roles]
 
     def moments(self, rows: Rows, time: Column) -> list[str]:
-        """A column of written times, joined to that of dates if there is one."""
+        """Return a column of written times, joined to the column of dates if there is one."""
         cells = rows.cells(time.index)
         if self.date is None:
             return cells
@@ -46,9 +46,9 @@ class Plan:
 @dataclass(frozen=True)
 class RowEvent:
     sample: int
-    """The sample on its row, or else the next one."""
+    """The index of the sample on the event's row, or else of the next sample."""
     reading: float
-    """The time column's value, if the event has a row of its own. Else NaN."""
+    """The time column's value if the event has a row of its own, and otherwise NaN."""
     text: str
     column: str = ""
 
@@ -108,7 +108,7 @@ class BlockReader:
         )
 
     def _blank(self, rows: Rows, samples: Floats) -> Flags:
-        """The rows whose signals are empty, and not just unreadable."""
+        """Flag the rows whose signals are empty, rather than unreadable."""
         blank = np.asarray(np.isnan(samples).all(axis=0))
         if blank.any():
             blank &= np.array([not cell for cell in rows.cells(self._plan.signals[0].index)])
@@ -132,7 +132,7 @@ class BlockReader:
         return times
 
     def _are_samples(self, samples: Floats, blank: Flags, event_rows: list[int]) -> Flags:
-        """For each row. A blank one with an event is that event's own."""
+        """Flag the rows that are samples. A blank row that holds an event is not one."""
         keep = ~blank | self._plan.export.blank_rows_are_samples
         keep[event_rows] = ~blank[event_rows]
         rows = np.flatnonzero(keep)
@@ -143,7 +143,7 @@ class BlockReader:
         return keep
 
     def _events(self, cells: list[str], column: Column, blank: Flags) -> list[tuple[int, str]]:
-        """The rows where a marker column takes a new value, or has text on a row of its own."""
+        """Return the rows where a marker column takes a new value, or has text on a row of its own."""
         codes = np.array([self._last_codes.get(column.index, ""), *cells], object)
         self._last_codes[column.index] = codes[-1]
         changed = codes[1:] != codes[:-1]
@@ -160,7 +160,7 @@ class BlockReader:
 
 
 def _runs(cells: NDArray[np.object_], column: Column) -> list[Run]:
-    """A value that lasts for one row is only an event, unless it may go on in another block."""
+    """Return the runs of equal cells. One of a single row is left out, unless it may continue in another block."""
     if not len(cells):
         return []
     edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)]
@@ -172,7 +172,7 @@ def _runs(cells: NDArray[np.object_], column: Column) -> list[Run]:
 
 
 def _text(cell: str, column: Column) -> str:
-    """A number means nothing without its column's name."""
+    """Return an event's text. A number gets its column's name, without which it would mean nothing."""
     try:
         return f"{column.name}: {float(cell.replace(',', '.')):.12g}"
     except ValueError:

@@ -1,4 +1,4 @@
-"""Which board wrote one of BrainFlow's dumps, which name neither the board nor the columns."""
+"""Work out which board wrote a BrainFlow dump. Such a file names neither the board nor its columns."""
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from ..times import is_unix_time
 from .columns import Column, is_lively
 from .layout import Layout
 
-_BETWEEN_RATES_HZ = 253  # 250 and 256.
+_BETWEEN_RATES_HZ = 253  # Midway between 250 and 256.
 
 
 def find_board(layout: Layout, columns: list[Column], hints: Hints) -> Dump | None:
-    """The board of a table with no column names, or None if it is no dump of a common board."""
+    """Return the board of a table with no column names, or None if it is no dump of a common board."""
     unix = list(filter(_holds_unix_time, columns[-2:]))
     if hints.headset:
         board = _named_board(hints.headset)
@@ -39,7 +39,7 @@ def _holds_unix_time(column: Column) -> bool:
 
 
 def _fits(board: Dump, columns: list[Column], step: float) -> bool:
-    """The rate must agree, and EEG must end where the board's does. Stamps run slow when packets are lost."""
+    """Tell whether the rate and the number of EEG columns are the board's. Lost packets lower the measured rate."""
     counter = columns[board.counter]
     if not step or (counter.role != "counter" and is_lively(counter.values)):
         return False

@@ -1,4 +1,4 @@
-"""From lines to cells, and from cells to numbers."""
+"""Split lines into cells, and convert cells to numbers."""
 
 import csv
 import math
@@ -15,7 +15,7 @@ from ....stream.source.units import microvolts_per
 from ..times import DATE, MOMENT
 
 SPACES = " "
-"""As a delimiter: any run of blanks."""
+"""The delimiter that stands for any run of blanks."""
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?"),
@@ -32,12 +32,12 @@ def is_missing(cell: str) -> bool:
 
 
 def is_grouped(cell: str, decimal: str) -> bool:
-    """Whether a cell could be a number with separators between its thousands."""
+    """Tell whether a cell could be a number with separators between its thousands."""
     return bool(_GROUPED[decimal].fullmatch(plain(cell)))
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number without grouping, with either decimal mark."""
+    """Tell whether a cell is a number without grouping, with either decimal mark."""
     return bool(_NUMBER.fullmatch(plain(cell)))
 
 
@@ -46,7 +46,7 @@ def is_date(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number, a date or a time, in any notation."""
+    """Tell whether a cell is a number, a date or a time, in any notation."""
     return (
         is_number(cell)
         or bool(MOMENT.fullmatch(cell))
@@ -57,7 +57,7 @@ def is_value(cell: str) -> bool:
 
 
 def plain(cell: str) -> str:
-    """A number without what typesetting and spreadsheets add to it: a true minus sign, quotes, `µV`."""
+    """Strip a number of what typesetting and spreadsheets add: a true minus sign, quotes, `µV`."""
     cell = (cell if cell.isascii() else normalize("NFKC", cell).translate(_DASHES)).strip(" \t'\"=")
     if cell[-1:] in "Vv" and (match := _WITH_UNIT.fullmatch(cell)) and microvolts_per(match[2]) == 1:
         return match[1]
@@ -65,7 +65,7 @@ def plain(cell: str) -> str:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """A line's cells, trimmed. A quote never reaches beyond its line."""
+    """Return a line's trimmed cells. A quoted cell never continues on the next line."""
     if '"' in line:
         if delimiter == SPACES:
             return [cell.strip('"').strip() for cell in re.findall(r'"[^"]*"|\S+', line)]
@@ -83,7 +83,7 @@ class Notation:
     grouped: bool = False
 
     def numbers(self, cells: Sequence[str]) -> Floats:
-        """The cells as numbers, with NaN for each that is none."""
+        """Convert the cells to numbers, with NaN for each that is not one."""
         if not self.grouped:
             with suppress(ValueError):
                 if self.decimal == ",":

@@ -1,4 +1,4 @@
-"""What each column of a table is, by its name and by how its values behave."""
+"""Work out each column's role, from its name and from how its values behave."""
 
 import re
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from .layout import Layout
 from .rows import Rows
 
 Role = Literal["signal", "time", "clock", "date", "counter", "marker", "valid", "invalid", "channel name", "other"]
-"""`time` is a number and `clock` a written time. `valid` and `invalid` flag samples."""
+"""A column's role. `time` is a number and `clock` a written time. `valid` and `invalid` flag samples."""
 
 _TIME = re.compile(
     r"time|stamp|zeit|temps|tiempo|tempo|tijd|elapsed"
@@ -36,7 +36,7 @@ class Column:
     unit: str
     role: Role
     values: Floats
-    """Its first rows as numbers."""
+    """The column's first rows, as numbers."""
     count_uv: float | None = None
     """The microvolts in one count, where its device is known."""
 
@@ -67,7 +67,7 @@ def find_columns(layout: Layout, head: Rows) -> list[Column]:
 
 
 def counter_step(values: Floats) -> float:
-    """The step of a column that counts samples, or zero if it does not."""
+    """Return the step of a column that counts samples, or zero if it does not."""
     steps = np.diff(values[np.isfinite(values)])
     if steps.size < 3 or np.any(steps % 1):
         return 0.0
@@ -84,14 +84,14 @@ def _usual_rise(steps: Floats, share: float) -> float:
 
 
 def is_lively(values: Floats) -> bool:
-    """Whether values go up and down from sample to sample, as EEG does, in some part of the column."""
+    """Tell whether values go up and down from sample to sample, as EEG does, in some part of the column."""
     steps = np.diff(values[np.isfinite(values)])
     parts = np.array_split(steps, 1 + len(steps) // 500)
     return any(part.size and min(np.mean(part > 0), np.mean(part < 0)) > 0.15 for part in parts)
 
 
 def _rises(values: Floats) -> bool:
-    """Whether values keep rising, as time does, apart from jitter and a reset or two."""
+    """Tell whether values keep rising, as time does, apart from jitter and a reset or two."""
     values = values[np.isfinite(values)]
     if len(values) < 3:
         return False
@@ -110,7 +110,7 @@ def _holds_numbers(layout: Layout, cells: list[str]) -> bool:
 
 
 def _refuse_hexadecimal(label: str, index: int, cells: list[str]) -> None:
-    """Refuse a lead in hexadecimal, which would be passed over as text while its quiet neighbours are read."""
+    """Refuse a lead in hexadecimal. It would be skipped as text, while its quiet neighbours would be read."""
     may_be_a_lead = not label or _CHANNEL.fullmatch(label.lower())
     if may_be_a_lead and len(set(cells)) > 10 and all(map(_HEXADECIMAL.fullmatch, cells)):
         raise EntrowatchError(
@@ -133,7 +133,7 @@ def _text_role(label: str, cells: list[str]) -> Role:
 
 
 def number_role(label: str, values: Floats) -> Role:
-    """By the name if that is telling, and else by the values."""
+    """Return a numeric column's role, by its name if that settles it, and otherwise by its values."""
     if is_site(label):
         return "signal"
     return _role_by_name(label.lower(), values) or _role_by_values(label, values)
@@ -174,7 +174,7 @@ def _role_by_values(label: str, values: Floats) -> Role:
 
 
 def _settle_signals(columns: list[Column]) -> list[Column]:
-    """Look at the signals together: some may be motion, and where there is none the leads may be dead."""
+    """Review the signals together. Some may be motion sensors, and if there is none, flat columns may be leads."""
     signals = [column for column in columns if column.role == "signal" and not names_other_signal(column.label)]
     if not signals:
         quiet = [column for column in columns if column.role == "other" and np.isfinite(column.values).any()]
@@ -185,7 +185,7 @@ def _settle_signals(columns: list[Column]) -> list[Column]:
 
 
 def _far_smaller(columns: list[Column]) -> list[Column]:
-    """Acceleration in g, beside EEG in µV or counts."""
+    """Return the columns that vary far less than the rest, as acceleration in g does beside EEG in µV or counts."""
     steps = [typical_step(column.values) for column in columns]
     usual = float(np.quantile(steps, 0.75, method="higher"))
     if usual <= 1:

@@ -1,4 +1,4 @@
-"""What wrote a table, and what that knowledge adds."""
+"""Identify the program or device that wrote a table, and apply what is known of its columns, rate and unit."""
 
 import re
 from dataclasses import dataclass, replace
@@ -41,7 +41,7 @@ class Export:
 
 
 def eeg_line_pattern(lines: list[str]) -> str:
-    """What tells the lines of EEG from other sensors' lines, if this is such a file."""
+    """Return the pattern of the EEG lines, if the file mixes them with the lines of other sensors."""
     for device in DEVICES:
         if device.eeg_lines:
             is_eeg = re.compile(device.eeg_lines).match
@@ -92,7 +92,7 @@ def _of_unknown_program(layout: Layout, columns: list[Column], fs: float | None)
 
 
 def _by_names(device: KnownDevice, layout: Layout, columns: list[Column]) -> list[Column] | None:
-    """The columns in the roles that the device gives them, or None if the table is not its."""
+    """Return the columns in the roles that the device gives them, or None if the names are not the device's."""
     heading = [*layout.title, *(column.label for column in columns)]
     if not device.signs or not all(any(_matches(sign, text) for text in heading) for sign in device.signs):
         return None
@@ -107,7 +107,7 @@ def _by_names(device: KnownDevice, layout: Layout, columns: list[Column]) -> lis
 
 
 def _by_shape(device: KnownDevice, layout: Layout, columns: list[Column]) -> list[Column] | None:
-    """The same for a table with no names."""
+    """Return the columns of a table with no names in the device's roles, or None if its shape is another."""
     match = re.fullmatch(device.shape, shape_of(columns)) if device.shape else None
     if not match or layout.eeg_lines != device.eeg_lines:
         return None
@@ -171,7 +171,7 @@ def _brainflow(board: Dump, columns: list[Column]) -> Export:
 
 
 def _opensignals(header: opensignals.Header, columns: list[Column]) -> Export:
-    """With no EEG sensor, an input that was recorded as RAW may be one."""
+    """Give the columns their roles. If there is no EEG sensor, an input that was recorded as RAW counts as EEG."""
     has_eeg = any(own.sensor.startswith("EEG") for own in header.inputs)
     result = [replace(column, role="other") for column in columns]
     for column, own in zip(columns, header.inputs, strict=False):
@@ -198,7 +198,7 @@ def _refuse_long_form(columns: list[Column]) -> None:
 
 
 def _refuse_band_powers(layout: Layout, columns: list[Column]) -> None:
-    """Judge by the signals' names or, where names do not fit the columns, by the line above them."""
+    """Refuse a table of band powers, judged by its signals' names or else by the line above the data."""
     if any(layout.labels):
         names = [column.label for column in columns if column.role == "signal"]
         others = [name for name in names if not names_other_signal(name)]
@@ -215,7 +215,7 @@ def _no_waveform(advice: str) -> EntrowatchError:
 
 
 def _on_other_rows(columns: list[Column]) -> list[Column]:
-    """The columns of other sensors that have rows of their own, in which the fullest column is blank."""
+    """Return the columns of other sensors, which are filled only in rows where the fullest column is blank."""
     filled = {column: np.isfinite(column.values) for column in columns if column.role in ("signal", "other")}
     fullest = max(filled.values(), key=np.count_nonzero, default=np.zeros(0, bool))
     return [column for column, rows in filled.items() if np.count_nonzero(rows) > 5 and not np.any(rows & fullest)]
@@ -231,7 +231,7 @@ def _rate_column(columns: list[Column]) -> float | None:
 
 
 def _numbered(columns: list[Column]) -> list[Column]:
-    """Call nameless signals Ch1, Ch2 and so on. A flat or drifting column between two of them is a lead too."""
+    """Name the nameless signals Ch1, Ch2 and so on. A flat or drifting column between two of them is a lead too."""
     signals = [column.index for column in columns if column.role == "signal" and not column.label]
     if not signals:
         return columns
@@ -245,7 +245,7 @@ def _numbered(columns: list[Column]) -> list[Column]:
 
 
 def _may_be_a_bad_lead(column: Column) -> bool:
-    """Flat, or drifting in steps that vary as time's do not."""
+    """Tell whether a column is flat, or drifts in steps too varied for a column of time."""
     steps = np.diff(column.values[np.isfinite(column.values)])
     if column.role not in ("other", "time") or not steps.size:
         return False

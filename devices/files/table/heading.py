@@ -1,4 +1,4 @@
-"""Where a table's data begins, and which of the lines above it hold the columns' names and units."""
+"""Find where a table's data begins, and which of the lines above it hold the columns' names and units."""
 
 import re
 from typing import NamedTuple
@@ -17,14 +17,14 @@ _SURE_AFTER_ROWS = 10
 
 
 class Body(NamedTuple):
-    """What a sample of the data has shown."""
+    """What is known of the data from a sample of its rows."""
 
     delimiter: str
     rows: list[list[str]]
     valued: list[int]
     """The columns that mostly hold numbers, dates or times."""
     least: int
-    """The cells that a whole row has at least."""
+    """The least number of cells in a whole row."""
 
 
 class Heading(NamedTuple):
@@ -38,7 +38,7 @@ def is_comment(line: str) -> bool:
 
 
 def find_first_row(lines: list[str], body: Body) -> int | None:
-    """The first line of data that no row of names follows."""
+    """Return the index of the first line of data that no row of names follows."""
     first = None
     rows_since = 0
     for index, line in enumerate(lines):
@@ -62,12 +62,12 @@ def find_first_row(lines: list[str], body: Body) -> int | None:
 
 
 def _stands_for_a_value(cell: str) -> bool:
-    """A row of dashes only underlines the names."""
+    """Tell whether a cell is a value or marks a missing one. Dashes do not count, since they underline names."""
     return is_value(cell) or (is_missing(cell) and bool(cell.strip("-")))
 
 
 def _is_data(telling: list[str], values: int, body: Body) -> bool:
-    """Data may hold a damaged cell, but a title row such as `Rate,256,,` must not pass for data."""
+    """Tell whether a row is data. It may hold a damaged cell, but a title row such as `Rate,256,,` must not pass."""
     if not values:
         return False
     mostly_values = 2 * values > len(body.valued)
@@ -75,14 +75,14 @@ def _is_data(telling: list[str], values: int, body: Body) -> bool:
 
 
 def _counts_columns(cells: list[str]) -> bool:
-    """Whether a row is the names that pandas gives by default: 0, 1, 2 and so on, perhaps after a nameless index."""
+    """Tell whether a row holds pandas' default names: 0, 1, 2 and so on, perhaps after a nameless index."""
     named = cells if cells[0] else cells[1:]
     counts = ([str(number) for number in range(first, first + len(named))] for first in (0, 1))
     return len(named) > 1 and named in counts
 
 
 def read_heading(above: list[str], body: Body) -> Heading:
-    """The names are the lowest line that can be them. The units may stand beneath."""
+    """Find the names, in the lowest line that could hold them, and any units in a line beneath."""
     units: list[str] = []
     for index, line in reversed(list(enumerate(above))):
         cells = _names(line.lstrip(_COMMENT.replace(body.delimiter, "")), body)
@@ -113,7 +113,7 @@ def _is_title(line: str, words: list[str], body: Body) -> bool:
 
 
 def _as_labels(cells: list[str], n_words: int, commented: bool, body: Body) -> list[str] | None:
-    """None if a line's cells don't fit the columns. A comment, or words between blanks, may well be a sentence."""
+    """Return a line's cells as names, or None if they don't fit. A comment or spaced words may be a sentence."""
     may_be_prose = commented or body.delimiter == SPACES
     to_be_named = sum(at < body.least for at in body.valued)
     if len(cells) >= body.least and 2 * n_words >= to_be_named:
@@ -138,7 +138,7 @@ def _names(line: str, body: Body) -> list[str]:
 
 
 def _fit_too_few(names: list[str], body: Body) -> list[str]:
-    """Fit names to rows that have more cells. Only R's unnamed column of row numbers leaves no doubt."""
+    """Fit names to rows that have more cells. Raise an error unless the extra one is R's column of row numbers."""
     nameless = body.least - len(names)
     if nameless == 1 and _are_numbered(body.rows) and not re.search(r"(?i)time|index|sample|count", names[0]):
         return ["Row", *names]
@@ -162,6 +162,6 @@ def _names_sites(line: str, body: Body) -> bool:
 
 
 def _names_a_lead(line: str) -> bool:
-    """Whether the line above a lone column is its name, rather than a title."""
+    """Tell whether the line above a lone column is its name, rather than a title."""
     name, unit = split_unit(line)
     return bool(unit or is_site(name) or re.fullmatch(r"(?i)[\w.-]+|(?:e[eckmo]g|ch|channel) \w+", name))

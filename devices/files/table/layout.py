@@ -21,16 +21,16 @@ class Layout:
     title: tuple[str, ...]
     """The lines above the data, other than the names and units."""
     labels: tuple[str, ...]
-    """One for each column, empty where the file has none."""
+    """A name for each column, empty where the file has none."""
     units: tuple[str, ...]
     first_row: int
     """The index of the first line of data."""
     least: int
-    """A row with fewer cells is damaged."""
+    """The least number of cells in a whole row. A row with fewer is damaged."""
     six_decimals: bool
-    """Whether every cell has exactly six, as older versions of BrainFlow write them."""
+    """Whether every cell has exactly six decimals, as older versions of BrainFlow write them."""
     eeg_lines: str = ""
-    """How the lines of EEG begin, if there are others to be passed over."""
+    """The pattern that begins a line of EEG, if there are other lines to skip."""
 
     @property
     def width(self) -> int:
@@ -38,7 +38,7 @@ class Layout:
 
 
 def only_eeg(lines: list[str], eeg_lines: str) -> list[str]:
-    """The other lines become empty, so that each keeps its number."""
+    """Blank the lines of other sensors, so that each line keeps its number."""
     if not eeg_lines:
         return lines
     is_eeg = re.compile(eeg_lines).match
@@ -82,14 +82,14 @@ def find_layout(lines: list[str], eeg_lines: str = "") -> Layout:
 
 
 def _sample_of_data(lines: list[str]) -> list[str]:
-    """Title rows come first, so the later lines show what data looks like."""
+    """Return a sample of the later lines, which are data since title rows come first."""
     with_digits = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
     if not with_digits:
         raise _no_table()
     later = with_digits[min(len(with_digits) // 2, MAX_TITLE_LINES) :]
     line_length = len(later[len(later) // 2])
     count = max(5, min(400, _SAMPLE_CHARS // line_length))
-    odd_stride = max(1, len(later) // count) | 1  # So that rows of two alternating kinds both show.
+    odd_stride = max(1, len(later) // count) | 1  # An odd stride samples both of two alternating kinds of row.
     return later[::odd_stride]
 
 

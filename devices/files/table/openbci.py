@@ -35,14 +35,14 @@ def _count_leads(columns: list[Column], title: str) -> int:
     count = int(stated[1]) if stated else largest_board
     if not 0 < count < len(columns):
         raise EntrowatchError(
-            f"Its heading promises {count} channels, but its rows have {len(columns)} cells. "
+            f"Its heading states {count} channels, but its rows have {len(columns)} cells. "
             "Use the file as OpenBCI GUI wrote it."
         )
     return count
 
 
 def _is_another_input(column: Column) -> bool:
-    """One may rise as time does, but the GUI's own stamps are Unix time."""
+    """Tell whether a column is an auxiliary input. One may rise as time does, but the GUI stamps in Unix time."""
     if column.role == "time":
         return not np.nanmax(column.values, initial=0) > 1e8
     return column.role in ("signal", "counter")

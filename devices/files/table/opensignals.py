@@ -13,13 +13,13 @@ from ..times import moment_of
 
 @dataclass(frozen=True)
 class Input:
-    """One column."""
+    """One column of an OpenSignals file."""
 
     label: str
     sensor: str
-    """Empty for a column that is no analog input."""
+    """The kind of sensor. It is empty for a column that is not an analog input."""
     count_uv: float | None
-    """If an EEG sensor were plugged in."""
+    """The microvolts in one count, if the sensor is for EEG."""
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,13 @@ def read_header(title: Sequence[str]) -> Header | None:
 
 
 def _padded(clock: str) -> str:
-    """OpenSignals writes 09:03:07.025 as 9:3:7.25."""
+    """Restore the leading zeros of a time. OpenSignals writes 09:03:07.025 as 9:3:7.25."""
     parts = re.fullmatch(r"(\d+):(\d+):(\d+)(?:\.(\d+))?", clock)
     return "{:0>2}:{:0>2}:{:0>2}.{:0>3}".format(*parts.groups("0")) if parts else clock
 
 
 def _inputs(device: dict[str, Any]) -> list[Input]:
-    """The analog inputs come last, and so do their resolutions."""
+    """Describe a device's columns. The analog inputs come last, in both its columns and its resolutions."""
     labels = [str(label) for label in device["column"]]
     sensors = [str(sensor).upper() for sensor in device["sensor"]]
     others = len(labels) - len(sensors)

@@ -1,4 +1,4 @@
-"""Any table of samples as text, a block of lines at a time."""
+"""Read any text table of samples, a block of lines at a time."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -99,7 +99,7 @@ def _times(plan: Plan, head: Rows, block: Block) -> Times | None:
 
 
 def _without_repeats(plan: Plan, head: Rows, given_fs: float | None) -> tuple[Plan, str]:
-    """Repeats are dropped, unless the rate needs them or there are no stamps to tell."""
+    """Plan to drop repeated rows, unless the rate needs them or there are no stamps to judge by. Add a note."""
     block = BlockReader(plan).read(head)
     share = surplus_share(block.samples)
     if not share:
@@ -118,7 +118,7 @@ def _whole_length_s(path: Path, head_lines: list[str], head_s: float) -> float |
 
 
 def _head(path: Path) -> tuple[list[str], bool, bool]:
-    """The first lines; whether the last lacks its line end; and whether they are the whole file."""
+    """Return the first lines, whether the last lacks its line end, and whether they are the whole file."""
     lines: list[str] = []
     chars = 0
     unended = False
@@ -133,7 +133,7 @@ def _head(path: Path) -> tuple[list[str], bool, bool]:
 
 
 def _own_name(wanted: str, layout: Layout, export: Export) -> str:
-    """Let --channels use a name from the file's heading, where the column has been given another."""
+    """Translate a name in --channels from the file's heading to the name that its column was given."""
     names = {label.casefold(): column.name for label, column in zip(layout.labels, export.columns, strict=True)}
     taken = any(column.name.casefold() == wanted.casefold() for column in export.columns)
     return wanted if taken else names.get(wanted.casefold(), wanted)
@@ -210,7 +210,7 @@ def _event_markers(block: Block, row_stamps: Floats, timing: Timing) -> Iterator
 
 
 def _parts_astray(stamps: Floats, timing: Timing) -> list[Part]:
-    """Find where the rate does not hold. An odd rate that does not hold was never a rate."""
+    """Return the parts that are off the rate. Refuse the table instead if that rate was neither stated nor usual."""
     parts = astray(stamps, timing)
     if parts and not (timing.rate_stated or is_usual_rate(timing.fs)):
         raise EntrowatchError(

@@ -8,13 +8,13 @@ _LONGEST_RUN = 8  # A longer one is a flat signal.
 
 
 def repeated(samples: Floats, before: Floats | None = None) -> Flags:
-    """Which rows of (channels, n) equal the one before."""
+    """Flag each sample of (channels, n) that equals the one before on every channel."""
     first = np.full((len(samples), 1), np.nan) if before is None else before[:, None]
     return np.asarray((np.diff(samples, prepend=first) == 0).all(axis=0))
 
 
 def surplus_share(samples: Floats) -> float:
-    """The share of repeated rows, if it is far more than a signal of this resolution gives by chance. Else 0."""
+    """Return the share of repeated rows, or 0 unless it is far more than chance gives at this resolution."""
     again = repeated(samples)
     if len(again) < 100 or again.mean() < 0.01:
         return 0.0
@@ -25,7 +25,7 @@ def surplus_share(samples: Floats) -> float:
 
 
 def _chance_of_a_repeat(channel: Floats) -> float:
-    """Count the steps to the next level up, which are about as likely. Levels lie unevenly if digits are rounded."""
+    """Estimate the chance of a repeat from that of a step to the next level. Rounding spaces levels unevenly."""
     levels = np.unique(channel[np.isfinite(channel)], return_inverse=True)[1]
     steps = np.abs(np.diff(levels))
     steps = steps[steps > 0]

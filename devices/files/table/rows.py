@@ -39,17 +39,17 @@ class Rows:
         return len(self._lines)
 
     def cells(self, column: int) -> list[str]:
-        """One column as text, trimmed."""
+        """Return one column as trimmed text."""
         if column == self._layout.width - 1:
             return [line.rpartition(self._delimiter)[2].strip() for line in self._lines]
         return [line.split(self._delimiter, column + 1)[column].strip() for line in self._lines]
 
     def sample(self, column: int) -> list[str]:
-        """A column's cells in some rows spread over the block."""
+        """Return a column's cells in some rows spread over the block."""
         return [cells[column].strip() for cells in self._some_rows]
 
     def numbers(self, columns: Sequence[int]) -> Floats:
-        """(columns, rows), with NaN for a cell that is no number."""
+        """Return an array of (columns, rows), with NaN for a cell that is not a number."""
         notation = self._layout.notation
         if not self._lines or not columns:
             return np.empty((len(columns), len(self._lines)))
@@ -59,7 +59,7 @@ class Rows:
         return np.array([notation.numbers(cells.tolist()) for cells in self._load(self._lines, columns, object)])
 
     def refuse_unreadable(self, column: int, values: Floats) -> None:
-        """A stray bad cell is a missing value, but many mean that the notation is misunderstood."""
+        """Refuse a column with many unreadable cells, which means a misread notation. A few are only missing values."""
         missing = np.flatnonzero(np.isnan(values))
         many = max(5, len(values) / 50)
         if len(missing) < many:
@@ -88,7 +88,7 @@ class Rows:
         return np.loadtxt(lines, dtype, comments=None, delimiter=self._delimiter, usecols=columns, ndmin=2).T
 
     def _even(self, lines: list[str]) -> list[str]:
-        """Each row at the table's width."""
+        """Bring each row to the table's width."""
         delimiter = self._delimiter
         width = self._layout.width
         least = self._layout.least
@@ -105,7 +105,7 @@ class Rows:
         return even
 
     def _mend(self, cells: list[str]) -> list[str] | None:
-        """The cells of an unusual line at the table's width, or None if it is no row."""
+        """Return the cells of an unusual line at the table's width, or None if it is not a row."""
         width = self._layout.width
         least = self._layout.least
         filled = [cell.strip() for cell in cells if cell.strip()]
@@ -120,7 +120,7 @@ class Rows:
         return (cells + [""] * width)[:width]
 
     def _is_prose(self, filled: list[str], whole: bool) -> bool:
-        """Whether a line is a comment, a repeated heading or a footer, rather than a damaged sample."""
+        """Tell whether a line is a comment, a repeated heading or a footer, rather than a damaged sample."""
         first = filled[0]
         if is_value(first) or is_missing(first):
             return False
@@ -132,7 +132,7 @@ class Rows:
 
 
 def _plainly_delimited(lines: list[str], delimiter: str) -> tuple[list[str], str]:
-    """The lines with no quotes and one character between their cells, and that character."""
+    """Rewrite the lines with no quotes and a one-character delimiter. Return them and that delimiter."""
     if delimiter == ", ":
         lines = [line.replace(", ", ";") for line in lines]
         delimiter = ";"
@@ -143,7 +143,7 @@ def _plainly_delimited(lines: list[str], delimiter: str) -> tuple[list[str], str
 
 
 def _is_cut(lines: list[str], layout: Layout) -> bool:
-    """Whether a last line with no line end stops early: it lacks cells, or digits that all others have."""
+    """Tell whether a last line with no line end stops early: it lacks cells, or digits that all others have."""
     *others, last = (split(line, layout.notation.delimiter) for line in lines[-200:])
     if len(last) < layout.least:
         return True

@@ -1,4 +1,4 @@
-"""What parts a table's cells, its decimals and its thousands."""
+"""Find a table's delimiter, decimal mark and thousands separator."""
 
 import re
 
@@ -8,7 +8,7 @@ from .cells import SPACES, Notation, is_grouped, is_number, is_value, plain, spl
 # In order of preference. Under ", " a bare comma is the decimal mark, as OpenBCI GUI writes in some locales.
 _DELIMITERS = ("\t", ";", "|", ",", ", ", SPACES)
 _PAIR = re.compile(r"\s*(?P<left>[-+]?\d+),(?P<right>\d+)\s*")
-_LETTER = re.compile(r"[^\W\deE]")  # But for an exponent's.
+_LETTER = re.compile(r"[^\W\deE]")  # Any letter but the E of an exponent.
 _LEADING_ZERO = re.compile(r"0\d+")
 
 
@@ -19,7 +19,7 @@ def find_delimiter(data: list[str], first_lines: list[str]) -> str:
 
 
 def _coverage(lines: list[str], delimiter: str) -> int:
-    """How much of the lines, blanks aside, the delimiter turns into values."""
+    """Count the characters, other than blanks, that end up in values when the lines are split at a delimiter."""
     cells = [cell for line in lines for cell in split(line, delimiter)]
     values = [cell for cell in cells if is_value(cell)]
     leaves_one_column = len(cells) < 1.5 * len(lines)
@@ -32,7 +32,7 @@ def _coverage(lines: list[str], delimiter: str) -> int:
 
 
 def _are_two_columns(data: list[str], first_lines: list[str]) -> bool:
-    """Whether lines such as `12,34` are two whole numbers, rather than one with a decimal comma."""
+    """Tell whether lines such as `12,34` are two whole numbers, rather than one with a decimal comma."""
     pairs = list(filter(None, map(_PAIR.fullmatch, data)))
     if 2 * len(pairs) < len(data):
         return False
@@ -78,12 +78,12 @@ def find_notation(delimiter: str, columns: list[list[str]]) -> Notation:
 
 
 def _has_comma_in_some(column: list[str]) -> bool:
-    """Thousands would part only the larger values of a column; three decimals are on all of them."""
+    """Tell whether only some numbers have a comma, as with thousands. Three decimals would put one in all."""
     return {"," in cell for cell in column if is_number(cell)} == {True, False}
 
 
 def refuse_split_decimals(columns: list[tuple[str, ...]]) -> None:
-    """A comma that serves as both delimiter and decimal mark leaves cells such as `05`, and no points."""
+    """Refuse a comma that is both delimiter and decimal mark, which leaves cells such as `05` and no points."""
     cells = [cell for column in columns for cell in column]
     padded = sum(bool(_LEADING_ZERO.fullmatch(cell)) for cell in cells)
     if not any("." in cell for cell in cells) and len(cells) / 200 < padded < len(cells) / 10:
@@ -92,6 +92,6 @@ def refuse_split_decimals(columns: list[tuple[str, ...]]) -> None:
 
 def split_decimals() -> EntrowatchError:
     return EntrowatchError(
-        "Commas seem to both part the columns and mark the decimals. "
+        "Commas seem both to separate the columns and to mark the decimals. "
         "Save the table with semicolons between columns, or with decimal points."
     )

@@ -5,13 +5,16 @@ import numpy as np
 from ..times import is_unix_time
 from .columns import Column, is_lively, typical_step
 
-_EMOTIV_LEVEL = (3000, 5500)  # µV: the middle of its range, give or take an electrode's offset.
+_EMOTIV_LEVEL = (3000, 5500)  # The middle of Emotiv's range in µV, give or take an electrode's offset.
 _NANOVOLT_STEP = 100
 
 
 def shape_of(columns: list[Column]) -> str:
-    """`x` is text or nothing, `u` Unix time, `e` a signal at Emotiv's level, `n` whole numbers that move as
-    nanovolts do, `w` other whole numbers, and `f` anything else."""
+    """Describe a table with no names by one letter for each column, as the patterns in `known_devices` do.
+
+    `x` is text or nothing, `u` Unix time, `e` a signal at Emotiv's level, `n` whole numbers that move as
+    nanovolts do, `w` other whole numbers, and `f` anything else.
+    """
     return "".join(map(_letter, columns))
 
 

@@ -1,4 +1,4 @@
-"""Stamps a table's rows block by block, and restores the places of samples that its counter shows lost."""
+"""Stamp a table's rows block by block, and leave room for the samples that its counter shows to be lost."""
 
 from dataclasses import dataclass
 
@@ -12,10 +12,10 @@ from ..times import DAY_S
 
 # A longer loss shows in the stamps themselves, as a gap.
 _LONGEST_FILL_S = 1.0
-# Lost samples for each one present, in a block. It bounds the memory that a damaged counter can claim.
+# The most lost samples to restore for each row of a block, which bounds the memory that a damaged counter can claim.
 _MOST_FILLED = 3
 _LONGEST_SKIP_S = 7 * DAY_S
-_COUNTED_TOGETHER = 33  # Rows over which a counter's disorder is judged.
+_COUNTED_TOGETHER = 33  # The number of rows over which a counter's disorder is judged.
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Count:
     """The number of samples after which it starts again, if it does."""
 
     def lost(self, counts: Floats, last: float = np.nan) -> Floats:
-        """How many samples it skips before each row."""
+        """Return how many samples the counter skips before each row."""
         steps = np.diff(np.where(np.abs(counts) < 1e15, counts, np.nan), prepend=last) / self.step
         pairs = steps[:-1] + steps[1:]
         if self.cycle:
@@ -40,7 +40,7 @@ class Count:
         return np.where((steps > 1) & (steps % 1 == 0) & ~self.disordered(counts), steps - 1, 0)
 
     def disordered(self, counts: Floats) -> Flags:
-        """Flag the rows around which it keeps repeating itself or running back, as when a radio link fails."""
+        """Flag the rows around which the counter keeps repeating or running back, as when a radio link fails."""
         if len(counts) < _COUNTED_TOGETHER:
             return np.zeros(len(counts), bool)
         steps = np.diff(counts, prepend=np.nan) / self.step
@@ -55,10 +55,10 @@ class Timing:
     unit_s: float | None = None
     """The seconds in one unit of the time column. None if stamps are computed from the count."""
     shift_s: float = 0.0
-    """Added to every stamp."""
+    """The seconds to add to every stamp."""
     dated: bool = False
     wall_clock: bool = False
-    """Whether the times are written ones, which turn at midnight and for daylight saving."""
+    """Whether the times are written clock times, which jump at midnight and for daylight saving."""
     burst_s: float = 0.0
     """The time from one burst of rows to the next, where they are stamped in bursts."""
     on_grid: bool = False
@@ -73,7 +73,7 @@ class Timing:
 
 
 def lie_on_grid(steps: Floats) -> bool:
-    """Whether steps, in samples, are nearly all one and otherwise whole. Rounding may blur each a little."""
+    """Tell whether steps, in samples, are nearly all one and otherwise whole. Rounding may blur each a little."""
     whole = np.round(steps)
     if not whole.size or np.mean(whole == 1) < 0.85:
         return False
@@ -81,7 +81,7 @@ def lie_on_grid(steps: Floats) -> bool:
 
 
 def astray(stamps: Floats, timing: Timing) -> list[Part]:
-    """The parts of a block whose rows do not come at the table's rate."""
+    """Return the parts of a block whose rows do not come at the table's rate."""
     if timing.unit_s is None:
         return []
     slowest = SLOWEST_SHARE if timing.rate_stated else 1 - MOST_STRAY
@@ -89,7 +89,7 @@ def astray(stamps: Floats, timing: Timing) -> list[Part]:
 
 
 def undo_clock_changes(stamps: Floats) -> tuple[Floats, Floats]:
-    """Readings of a wall clock without its turns at midnight and for daylight saving; and each turn."""
+    """Remove a wall clock's jumps at midnight and for daylight saving. Return the readings and each row's jump."""
     rows = np.flatnonzero(np.isfinite(stamps))
     steps = np.diff(stamps[rows])
     turns = np.zeros(len(stamps))
@@ -112,7 +112,7 @@ class Stamper:
     def stamp(
         self, times: Floats | None, counts: Floats | None, rows: int
     ) -> tuple[Floats, NDArray[np.intp], list[Marker]]:
-        """The stamps of the next rows and of the lost samples among them, and where the rows lie in those."""
+        """Return the stamps of the next rows and of lost samples among them, each row's index in those, and markers."""
         timing = self._timing
         lost = self._lost(times if timing.counts_in_time_column else counts, rows)
         if times is None or timing.unit_s is None:
@@ -129,7 +129,7 @@ class Stamper:
         return filled, places, markers
 
     def _counted(self, lost: Floats) -> Floats:
-        """Stamps by the count of samples alone. A loss is a gap in them."""
+        """Compute stamps from the count of samples alone. Lost samples leave a gap in them."""
         timing = self._timing
         lost[lost > _LONGEST_SKIP_S * timing.fs] = 0
         positions = self._position + np.cumsum(1 + lost)
@@ -137,7 +137,7 @@ class Stamper:
         return timing.shift_s + positions / timing.fs
 
     def _to_fill(self, lost: Floats, steps_s: Floats) -> NDArray[np.intp]:
-        """How many samples to restore before each row."""
+        """Return how many samples to restore before each row."""
         timing = self._timing
         steps = steps_s * timing.fs
         if timing.on_grid and timing.count is None and lie_on_grid(steps[steps < timing.fs]):
@@ -150,7 +150,7 @@ class Stamper:
         return fill
 
     def _read(self, readings: Floats) -> tuple[Floats, list[Marker]]:
-        """Stamps from the time column's readings, with an estimate for each unreadable one."""
+        """Compute stamps from the time column, with an estimate for each unreadable cell."""
         readings = np.where(np.abs(readings) < 1e12, readings, np.nan)
         known = np.flatnonzero(np.isfinite(readings))
         rows = np.arange(len(readings))

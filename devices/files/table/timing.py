@@ -38,13 +38,13 @@ class Times:
     column: Column
     values: Floats
     local: bool
-    """Whether they are clock readings with no zone."""
+    """Whether the values are clock readings with no zone."""
     polled: bool = False
-    """Whether repeated rows were dropped from between them."""
+    """Whether repeated rows were dropped from between the values."""
 
 
 def find_timing(export: Export, times: Times | None, counts: Floats | None, given_fs: float | None) -> Timing:
-    """`times` and `counts` hold the first samples' stamps and counter values, where there are any."""
+    """Work out the timing. `times` and `counts` hold the first samples' stamps and counter values, if any."""
     timing = _rate_and_clock(export, times, counts, given_fs)
     if export.start is None or timing.dated or timing.wall_clock:
         return timing
@@ -56,7 +56,7 @@ def find_timing(export: Export, times: Times | None, counts: Floats | None, give
 
 
 def keeps_rate(export: Export, times: Times, given_fs: float | None) -> bool:
-    """Whether the rows come at a rate that the file, its device or the user states."""
+    """Tell whether the rows come at a rate that the file, its device or the user states."""
     fs = export.fs or given_fs
     return has_rate(times.values, [fs] if fs else export.rates, 0.015)
 
@@ -103,7 +103,7 @@ def _rate_and_clock(export: Export, times: Times | None, counts: Floats | None, 
 
 
 def _readings(times: Times, count: Count | None, counts: Floats | None) -> Floats:
-    """The time column without a wall clock's turns, and with NaN for each lost sample, so as not to lower the rate."""
+    """Return the time column without clock changes, and with NaN for lost samples so that the rate is not lowered."""
     values = undo_clock_changes(times.values)[0] if times.column.role == "clock" else times.values
     if count is None or counts is None:
         return values
@@ -115,7 +115,7 @@ def _readings(times: Times, count: Count | None, counts: Floats | None) -> Float
 
 
 class _OtherRate(Exception):
-    """The stamps show no one rate, or not the one that they should."""
+    """The stamps show no steady rate, or not the expected one."""
 
 
 def _stamped(export: Export, times: Times, stamps: Floats, unit_s: float, given_fs: float | None) -> Timing:
@@ -168,7 +168,7 @@ def _own_rates(export: Export) -> tuple[float, ...]:
 
 
 def _stated_rate(export: Export, measured: float, doubt: float, given_fs: float | None) -> float | None:
-    """The rate of the file or its device, if there is one. Lost packets slow the stamps; nothing speeds them up."""
+    """Return the file's or device's own rate, if any. Lost packets lower the measured rate, but nothing raises it."""
     rates = _own_rates(export)
     slowest = SLOWEST_SHARE - doubt if export.fs else 0.88
     fitting = [rate for rate in rates if slowest < measured / rate < 1.015 + doubt]
@@ -181,7 +181,7 @@ def _stated_rate(export: Export, measured: float, doubt: float, given_fs: float 
 
 
 def _lasting_rate(stamps: Floats, measured: float, burst_s: float, polled: bool) -> float:
-    """The rate that most of the rows keep to."""
+    """Return the rate that most of the rows keep to."""
     parts = part_rates(stamps, max(len(stamps) // 8, round(measured * max(5.0, 10 * burst_s))), polled)
     if len(parts) < 3:
         return measured
@@ -204,7 +204,7 @@ def _measured_rate(measured: float, doubt: float, given_fs: float | None) -> flo
 
 
 def _steady_step(values: Floats) -> float:
-    """The mean step of values that advance like time. Zero if they stand still, or restart each epoch."""
+    """Return the mean step of values that advance like time, or 0 if they stand still or restart each epoch."""
     step = mean_step(values)
     finite = values[np.isfinite(values)]
     if not 0 < step < np.inf:
@@ -222,7 +222,7 @@ def _stated_unit(column: Column) -> float | None:
 
 
 def _time_unit(column: Column, values: Floats, step: float, fs: float | None, advice: str) -> float | None:
-    """The seconds in one unit of the column: as stated, as a date implies, or as makes an EEG rate."""
+    """Return the seconds in one unit of the column: as stated, as a date implies, or as gives a rate fit for EEG."""
     finite = values[np.isfinite(values)]
     if all(_COMPACT_DATE.fullmatch(f"{value:.15g}") for value in finite[:: 1 + len(finite) // 20]):
         rows_a_second = len(finite) / len(np.unique(finite))
@@ -253,7 +253,7 @@ def _time_unit(column: Column, values: Floats, step: float, fs: float | None, ad
 
 
 def _unit_as_a_date(value: float) -> float | None:
-    """A device's milliseconds since it started may reach the size of Unix seconds, but rarely a recent one."""
+    """Return the unit that makes a value a recent Unix time. An uptime in milliseconds can resemble an older one."""
     earliest, latest = _RECENT_UNIX_S
     return next((unit for unit in (1.0, *_UNIT_NAMES) if earliest < value * unit < latest), None)
 
@@ -271,5 +271,5 @@ def _count(values: Floats | None) -> Count | None:
     finite = values[np.isfinite(values)]
     steps = np.diff(finite)
     span = float(np.ptp(finite)) + step
-    wraps = np.any(steps == step - span)  # From its highest value to its lowest.
+    wraps = np.any(steps == step - span)  # It steps from its highest value to its lowest.
     return Count(step, round(span / step) if wraps else None)

@@ -1,4 +1,4 @@
-"""What the lines above a table say about it."""
+"""Read the rate, unit, start and column names from the lines above a table."""
 
 import re
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ SECONDS_IN = {
 
 
 def stated_rate(title: Sequence[str]) -> float | None:
-    """The rate in lines such as `Sampling Rate: 256 Hz` or `SamplingInterval[ms]=2`."""
+    """Return the rate in lines such as `Sampling Rate: 256 Hz` or `SamplingInterval[ms]=2`."""
     for line in title:
         line = line.lower()
         match = _RATE.search(line)
@@ -49,7 +49,7 @@ def stated_unit(title: Sequence[str]) -> str:
 
 
 def stated_start(title: Sequence[str], month_first: bool = False) -> float | None:
-    """The clock's reading in lines such as `Date = 2018-04-20` and `Time = 11:28:18`."""
+    """Return the clock's reading in lines such as `Date = 2018-04-20` and `Time = 11:28:18`."""
     date = next(filter(None, map(_DATE_LINE.match, title)), None)
     time = next(filter(None, map(_TIME_LINE.match, title)), None)
     if date is None:
@@ -59,7 +59,7 @@ def stated_start(title: Sequence[str], month_first: bool = False) -> float | Non
 
 
 def stated_labels(title: Sequence[str]) -> list[str]:
-    """The column names of Emotiv's older exports, whose one heading line has `labels:COUNTER AF3 ...`."""
+    """Return the column names of Emotiv's older exports, whose one heading line has `labels:COUNTER AF3 ...`."""
     match = re.search(r"(?i)\blabels:([^,;]+)", " ".join(title))
     return match[1].split() if match else []
 

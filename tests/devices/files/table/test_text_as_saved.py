@@ -108,8 +108,8 @@ def test_columns_of_whole_numbers_are_not_decimals_or_thousands(save, channels):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (CLEAN.replace(".", ","), "Commas seem to both part the columns and mark the decimals"),
-        (table({"a": EEG[0], "b": EEG[1]}, header=False).replace(".", ","), "Commas seem to both"),
+        (CLEAN.replace(".", ","), "Commas seem both to separate the columns and to mark the decimals"),
+        (table({"a": EEG[0], "b": EEG[1]}, header=False).replace(".", ","), "Commas seem both"),
         (edit(0, lambda _: "Fp1,O1"), "has 2 cells, but the data has 3"),
         (re.sub(r",-([\d.]+)", r",(\1)", CLEAN), r"Line \d+ has '\([\d.]+\)' in column 3"),
         (
