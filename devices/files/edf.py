@@ -23,9 +23,8 @@ from ...stream.recording.bdf_header import is_ours, is_simulated, keeps_marks_ap
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
 from ...stream.source.channels import Picked, is_site, pick_channels
 from ...stream.source.hints import Hints
-from .bad_spans import BadSpan, marks_bad, with_masked
 from .edf_annotations import Annotation, Writer, marks_taken_back, read_annotations
-from .eegfile import MIN_FS, SIMULATED_NOTE, EegFile, assemble, check_rate
+from .eegfile import MIN_FS, SIMULATED_NOTE, BadSpan, EegFile, assemble, check_rate, marks_bad, with_masked
 from .text import decode
 from .times import LOCAL_TIME_NOTE
 

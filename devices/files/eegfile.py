@@ -1,20 +1,22 @@
-"""An opened file, and the last step of every reader: microvolts, pieces of bounded size, and named errors."""
+"""An opened file, and the last steps of every reader: microvolts, bounded pieces, masked spans and named errors."""
 
+import math
 import zipfile
 import zlib
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ...stream.arrays import Floats
+from ...stream.arrays import Flags, Floats
 from ...stream.errors import EntrowatchError
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
-from ...stream.source.channels import is_site, numbered_by_bank
+from ...stream.source.channels import is_site, numbered_by_bank, same_site
 from ...stream.source.hints import Hints
 from ...stream.source.units import Scale, find_scale
 
@@ -150,3 +152,40 @@ def _stretches(chunks: Iterator[Chunk], length: int) -> Iterator[Floats]:
             held = held[:, length:]
     if held is not None and held.size:
         yield held
+
+
+class BadSpan(NamedTuple):
+    """A stretch that the user has marked as bad, by MNE's convention."""
+
+    start_s: float
+    """Seconds from the first sample."""
+    duration_s: float
+    leads: Collection[str] = ()
+    """The leads that it applies to. Empty means all."""
+
+
+def marks_bad(text: str) -> bool:
+    return text.lower().startswith("bad")
+
+
+def with_masked(file: EegFile, spans: Iterable[BadSpan]) -> EegFile:
+    """Add the spans to the file's mask, and a note that says so."""
+    info = file.info
+    kept = [span for span in spans if span.duration_s > 0 and math.isfinite(span.start_s + span.duration_s)]
+    if not kept:
+        return file
+    edges_s = np.array([(span.start_s, span.start_s + span.duration_s) for span in kept])
+    begins, ends = np.clip(np.round(edges_s * info.fs), 0, 2**62).astype(np.int64).T
+    rows = [
+        [not span.leads or any(same_site(lead, named) for named in span.leads) for lead in info.channels]
+        for span in kept
+    ]
+
+    def mask(first: int, stop: int) -> Flags:
+        bad = info.mask(first, stop) if info.mask else np.zeros((len(info.channels), stop - first), bool)
+        for k in np.flatnonzero((begins < stop) & (ends > first)):
+            bad[rows[k], max(0, begins[k] - first) : ends[k] - first] = True
+        return bad
+
+    note = "What is marked as bad is masked."
+    return replace(file, info=replace(info, mask=mask, notes=tuple(dict.fromkeys((*info.notes, note)))))

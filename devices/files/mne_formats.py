@@ -12,9 +12,9 @@ import numpy as np
 
 from ...stream.errors import EntrowatchError
 from ...stream.source.hints import Hints
+from .arrays import refuse_what_crashes
 from .eegfile import EegFile
-from .matlab import refuse_what_crashes
-from .mne_raw import from_raw, through_mne
+from .mne_objects import from_raw, through_mne
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,8 @@ from ...stream.messages import EventKind
 from ...stream.source import Chunk, Labelled, Marker
 from ...stream.source.channels import same_site
 from ...stream.source.hints import Hints
-from .bad_spans import BadSpan, marks_bad, with_masked
-from .eegfile import EegFile, in_pieces
-from .small_table import DELIMITERS, small_text, split_rows
+from .eegfile import BadSpan, EegFile, in_pieces, marks_bad, with_masked
+from .text import DELIMITERS, small_text, split_rows
 
 DESCRIPTION = "dataset_description.json"
 MISSING = ("", "n/a")

@@ -1,6 +1,7 @@
-"""Read a file as lines of text, whatever its archive, encoding and line ends."""
+"""Read a file as lines of text, whatever its archive, encoding and line ends, and split a small table into cells."""
 
 import codecs
+import csv
 import gzip
 import io
 import re
@@ -9,8 +10,10 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
+from unicodedata import normalize
 
 from ...stream.errors import EntrowatchError
+from .eegfile import naming_faults
 
 MAX_LINE_CHARS = 100_000
 MAX_UNZIPPED_BYTES = 32 * 2**30
@@ -26,6 +29,11 @@ _BOMS = (
 )
 _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1b]")
+DELIMITERS = "\t;,|"
+# A small table is one that a person or a spreadsheet saved, such as a hypnogram or a list of people.
+_MOST_LINES = 200_000
+_WRAPPED = re.compile(r"""="(.*)"|'(.*)'|'([-+=@\d].*)""")
+_ERROR_CELL = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#+)")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -163,3 +171,41 @@ def _too_large() -> EntrowatchError:
 
 def _spreadsheet() -> EntrowatchError:
     return EntrowatchError("It is a spreadsheet or an office document. Save the sheet as CSV.")
+
+
+def small_text(path: Path, advice: str) -> list[str]:
+    """Return a small file's lines, in whatever encoding. Excel's first line `sep=;` becomes empty."""
+    with naming_faults(path):
+        try:
+            lines = read_lines(path, _MOST_LINES)
+        except EntrowatchError as error:
+            cause = str(error).partition(". ")[0].rstrip(".")
+            raise EntrowatchError(f"{cause}. {advice}") from None
+    if lines and re.match(r'(?i)"?sep=.', lines[0]):
+        lines[0] = ""
+    return lines
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Tell whether a row is a comment or a ruled line. A spreadsheet's error cell, such as `#N/A`, is neither."""
+    return bool(re.match(r"#(?!\d)|[-=: ]{3,}$", cells[0])) and not (_ERROR_CELL.fullmatch(cells[0]) and any(cells[1:]))
+
+
+def split_rows(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
+    """Return each row's first line number, counted from 0, and its trimmed cells."""
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    start = 0
+    try:
+        for cells in reader:
+            rows.append((start, [_tidy(cell) for cell in cells]))
+            start = reader.line_num
+    except csv.Error:
+        rows.append((start, ["\n".join(lines[start:])]))
+    return rows
+
+
+def _tidy(cell: str) -> str:
+    cell = normalize("NFC", cell).strip()
+    wrapped = _WRAPPED.fullmatch(cell)
+    return wrapped[wrapped.lastindex or 0].strip() if wrapped else cell

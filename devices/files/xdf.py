@@ -31,8 +31,7 @@ from .rate import (
 )
 from .times import is_unix_time
 from .xdf_chunks import Stream
-from .xdf_clocks import SAME_CLOCK_S, distance_by_order
-from .xdf_streams import Contents, Packet, packets, stream_markers, survey
+from .xdf_streams import SAME_CLOCK_S, Contents, Packet, distance_by_order, packets, stream_markers, survey
 
 _GUESSED_FS = 256.0
 _BLOCK_S = 20.0

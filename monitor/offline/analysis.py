@@ -2,12 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ...devices.files import EegFile
-from ...stream.causes import GAP, MAINS, MASKED, MISSING, REASONS, RELIABLE, SHOWN, WARMING_UP
+from ...stream.causes import GAP, MAINS, MASKED, MISSING, REASONS, RELIABLE, SHOWN, TOO_FEW_MATCHES, WARMING_UP
 from ...stream.errors import EntrowatchError
 from ...stream.pipeline import WHOLE, Pipeline, Span, runs
 from ...stream.protocols.papers import Protocol, protocol_named
@@ -20,7 +22,6 @@ from ...stream.version import VERSION, build
 from ..output.tables import ReadingColumns
 from .annotations import Annotations, read_annotations
 from .conditions import Conditions
-from .means import Mean, mean_columns
 from .stretches import Measuring, Stretch
 from .trials import Trials
 
@@ -28,6 +29,7 @@ _NOT_THE_UNIT = {REASONS[cause] for cause in (WARMING_UP, GAP, MASKED, MISSING, 
 SLIDING_ONLY = ("band_edges", "mse_scales", "extra")
 """The settings that every protocol ignores."""
 _EPOCH_COLUMNS = ("file", "time", "seconds", "channel", "sampen", "pe", "quality", "reason", "epoch")
+_NOT_VALUES = ("file", "time", "seconds", "channel", "quality", "reason", "epoch")
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,65 @@ class Result:
     """Each lead's number of epochs, or of reliable windows."""
     means: dict[str, dict[str, float]]
     """Each lead's values, averaged over its epochs or reliable windows."""
+
+
+def value_columns(window_columns: Sequence[str]) -> list[str]:
+    return [column for column in window_columns if column not in _NOT_VALUES]
+
+
+def mean_columns(window_columns: Sequence[str]) -> list[str]:
+    """List the columns of a `Mean`, in their released order."""
+    values = value_columns(window_columns)
+    return [*values[:2], "quality", "reason", "windows", *values[2:]]
+
+
+class Mean:
+    """The mean of one lead's reliable windows."""
+
+    def __init__(self, window_columns: Sequence[str]) -> None:
+        self._names = value_columns(window_columns)
+        self._sums = np.zeros(len(self._names))
+        self._counts = np.zeros(len(self._names))
+        self._seen = 0
+        self._quality = 0
+        self._reasons: Counter[str] = Counter()  # Counts the unreliable windows by reason.
+        self._undefined = 0
+
+    @property
+    def windows(self) -> int:
+        return self._seen - self._reasons.total()
+
+    def add(self, cells: Mapping[str, Any]) -> None:
+        self._seen += 1
+        self._quality += cells["quality"]
+        if cells["quality"] < RELIABLE:
+            self._reasons[cells["reason"]] += 1
+            return
+        values = np.array([cells[name] for name in self._names], np.float64)
+        known = np.isfinite(values)
+        self._sums[known] += values[known]
+        self._counts += known
+        self._undefined += cells["reason"] == TOO_FEW_MATCHES
+
+    def values(self) -> dict[str, float]:
+        """Return each measure that any reliable window has."""
+        each = zip(self._names, self._sums.tolist(), self._counts.tolist(), strict=True)
+        return {name: total / count for name, total, count in each if count}
+
+    def cells(self, if_no_window: str) -> dict[str, Any]:
+        """Return the row. Where there is no value, `reason` says why."""
+        values = self.values()
+        reason = None
+        if not self.windows:
+            reason = self._reasons.most_common(1)[0][0] if self._reasons else if_no_window
+        elif self._undefined == self.windows and not {"sampen", "sampen_band"} & set(values):
+            reason = TOO_FEW_MATCHES
+        quality = round(self._quality / max(self._seen, 1))
+        return (
+            dict.fromkeys(self._names, np.nan)
+            | values
+            | {"quality": quality, "reason": reason, "windows": self.windows}
+        )
 
 
 class Analysis:

@@ -17,9 +17,8 @@ from ...stream.pipeline import Span
 from ...stream.protocols.papers import Values
 from ...stream.settings import Settings
 from ...stream.source.hints import Hints
-from ..output.atomic import replacing
+from ..output.atomic import protect, protect_json, replacing
 from ..output.console import printable, say
-from ..output.overwrite import protect, protect_json
 from ..output.tables import safe_cell
 from .analysis import Recipe
 from .batch import Batch, check_recipe, run_batch, tidy

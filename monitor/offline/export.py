@@ -12,9 +12,8 @@ from ...stream.bed.state import Person, person_in
 from ...stream.errors import EntrowatchError
 from ...stream.messages import unix_time
 from ...stream.recording.archive import Archive
-from ..output.atomic import replacing
+from ..output.atomic import protect, replacing
 from ..output.console import say
-from ..output.overwrite import protect
 from ..output.tables import VALUE_COLUMNS, ReadingTable, safe_cell, value_cells
 from ..report.clock import ALWAYS, Clock
 

@@ -16,8 +16,7 @@ import numpy as np
 from ...devices.files import EegFile, open_file
 from ...devices.files.arrays import open_array
 from ...devices.files.eegfile import naming_faults
-from ...devices.files.mne_epochs import OpenedEpochs, open_epochs
-from ...devices.files.mne_raw import open_raw
+from ...devices.files.mne_objects import OpenedEpochs, open_epochs, open_raw
 from ...stream.errors import EntrowatchError
 from ...stream.messages import DECIMALS
 from ...stream.pipeline import WHOLE, Span

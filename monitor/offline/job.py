@@ -16,7 +16,7 @@ from ...devices.files.sidecars import sidecars
 from ...stream.errors import EntrowatchError
 from ...stream.measures.imported import ImportedFunction
 from ...stream.version import build
-from ..output.overwrite import members
+from ..output.atomic import members
 from ..output.tables import safe_row
 from .analysis import Analysis, Recipe, Result
 from .compiling import announce_compiling

@@ -19,6 +19,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
+def short(text: str, most: int = 20) -> str:
+    """Make a text printable, and cut it to `most` characters."""
+    return printable(text if len(text) <= most else f"{text[: most - 1]}…")
+
+
 def say(text: str) -> None:
     with suppress(OSError):
         print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)

@@ -16,7 +16,7 @@ from ...stream.causes import RELIABLE
 from ...stream.measures.table import declared, leading, suppressed_share
 from ...stream.messages import Event, History, unix_time
 from ...stream.readings import SPECTRUM_HZ
-from .console import printable
+from .console import short
 from .page import COLOURS, GREY, Page
 
 if TYPE_CHECKING:
@@ -179,7 +179,7 @@ def _list_marks(page: Page, handover: Handover, marks: list[Event]) -> None:
     numbered = len(marks) <= _MOST_NUMBERED
     longest = max(30, 1500 // max(min(len(marks), _MOST_MARKS), 1))
     lines = [
-        f"{f'({k}) ' * numbered}{_clock(handover, unix_time(mark.time))} {_cut(mark.text, longest)}"
+        f"{f'({k}) ' * numbered}{_clock(handover, unix_time(mark.time))} {short(mark.text, longest)}"
         for k, mark in enumerate(marks[-_MOST_MARKS:], 1)
     ]
     earlier = [f"{len(marks) - _MOST_MARKS} earlier ones are not listed"] * (len(marks) > _MOST_MARKS)
@@ -234,10 +234,6 @@ def _name_of(cause: str, is_a_limit: bool) -> str:
 def _clock(handover: Handover, at: float) -> str:
     is_plain = handover.end - handover.start <= 86400 and at >= handover.start - 3600
     return f"{handover.local(at):{'%H:%M' if is_plain else '%d %b %H:%M'}}"
-
-
-def _cut(text: str, most: int) -> str:
-    return printable(text if len(text) <= most else f"{text[: most - 1]}…")
 
 
 def _lasting(seconds: float) -> str:

@@ -11,24 +11,13 @@ from ...stream.measures.multiscale import mean_curve, slopes_of
 from ...stream.protocols.mains import STRONG_SHARE
 from ...stream.protocols.papers import LAGS
 from ...stream.settings import bands_between
+from ..output.console import short
 from ..output.page import COLOURS, GREY, number
 from .closeups import PE, SHORT_EPOCH_S, Closeups
 from .intervals import level
 from .recording import Recording
 from .series import BANDS
-from .sheet import (
-    ALL_LEADS,
-    FEW_LEADS,
-    Sheet,
-    counted,
-    focus,
-    legend,
-    listed,
-    mappable,
-    scaled_map,
-    short,
-    with_interval,
-)
+from .sheet import ALL_LEADS, FEW_LEADS, Sheet, counted, focus, legend, listed, mappable, scaled_map, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,10 +19,9 @@ from ...stream.recording.archive import Archive
 from ...stream.setting_fields import options_of
 from ...stream.settings import Settings
 from ...stream.source.hints import Hints
-from ..output.atomic import replacing
+from ..output.atomic import protect, replacing
 from ..output.console import say
 from ..output.handover import page_of
-from ..output.overwrite import protect
 from ..output.page import Page
 from ..output.progress import Progress
 from . import complexity, course, handover, overview, staging

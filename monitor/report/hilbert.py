@@ -8,11 +8,12 @@ from ...stream import measures
 from ...stream.arrays import Floats
 from ...stream.measures import Spectrogram
 from ...stream.measures.spectral import BANDS_HZ
+from ..output.console import short
 from ..output.page import COLOURS, DIVERGING, number
 from .closeups import HHT, Closeups
 from .complexity import why_no_epoch
 from .recording import Recording
-from .sheet import FEW_LEADS, Sheet, counted, legend, listed, mappable, scaled_map, short
+from .sheet import FEW_LEADS, Sheet, counted, legend, listed, mappable, scaled_map
 
 _TOP_HZ = 30.0
 _RANGE_DB = 30.0

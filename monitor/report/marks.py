@@ -7,23 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..output.console import short
 from ..output.page import COLOURS, GREY, number
 from .clock import lasting
 from .intervals import LEAST_WINDOWS, Estimate, Track, across, level
 from .recording import Recording
-from .sheet import (
-    INTERVALS,
-    Sheet,
-    counted,
-    decimals_of,
-    focus,
-    in_groups,
-    label_of,
-    legend,
-    listed,
-    short,
-    with_interval,
-)
+from .sheet import INTERVALS, Sheet, counted, decimals_of, focus, in_groups, label_of, legend, listed, with_interval
 
 _REACH_S = 3600.0
 _MOST_DRAWN = 30

@@ -9,8 +9,8 @@ from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from ...devices.files.small_table import DELIMITERS, is_comment, small_text, split_rows
 from ...devices.files.table.title import SECONDS_IN
+from ...devices.files.text import DELIMITERS, is_comment, small_text, split_rows
 from ...devices.files.times import DAY_S, MOMENT, parse_moments, readings_of
 from ...stream.errors import EntrowatchError
 

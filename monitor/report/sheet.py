@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...stream.days.usual import Usual
 from ...stream.measures.table import declared
-from ..output.console import printable
+from ..output.console import short
 from ..output.headmap import colour_limits, head_map, placed
 from ..output.page import UNDEFINED, Page, number
 from .clock import Clock
@@ -95,10 +95,6 @@ def with_range(found: Usual, measure: str) -> str:
         return number(found.value, decimals)
     arrow = {"below": " ▼", "above": " ▲"}.get(found.side, "")
     return f"{number(found.value, decimals)}{arrow} ({number(found.low, decimals)} to {number(found.high, decimals)})"
-
-
-def short(text: str, most: int = 20) -> str:
-    return printable(text if len(text) <= most else f"{text[: most - 1]}…")
 
 
 def listed(names: Sequence[str], most: int = 10) -> str:

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...stream.arrays import Floats
 from ...stream.causes import RELIABLE
+from ..output.console import short
 from ..output.page import COLOURS, GREY
 from .clock import lasting
 from .days import is_night
 from .hypnogram import STAGES, Hypnogram
 from .recording import Recording, TimedNote
-from .sheet import ALL_LEADS, FEW_LEADS, Sheet, counted, focus, label_of, legend, listed, short
+from .sheet import ALL_LEADS, FEW_LEADS, Sheet, counted, focus, label_of, legend, listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

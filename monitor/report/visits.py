@@ -8,6 +8,7 @@ from ...stream.comparable import Method, site
 from ...stream.days.usual import FEWEST_DAYS, Comparison
 from ...stream.measures.multiscale import mean_curve
 from ...stream.messages import LeadSummary, Period
+from ..output.console import short
 from ..output.headmap import colour_limits, head_map
 from ..output.page import BLUE_TO_RED, COLOURS, UNDEFINED
 from .clock import Clock, lasting
@@ -15,15 +16,7 @@ from .closeups import Closeups
 from .complexity import LAGS_MS, PE_AXES, mse_axes, mse_curves, pe_curves, scales_of
 from .overview import exponential
 from .recording import Recording
-from .sheet import (
-    Sheet,
-    label_of,
-    legend,
-    listed,
-    mappable,
-    short,
-    with_range,
-)
+from .sheet import Sheet, label_of, legend, listed, mappable, with_range
 
 Visits = dict[str, Recording]
 _MAPS_A_ROW = _VISITS_A_TABLE = 4

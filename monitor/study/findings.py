@@ -4,18 +4,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...stream.arrays import Floats
+from ...stream.arrays import Flags, Floats
 from ...stream.errors import EntrowatchError
 from ...stream.source.channels import modern_name, numbered_by_bank
 from ..offline.analyze import ALL_LEADS
 from ..offline.batch import listed
-from . import groups, luck, models, scores
+from . import groups, models, scores
 from .cohort import Cohort
 from .correction import Row
+from .groups import FEWEST_PAIRED
 from .linear import without
-from .paired import FEWEST_PAIRED, compare_conditions
-from .people import Feature, Flags, People, varies
-from .roc import FEWEST_FOR_FOLDS, Validation
+from .people import Feature, People, varies
+from .roc import FEWEST_FOR_FOLDS, Validation, best_auc_uncertainty
 
 EVERYBODY = "all"
 NOTHING_TO_COMPARE = "With no --group or --score, and no --within, there is nothing to compare the features with."
@@ -62,7 +62,7 @@ def examine(cohort: Cohort, people: People, protocol: str | None, with_models: b
         if incomplete.all():
             raise EntrowatchError(f"Nobody has all of {listed(cohort.covariates)}. Take one out of --covariates.")
     if cohort.conditions:
-        found.tables["paired"] = compare_conditions(people.only(~incomplete))
+        found.tables["paired"] = groups.compare_conditions(people.only(~incomplete))
     leads = {lead: {"channel": lead} for lead in people.leads}
     samples = {EVERYBODY: people}
     if cohort.compare:
@@ -135,7 +135,7 @@ def _groups(
     if not usable.any():
         return
     feature, figures = best(usable)
-    figures |= luck.uncertainty(people.x[:, usable], first)
+    figures |= best_auc_uncertainty(people.x[:, usable], first)
     tables["models"] = [{"model": "best single feature", "terms": title(feature), **figures}]
     smaller = min(first.sum(), (~first).sum())
     if smaller < FEWEST_FOR_FOLDS:

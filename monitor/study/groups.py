@@ -1,7 +1,8 @@
-"""Two groups compared feature by feature."""
+"""Two groups, or two conditions within people, compared feature by feature."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -9,10 +10,10 @@ from statsmodels.stats.contingency_tables import Table2x2
 from statsmodels.stats.meta_analysis import effectsize_smd
 from statsmodels.stats.proportion import proportion_confint
 
-from ...stream.arrays import Floats
+from ...stream.arrays import Flags, Floats
 from .correction import Row, correct
 from .linear import Model
-from .people import Flags, People, mean_of, varies
+from .people import People, mean_of, varies
 from .roc import Thresholds, Validation, area_interval
 
 FEWEST_IN_A_GROUP = 2
@@ -24,6 +25,8 @@ _TESTS = ("u", "p", "t", "p_t", "p_welch", "hedges_g")
 _EFFECT = ("difference", "difference_low", "difference_high")
 _LAST = (*_EFFECT, "p_unadjusted")
 _LEADING = ("measure", "channel", "auc", "p", "p_bonferroni", "p_fdr", "direction", "cv_auc")
+FEWEST_PAIRED = 3
+_PAIRED_COLUMNS = ("difference", "difference_low", "difference_high", "t", "p")
 
 
 def difference(a: Floats, b: Floats) -> Row:
@@ -155,3 +158,29 @@ def frantzidis_selection(
 def demographics(names: Sequence[str], values: Floats, first: Flags) -> list[Row]:
     """Test whether the groups already differ in the score or a covariate."""
     return [{"column": name, **difference(x[first], x[~first])} for name, x in zip(names, values.T, strict=True)]
+
+
+def compare_conditions(people: People) -> list[Row]:
+    """Return a row for each feature. `people.x` holds the first condition less the second."""
+    model = Model.within(people.covariates, people.covariate_change)
+    family = model.family_p(people.x)
+    rows = []
+    for k, (measure, channel) in enumerate(people.features):
+        known = np.isfinite(people.x[:, k])
+        differences = people.x[known, k]
+        row: Row = {"measure": measure, "channel": channel, "n": len(differences)}
+        row |= dict.fromkeys(("mean_a", "mean_b", *_PAIRED_COLUMNS, "cohen_dz", "p_wilcoxon"), np.nan)
+        if len(differences):
+            row["mean_a"] = people.x_first[known, k].mean()
+            row["mean_b"] = row["mean_a"] - differences.mean()
+        effect = model.effect(people.x[:, k]) if len(differences) >= FEWEST_PAIRED else {}
+        if effect:
+            row |= {name: effect[name] for name in _PAIRED_COLUMNS}
+            row["cohen_dz"] = effect["difference"] / differences.std(ddof=1)
+        if effect and not people.nuisance.size:
+            ranked: Any = stats.wilcoxon(differences)
+            row["p_wilcoxon"] = ranked.pvalue
+        rows.append(row | {"p_family": family[k] if effect else np.nan})
+    correct(rows, "p", "p_bonferroni", "bonferroni", within=["measure"])
+    correct(rows, "p", "p_fdr", "fdr_bh")
+    return rows

@@ -10,9 +10,9 @@ from scipy.linalg import orth
 from scipy.special import stdtr
 from statsmodels.regression.linear_model import OLS
 
-from ...stream.arrays import Floats
+from ...stream.arrays import Flags, Floats
 from .correction import Row
-from .people import Flags, varies
+from .people import varies
 
 SHUFFLES = 1999
 _SHUFFLES_AT_ONCE = 250

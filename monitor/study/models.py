@@ -12,9 +12,9 @@ from sklearn.model_selection import RepeatedKFold
 from statsmodels.discrete.discrete_model import Logit
 from statsmodels.regression.linear_model import OLS
 
-from ...stream.arrays import Floats
+from ...stream.arrays import Flags, Floats
 from .correction import Row
-from .people import Flags, mean_of
+from .people import mean_of
 from .roc import FOLDS, REPEATS, area, folds
 
 ENTER_P = 0.05

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.arrays import Floats
+from ...stream.arrays import Flags, Floats
 from ...stream.protocols.papers import SHARED_COLUMNS, Values
 from ...stream.source.channels import modern_name
 from ..offline.analyze import ALL_LEADS
@@ -16,7 +16,6 @@ from .cohort import Cohort, Visit
 Feature = tuple[str, str]
 """A measure and a channel."""
 Means = Mapping[str, Values]
-Flags = NDArray[np.bool_]
 
 _SAME_AS_ANOTHER = ("mse_1", "pe_6", "pe_log10_")  # These equal sampen, pe, and each PE on another scale.
 

@@ -12,13 +12,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ...stream.protocols.papers import SHARED_COLUMNS, protocol_named
-from ..offline.analysis import Recipe
+from ..offline.analysis import Recipe, value_columns
 from ..offline.analyze import batch_record, with_lead_average
 from ..offline.batch import Batch, check_recipe, listed, run_batch, tidy
-from ..offline.means import value_columns
-from ..output.atomic import replacing
+from ..output.atomic import protect, protect_json, replacing
 from ..output.console import printable, say
-from ..output.overwrite import protect, protect_json
 from ..output.tables import safe_cell
 from .cohort import Cohort, LeftOut, by_reason, with_whole_pairs
 from .correction import Row

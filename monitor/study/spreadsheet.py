@@ -9,9 +9,8 @@ from pathlib import Path
 from unicodedata import normalize
 
 from ...devices.files.eegfile import naming_faults
-from ...devices.files.small_table import is_comment, small_text, split_rows
 from ...devices.files.table.cells import is_number, plain
-from ...devices.files.text import decode
+from ...devices.files.text import decode, is_comment, small_text, split_rows
 from ...stream.errors import EntrowatchError
 from ..offline.batch import listed
 

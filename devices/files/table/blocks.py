@@ -1,4 +1,7 @@
-"""Convert a table's rows to samples, times and events."""
+"""Convert a table's rows to samples, times and events.
+
+A logger that polls a headset faster than its samples come writes some rows twice. Those repeats are found here.
+"""
 
 import re
 from dataclasses import dataclass
@@ -13,10 +16,10 @@ from .cells import is_missing
 from .columns import Column
 from .exporters import Export
 from .layout import Layout
-from .repeats import repeated
 from .rows import Rows
 
 _NO_EVENT = re.compile(r"(?i)[-+]?0*(?:[.,]0*)?(?:e[-+]?0+)?|off|false|no")
+_LONGEST_RUN = 8  # A longer one is a flat signal.
 
 
 @dataclass(frozen=True)
@@ -180,3 +183,28 @@ def _text(cell: str, column: Column) -> str:
 
 
 Event = RowEvent  # Its released name.
+
+
+def repeated(samples: Floats, before: Floats | None = None) -> Flags:
+    """Flag each sample of (channels, n) that equals the one before on every channel."""
+    first = np.full((len(samples), 1), np.nan) if before is None else before[:, None]
+    return np.asarray((np.diff(samples, prepend=first) == 0).all(axis=0))
+
+
+def surplus_share(samples: Floats) -> float:
+    """Return the share of repeated rows, or 0 unless it is far more than chance gives at this resolution."""
+    again = repeated(samples)
+    if len(again) < 100 or again.mean() < 0.01:
+        return 0.0
+    runs = np.diff(np.flatnonzero(np.append(~again, True))) - 1
+    share = float(runs[runs <= _LONGEST_RUN].sum() / len(again))
+    chance = np.prod([_chance_of_a_repeat(channel) for channel in samples])
+    return share if share > max(0.01, 3 * chance) else 0.0
+
+
+def _chance_of_a_repeat(channel: Floats) -> float:
+    """Estimate the chance of a repeat from that of a step to the next level. Rounding spaces levels unevenly."""
+    levels = np.unique(channel[np.isfinite(channel)], return_inverse=True)[1]
+    steps = np.abs(np.diff(levels))
+    steps = steps[steps > 0]
+    return float(np.mean(steps == 1) / 2) if steps.size else 1.0

@@ -10,7 +10,7 @@ from ....stream.arrays import Floats
 from ....stream.errors import EntrowatchError
 from ....stream.source.channels import is_site, names_other_signal
 from ....stream.source.units import microvolts_per, split_unit
-from ..times import MOMENT
+from ..times import MOMENT, is_unix_time
 from .cells import is_date, is_missing
 from .layout import Layout
 from .rows import Rows
@@ -27,6 +27,8 @@ _MARKER = re.compile(r"mark|event|trig|stim|annot|comment|elements|^(?:label|not
 _NAMES_CHANNEL = re.compile(r"(?:ch|channel|electrode|lead|sensor)[ _]?(?:name|id|label|position)?")
 _HEXADECIMAL = re.compile(r"(?i)(?:0x)?[0-9a-f]{3,8}")
 _CHANNEL = re.compile(r"(?:eeg|exg|raw|ch|chan|channel|lead|electrode|[a-h])[\W_]*\d+|.*(?:eeg|exg).*")
+_EMOTIV_LEVEL = (3000, 5500)  # The middle of Emotiv's range in µV, give or take an electrode's offset.
+_NANOVOLT_STEP = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,3 +198,30 @@ def _far_smaller(columns: list[Column]) -> list[Column]:
 def typical_step(values: Floats) -> float:
     steps = np.abs(np.diff(values[np.isfinite(values)]))
     return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+
+
+def shape_of(columns: list[Column]) -> str:
+    """Describe a table with no names by one letter for each column, as the patterns in `known_devices` do.
+
+    `x` is text or nothing, `u` Unix time, `e` a signal at Emotiv's level, `n` whole numbers that move as
+    nanovolts do, `w` other whole numbers, and `f` anything else.
+    """
+    return "".join(map(_letter, columns))
+
+
+def is_whole(column: Column) -> bool:
+    return not np.any(column.values[np.isfinite(column.values)] % 1)
+
+
+def _letter(column: Column) -> str:
+    values = column.values[np.isfinite(column.values)]
+    if not values.size:
+        return "x"
+    level = float(np.median(values))
+    if column.role == "time" and any(is_unix_time(level / 1000**power) for power in range(4)):
+        return "u"
+    if _EMOTIV_LEVEL[0] < level < _EMOTIV_LEVEL[1] and is_lively(values) and typical_step(values) < _NANOVOLT_STEP:
+        return "e"
+    if is_whole(column):
+        return "n" if typical_step(values) > _NANOVOLT_STEP else "w"
+    return "f"

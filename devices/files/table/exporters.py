@@ -9,19 +9,18 @@ from ....stream.errors import EntrowatchError
 from ....stream.source.channels import is_site, name_band_powers, names_other_signal
 from ....stream.source.hints import Hints
 from ....stream.source.known_devices import DEVICES, KnownDevice
-from ....stream.source.units import UNSCALED
 from ...boards import Dump
 from ..rate import has_rate
-from . import openbci, opensignals
+from . import opensignals
 from .brainflow_dump import find_board
 from .cells import split
-from .columns import Column, Role, is_lively
+from .columns import Column, Role, is_lively, is_whole, shape_of
 from .heading import is_comment
 from .layout import Layout
-from .shapes import is_whole, shape_of
 from .title import stated_rate, stated_start, stated_unit
 
 _MOST_SUMMARIES = 0.02  # The share of rows in which a summary may change.
+_OPENBCI_SIZES = (4, 8, 16)  # A Ganglion, a Cyton and a Daisy, which up to three further inputs may follow.
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,10 @@ def identify(layout: Layout, columns: list[Column], hints: Hints) -> Export:
     title = "\n".join(layout.title).lower()
     fs = stated_rate(layout.title) or _rate_column(columns)
     if "%openbci" in title or "exg channel 0" in labels:
-        return Export("OpenBCI GUI text", openbci.own_columns(columns, title), fs=fs, unit="µV")
+        return Export("OpenBCI GUI text", _openbci_columns(columns, title), fs=fs, unit="µV")
     header = opensignals.read_header(layout.title)
     if header:
-        return _opensignals(header, columns)
+        return Export("OpenSignals text", opensignals.with_roles(header, columns), fs=header.fs, start=header.start)
     board = None if any(labels) else find_board(layout, columns, hints)
     if board:
         return _brainflow(board, columns)
@@ -170,24 +169,6 @@ def _brainflow(board: Dump, columns: list[Column]) -> Export:
     return Export(f"BrainFlow dump ({board.title})", columns, fs=board.fs, unit="µV", notes=(note,))
 
 
-def _opensignals(header: opensignals.Header, columns: list[Column]) -> Export:
-    """Give the columns their roles. If there is no EEG sensor, an input that was recorded as RAW counts as EEG."""
-    has_eeg = any(own.sensor.startswith("EEG") for own in header.inputs)
-    result = [replace(column, role="other") for column in columns]
-    for column, own in zip(columns, header.inputs, strict=False):
-        is_eeg = own.sensor.startswith("EEG")
-        if is_eeg and header.converted:
-            column = replace(column, role="signal", unit="µV")
-        elif is_eeg:
-            column = replace(column, role="signal", unit=UNSCALED, count_uv=own.count_uv)
-        elif own.sensor:
-            column = replace(column, role="signal" if own.sensor == "RAW" and not has_eeg else "other", unit=UNSCALED)
-        elif not (column.index == 0 and column.role == "counter"):
-            column = replace(column, role="other")
-        result[column.index] = replace(column, label=own.label)
-    return Export("OpenSignals text", result, fs=header.fs, start=header.start)
-
-
 def _refuse_long_form(columns: list[Column]) -> None:
     for column in columns:
         if column.role == "channel name":
@@ -252,3 +233,40 @@ def _may_be_a_bad_lead(column: Column) -> bool:
     drifts = np.mean(steps != 0) > 0.9 and not is_lively(column.values) and len(np.unique(steps.round(9))) > 20
     is_unix_time = shape_of([column]) == "u"
     return not steps.any() or (drifts and not is_unix_time)
+
+
+def _openbci_columns(columns: list[Column], title: str) -> list[Column]:
+    """Give the columns their roles. Every version of the GUI writes an index, the channels, and then other inputs."""
+    named = [column.index for column in columns if re.match(r"(?i)(exg|eeg) channel \d", column.label)]
+    leads = named or list(range(1, _count_openbci_leads(columns, title) + 1))
+    result = []
+    for column in columns:
+        if column.index in leads:
+            label = column.label if is_site(column.label) else f"Ch{leads.index(column.index) + 1}"
+            column = replace(column, label=label, role="signal")
+        elif column.index == 0:
+            column = replace(column, label="Sample Index", role="counter" if column.role == "counter" else "other")
+        elif _is_another_input(column):
+            column = replace(column, role="other")
+        result.append(column)
+    return result
+
+
+def _count_openbci_leads(columns: list[Column], title: str) -> int:
+    stated = re.search(r"number of channels\W*(\d{1,3})", title)
+    inputs = sum(column.role not in ("time", "clock", "date") for column in columns[1:])
+    largest_board = max((size for size in _OPENBCI_SIZES if size <= inputs), default=inputs)
+    count = int(stated[1]) if stated else largest_board
+    if not 0 < count < len(columns):
+        raise EntrowatchError(
+            f"Its heading states {count} channels, but its rows have {len(columns)} cells. "
+            "Use the file as OpenBCI GUI wrote it."
+        )
+    return count
+
+
+def _is_another_input(column: Column) -> bool:
+    """Tell whether a column is an auxiliary input. One may rise as time does, but the GUI stamps in Unix time."""
+    if column.role == "time":
+        return not np.nanmax(column.values, initial=0) > 1e8
+    return column.role in ("signal", "counter")

@@ -1,14 +1,16 @@
-"""The header of an OpenSignals text file: a line of JSON that describes each device's columns."""
+"""OpenSignals text files, whose header is a line of JSON that describes each device's columns."""
 
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ....stream.errors import EntrowatchError
 from ....stream.source.known_devices import BY_NAME
+from ....stream.source.units import UNSCALED
 from ..times import moment_of
+from .columns import Column
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,24 @@ def read_header(title: Sequence[str]) -> Header | None:
         )
     except (StopIteration, ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
         raise EntrowatchError("Its OpenSignals header is damaged. Use the file as OpenSignals wrote it.") from None
+
+
+def with_roles(header: Header, columns: list[Column]) -> list[Column]:
+    """Give the columns their roles. If there is no EEG sensor, an input that was recorded as RAW counts as EEG."""
+    has_eeg = any(own.sensor.startswith("EEG") for own in header.inputs)
+    result = [replace(column, role="other") for column in columns]
+    for column, own in zip(columns, header.inputs, strict=False):
+        is_eeg = own.sensor.startswith("EEG")
+        if is_eeg and header.converted:
+            column = replace(column, role="signal", unit="µV")
+        elif is_eeg:
+            column = replace(column, role="signal", unit=UNSCALED, count_uv=own.count_uv)
+        elif own.sensor:
+            column = replace(column, role="signal" if own.sensor == "RAW" and not has_eeg else "other", unit=UNSCALED)
+        elif not (column.index == 0 and column.role == "counter"):
+            column = replace(column, role="other")
+        result[column.index] = replace(column, label=own.label)
+    return result
 
 
 def _padded(clock: str) -> str:

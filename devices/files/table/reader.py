@@ -16,11 +16,10 @@ from ..eegfile import EegFile, assemble
 from ..rate import Part, is_usual_rate, mean_step, with_parts_blanked
 from ..text import line_blocks, text_length
 from ..times import MOMENT, date_order, is_unix_time
-from .blocks import Block, BlockReader, Plan
+from .blocks import Block, BlockReader, Plan, surplus_share
 from .columns import Column, find_columns
 from .exporters import Export, eeg_line_pattern, identify
 from .layout import Layout, find_layout
-from .repeats import surplus_share
 from .rows import Rows
 from .stamper import Stamper, Timing, astray
 from .timing import Times, find_timing, keeps_rate, refuse_slow_rows

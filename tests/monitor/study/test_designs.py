@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from entrowatch import EntrowatchError, study
-from entrowatch.monitor.study import luck
+from entrowatch.monitor.study import roc
 from entrowatch.monitor.study.linear import Model
 from entrowatch.monitor.study.roc import Validation
 from scipy import stats
@@ -182,14 +182,14 @@ def test_the_shuffled_search_is_the_cross_validation_itself(seed):
     first = np.arange(15) < 7
     order = random.permutation(15)
     wanted = Validation.of(x[order], first).of_the_best(np.arange(30))[0]
-    assert luck._Search(x, first).held_out_auc(order) == pytest.approx(wanted)
+    assert roc._Search(x, first).held_out_auc(order) == pytest.approx(wanted)
 
 
 def test_a_perfect_auc_from_six_against_six_is_uncertain():
     first = np.arange(12) < 6
     x = np.random.default_rng(0).normal(0, 1, (12, 100))
     x[:, 0] += 9 * first
-    found = luck.uncertainty(x, first)
+    found = roc.best_auc_uncertainty(x, first)
     assert found["cv_auc_low"] < 0.7
     assert 0.002 < found["cv_auc_p"] < 0.1
 
