@@ -122,7 +122,7 @@ def is_matlab(start: bytes) -> bool:
     return start.startswith(b"MATLAB ") and b"MAT-file" in start
 
 
-def plain_variables(path: Path, start: bytes) -> dict[str, Any] | None:
+def matlab_variables(path: Path, start: bytes) -> dict[str, Any] | None:
     """Return a MATLAB file's variables, or None if it is an EEGLAB data set."""
     if path.suffix.lower() == ".set":
         return None

@@ -23,7 +23,7 @@ from ...stream.recording.bdf_header import is_ours, is_simulated, keeps_marks_ap
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
 from ...stream.source.channels import Picked, is_site, pick_channels
 from ...stream.source.hints import Hints
-from .edf_annotations import Annotation, Writer, marks_taken_back, read_annotations
+from .edf_annotations import Producer, RecordAnnotation, marks_taken_back, read_annotations
 from .eegfile import MIN_FS, SIMULATED_NOTE, BadSpan, EegFile, assemble, check_rate, marks_bad, with_masked
 from .text import decode
 from .times import LOCAL_TIME_NOTE
@@ -32,7 +32,7 @@ MAX_RECORD_BYTES = 32 * 2**20
 _READ_BYTES = 2**20
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _CLOCK = re.compile(rb"(?:\d\d\D\d\d\D\d\d){2}")
-_AGAIN = "Export the recording again."
+_EXPORT_AGAIN = "Export the recording again."
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +56,19 @@ class _Signal:
 
 
 @dataclass(frozen=True)
-class _Header:
+class _EdfHeader:
     format: str
     sample_bytes: int
     start: datetime | None
     stated_records: int
     record_s: float
     signals: tuple[_Signal, ...]
-    writer: Writer
+    producer: Producer
     simulated: bool
 
     @property
     def ours(self) -> bool:
-        return self.writer != "other"
+        return self.producer != "other"
 
     @property
     def size(self) -> int:
@@ -160,17 +160,17 @@ def _unpadded(chunks: Iterator[Chunk], written: Written) -> Iterator[Chunk]:
         left = max(left - len(chunk.stamps), 0)
 
 
-def _read_header(path: Path) -> _Header:
+def _read_header(path: Path) -> _EdfHeader:
     with path.open("rb") as file:
         fixed = file.read(256)
         count = int(_number(fixed[252:], "number of signals")) if len(fixed) == 256 else 1
         if not 0 < count < 10_000:
-            raise EntrowatchError(f"The header gives {count} signals. {_AGAIN}")
+            raise EntrowatchError(f"The header gives {count} signals. {_EXPORT_AGAIN}")
         rest = file.read(256 * count)
     if len(rest) < 256 * count:
         raise EntrowatchError("The file ends within its header. Copy it again.")
     if _number(fixed[184:192], "header size") != 256 * (count + 1):
-        raise EntrowatchError(f"The header's size does not fit its {count} signals. {_AGAIN}")
+        raise EntrowatchError(f"The header's size does not fit its {count} signals. {_EXPORT_AGAIN}")
     kind, sample_bytes = ("BDF", 3) if fixed[0] == 0xFF else ("EDF", 2)
     variant = fixed[195:197].decode() if fixed[195:197] in (b"+C", b"+D") else ""
     columns = []
@@ -183,7 +183,7 @@ def _read_header(path: Path) -> _Header:
     for label, _, unit, *limits, _, samples, _ in zip(*columns, strict=True):
         length = _number(samples, "number of samples in a record")
         if length < 0 or length % 1:
-            raise EntrowatchError(f"The header gives {length:g} samples in a record. {_AGAIN}")
+            raise EntrowatchError(f"The header gives {length:g} samples in a record. {_EXPORT_AGAIN}")
         span = slice(at, at + int(length) * sample_bytes)
         at = span.stop
         low, high, digital_low, digital_high = (_float(limit) for limit in limits)
@@ -203,19 +203,19 @@ def _read_header(path: Path) -> _Header:
             f"A data record has {at} bytes, and the limit is {MAX_RECORD_BYTES >> 20} MB. "
             "Export the recording with shorter records."
         )
-    return _Header(
+    return _EdfHeader(
         format=kind + variant.removesuffix("C"),
         sample_bytes=sample_bytes,
         start=_start(fixed),
         stated_records=int(_number(fixed[236:244], "number of records")),
         record_s=_number(fixed[244:252], "record duration"),
         signals=tuple(signals),
-        writer=_writer(fixed),
+        producer=_producer(fixed),
         simulated=is_simulated(fixed),
     )
 
 
-def _writer(fixed: bytes) -> Writer:
+def _producer(fixed: bytes) -> Producer:
     if not is_ours(fixed):
         return "other"
     return "entrowatch" if keeps_marks_apart(fixed) else "early entrowatch"
@@ -234,7 +234,7 @@ def _float(field: bytes) -> float:
 
 def _number(field: bytes, meaning: str) -> float:
     if not math.isfinite(value := _float(field)):
-        raise EntrowatchError(f"The header gives {_text(field)!r} as the {meaning}. {_AGAIN}")
+        raise EntrowatchError(f"The header gives {_text(field)!r} as the {meaning}. {_EXPORT_AGAIN}")
     return value
 
 
@@ -256,7 +256,7 @@ def _start(fixed: bytes) -> datetime | None:
     return start if datetime(1985, 1, 2) <= start < datetime(2200, 1, 1) else None
 
 
-def _count_records(header: _Header, file_bytes: int) -> tuple[int, str]:
+def _count_records(header: _EdfHeader, file_bytes: int) -> tuple[int, str]:
     present = (file_bytes - header.size) // header.record_bytes
     stated = header.stated_records
     if stated <= 0 or stated == present:
@@ -266,7 +266,7 @@ def _count_records(header: _Header, file_bytes: int) -> tuple[int, str]:
     return stated, f"The header counts {stated} records; the {present - stated} after them are not read."
 
 
-def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, list[str]]:
+def _pick(header: _EdfHeader, hints: Hints) -> tuple[list[_Signal], Picked, list[str]]:
     """Choose the EEG signals that share one rate. Also return their names, and notes on those left out."""
     signals = [signal for signal in header.signals if not signal.holds_annotations]
     if not signals or header.record_s <= 0:
@@ -277,7 +277,7 @@ def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, list[st
     named = {name: signals[index] for name, index in zip(picked.names, picked.indices, strict=True)}
     rangeless = [name for name, signal in named.items() if not signal.has_a_range]
     if rangeless and (hints.channels or len(rangeless) == len(named)):
-        raise EntrowatchError(f"The header gives {rangeless[0]} no valid physical or digital range. {_AGAIN}")
+        raise EntrowatchError(f"The header gives {rangeless[0]} no valid physical or digital range. {_EXPORT_AGAIN}")
     named = {name: signal for name, signal in named.items() if signal.has_a_range}
     fast = [signal for signal in named.values() if signal.count >= MIN_FS * header.record_s]
     voters = [signal for signal in fast if is_site(signal.label)] or fast or named.values()
@@ -294,7 +294,7 @@ def _pick(header: _Header, hints: Hints) -> tuple[list[_Signal], Picked, list[st
 
 
 def _chunks(
-    path: Path, header: _Header, signals: list[_Signal], records: int, start: float, undone: list[Annotation]
+    path: Path, header: _EdfHeader, signals: list[_Signal], records: int, start: float, undone: list[RecordAnnotation]
 ) -> Iterator[Chunk]:
     """Yield the samples and markers, without the `undone` marks."""
     undone = list(undone)
@@ -315,9 +315,9 @@ def _chunks(
                 raise EntrowatchError("The file shrank while it was being read. Open it again.")
             block = block.reshape(count, -1)
             onsets = np.empty(count)
-            annotations: list[Annotation] = []
+            annotations: list[RecordAnnotation] = []
             for row, record in enumerate(block):
-                stated, found = read_annotations([record[signal.span].tobytes() for signal in notes], header.writer)
+                stated, found = read_annotations([record[signal.span].tobytes() for signal in notes], header.producer)
                 onsets[row] = clock.onset(first + row, stated)
                 annotations += found
             for mark in tuple(undone):
@@ -338,7 +338,7 @@ def _chunks(
             yield Chunk(np.array(samples, np.float64), stamps(signals[0]), tuple(markers), labelled=lasting)
 
 
-def _codes(data: NDArray[np.uint8], signal: _Signal, header: _Header) -> Floats:
+def _codes(data: NDArray[np.uint8], signal: _Signal, header: _EdfHeader) -> Floats:
     """Decode a trigger channel. In BDF the code is the low 16 bits, above which BioSemi keeps the amplifier's state."""
     digital = decode_integers(data, header.sample_bytes)
     if header.sample_bytes == 3:
@@ -346,13 +346,13 @@ def _codes(data: NDArray[np.uint8], signal: _Signal, header: _Header) -> Floats:
     return np.round(digital.astype(np.float64) * signal.gain + signal.offset)
 
 
-def _physical(data: NDArray[np.uint8], signal: _Signal, header: _Header) -> Floats:
+def _physical(data: NDArray[np.uint8], signal: _Signal, header: _EdfHeader) -> Floats:
     digital = decode_integers(data, header.sample_bytes)
     values = digital.astype(np.float64) * signal.gain + signal.offset
     return np.where(digital == MISSING, np.nan, values) if header.ours else values
 
 
-def _all_annotations(path: Path, header: _Header, records: int) -> tuple[float, list[Annotation]]:
+def _all_annotations(path: Path, header: _EdfHeader, records: int) -> tuple[float, list[RecordAnnotation]]:
     """Return the first record's onset and every annotation. One may stand in any record, whatever its time."""
     notes = [signal.span for signal in header.signals if signal.holds_annotations]
     first_s = 0.0
@@ -363,13 +363,13 @@ def _all_annotations(path: Path, header: _Header, records: int) -> tuple[float, 
             for span in notes:
                 file.seek(header.size + record * header.record_bytes + span.start)
                 fields.append(file.read(span.stop - span.start))
-            onset_s, found = read_annotations(fields, header.writer)
+            onset_s, found = read_annotations(fields, header.producer)
             first_s = first_s if record else onset_s or 0.0
             annotations += found
     return first_s, annotations
 
 
-def _bad_spans(annotations: list[Annotation], first_s: float) -> list[BadSpan]:
+def _bad_spans(annotations: list[RecordAnnotation], first_s: float) -> list[BadSpan]:
     spans = []
     for annotation in annotations:
         text, _, lead = annotation.text.partition("@@")  # MNE's notation for a span on a single lead.
@@ -393,7 +393,7 @@ class _RecordClock:
             self._shift = stated or 0.0
         if self._may_have_gaps:
             if stated is None:
-                raise EntrowatchError(f"Record {index + 1} has no time, so gaps cannot be placed. {_AGAIN}")
+                raise EntrowatchError(f"Record {index + 1} has no time, so gaps cannot be placed. {_EXPORT_AGAIN}")
             if abs(stated - counted - self._shift) > self._sample_s / 2:
                 self._shift = stated - counted
         return counted + self._shift

@@ -7,7 +7,7 @@ from ...stream.events import text_of
 from ...stream.recording.bdf import text_pieces
 from .text import decode
 
-Writer = Literal["other", "entrowatch", "early entrowatch"]
+Producer = Literal["other", "entrowatch", "early entrowatch"]
 
 _LIST = re.compile(
     rb"(?P<onset>[+-]\d{1,12}(?:\.\d*)?)(?:\x15(?P<duration>\d{1,12}(?:\.\d*)?)?[\d.]*)?\x14(?P<texts>[^\x00]*)"
@@ -26,7 +26,7 @@ _EARLY_EVENT = re.compile(
 )
 
 
-class Annotation(NamedTuple):
+class RecordAnnotation(NamedTuple):
     onset_s: float
     duration_s: float
     text: str
@@ -36,16 +36,16 @@ class Annotation(NamedTuple):
     """Whether it is entrowatch's note that a mark was taken back."""
 
 
-def read_annotations(fields: list[bytes], writer: Writer) -> tuple[float | None, list[Annotation]]:
+def read_annotations(fields: list[bytes], producer: Producer) -> tuple[float | None, list[RecordAnnotation]]:
     """Return a record's onset and its annotations. The onset is that of a first annotation with no text."""
     lists = [match for field in fields for match in _LIST.finditer(field)]
     annotations = [
-        Annotation(
+        RecordAnnotation(
             onset_s=float(match["onset"]),
             duration_s=float(match["duration"] or 0),
             text=text,
-            incidental=_is_incidental(writer, match["duration"], text),
-            takes_back=_takes_back(writer, match["duration"], text),
+            incidental=_is_incidental(producer, match["duration"], text),
+            takes_back=_takes_back(producer, match["duration"], text),
         )
         for match in lists
         for part in match["texts"].split(b"\x14")
@@ -55,7 +55,7 @@ def read_annotations(fields: list[bytes], writer: Writer) -> tuple[float | None,
     return float(lists[0]["onset"]) if keeps_time else None, annotations
 
 
-def marks_taken_back(annotations: list[Annotation]) -> list[Annotation]:
+def marks_taken_back(annotations: list[RecordAnnotation]) -> list[RecordAnnotation]:
     """Return the marks that were taken back. A file gives only their text, so the latest that fits is chosen."""
     standing = []
     undone = []
@@ -70,19 +70,19 @@ def marks_taken_back(annotations: list[Annotation]) -> list[Annotation]:
     return undone
 
 
-def _undoes(take_back: Annotation, mark: Annotation) -> bool:
+def _undoes(take_back: RecordAnnotation, mark: RecordAnnotation) -> bool:
     """Compare the first pieces of the two texts, since a long text is written as several annotations."""
     expected = text_of("mark-taken-back", {"text": _TIME_OF_A_LATE_NOTE.sub("", mark.text)})
     return text_pieces(expected)[0].decode().strip() == _TIME_OF_A_LATE_NOTE.sub("", take_back.text)
 
 
-def _takes_back(writer: Writer, duration: bytes | None, text: str) -> bool:
-    if writer == "early entrowatch":
+def _takes_back(producer: Producer, duration: bytes | None, text: str) -> bool:
+    if producer == "early entrowatch":
         return text.startswith(_EARLY_TAKE_BACK)
-    return writer == "entrowatch" and duration == _TAKE_BACK
+    return producer == "entrowatch" and duration == _TAKE_BACK
 
 
-def _is_incidental(writer: Writer, duration: bytes | None, text: str) -> bool:
-    if writer == "other" or duration == _MARK:
+def _is_incidental(producer: Producer, duration: bytes | None, text: str) -> bool:
+    if producer == "other" or duration == _MARK:
         return False
-    return writer == "entrowatch" or bool(_EARLY_EVENT.match(text))
+    return producer == "entrowatch" or bool(_EARLY_EVENT.match(text))

@@ -28,7 +28,6 @@ _PIECE_VALUES = 1_000_000
 # The most flat pieces to skip while looking for a signal whose size confirms the unit.
 _MOST_FLAT_PIECES = 120
 
-
 Pieces = Callable[[], Iterator[Chunk]]
 
 
@@ -58,7 +57,7 @@ def assemble(path: Path, hints: Hints, info: SourceInfo, units: Sequence[str], r
         notes.append("Its channels are named by socket, so A1, C3 and the like are not ears or 10-20 sites.")
 
     def pieces() -> Iterator[Chunk]:
-        for chunk in with_faults_named(path, in_pieces(raw(), info)):
+        for chunk in with_named_errors(path, in_pieces(raw(), info)):
             samples = np.ascontiguousarray(scale.apply(chunk.samples))
             samples[np.isinf(samples)] = np.nan
             yield replace(chunk, samples=samples)
@@ -81,10 +80,10 @@ def check_rate(fs: float) -> None:
         )
 
 
-def with_faults_named(path: Path, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-    """Apply `naming_faults` to the reading only, since the caller may resume in another thread, or never."""
+def with_named_errors(path: Path, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Apply `naming_errors` to the reading only, since the caller may resume in another thread, or never."""
     while True:
-        with naming_faults(path):
+        with naming_errors(path):
             chunk = next(chunks, None)
         if chunk is None:
             return
@@ -92,7 +91,7 @@ def with_faults_named(path: Path, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
 
 
 @contextmanager
-def naming_faults(path: Path) -> Iterator[None]:
+def naming_errors(path: Path) -> Iterator[None]:
     """Turn each error of reading into an EntrowatchError that names the file."""
     try:
         # A damaged file may hold any number, and what overflows becomes a missing value.

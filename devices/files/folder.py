@@ -13,7 +13,7 @@ from ...stream.recording.bdf import Written
 from ...stream.source import Chunk, Marker, SourceInfo
 from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
-from .eegfile import SIMULATED_NOTE, EegFile, with_faults_named
+from .eegfile import SIMULATED_NOTE, EegFile, with_named_errors
 
 # The limit on the relative drift of a file's clock from its sample count. From 0.5 on, each step would be a gap.
 _MOST_DRIFT = 0.45
@@ -46,7 +46,7 @@ def open_folder(folder: Path, hints: Hints) -> EegFile:
     def pieces() -> Iterator[Chunk]:
         waiting = [Marker(unix_time(event.time), event.text) for event in events if event.kind == "mark"]
         waiting.sort(key=lambda marker: marker.stamp)
-        for chunk in with_faults_named(folder, _joined(files, configs, channels)):
+        for chunk in with_named_errors(folder, _joined(files, configs, channels)):
             due = tuple(marker for marker in waiting if marker.stamp <= chunk.stamps[-1])
             del waiting[: len(due)]
             yield Chunk(chunk.samples, chunk.stamps, due, chunk.restart)

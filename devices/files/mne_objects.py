@@ -20,8 +20,8 @@ from .edf import local_start
 from .eegfile import BadSpan, EegFile, assemble, check_rate, marks_bad, piece_length, with_masked
 from .times import LOCAL_TIME_NOTE
 
-_USERS_OWN = "MNE Raw"
-_IN_VOLTS_AND_UTC = ("FIF", _USERS_OWN)
+_FROM_PYTHON = "MNE Raw"
+_IN_VOLTS_AND_UTC = ("FIF", _FROM_PYTHON)
 _WITH_A_ZONE = ("EGI", "ANT CNT", "NEDF", "Blackrock NSx", "GDF")
 # MNE's classes for the formats whose clock has no zone.
 _WITHOUT_A_ZONE = ("RawBrainVision", "RawNicolet", "RawNihon", "RawCNT", "RawPersyst", "RawCurry")
@@ -34,14 +34,14 @@ _MIRRORED_S = 0.125  # Cleaning masks the edges of a stretch, so each epoch is e
 
 def open_raw(raw: Any, hints: Hints) -> EegFile:
     """Open a `Raw` that the user passed in."""
-    return from_raw(raw, Path(next(filter(None, raw.filenames), "raw")), _USERS_OWN, hints)
+    return from_raw(raw, Path(next(filter(None, raw.filenames), "raw")), _FROM_PYTHON, hints)
 
 
 def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
     """Open a `Raw`. Its bad channels are left out unless they are asked for, and its bad spans are masked."""
     fs = float(raw.info["sfreq"])
     check_rate(fs)
-    picked = pick_eeg(raw, hints, trust_types=format_name == _USERS_OWN)
+    picked = pick_eeg(raw, hints, trust_types=format_name == _FROM_PYTHON)
     triggers = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
     triggers.sort(key=lambda index: not _holds_whole_codes(raw.ch_names[index]))
     # MNE gives volts. --unit speaks of the numbers as the format keeps them.
@@ -54,8 +54,8 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
         for annotation in _annotations(raw, origin)
         if np.isfinite(annotation.stamp + annotation.duration_s) and not _is_first_splice(annotation, origin, fs)
     ]
-    holes = _holes(annotations, origin, fs)
-    if holes:
+    missing_ranges = _missing_ranges(annotations, origin, fs)
+    if missing_ranges:
         notes.append("Where it is spliced, a sample is marked missing, so that nothing is measured across.")
     if format_name == "EEGLAB" and Path(raw.filenames[0]).suffix.lower() != ".fdt":
         notes.append("With no .fdt file, its samples are held in memory whole.")
@@ -69,7 +69,7 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
                 data = raw.get_data([*picked.indices, *triggers], first, stop)
             samples = data[: len(picked.indices)] * per_volt
             stamps = origin + np.arange(first, stop) / fs
-            for begin, end in holes:
+            for begin, end in missing_ranges:
                 samples[:, max(0, begin - first) : max(0, end - first)] = np.nan
             due = [] if first else annotations
             markers = [Marker(annotation.stamp, annotation.text) for annotation in due]
@@ -124,7 +124,7 @@ def _start(raw: Any, path: Path, format_name: str) -> tuple[float | None, list[s
 
 def _holds_local_time(raw: Any, path: Path, format_name: str) -> bool:
     """Tell whether `meas_date` is local time that MNE has only labelled as UTC."""
-    if format_name != _USERS_OWN:
+    if format_name != _FROM_PYTHON:
         return format_name not in _IN_VOLTS_AND_UTC + _WITH_A_ZONE
     kind = type(raw).__name__
     if kind in ("RawEDF", "RawBDF"):  # A date other than the header's is the user's own.
@@ -144,16 +144,16 @@ def _is_first_splice(annotation: Labelled, origin: float, fs: float) -> bool:
     return bool(_SPLICE.fullmatch(annotation.text)) and round((annotation.stamp - origin) * fs) <= 0
 
 
-def _holes(annotations: list[Labelled], origin: float, fs: float) -> list[tuple[int, int]]:
+def _missing_ranges(annotations: list[Labelled], origin: float, fs: float) -> list[tuple[int, int]]:
     """Return the ranges of samples that are splices or were never recorded."""
-    holes = []
+    missing_ranges = []
     for annotation in annotations:
         at = round((annotation.stamp - origin) * fs)
         if annotation.text == _UNRECORDED:
-            holes.append((at, at + round(annotation.duration_s * fs)))
+            missing_ranges.append((at, at + round(annotation.duration_s * fs)))
         elif _SPLICE.fullmatch(annotation.text):
-            holes.append((at, at + 1))
-    return holes
+            missing_ranges.append((at, at + 1))
+    return missing_ranges
 
 
 @contextmanager

@@ -17,7 +17,7 @@ _NOMINAL = np.array(
 _SLOWEST_HZ = 32
 _LONGEST_BURST_S = 0.5  # Rows that were delivered together are stamped within this.
 SLOWEST_SHARE = 0.75  # Lost packets can't explain a rate that is below this share of the stated one.
-MOST_STRAY = 0.05
+RATE_TOLERANCE = 0.05
 _PART_S = 10.0
 
 
@@ -26,7 +26,7 @@ class Part(NamedTuple):
 
     rows: slice
     hz: float
-    doubt: float
+    uncertainty: float
 
 
 def mean_step(stamps: Floats, polled: bool = False) -> float:
@@ -82,7 +82,7 @@ def burst_step(stamps: Floats) -> float:
     return float(np.quantile(longest, 0.5, method="lower")) if longest else 0.0
 
 
-def doubt_of(hz: float, burst_s: float, rows: int) -> float:
+def rate_uncertainty(hz: float, burst_s: float, rows: int) -> float:
     """Return the relative uncertainty of a measured rate. Uneven stamps over a short span give a large one."""
     raggedness = max(burst_s - 1 / hz, 0) / (rows / hz)
     least = 0.011 if burst_s > 1.6 / hz else 0.003
@@ -98,25 +98,25 @@ def part_rates(stamps: Floats, rows_a_part: int, polled: bool) -> list[Part]:
         own = stamps[rows]
         step = mean_step(own, polled)
         if step:
-            parts.append(Part(rows, 1 / step, doubt_of(1 / step, burst_step(own), len(own))))
+            parts.append(Part(rows, 1 / step, rate_uncertainty(1 / step, burst_step(own), len(own))))
     return parts
 
 
-def stray_parts(stamps: Floats, fs: float, burst_s: float, slowest: float, polled: bool = False) -> list[Part]:
+def off_rate_parts(stamps: Floats, fs: float, burst_s: float, slowest: float, polled: bool = False) -> list[Part]:
     """Return the parts that come too fast for `fs`, or more slowly than the share `slowest` of it."""
     rows_a_part = round(fs * max(2 * _PART_S, 10 * burst_s))
     fewest = round(fs * max(4.0, 10 * burst_s))
     return [
         part
         for part in part_rates(stamps, max(fewest, min(rows_a_part, len(stamps))), polled)
-        if not slowest - part.doubt <= part.hz / fs <= 1 + MOST_STRAY + part.doubt
+        if not slowest - part.uncertainty <= part.hz / fs <= 1 + RATE_TOLERANCE + part.uncertainty
     ]
 
 
 def holds_for_a_stretch(stamps: Floats, fs: float) -> bool:
     """Tell whether a fifth of the stamps, and 20 s or more, come at a rate, whatever the others do."""
     parts = part_rates(stamps, round(_PART_S * fs), polled=False)
-    keeping = sum(abs(part.hz / fs - 1) <= max(part.doubt, 0.011) for part in parts)
+    keeping = sum(abs(part.hz / fs - 1) <= max(part.uncertainty, 0.011) for part in parts)
     return keeping >= max(2, len(parts) / 5)
 
 

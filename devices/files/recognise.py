@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ...stream.errors import EntrowatchError
 from ...stream.source.hints import Hints
-from .arrays import is_matlab, open_numpy, open_variables, open_wav, plain_variables
+from .arrays import is_matlab, matlab_variables, open_numpy, open_variables, open_wav
 from .edf import is_edf, open_edf
-from .eegfile import EegFile, naming_faults
+from .eegfile import EegFile, naming_errors
 from .folder import open_folder
 from .mne_formats import mne_format, open_with_mne
 from .openbci_card import card_channels, open_card
@@ -89,7 +89,7 @@ def open_file(path: str | os.PathLike[str], hints: Hints = _NO_HINTS) -> EegFile
     rest.csv: table, 250 Hz, µV, 1 channel: O1.
     """
     path = Path(path)
-    with naming_faults(path):
+    with naming_errors(path):
         if is_recording_folder(path):
             return open_folder(path, hints)
         if path.is_dir():
@@ -113,7 +113,7 @@ def _open(path: Path, start: bytes, hints: Hints) -> EegFile:
     if start.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npz":
         return open_numpy(path, hints)
     if is_matlab(start):
-        variables = plain_variables(path, start)
+        variables = matlab_variables(path, start)
         if variables is None:
             return open_with_mne(path, "EEGLAB", hints)
         return open_variables(variables, path, "MATLAB array", hints)
@@ -125,11 +125,11 @@ def _open(path: Path, start: bytes, hints: Hints) -> EegFile:
         channels = card_channels(file.read(4096))
     if channels:
         return open_card(path, channels, hints)
-    refuse_unread(path, start)
+    _refuse_unsupported(path, start)
     return open_table(path, hints)
 
 
-def refuse_unread(path: Path, start: bytes) -> None:
+def _refuse_unsupported(path: Path, start: bytes) -> None:
     found = [(what, advice) for what, pattern, advice in _BY_START if re.match(pattern, start)]
     if path.suffix.lower() in _BY_SUFFIX:
         found.append(_BY_SUFFIX[path.suffix.lower()])

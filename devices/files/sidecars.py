@@ -21,7 +21,7 @@ _RECORDING = re.compile(r"sub-[^\W_]+(?:_[a-z]+-[^_.]+)*_i?eeg(?:\.\w+)+", re.IG
 _BRAIN = ("eeg", "ecog", "seeg", "dbs", *MISSING)
 _OUR_EVENT = re.compile("|".join(f"{kind}: " for kind in get_args(EventKind) if kind != "mark"))
 
-Row = dict[str, str]
+TsvRow = dict[str, str]
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -38,7 +38,7 @@ def sidecars(path: Path) -> list[Path]:
     return [found for kind in ("channels", "events") if (found := _sidecar(path, kind))]
 
 
-def read_table(path: Path) -> list[Row]:
+def read_table(path: Path) -> list[TsvRow]:
     """Return each row as a dict by column name. A spreadsheet may have saved the table with another delimiter."""
     lines = [line for line in small_text(path, "It must be a table with tabs between its columns.") if line.strip()]
     if not lines:
@@ -82,7 +82,7 @@ def _sidecar(path: Path, kind: str) -> Path | None:
     return None
 
 
-def _lowered(table: Path) -> list[Row]:
+def _lowered(table: Path) -> list[TsvRow]:
     return [{name.lower(): cell for name, cell in row.items()} for row in read_table(table)]
 
 
@@ -95,7 +95,7 @@ def _unfit(table: Path, names: tuple[str, ...]) -> list[str]:
     return [name for name in names if any(same_site(name, label) for label in labels)]
 
 
-def _seconds(table: Path, row: Row, column: str) -> float:
+def _seconds(table: Path, row: TsvRow, column: str) -> float:
     cell = row.get(column, "")
     try:
         value = math.nan if cell.lower() in MISSING else float(cell.replace(",", "."))

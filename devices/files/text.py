@@ -13,7 +13,7 @@ from typing import IO, cast
 from unicodedata import normalize
 
 from ...stream.errors import EntrowatchError
-from .eegfile import naming_faults
+from .eegfile import naming_errors
 
 MAX_LINE_CHARS = 100_000
 MAX_UNZIPPED_BYTES = 32 * 2**30
@@ -175,7 +175,7 @@ def _spreadsheet() -> EntrowatchError:
 
 def small_text(path: Path, advice: str) -> list[str]:
     """Return a small file's lines, in whatever encoding. Excel's first line `sep=;` becomes empty."""
-    with naming_faults(path):
+    with naming_errors(path):
         try:
             lines = read_lines(path, _MOST_LINES)
         except EntrowatchError as error:

@@ -27,7 +27,7 @@ _STAMPED = 8
 
 
 @dataclass(frozen=True)
-class Place:
+class ChunkLocation:
     """The position of a chunk's content in the file."""
 
     tag: int
@@ -48,7 +48,7 @@ class Stream:
     units: tuple[str, ...]
 
 
-def places(file: BinaryIO) -> Iterator[Place]:
+def chunk_locations(file: BinaryIO) -> Iterator[ChunkLocation]:
     """Yield the position of each whole chunk that belongs to a stream, up to the end of the file or its cut.
 
     Damage gives one with the tag DAMAGE, after which reading resumes at the next boundary chunk.
@@ -66,13 +66,13 @@ def places(file: BinaryIO) -> Iterator[Place]:
         if cut or width not in _WIDTHS or size < (6 if of_stream else 2):
             resumed = _after_boundary(file, last_whole)
             if resumed or not cut:
-                yield Place(DAMAGE, 0, at, 0)
+                yield ChunkLocation(DAMAGE, 0, at, 0)
             if not resumed:
                 return
             at = last_whole = resumed
             continue
         if of_stream:
-            yield Place(tag, int.from_bytes(start[3 + width : 7 + width], "little"), at + 7 + width, size - 6)
+            yield ChunkLocation(tag, int.from_bytes(start[3 + width : 7 + width], "little"), at + 7 + width, size - 6)
         following = at + 1 + width + size
         last_whole = following if tag == _BOUNDARY else at
         at = following
@@ -94,17 +94,17 @@ def read_start(file: BinaryIO) -> float | None:
         return None
 
 
-def read_stream(file: BinaryIO, place: Place) -> Stream:
+def read_stream(file: BinaryIO, location: ChunkLocation) -> Stream:
     try:
-        info = ElementTree.fromstring(decode(_content(file, place)))
+        info = ElementTree.fromstring(decode(_content(file, location)))
         count = int(info.findtext("channel_count", ""))
         fs = float(info.findtext("nominal_srate") or 0)
         kind = info.findtext("channel_format", "").strip()
         dtype = None if kind == "string" else _TYPES[kind]
     except (ElementTree.ParseError, ValueError, KeyError):
-        raise Damaged(place.at) from None
+        raise XdfDamageError(location.at) from None
     if not 0 < count < 100_000:
-        raise Damaged(place.at)
+        raise XdfDamageError(location.at)
     channels = info.findall("desc/channels/channel") or info.findall("desc/channel")
     if len(channels) != count:
         channels = [ElementTree.Element("channel")] * count
@@ -121,24 +121,24 @@ def read_stream(file: BinaryIO, place: Place) -> Stream:
     )
 
 
-def read_offset(file: BinaryIO, place: Place) -> tuple[float, float]:
+def read_offset(file: BinaryIO, location: ChunkLocation) -> tuple[float, float]:
     """Return a time on the stream's clock, and what to add to it to get the recorder's."""
-    if place.size != 16:
-        raise Damaged(place.at)
-    return struct.unpack("<dd", _content(file, place))
+    if location.size != 16:
+        raise XdfDamageError(location.at)
+    return struct.unpack("<dd", _content(file, location))
 
 
-def read_count(file: BinaryIO, place: Place) -> int:
-    file.seek(place.at)
+def read_count(file: BinaryIO, location: ChunkLocation) -> int:
+    file.seek(location.at)
     try:
         return _integer(file.read(9), 0)[0]
     except (IndexError, ValueError):
-        raise Damaged(place.at) from None
+        raise XdfDamageError(location.at) from None
 
 
-def read_numbers(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, np.ndarray]:
+def read_numbers(file: BinaryIO, location: ChunkLocation, stream: Stream) -> tuple[Floats, np.ndarray]:
     """Return the stamps, NaN where a sample has none, and the values as (n, channels)."""
-    data = _content(file, place)
+    data = _content(file, location)
     row = np.dtype((stream.dtype, (len(stream.labels),)))
     try:
         count, at = _integer(data, 0)
@@ -154,22 +154,22 @@ def read_numbers(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, 
             rows.append(data[at : at + row.itemsize])
             at += row.itemsize
     except (IndexError, ValueError, struct.error):
-        raise Damaged(place.at) from None
+        raise XdfDamageError(location.at) from None
     if at != len(data):
-        raise Damaged(place.at)
+        raise XdfDamageError(location.at)
     return np.array(stamps), np.frombuffer(b"".join(rows), row)
 
 
-def read_texts(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, list[str]]:
+def read_texts(file: BinaryIO, location: ChunkLocation, stream: Stream) -> tuple[Floats, list[str]]:
     """Return the stamps, and each sample's channels as one text. In a stream with a rate, zero and NaN are no text."""
     if stream.dtype is not None:
-        stamps, values = read_numbers(file, place, stream)
+        stamps, values = read_numbers(file, location, stream)
         coded = np.nan_to_num(values).any(axis=1) | (not stream.fs)
         texts = [""] * len(values)
         for k in np.flatnonzero(coded):
             texts[k] = f"{stream.name}: " + " ".join(f"{value:g}" for value in values[k])
         return stamps, texts
-    data = _content(file, place)
+    data = _content(file, location)
     found = []
     texts = []
     try:
@@ -184,22 +184,23 @@ def read_texts(file: BinaryIO, place: Place, stream: Stream) -> tuple[Floats, li
             found.append(stamp)
             texts.append(" ".join(parts).strip())
     except (IndexError, ValueError, struct.error):
-        raise Damaged(place.at) from None
+        raise XdfDamageError(location.at) from None
     return np.array(found), texts
 
 
-class Damaged(EntrowatchError):
+class XdfDamageError(EntrowatchError):
     def __init__(self, at: int) -> None:
         super().__init__(f"It is damaged near byte {at:,}. Copy it again, or use a backup.")
 
 
-def _content(file: BinaryIO, place: Place) -> bytes:
-    if place.size > MAX_CHUNK_BYTES:
+def _content(file: BinaryIO, location: ChunkLocation) -> bytes:
+    if location.size > MAX_CHUNK_BYTES:
         raise EntrowatchError(
-            f"It has a chunk of {place.size >> 20} MB, and the limit is {MAX_CHUNK_BYTES >> 20} MB. Convert it to EDF."
+            f"It has a chunk of {location.size >> 20} MB, and the limit is {MAX_CHUNK_BYTES >> 20} MB. "
+            "Convert it to EDF."
         )
-    file.seek(place.at)
-    return file.read(place.size)
+    file.seek(location.at)
+    return file.read(location.size)
 
 
 def _integer(data: bytes, at: int) -> tuple[int, int]:

@@ -22,11 +22,40 @@ _RESET_S = 1.0  # Clock offsets that differ by more than this belong to differen
 _MOST_SCATTER_S = 1.5
 
 
+class StreamClock:
+    """Maps one stream's stamps onto the recorder's clock, with a fitted line for each run between clock resets."""
+
+    def __init__(self, offsets: "array[float]") -> None:
+        """Fit the lines. `offsets` holds triples: the byte position, the stream's time, and the offset."""
+        table = np.array(offsets).reshape(-1, 3)
+        table = table[np.isfinite(table).all(axis=1)]
+        resets = (np.diff(table[:, 1]) < 0) | (np.abs(np.diff(table[:, 2])) > _RESET_S)
+        runs = np.split(table, np.flatnonzero(resets) + 1) if len(table) else []
+        # A lone offset among longer runs is a slow reply, not a reset.
+        runs = [run for run in runs if len(run) > 1] or runs
+        self._starts = [run[0, 0] for run in runs]
+        self.checks = np.column_stack([table[:, 0], table[:, 1] + table[:, 2]])
+        """For each offset, its byte position and its time on the recorder's clock."""
+        self._lines = [_line(run[:, 1], run[:, 2]) for run in runs]
+
+    def correct(self, stamps: Floats, at: int) -> Floats:
+        """Map stamps found at byte `at`. The first stamps after a reset lie in the file before its first offset."""
+        if not self._lines or not stamps.size or is_unix_time(stamps[0]):
+            return stamps
+        run = bisect(self._starts, at)
+        first, last, level, slope = np.array(self._lines[max(0, run - 2) : run + 1]).T[:, :, None]
+        nearest = np.clip(stamps, first, last)
+        # Of two runs that both cover a stamp, the one that was going on in the file is right.
+        distance = np.abs(stamps - nearest) + 5.0 * (np.arange(len(first)) != min(run, 2) - 1)[:, None]
+        offsets = level + slope * (nearest - first)
+        return stamps + offsets[distance.argmin(axis=0), np.arange(len(stamps))]
+
+
 @dataclass(frozen=True)
 class Contents:
     path: Path
     streams: dict[int, xdf.Stream]
-    clocks: dict[int, Clock]
+    clocks: dict[int, StreamClock]
     counts: Counter[int]
     damage: list[int]
     """The byte positions of any damage."""
@@ -52,22 +81,22 @@ def survey(path: Path) -> Contents:
     damage = []
     with path.open("rb") as file:
         started = xdf.read_start(file)
-        for place in xdf.places(file):
+        for location in xdf.chunk_locations(file):
             try:
-                if place.tag == xdf.DAMAGE:
-                    damage.append(place.at)
-                elif place.tag == xdf.STREAM_HEADER:
-                    streams.setdefault(place.stream, xdf.read_stream(file, place))
-                elif place.tag == xdf.CLOCK_OFFSET:
-                    offsets[place.stream].extend((place.at, *xdf.read_offset(file, place)))
-                elif place.tag == xdf.SAMPLES:
-                    counts[place.stream] += min(xdf.read_count(file, place), place.size)
-            except xdf.Damaged:
-                damage.append(place.at)
+                if location.tag == xdf.DAMAGE:
+                    damage.append(location.at)
+                elif location.tag == xdf.STREAM_HEADER:
+                    streams.setdefault(location.stream, xdf.read_stream(file, location))
+                elif location.tag == xdf.CLOCK_OFFSET:
+                    offsets[location.stream].extend((location.at, *xdf.read_offset(file, location)))
+                elif location.tag == xdf.SAMPLES:
+                    counts[location.stream] += min(xdf.read_count(file, location), location.size)
+            except xdf.XdfDamageError:
+                damage.append(location.at)
     # A stream whose header is lost may be the EEG, or a second person's.
     if damage and (not counts or any(number not in streams and counts[number] > 1000 for number in counts)):
-        raise xdf.Damaged(damage[0])
-    clocks = {number: Clock(offsets[number]) for number in streams}
+        raise xdf.XdfDamageError(damage[0])
+    clocks = {number: StreamClock(offsets[number]) for number in streams}
     return Contents(path=path, streams=streams, clocks=clocks, counts=counts, damage=damage, started=started)
 
 
@@ -77,13 +106,13 @@ def packets(contents: Contents, number: int, fs: float) -> Iterator[Packet]:
     after_damage = False
     repeats = _Repeats()
     with contents.path.open("rb") as file:
-        for place in xdf.places(file):
-            after_damage |= place.tag == xdf.DAMAGE
-            if place.tag != xdf.SAMPLES or place.stream != number:
+        for location in xdf.chunk_locations(file):
+            after_damage |= location.tag == xdf.DAMAGE
+            if location.tag != xdf.SAMPLES or location.stream != number:
                 continue
             try:
-                stated, values = xdf.read_numbers(file, place, contents.streams[number])
-            except xdf.Damaged:
+                stated, values = xdf.read_numbers(file, location, contents.streams[number])
+            except xdf.XdfDamageError:
                 after_damage = True
                 continue
             if not stated.size:
@@ -98,7 +127,9 @@ def packets(contents: Contents, number: int, fs: float) -> Iterator[Packet]:
             if after_damage and stamps.size:  # Samples without stamps would hide the gap, and be measured across it.
                 values[0] = np.nan
                 after_damage = False
-            yield Packet(place.at, contents.clocks[number].correct(stamps, place.at), values, len(fresh) - len(stamps))
+            yield Packet(
+                location.at, contents.clocks[number].correct(stamps, location.at), values, len(fresh) - len(stamps)
+            )
 
 
 def stream_markers(contents: Contents, but: int) -> dict[int, list[Marker]]:
@@ -109,20 +140,20 @@ def stream_markers(contents: Contents, but: int) -> dict[int, list[Marker]]:
     last_stamps = dict.fromkeys(found, 0.0)
     last_texts = dict.fromkeys(found, "")
     with contents.path.open("rb") as file:
-        for place in xdf.places(file) if found else ():
-            number = place.stream
-            if place.tag != xdf.SAMPLES or number not in found:
+        for location in xdf.chunk_locations(file) if found else ():
+            number = location.stream
+            if location.tag != xdf.SAMPLES or number not in found:
                 continue
             stream = contents.streams[number]
             try:
-                stated, texts = xdf.read_texts(file, place, stream)
-            except xdf.Damaged:
+                stated, texts = xdf.read_texts(file, location, stream)
+            except xdf.XdfDamageError:
                 continue
             if not texts:
                 continue
             own = _completed(in_seconds(stated), last_stamps[number], 1 / stream.fs if stream.fs >= 1 else 0.0)
             last_stamps[number] = own[-1]
-            for stamp, text in zip(contents.clocks[number].correct(own, place.at).tolist(), texts, strict=True):
+            for stamp, text in zip(contents.clocks[number].correct(own, location.at).tolist(), texts, strict=True):
                 repeats_its_state = stream.fs and stream.dtype and text == last_texts[number]
                 last_texts[number] = text
                 if text and not repeats_its_state:
@@ -170,35 +201,6 @@ class _Repeats:
         return repeated
 
 
-class Clock:
-    """Maps one stream's stamps onto the recorder's clock, with a fitted line for each run between clock resets."""
-
-    def __init__(self, offsets: "array[float]") -> None:
-        """Fit the lines. `offsets` holds triples: the byte position, the stream's time, and the offset."""
-        table = np.array(offsets).reshape(-1, 3)
-        table = table[np.isfinite(table).all(axis=1)]
-        resets = (np.diff(table[:, 1]) < 0) | (np.abs(np.diff(table[:, 2])) > _RESET_S)
-        runs = np.split(table, np.flatnonzero(resets) + 1) if len(table) else []
-        # A lone offset among longer runs is a slow reply, not a reset.
-        runs = [run for run in runs if len(run) > 1] or runs
-        self._starts = [run[0, 0] for run in runs]
-        self.checks = np.column_stack([table[:, 0], table[:, 1] + table[:, 2]])
-        """For each offset, its byte position and its time on the recorder's clock."""
-        self._lines = [_line(run[:, 1], run[:, 2]) for run in runs]
-
-    def correct(self, stamps: Floats, at: int) -> Floats:
-        """Map stamps found at byte `at`. The first stamps after a reset lie in the file before its first offset."""
-        if not self._lines or not stamps.size or is_unix_time(stamps[0]):
-            return stamps
-        run = bisect(self._starts, at)
-        first, last, level, slope = np.array(self._lines[max(0, run - 2) : run + 1]).T[:, :, None]
-        nearest = np.clip(stamps, first, last)
-        # Of two runs that both cover a stamp, the one that was going on in the file is right.
-        distance = np.abs(stamps - nearest) + 5.0 * (np.arange(len(first)) != min(run, 2) - 1)[:, None]
-        offsets = level + slope * (nearest - first)
-        return stamps + offsets[distance.argmin(axis=0), np.arange(len(stamps))]
-
-
 def _line(times: Floats, offsets: Floats) -> tuple[float, float, float, float]:
     """Return the first and last time, and the level and slope of a line through medians, which outliers don't move."""
     half = len(times) // 2
@@ -215,7 +217,7 @@ def in_seconds(stamps: Floats) -> Floats:
     return stamps / next((unit for unit in (1e3, 1e6, 1e9) if is_unix_time(first / unit)), 1.0)
 
 
-def distance_by_order(checks: Floats, written: Floats) -> float | None:
+def offset_by_order(checks: Floats, written: Floats) -> float | None:
     """Return what to add to the recorder's clock to get a stream's, or None if the file's order does not tell.
 
     A recorder writes samples and clock offsets as they come. So the stream's last stamp before an offset is that

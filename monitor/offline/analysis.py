@@ -22,7 +22,7 @@ from ...stream.version import VERSION, build
 from ..output.tables import ReadingColumns
 from .annotations import Annotations, read_annotations
 from .conditions import Conditions
-from .stretches import Measuring, Stretch
+from .stretches import Stretch, StretchAnalysis
 from .trials import Trials
 
 _NOT_THE_UNIT = {REASONS[cause] for cause in (WARMING_UP, GAP, MASKED, MISSING, MAINS)}
@@ -81,7 +81,7 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Result:
+class FileResult:
     """A summary of one file's analysis."""
 
     understood: str
@@ -162,14 +162,14 @@ class Analysis:
         label: str,
         recipe: Recipe,
         threads: int | None = None,
-        advanced: Callable[[float], None] = lambda share: None,
+        on_progress: Callable[[float], None] = lambda share: None,
     ) -> None:
         self._recording = recording
         self._info = recording.info
         self._label = label
         self._recipe = recipe
         self._threads = threads
-        self._advanced = advanced
+        self._on_progress = on_progress
         self._rows = 0
         self._notes: list[str] = []
         self._epochs: dict[str, int] = {}
@@ -188,8 +188,8 @@ class Analysis:
             self._rows += 1
             yield row
 
-    def result(self) -> Result:
-        return Result(
+    def result(self) -> FileResult:
+        return FileResult(
             understood=self._info.describe(),
             notes=self._notes,
             rows=self._rows,
@@ -287,9 +287,9 @@ class Analysis:
         self, annotations: Annotations, stretches: list[Stretch], keys: Iterable[int | str]
     ) -> dict[int | str, dict[str, Mean]]:
         table = ReadingColumns(self._recipe.settings.stored())
-        measuring = Measuring(self._info, self._recipe.settings, self._threads, self._note_once)
+        analysis = StretchAnalysis(self._info, self._recipe.settings, self._threads, self._note_once)
         means = {key: self._new_means() for key in keys}
-        for key, reading in measuring.readings(self._chunks(), annotations.run_lengths_s, stretches, self._recipe.span):
+        for key, reading in analysis.readings(self._chunks(), annotations.run_lengths_s, stretches, self._recipe.span):
             for lead, row in zip(reading.channels, table.rows(self._label, reading), strict=True):
                 means[key][lead].add(dict(zip(table.columns, row, strict=True)))
         if not any(mean.windows for by_lead in means.values() for mean in by_lead.values()):
@@ -356,4 +356,4 @@ class Analysis:
         for chunk in self._recording.chunks():
             yield chunk
             read += len(chunk.stamps)
-            self._advanced(min(read / self._info.fs / self._length_s(), 1.0))
+            self._on_progress(min(read / self._info.fs / self._length_s(), 1.0))

@@ -21,7 +21,7 @@ from ..output.atomic import protect, protect_json, replacing
 from ..output.console import printable, say
 from ..output.tables import safe_cell
 from .analysis import Recipe
-from .batch import Batch, check_recipe, run_batch, tidy
+from .batch import Batch, check_recipe, delete_parts, run_batch
 from .dataset import about, people_tables, recordings
 from .trials import Trials
 
@@ -71,7 +71,7 @@ def analyze(
                     _copy_rows(rows, table, list(further[job.path].values()))
             json.dump(batch_record(recipe, batch), record, indent=1, allow_nan=False)
             record.flush()
-        tidy(folder, batch.done if len(paths) > 1 else ())
+        delete_parts(folder, batch.done if len(paths) > 1 else ())
         rows = sum(result.rows for result in batch.done.values())
         say(printable(f"Wrote {rows:,} rows to {out}, and the parameters to {beside}."))
     batch.say_failures()

@@ -17,20 +17,20 @@ from ...stream.settings import Settings
 from ..output.atomic import unwritable
 from ..output.console import printable, say
 from ..output.progress import Progress
-from .analysis import SLIDING_ONLY, Recipe, Result
-from .job import Job, run
+from .analysis import SLIDING_ONLY, FileResult, Recipe
+from .job import FileJob, run
 from .workers import in_processes, on_cluster
 
 _PART = re.compile(r"[0-9a-f]{32}\.\w+")
-_UNSEEN = "Its result is not here. Workers must see the files and the --out folder under the same paths."
+_NO_RESULT = "Its result is not here. Workers must see the files and the --out folder under the same paths."
 
 
 @dataclass(frozen=True)
 class Batch:
     """The jobs that succeeded and those that failed, each in the order given."""
 
-    done: dict[Job, Result]
-    failed: dict[Job, str]
+    done: dict[FileJob, FileResult]
+    failed: dict[FileJob, str]
 
     def notes(self) -> list[str]:
         """Return each warning once, after the names of the files that it is about."""
@@ -85,7 +85,7 @@ def run_batch(
         folder.mkdir(mode=0o777 if scheduler else 0o700, exist_ok=True)
     except OSError as error:
         raise unwritable(folder.parent, error) from None
-    jobs = [Job.of(path, label, recipe, folder) for path, label in zip(paths, labels(paths), strict=True)]
+    jobs = [FileJob.of(path, label, recipe, folder) for path, label in zip(paths, labels(paths), strict=True)]
     results = {job: job.finished() for job in jobs}
     failures = {}
     todo = [job for job in jobs if results[job] is None]
@@ -101,7 +101,7 @@ def run_batch(
         for job, failure in outcomes:
             results[job] = None if failure else job.finished()
             if results[job] is None:
-                failures[job] = failure or _UNSEEN
+                failures[job] = failure or _NO_RESULT
             reporter.ended(job, results[job], failures.get(job))
     done = {job: result for job, result in results.items() if result}
     batch = Batch(done, {job: failures[job] for job in jobs if job in failures})
@@ -110,7 +110,7 @@ def run_batch(
     return batch
 
 
-def tidy(folder: Path, keep: Iterable[Job]) -> None:
+def delete_parts(folder: Path, keep: Iterable[FileJob]) -> None:
     """Delete all the parts except those of the jobs to `keep`, and the folder if that empties it."""
     kept = {job.stem.with_suffix(suffix).name for job in keep for suffix in (".gz", ".json")}
     with suppress(OSError):
@@ -121,12 +121,12 @@ def tidy(folder: Path, keep: Iterable[Job]) -> None:
 
 
 def _outcomes(
-    todo: list[Job], most_cores: int | None, scheduler: str | None, reporter: "_Reporter"
-) -> Generator[tuple[Job, str | None], None, None]:
+    todo: list[FileJob], most_cores: int | None, scheduler: str | None, reporter: "_Reporter"
+) -> Generator[tuple[FileJob, str | None], None, None]:
     if scheduler and todo:
         yield from on_cluster(todo, scheduler, say)
     elif (count := min(most_cores or cores(), len(todo))) > 1:
-        yield from in_processes(todo, count, reporter.advanced)
+        yield from in_processes(todo, count, reporter.on_progress)
     else:
         for job in todo:
             yield (
@@ -134,8 +134,8 @@ def _outcomes(
                 run(
                     job,
                     most_cores and min(most_cores, cores()),
-                    partial(reporter.opened, job),
-                    partial(reporter.advanced, job),
+                    partial(reporter.on_open, job),
+                    partial(reporter.on_progress, job),
                 ),
             )
 
@@ -147,25 +147,25 @@ class _Reporter:
         self._total = total
         self._progress = progress
         self._ended = 0
-        self._shares: dict[Job, float] = {}
-        self._described: set[Job] = set()
+        self._shares: dict[FileJob, float] = {}
+        self._described: set[FileJob] = set()
         progress.begin("Analysing", total)
 
-    def opened(self, job: Job, understood: str) -> None:
+    def on_open(self, job: FileJob, understood: str) -> None:
         self._described.add(job)
         self._say(understood)
 
-    def advanced(self, job: Job, share: float) -> None:
+    def on_progress(self, job: FileJob, share: float) -> None:
         self._progress.advance(share - self._shares.get(job, 0.0))
         self._shares[job] = share
 
-    def ended(self, job: Job, result: Result | None, failure: str | None) -> None:
+    def ended(self, job: FileJob, result: FileResult | None, failure: str | None) -> None:
         if result and job not in self._described:
             self._say(result.understood)
         if failure:
             self._say(failure if job.label in failure else f"{job.label}: {failure}")
         self._ended += 1
-        self.advanced(job, 1.0)
+        self.on_progress(job, 1.0)
 
     def _say(self, text: str) -> None:
         count = f"[{self._ended + 1}/{self._total}] " if self._total > 1 else ""

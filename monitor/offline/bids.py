@@ -42,7 +42,7 @@ In events.tsv:
 _MISTAKABLE = re.compile(r"""bad|edge|["'#]|(n/a|nan|na|none|null)?$""", re.IGNORECASE)
 
 
-class _Span(NamedTuple):
+class _EventRow(NamedTuple):
     onset_s: float
     duration_s: float
     description: str
@@ -127,7 +127,9 @@ def _is_dataset(out: Path, added: Path) -> bool:
     return True
 
 
-def _events_by_file(files: list[RawFile], configs: dict[str, Config], events: list[Event]) -> dict[int, list[_Span]]:
+def _events_by_file(
+    files: list[RawFile], configs: dict[str, Config], events: list[Event]
+) -> dict[int, list[_EventRow]]:
     """Assign the events to files by their position in the run, which no clock step upsets, or else by time."""
     by_file = defaultdict(list)
     by_run = defaultdict(list)
@@ -149,16 +151,16 @@ def _events_by_file(files: list[RawFile], configs: dict[str, Config], events: li
             (name, str(cell)) for name, cell in zip(VALUE_COLUMNS, value_cells(event), strict=True) if cell != ""
         )
         by_file[k].append(
-            _Span(max(onset_s, 0.0), 0.0, text if plain else f"{event.kind}: {text}", event.time, cells=cells)
+            _EventRow(max(onset_s, 0.0), 0.0, text if plain else f"{event.kind}: {text}", event.time, cells=cells)
         )
     return by_file
 
 
-def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bids.BIDSPath, copy: Path) -> None:
+def _write_run(file: RawFile, config: Config, events: list[_EventRow], path: mne_bids.BIDSPath, copy: Path) -> None:
     shutil.copyfile(file.path, copy)  # The original may be growing, or end within a record.
     written = Written(copy)
     written.repair()
-    _defuse_labels(copy, written.channels)
+    _escape_labels(copy, written.channels)
     real = min(file.samples, written.n_samples)
     raw = mne.io.read_raw_bdf(copy, stim_channel=[])
     fs = raw.info["sfreq"]
@@ -167,7 +169,7 @@ def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bid
     spans, absent = _missing(written, real, fs, raw.ch_names[:leads])
     spans += [event._replace(onset_s=min(event.onset_s, (real - 1) / fs)) for event in events]
     if real < written.n_samples:
-        spans.append(_Span(real / fs, (written.n_samples - real) / fs, "BAD_padding"))
+        spans.append(_EventRow(real / fs, (written.n_samples - real) / fs, "BAD_padding"))
     spans.sort()
     raw.info["bads"] = absent
     raw.info["line_freq"] = {"50": 50, "60": 60}.get(config.settings.get("mains", ""))
@@ -188,7 +190,7 @@ def _write_run(file: RawFile, config: Config, events: list[_Span], path: mne_bid
     sidecar.write_text(json.dumps(json.loads(sidecar.read_text("utf-8-sig")) | known, indent=4), "utf-8")
 
 
-def _mark_columns(span: _Span, spans: list[_Span]) -> dict[str, str]:
+def _mark_columns(span: _EventRow, spans: list[_EventRow]) -> dict[str, str]:
     """Return the columns of marks with a value, if the run has any. They begin `mark_`, as BIDS has a `value`."""
     cells = dict(span.cells)
     return {f"mark_{name}": cells.get(name, "n/a") for name in VALUE_COLUMNS} if any(one.cells for one in spans) else {}
@@ -199,14 +201,14 @@ def _other_type(name: str) -> str:
     return next((kind for kind in ("eog", "ecg", "emg", "resp") if kind in name.lower()), "misc")
 
 
-def _defuse_labels(path: Path, labels: tuple[str, ...]) -> None:
+def _escape_labels(path: Path, labels: tuple[str, ...]) -> None:
     """Escape formulas in the file's labels. They are copied to channels.tsv, which people open in a spreadsheet."""
     with path.open("r+b") as file:
         file.seek(256)
         file.write(b"".join(safe_cell(label)[:16].ljust(16).encode() for label in labels))
 
 
-def _missing(written: Written, n_samples: int, fs: float, names: list[str]) -> tuple[list[_Span], list[str]]:
+def _missing(written: Written, n_samples: int, fs: float, names: list[str]) -> tuple[list[_EventRow], list[str]]:
     """Return the stretches that some channels lack, and the channels that lack everything."""
     edges: list[list[int]] = [[] for _ in names]
     before = np.zeros((len(names), 1), bool)
@@ -223,7 +225,7 @@ def _missing(written: Written, n_samples: int, fs: float, names: list[str]) -> t
             stretches[stretch].append(name)
     absent = stretches.pop((0, done), [])
     return [
-        _Span(start / fs, (stop - start) / fs, "BAD_missing", missing=safe_cell(",".join(lacking)))
+        _EventRow(start / fs, (stop - start) / fs, "BAD_missing", missing=safe_cell(",".join(lacking)))
         for (start, stop), lacking in stretches.items()
     ], absent
 

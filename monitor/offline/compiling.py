@@ -7,7 +7,7 @@ from typing import Any
 from numba.core import event
 
 
-class _Announcer(event.Listener):
+class _CompileListener(event.Listener):
     def __init__(self) -> None:
         self._said = False
 
@@ -23,4 +23,4 @@ class _Announcer(event.Listener):
 
 @cache
 def announce_compiling() -> None:
-    event.register("numba:compile", _Announcer())
+    event.register("numba:compile", _CompileListener())

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from ...devices.files.sidecars import DESCRIPTION, MISSING, Row, dataset_root, entities, read_table
+from ...devices.files.sidecars import DESCRIPTION, MISSING, TsvRow, dataset_root, entities, read_table
 from ...stream.errors import EntrowatchError
 
 _MAIN_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".xdf")
@@ -35,7 +35,7 @@ def recordings(paths: Sequence[Path], task: str | None) -> list[Path]:
     return chosen
 
 
-def about(paths: Sequence[Path], taken: Sequence[str]) -> list[Row]:
+def about(paths: Sequence[Path], taken: Sequence[str]) -> list[TsvRow]:
     """Return the extra columns of each recording: its entities, and its participant's and session's rows.
 
     All have the same columns. One that is named as a column in `taken` gets an ending.
@@ -69,6 +69,6 @@ def _recordings(root: Path) -> list[Path]:
     return sorted(path for path in found if path.suffix.lower() in _MAIN_SUFFIXES and entities(path))
 
 
-def _row_of(rows: list[Row], column: str, label: str) -> Row:
+def _row_of(rows: list[TsvRow], column: str, label: str) -> TsvRow:
     row = next((row for row in rows if row.get(column) in (label, label[4:])), {})
     return {name: "" if cell in MISSING else cell for name, cell in row.items() if name != column}

@@ -28,7 +28,7 @@ _COARSE_UV = 0.5
 _SHORTEST_GAP_S = 0.1  # Shorter losses that lie within this of each other get one annotation.
 
 
-class _Part(NamedTuple):
+class _FileSlice(NamedTuple):
     """The samples of one file that lie in the span."""
 
     file: RawFile
@@ -89,14 +89,14 @@ def write_edf(
         say(f"Its 16 bits give steps of up to {step_uv:.1f} µV, as the signal swings widely. A shorter span is finer.")
 
 
-def _parts(archive: Archive, within: tuple[float, float]) -> list[_Part]:
+def _parts(archive: Archive, within: tuple[float, float]) -> list[_FileSlice]:
     """Place a run's files by their samples, and a further run by its time."""
     configs = {config.run: config for config in archive.configs()}
-    parts: list[_Part] = []
+    parts: list[_FileSlice] = []
     for file in sorted(archive.files(), key=lambda file: file.start):
         per_s = file.samples / max(file.end - file.start, 1e-9)
         first, stop = (round(min(max((end - file.start) * per_s, 0), file.samples)) if per_s else 0 for end in within)
-        part = _Part(file, configs[file.run], first, stop, 0)
+        part = _FileSlice(file, configs[file.run], first, stop, 0)
         if stop > first and parts:
             last = parts[-1]
             if part.config.fs != last.config.fs:
@@ -110,7 +110,7 @@ def _parts(archive: Archive, within: tuple[float, float]) -> list[_Part]:
     return parts
 
 
-def _pieces(parts: list[_Part], names: list[str]) -> Iterator[tuple[list[int], int, Floats]]:
+def _pieces(parts: list[_FileSlice], names: list[str]) -> Iterator[tuple[list[int], int, Floats]]:
     """Yield the rows, the place and the samples of each piece. A file that is lost counts as a gap."""
     for part in parts:
         rows = [names.index(name) for name in part.config.channels]
@@ -123,7 +123,7 @@ def _pieces(parts: list[_Part], names: list[str]) -> Iterator[tuple[list[int], i
             continue
 
 
-def _ranges(parts: list[_Part], names: list[str]) -> tuple[Floats, Floats]:
+def _ranges(parts: list[_FileSlice], names: list[str]) -> tuple[Floats, Floats]:
     lows, highs = np.full(len(names), np.nan), np.full(len(names), np.nan)
     for rows, _, samples in _pieces(parts, names):
         lows[rows] = np.fmin(lows[rows], np.fmin.reduce(samples, axis=1, initial=np.nan))
@@ -132,7 +132,7 @@ def _ranges(parts: list[_Part], names: list[str]) -> tuple[Floats, Floats]:
 
 
 def _digitised(
-    parts: list[_Part], names: list[str], lows: Floats, highs: Floats, length: int
+    parts: list[_FileSlice], names: list[str], lows: Floats, highs: Floats, length: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the counts, and flags for missing samples. Those hold 0, or the lead's middle if 0 is out of range."""
 
@@ -164,7 +164,7 @@ def _gaps(missing: np.ndarray, names: list[str], length: int, fs: float) -> Iter
             yield edfio.EdfAnnotation(round(start / fs, 4), round((stop - start) / fs, 4), text)
 
 
-def _marks(archive: Archive, parts: list[_Part], length: int) -> Iterator[edfio.EdfAnnotation]:
+def _marks(archive: Archive, parts: list[_FileSlice], length: int) -> Iterator[edfio.EdfAnnotation]:
     """Yield the marks. One whose text would make MNE reject the EEG gets the prefix `mark: `."""
     times = [part.time_at(sample) for part in parts for sample in (part.first, part.stop)]
     places = [part.place + sample - part.first for part in parts for sample in (part.first, part.stop)]

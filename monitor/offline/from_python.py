@@ -15,7 +15,7 @@ import numpy as np
 
 from ...devices.files import EegFile, open_file
 from ...devices.files.arrays import open_array
-from ...devices.files.eegfile import naming_faults
+from ...devices.files.eegfile import naming_errors
 from ...devices.files.mne_objects import OpenedEpochs, open_epochs, open_raw
 from ...stream.errors import EntrowatchError
 from ...stream.messages import DECIMALS
@@ -135,7 +135,7 @@ def analyze(
             by_annotation=by is not None,
             with_incidental=by == "event",
         )
-        request = _Request(recipe, settings, events, tmin, tmax)
+        request = _Options(recipe, settings, events, tmin, tmax)
         if len(sources) == 1:
             tables = [_table(sources[0], None, request)]
             failed = []
@@ -150,7 +150,7 @@ def analyze(
     return table
 
 
-class _Request(NamedTuple):
+class _Options(NamedTuple):
     recipe: Recipe
     given: dict[str, Any]
     """The settings that the user named."""
@@ -192,7 +192,7 @@ def _sources(source: Any, task: str | None) -> list[Any]:
     return items
 
 
-def _tables(sources: list[Any], request: _Request) -> tuple[list[_Table], list[dict[str, str]]]:
+def _tables(sources: list[Any], request: _Options) -> tuple[list[_Table], list[dict[str, str]]]:
     """Analyse each recording. Return the tables and the failures, and raise an error only if all fail."""
     are_paths = all(isinstance(source, Path) for source in sources)
     names = labels(sources) if are_paths else [f"recording {k}" for k in range(len(sources))]
@@ -209,7 +209,7 @@ def _tables(sources: list[Any], request: _Request) -> tuple[list[_Table], list[d
     return tables, failed
 
 
-def _table(source: Any, label: str | None, request: _Request) -> _Table:
+def _table(source: Any, label: str | None, request: _Options) -> _Table:
     recipe = request.recipe
     epochs = open_epochs(source, recipe.hints) if _is_epochs(source) else None
     trials = _trials_of_epochs(epochs, request) if epochs else _trials_of_events(source, request)
@@ -234,7 +234,7 @@ def _table(source: Any, label: str | None, request: _Request) -> _Table:
     )
 
 
-def _trials_of_epochs(epochs: OpenedEpochs, request: _Request) -> Trials | None:
+def _trials_of_epochs(epochs: OpenedEpochs, request: _Options) -> Trials | None:
     if request.events is not None or request.recipe.span != WHOLE:
         raise EntrowatchError('Choose among epochs before the call, as with epochs["left"], and not by its arguments.')
     tmin = epochs.tmin if request.tmin is None else request.tmin
@@ -248,7 +248,7 @@ def _trials_of_epochs(epochs: OpenedEpochs, request: _Request) -> Trials | None:
     return trials
 
 
-def _trials_of_events(source: Any, request: _Request) -> Trials | None:
+def _trials_of_events(source: Any, request: _Options) -> Trials | None:
     """Take names, or MNE's array of events, whose samples count from the start of the acquisition."""
     events = request.events
     if np.ndim(events) < 2:
@@ -303,7 +303,7 @@ def _open(source: Any, hints: Hints) -> EegFile:
         return open_raw(source, hints)
     if hasattr(source, "info") and hasattr(source, "ch_names"):
         raise EntrowatchError(f"source must be a Raw or Epochs, not {type(source).__name__}.")
-    with naming_faults(Path("array")):
+    with naming_errors(Path("array")):
         if hasattr(source, "columns"):
             return _open_array(_numbers(source).T, [str(name) for name in source.columns], hints, typed=False)
         return _open_array(_numbers(source), hints.channels, replace(hints, channels=()), typed=True)

@@ -18,12 +18,12 @@ from ...stream.measures.imported import ImportedFunction
 from ...stream.version import build
 from ..output.atomic import members
 from ..output.tables import safe_row
-from .analysis import Analysis, Recipe, Result
+from .analysis import Analysis, FileResult, Recipe
 from .compiling import announce_compiling
 
 
 @dataclass(frozen=True)
-class Job:
+class FileJob:
     path: Path
     label: str
     """The file's name in the `file` column."""
@@ -32,7 +32,7 @@ class Job:
     """The part's path without a suffix. Its name is a hash of the file's state and the recipe."""
 
     @classmethod
-    def of(cls, path: Path, label: str, recipe: Recipe, folder: Path) -> "Job":
+    def of(cls, path: Path, label: str, recipe: Recipe, folder: Path) -> "FileJob":
         code = [each.file for each in dict(recipe.settings.extra).values() if isinstance(each, ImportedFunction)]
         key = json.dumps(
             [label, recipe.record(), [_state(member) for member in [*_input_files(path), *sidecars(path), *code]]]
@@ -43,20 +43,20 @@ class Job:
     def rows_path(self) -> Path:
         return self.stem.with_suffix(".gz")
 
-    def finished(self) -> Result | None:
+    def finished(self) -> FileResult | None:
         """Return the result of an earlier run, if its part is whole."""
         try:
             saved = json.loads(self.stem.with_suffix(".json").read_bytes())
-            return Result(**saved["result"]) if saved["digest"] == _digest(self.rows_path) else None
+            return FileResult(**saved["result"]) if saved["digest"] == _digest(self.rows_path) else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
 
 def run(
-    job: Job,
+    job: FileJob,
     threads: int | None = 1,
-    opened: Callable[[str], None] = lambda text: None,
-    advanced: Callable[[float], None] = lambda share: None,
+    on_open: Callable[[str], None] = lambda text: None,
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> str | None:
     """Write the job's part, or return why that failed. It may run twice at once, or be killed midway."""
     scratch = job.stem.with_suffix(f".{uuid.uuid4().hex}")
@@ -65,8 +65,10 @@ def run(
             raise EntrowatchError(f"A worker has entrowatch {build()}. Install {job.recipe.build} on it.")
         announce_compiling()
         recording = open_file(job.path, job.recipe.hints)
-        opened(recording.info.describe())
-        analysis = Analysis(recording=recording, label=job.label, recipe=job.recipe, threads=threads, advanced=advanced)
+        on_open(recording.info.describe())
+        analysis = Analysis(
+            recording=recording, label=job.label, recipe=job.recipe, threads=threads, on_progress=on_progress
+        )
         columns = job.recipe.columns()
         with gzip.open(scratch, "wt", compresslevel=1, encoding="utf-8", errors="replace", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(safe_row(columns, row) for row in analysis)

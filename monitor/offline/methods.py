@@ -71,7 +71,7 @@ def methods(table: Any) -> str:
     True
     """
     record = _record(table)
-    writer = _Writer(record)
+    writer = _Paragraph(record)
     try:
         paragraph = " ".join([*writer.cleaning(), *writer.cutting(), *writer.measures(), *_statistics(record)])
     except KeyError as error:
@@ -99,7 +99,7 @@ def _and(items: Sequence[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
-class _Writer:
+class _Paragraph:
     """Yields the paragraph's sentences, and collects the works that they cite."""
 
     def __init__(self, record: Record) -> None:

@@ -36,7 +36,7 @@ _MINUTE_S = 60
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _PeriodJob:
     folder: Path
     period: Period
     settings: Settings
@@ -56,8 +56,8 @@ def recompute(folder: Path, given: dict[str, Any], jobs: int | None) -> int:
         days = FolderDays(folder)
         days.refresh(now=None)
         left_out = days.left_out(like, finished=True)
-        todo = [_Job(folder, one.period, settings, like) for one in left_out if one.can_be_recomputed]
-        failures = _work_through(todo, jobs or cores(), progress)
+        todo = [_PeriodJob(folder, one.period, settings, like) for one in left_out if one.can_be_recomputed]
+        failures = _run_jobs(todo, jobs or cores(), progress)
     lost = len(left_out) - len(todo)
     say(f"Recomputed {len(todo) - failures} days, nights and checks." if todo else "There is nothing to recompute.")
     if lost:
@@ -68,31 +68,31 @@ def recompute(folder: Path, given: dict[str, Any], jobs: int | None) -> int:
     return int(failures > 0)
 
 
-def _work_through(todo: list[_Job], processes: int, progress: Progress) -> int:
+def _run_jobs(todo: list[_PeriodJob], processes: int, progress: Progress) -> int:
     """Return the number of failures."""
     progress.begin("Recomputing", sum(job.period.worn_s for job in todo))
     done_s = dict.fromkeys(todo, 0.0)
     failures = 0
 
-    def advanced(job: _Job, seconds: float) -> None:
+    def on_progress(job: _PeriodJob, seconds: float) -> None:
         seconds = min(seconds, job.period.worn_s)
         progress.advance(seconds - done_s[job])
         done_s[job] = seconds
 
-    for job, failure in in_processes(todo, processes, advanced, _recompute_one):
-        advanced(job, job.period.worn_s)
+    for job, failure in in_processes(todo, processes, on_progress, _recompute_one):
+        on_progress(job, job.period.worn_s)
         if failure:
             failures += 1
             progress.say(f"The {job.period.part} of {day_name(job.period)} was not recomputed. {failure}")
     return failures
 
 
-def _recompute_one(job: _Job, advanced: Callable[[float], None]) -> str | None:
+def _recompute_one(job: _PeriodJob, on_progress: Callable[[float], None]) -> str | None:
     """Write one period's medians, or return why that failed."""
     with suppress(AttributeError, OSError):
         os.setpriority(os.PRIO_PROCESS, 0, 10)  # A recorder on this computer comes first.
     try:
-        path, text = recomputed.file_for(job.folder, job.period, _values(job, advanced))
+        path, text = recomputed.file_for(job.folder, job.period, _values(job, on_progress))
         path.parent.mkdir(mode=0o700, exist_ok=True)
         with replacing(path) as file:
             file.write(text)
@@ -103,7 +103,7 @@ def _recompute_one(job: _Job, advanced: Callable[[float], None]) -> str | None:
     return None
 
 
-def _values(job: _Job, advanced: Callable[[float], None]) -> Values:
+def _values(job: _PeriodJob, on_progress: Callable[[float], None]) -> Values:
     """Compute a period's medians. They need few readings, so the windows of a long period don't overlap."""
     period = job.period
     is_long = period.worn_s > _LONG_S
@@ -123,7 +123,7 @@ def _values(job: _Job, advanced: Callable[[float], None]) -> Values:
             if period.start < time <= period.end and time // _MINUTE_S not in masked:
                 medians.add(reading, settings.hop_s)
                 if reading.seq % 100 == 0:
-                    advanced(float(medians.count * settings.hop_s))
+                    on_progress(float(medians.count * settings.hop_s))
     return Values(job.like, medians.leads())
 
 

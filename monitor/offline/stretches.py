@@ -32,7 +32,7 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Measuring:
+class StretchAnalysis:
     """Measures the stretches of one recording, and holds what they share."""
 
     info: SourceInfo
@@ -95,7 +95,7 @@ class _Tap(Analyzer):
 class _Slider:
     """The sliding window of one stretch."""
 
-    def __init__(self, stretch: Stretch, shared: Measuring) -> None:
+    def __init__(self, stretch: Stretch, shared: StretchAnalysis) -> None:
         settings = shared.settings
         self.key = stretch.key
         self._shared = shared

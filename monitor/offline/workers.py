@@ -13,16 +13,16 @@ from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
 from ...stream.errors import EntrowatchError
-from .job import Job, run
+from .job import FileJob, run
 
 T = TypeVar("T")
-Outcomes = Iterator[tuple[Job, str | None]]
+Outcomes = Iterator[tuple[FileJob, str | None]]
 _DIED = "The process that worked on it died, perhaps for lack of memory. Try it alone, or lower --jobs."
 _CONNECT_S = 10
 
 
 def in_processes(
-    jobs: Sequence[T], count: int, advanced: Callable[[T, float], None], work: Callable[..., str | None] = run
+    jobs: Sequence[T], count: int, on_progress: Callable[[T, float], None], work: Callable[..., str | None] = run
 ) -> Iterator[tuple[T, str | None]]:
     """Run the jobs in up to `count` processes, and try a job once more if its process dies.
 
@@ -36,22 +36,22 @@ def in_processes(
     try:
         while waiting or busy:
             while waiting and len(busy) < count:
-                link = next((link for link in processes if link not in busy), None)
-                if link is None:
-                    link, theirs = context.Pipe()
-                    processes[link] = context.Process(target=_serve, args=(theirs, work), daemon=True)
-                    processes[link].start()
-                    theirs.close()
-                busy[link] = waiting.popleft()
+                pipe = next((pipe for pipe in processes if pipe not in busy), None)
+                if pipe is None:
+                    pipe, child_end = context.Pipe()
+                    processes[pipe] = context.Process(target=_worker_loop, args=(child_end, work), daemon=True)
+                    processes[pipe].start()
+                    child_end.close()
+                busy[pipe] = waiting.popleft()
                 with suppress(OSError):  # A death shows when its answer is read.
-                    link.send(busy[link])
+                    pipe.send(busy[pipe])
             ready: list[Any] = wait(list(busy))
-            for link in ready:
+            for pipe in ready:
                 try:
-                    answer = link.recv()
+                    answer = pipe.recv()
                 except (EOFError, OSError):
-                    _end(link, processes.pop(link))
-                    job = busy.pop(link)
+                    _stop_worker(pipe, processes.pop(pipe))
+                    job = busy.pop(pipe)
                     if job in retried:
                         yield job, _DIED
                     else:
@@ -59,36 +59,36 @@ def in_processes(
                         waiting.append(job)
                     continue
                 if isinstance(answer, float):
-                    advanced(busy[link], answer)
+                    on_progress(busy[pipe], answer)
                 else:
-                    yield busy.pop(link), answer
+                    yield busy.pop(pipe), answer
     finally:
-        for link, process in processes.items():
-            _end(link, process)
+        for pipe, process in processes.items():
+            _stop_worker(pipe, process)
 
 
-def _end(link: Connection, process: BaseProcess) -> None:
+def _stop_worker(pipe: Connection, process: BaseProcess) -> None:
     process.kill()
     process.join()
-    link.close()
+    pipe.close()
 
 
-def _serve(link: Connection, work: Callable[..., str | None]) -> None:
+def _worker_loop(pipe: Connection, work: Callable[..., str | None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends this process.
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            link.send(work(link.recv(), advanced=link.send))
+            pipe.send(work(pipe.recv(), on_progress=pipe.send))
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
     parent = multiprocessing.parent_process()
     if parent:
         parent.join()
         os._exit(1)
 
 
-def on_cluster(jobs: Sequence[Job], address: str, say: Callable[[str], None]) -> Outcomes:
+def on_cluster(jobs: Sequence[FileJob], address: str, say: Callable[[str], None]) -> Outcomes:
     """Run the jobs on Dask, which reassigns a dead worker's. Workers must see the files under the same paths."""
     try:
         from distributed import Client, KilledWorker, as_completed

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 
-_PATIENCE_S = 2.0
-_told_to_stop = False
+_TIMEOUT_S = 2.0
+_stop_requested = False
 
 
 def printable(text: str) -> str:
@@ -42,7 +42,7 @@ class _Handler(logging.Handler):
             self._lines.put_nowait(printable(record.getMessage()))
 
     def flush(self) -> None:
-        deadline = time.monotonic() + _PATIENCE_S
+        deadline = time.monotonic() + _TIMEOUT_S
         while self._lines.unfinished_tasks and time.monotonic() < deadline:
             time.sleep(0.01)
 
@@ -61,8 +61,8 @@ def flush_log() -> None:
 
 def stop_waiting_for_readers() -> None:
     """Make `write_or_give_up` time out on a full pipe from now on. A signal handler may call this."""
-    global _told_to_stop
-    _told_to_stop = True
+    global _stop_requested
+    _stop_requested = True
 
 
 def write_or_give_up(write: Callable[[], object], is_due: Callable[[], bool] = lambda: True) -> bool:
@@ -79,20 +79,20 @@ def write_or_give_up(write: Callable[[], object], is_due: Callable[[], bool] = l
             done.set_exception(error)
 
     threading.Thread(target=work, name="output", daemon=True).start()
-    while not (done.done() or (_told_to_stop and is_due())):
+    while not (done.done() or (_stop_requested and is_due())):
         wait([done], 0.1)
-    if not wait([done], _PATIENCE_S).done:
+    if not wait([done], _TIMEOUT_S).done:
         return False
     done.result()
     return True
 
 
-def leave(code: int, last_words: str = "") -> None:
+def leave(code: int, message: str = "") -> None:
     """End the process at once if its output is stuck, where Python's own exit would wait for ever."""
 
     def finish() -> None:
-        if last_words:
-            say(last_words)
+        if message:
+            say(message)
         for output in (sys.stdout, sys.stderr):
             with suppress(OSError, ValueError, AttributeError):
                 output.flush()

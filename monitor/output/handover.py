@@ -64,7 +64,7 @@ def page_of(handover: Handover) -> Page:
     events = handover.history.events
     marks = [one for one in events if one.kind == "mark" and handover.start <= unix_time(one.time) <= handover.end]
     if handover.history.times:
-        trends = _Trends(handover)
+        trends = _TrendFigure(handover)
         page.facts(trends.facts())
         trends.draw(page, marks)
     else:
@@ -76,7 +76,7 @@ def page_of(handover: Handover) -> Page:
     return page
 
 
-class _Trends:
+class _TrendFigure:
     def __init__(self, handover: Handover) -> None:
         self._handover = handover
         self._times = np.array(handover.history.times)

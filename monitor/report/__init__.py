@@ -33,6 +33,6 @@ def report(
 ) -> None:
     """Write the page. Each path is a visit: an EEG file, or a recording folder with its stored readings."""
     given = dict(locals())
-    from .compose import Request, compose
+    from .compose import ReportRequest, compose
 
-    compose(Request(**given))
+    compose(ReportRequest(**given))

@@ -17,7 +17,7 @@ from ...stream.settings import Settings
 from ...stream.source import Chunk, SourceInfo
 from ..output.positions import position
 from ..output.progress import Progress
-from .recording import Excerpt, Recording, Stretch
+from .recording import Excerpt, Recording, RunSpan
 from .series import Series
 
 PE = PROTOCOLS["frantzidis"]
@@ -55,7 +55,7 @@ def closeups(recording: Recording, progress: Progress) -> Closeups:
     found = Closeups(len(chosen))
     candidates = defaultdict(list)
     curves: dict[float, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
-    padded = [Stretch(s.run, max(0, s.start_s - _BEFORE_S), s.end_s + _AFTER_S) for s, _ in chosen]
+    padded = [RunSpan(s.run, max(0, s.start_s - _BEFORE_S), s.end_s + _AFTER_S) for s, _ in chosen]
     progress.begin(f"Finding clean epochs in {recording.name}", len(chosen))
     for (stretch, origin), wide, excerpt in zip(chosen, padded, recording.excerpts(padded), strict=True):
         span = Span(stretch.start_s - wide.start_s, stretch.end_s - stretch.start_s)
@@ -71,7 +71,7 @@ def closeups(recording: Recording, progress: Progress) -> Closeups:
                 break
         for epoch_s in (HHT.epoch_s, SHORT_EPOCH_S):
             epochs = map(_with_all_clean_leads, _epochs(excerpt, series, settings, HHT.rate, epoch_s, span))
-            best = max(epochs, key=lambda epoch: _merit(epoch, series), default=None)
+            best = max(epochs, key=lambda epoch: _rank(epoch, series), default=None)
             if best:
                 candidates[epoch_s].append((best, origin + wide.start_s + best.seconds - epoch_s))
             if any(_enough(len(epoch.leads), series) for epoch, _ in candidates[epoch_s]):
@@ -89,10 +89,10 @@ def closeups(recording: Recording, progress: Progress) -> Closeups:
 
 def _enough(leads: int, series: Series) -> bool:
     """Tell whether so many leads have an epoch of the paper's length that a shorter one is not needed."""
-    return leads > 0 and leads >= 0.75 * len(series.live())
+    return leads > 0 and leads >= 0.75 * len(series.reliable_leads())
 
 
-def _cleanest(series: Series) -> list[tuple[Stretch, float]]:
+def _cleanest(series: Series) -> list[tuple[RunSpan, float]]:
     """Return the best stretch of each third of the usable EEG, with the time at which its run began."""
     quality = series.quality.mean(axis=1)
     if series.end - series.start <= _STRETCHES * _STRETCH_S and series.runs[0] == series.runs[-1]:
@@ -114,7 +114,7 @@ def _cleanest(series: Series) -> list[tuple[Stretch, float]]:
                 free = lasts[best] + 1
     return [
         (
-            Stretch(
+            RunSpan(
                 int(series.runs[last]),
                 max(0.0, series.seconds[first] - series.steps_s[first]),
                 series.seconds[last],
@@ -145,7 +145,7 @@ def _with_all_clean_leads(epoch: Epoch) -> Epoch:
     return replace(epoch, leads=tuple(np.flatnonzero(np.isfinite(epoch.samples).all(axis=1)).tolist()))
 
 
-def _merit(epoch: Epoch, series: Series) -> tuple[bool, int]:
+def _rank(epoch: Epoch, series: Series) -> tuple[bool, int]:
     """Rank an epoch by whether O1 is clean, which the map of correlations needs, and then by its clean leads."""
     return any(series.leads[k] == "O1" for k in epoch.leads), len(epoch.leads)
 
@@ -154,7 +154,7 @@ def _decompose(found: Closeups, epochs: list[tuple[Epoch, float]], recording: Re
     series = recording.series
     if not epochs:
         return
-    epochs = sorted(epochs, key=lambda item: _merit(item[0], series), reverse=True)
+    epochs = sorted(epochs, key=lambda item: _rank(item[0], series), reverse=True)
     (best, found.start) = epochs[0]
     batches = []
     shown = min(best.leads, key=lambda k: (series.leads[k] != "O1", (position(series.leads[k]) or (0, 2))[1]))

@@ -17,7 +17,18 @@ from .closeups import PE, SHORT_EPOCH_S, Closeups
 from .intervals import level
 from .recording import Recording
 from .series import BANDS
-from .sheet import ALL_LEADS, FEW_LEADS, Sheet, counted, focus, legend, listed, mappable, scaled_map, with_interval
+from .sheet import (
+    ALL_LEADS,
+    FEW_LEADS,
+    Sheet,
+    counted,
+    lead_groups,
+    legend,
+    listed,
+    mappable,
+    scaled_map,
+    with_interval,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,18 +95,18 @@ def curves(sheet: Sheet, recording: Recording, found: Closeups) -> None:
                 else ""
             )
         )
-    order = [lead for lead in series.leads if lead in series.live() or lead in pe]
+    order = [lead for lead in series.leads if lead in series.reliable_leads() or lead in pe]
     colours = dict(zip(order, COLOURS, strict=False)) if len(order) <= FEW_LEADS else {}
     with sheet.page.figure(" ".join(caption), 2.9, 7.2 if mse and pe else 4.4) as figure:
         panels = iter(figure.subplots(1, bool(mse) + bool(pe), squeeze=False)[0])
         if mse:
             axes = next(panels)
-            drawn |= _family(axes, scales_of(recording), mse, colours)
+            drawn |= _draw_curves(axes, scales_of(recording), mse, colours)
             _fits(axes, mean_curve(np.array(list(mse.values()))))
             axes.set(**mse_axes(recording))
         if pe:
             axes = next(panels)
-            drawn |= _family(axes, LAGS_MS, pe, colours)
+            drawn |= _draw_curves(axes, LAGS_MS, pe, colours)
             axes.set(**PE_AXES)
         if len(series.leads) > 1:
             legend(figure, drawn)
@@ -109,7 +120,7 @@ def curves(sheet: Sheet, recording: Recording, found: Closeups) -> None:
         _slopes(sheet, recording)
 
 
-def _family(axes: "Axes", x: Floats, each: Mapping[str, Floats], colours: Mapping[str, str]) -> dict[str, object]:
+def _draw_curves(axes: "Axes", x: Floats, each: Mapping[str, Floats], colours: Mapping[str, str]) -> dict[str, object]:
     drawn = {}
     for lead, curve in each.items():
         if colours:
@@ -138,13 +149,13 @@ def _fits(axes: "Axes", curve: Floats) -> None:
 
 def _slopes(sheet: Sheet, recording: Recording) -> None:
     series = recording.series
-    groups = focus(series) | ({ALL_LEADS: series.live()} if len(series.live()) > 1 else {})
+    groups = lead_groups(series) | ({ALL_LEADS: series.reliable_leads()} if len(series.reliable_leads()) > 1 else {})
     rows = [
         [label, *(with_interval(level(series.track(slope, leads)), slope) for slope in ("slope1", "slope2"))]
         for label, leads in groups.items()
     ]
     sheet.page.table(["Lead", "Slope 1, scales 1 to 5", "Slope 2, scales 6 to 20"], rows)
-    if not series.live("slope2"):
+    if not series.reliable_leads("slope2"):
         too_few = recording.settings.mse_scales < 20
         why = (
             "--mse-scales is under 20"

@@ -34,7 +34,7 @@ from .glance import Weeks, at_a_glance, write_table
 from .hilbert import hilbert
 from .hypnogram import Hypnogram, Scoring, from_annotations, lay_on, read_scoring
 from .marks import marks
-from .recording import Days, Recording
+from .recording import Recording, RecordingDays
 from .sheet import Sheet, counted, listed
 from .stages import stages
 from .trends import list_marks, trends
@@ -52,7 +52,7 @@ _NO_NORMS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class ReportRequest:
     """What the user asked for, as `report` takes it."""
 
     paths: list[Path]
@@ -74,25 +74,25 @@ class Request:
     handover: bool
 
 
-def compose(request: Request) -> None:
+def compose(request: ReportRequest) -> None:
     """Write the page and the tables. Whatever can be refused is refused before the long work begins."""
     outputs = _checked_outputs(request)
     with ExitStack() as stack:
         progress = Progress()
-        writer = _Writer(request, progress)
+        builder = _ReportBuilder(request, progress)
         files = {path: stack.enter_context(replacing(path)) for path in outputs}
         stack.enter_context(progress)
-        page, weeks = writer.write()
+        page, weeks = builder.write()
         files[request.out].write(page.html())
         if request.table:
             write_table(files[request.table], weeks.comparison)
         if request.changes:
-            course.write_changes(files[request.changes], writer.every_change(weeks))
+            course.write_changes(files[request.changes], builder.every_change(weeks))
     say(f"Wrote {listed([str(path) for path in outputs])}.")
 
 
-class _Writer:
-    def __init__(self, request: Request, progress: Progress) -> None:
+class _ReportBuilder:
+    def __init__(self, request: ReportRequest, progress: Progress) -> None:
         self._request = request
         self._progress = progress
         self._clock = Clock(request.timezone)
@@ -134,21 +134,21 @@ class _Writer:
                 return self._of_days(request.paths[0].resolve().name, stored)
         return self._of_recordings(self._read())
 
-    def every_change(self, weeks: Weeks) -> list[course.Result]:
+    def every_change(self, weeks: Weeks) -> list[course.ChangeTest]:
         if not weeks.course:
             return []
         phases = [milestone.date for milestone in weeks.course.milestones if milestone.role == "phase"]
         since = weeks.course.baseline.first if weeks.course.baseline else date.min
         return list(course.every_change(weeks.comparison, [self._split] if self._split else phases, since))
 
-    def _weeks(self, stored: Days) -> Weeks:
+    def _weeks(self, stored: RecordingDays) -> Weeks:
         plan = stored.plan._replace(baseline=self._baseline or stored.plan.baseline)
         weeks = Weeks.of(stored.periods, plan, stored.left_out)
         if not weeks.course and (self._split or self._baseline or self._request.changes):
             raise EntrowatchError("--split, --changes and --baseline-days need dates, and a recording has none.")
         return weeks
 
-    def _of_days(self, name: str, stored: Days) -> tuple[Page, Weeks]:
+    def _of_days(self, name: str, stored: RecordingDays) -> tuple[Page, Weeks]:
         """Write the short report of many days from their summaries alone, which is quick however long they are."""
         _check_shown(self._request.show, wording.measures_of(stored.periods))
         sheet = Sheet(Page(_TITLE, _subtitle(name, [stored])), self._clock)
@@ -199,7 +199,7 @@ class _Writer:
         compared = comparable_visits(sheet, every) if several else every
         is_long = first.days.at_home or first.series.end - first.series.start > _LONG_S
         by_days = not several and is_long and bool(first.days.periods)
-        as_visits = Days(as_periods(compared, self._clock), Plan() if several else first.days.plan)
+        as_visits = RecordingDays(as_periods(compared, self._clock), Plan() if several else first.days.plan)
         weeks = self._weeks(first.days if by_days else as_visits)
         at_a_glance(sheet, weeks, self._request.show, self._split, full)
         found = {label: closeups(recording, self._progress) for label, recording in every.items() if full}
@@ -243,10 +243,10 @@ class _Writer:
             hypnogram = lay_on(self._scoring, recording, self._clock)
         elif self._request.auto_stages:
             hypnogram = staging.staged(recording)
-        return hypnogram, replace(recording, happenings=others)
+        return hypnogram, replace(recording, timed_notes=others)
 
 
-def _subtitle(name: str, recordings: list[Days]) -> str:
+def _subtitle(name: str, recordings: list[RecordingDays]) -> str:
     codes = [code for code in dict.fromkeys(days.subject for days in recordings) if code]
     return f"Study code {listed(codes)}  ·  {name}" if codes else name
 
@@ -268,7 +268,7 @@ def _check_shown(show: Sequence[str], measured: Sequence[str]) -> None:
             )
 
 
-def _checked_outputs(request: Request) -> list[Path]:
+def _checked_outputs(request: ReportRequest) -> list[Path]:
     _check(request.paths, request.out, request.hypnogram)
     others = (request.table, request.changes, request.split, request.hypnogram, request.auto_stages)
     if request.handover and (len(request.paths) > 1 or any(others)):
@@ -304,7 +304,7 @@ def _check(paths: list[Path], out: Path, hypnogram: Path | None) -> None:
 def _parameters(page: Page, every: dict[str, Recording]) -> None:
     page.section("Parameters and limits")
     page.paragraph(_NO_NORMS)
-    if any(recording.series.live("slope2") for recording in every.values()):
+    if any(recording.series.reliable_leads("slope2") for recording in every.values()):
         page.paragraph(complexity.THRESHOLD)
     alike: dict[Settings, list[str]] = {}
     for label, recording in every.items():

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _COLUMNS = ("part", "channel", "measure", "kind", "since", "percent", "low", "high", "found", "days_needed")
 _LETTERS_AN_INCH = 14
 _PHONE_IN = 3.7
-Result = tuple[str, str, str, Change]
+ChangeTest = tuple[str, str, str, Change]
 """A kind of period, a lead, a measure, and one test of their values."""
 
 
@@ -91,7 +91,7 @@ def before_and_after(sheet: Sheet, course: Course, split: date) -> None:
     )
 
 
-def every_change(comparison: Comparison, splits: list[date], since: date) -> Iterator[Result]:
+def every_change(comparison: Comparison, splits: list[date], since: date) -> Iterator[ChangeTest]:
     """Test each kind of period, lead and measure. An empty lead stands for all of them together."""
     for part in dict.fromkeys(period.part for period in comparison.periods):
         own = [period for period in comparison.periods if period.part == part]
@@ -105,7 +105,7 @@ def every_change(comparison: Comparison, splits: list[date], since: date) -> Ite
                     yield from ((part, lead, measure, change) for change in changes)
 
 
-def write_changes(file: TextIO, changes: list[Result]) -> None:
+def write_changes(file: TextIO, changes: list[ChangeTest]) -> None:
     writer = csv.writer(file)
     writer.writerow(_COLUMNS)
     for part, lead, measure, change in changes:
@@ -115,7 +115,7 @@ def write_changes(file: TextIO, changes: list[Result]) -> None:
         )
 
 
-def other_changes(sheet: Sheet, changes: list[Result]) -> None:
+def other_changes(sheet: Sheet, changes: list[ChangeTest]) -> None:
     """List the changes found in any measure or lead, with a warning that so many tests find some by chance."""
     tested = {row[:3] for row in changes if not row[3].days_needed}
     if not tested:

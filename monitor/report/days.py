@@ -14,7 +14,7 @@ from ..output.page import COLOURS, GREY, number
 from .clock import Clock
 from .intervals import Estimate, Track, across, level
 from .recording import Recording
-from .sheet import ALL_LEADS, INTERVALS, Sheet, decimals_of, focus, in_groups, label_of, legend, with_interval
+from .sheet import ALL_LEADS, INTERVALS, Sheet, decimals_of, in_groups, label_of, lead_groups, legend, with_interval
 
 _LEAST_HOURS = 12  # A profile needs readings in this many of the 24 hours.
 _LEAST_OF_AN_HOUR_S = 300.0
@@ -80,7 +80,7 @@ def days(sheet: Sheet, recording: Recording) -> None:
     if not recording.dated:
         sheet.leave_out(what, "the recording has no time of day")
         return
-    all_leads = series.track(measures[0], series.live())
+    all_leads = series.track(measures[0], series.reliable_leads())
     _, hourly_means = hourly(all_leads, sheet.clock)
     hours_seen = np.isfinite(hourly_means).any(axis=0).sum()
     has_profile = hours_seen >= _LEAST_HOURS
@@ -97,7 +97,9 @@ def days(sheet: Sheet, recording: Recording) -> None:
     if has_profile:
         for group in in_groups(measures):
             _profile(sheet, recording, group)
-        _calendar(sheet, all_leads, label_of(measures[0]) + (", mean of leads" if len(series.live()) > 1 else ""))
+        _calendar(
+            sheet, all_leads, label_of(measures[0]) + (", mean of leads" if len(series.reliable_leads()) > 1 else "")
+        )
     if has_comparison:
         for group in in_groups(measures):
             _table(sheet, recording, group)
@@ -105,7 +107,7 @@ def days(sheet: Sheet, recording: Recording) -> None:
 
 def _profile(sheet: Sheet, recording: Recording, measures: list[str]) -> None:
     series = recording.series
-    lines = focus(recording.series)
+    lines = lead_groups(recording.series)
     drawn = {}
     x = np.arange(24) + 0.5
     caption = (
@@ -154,8 +156,10 @@ def _table(sheet: Sheet, recording: Recording, measures: list[str]) -> None:
     series = recording.series
     rows = []
     pair_counts = []
-    live = series.live()
-    groups = ([(ALL_LEADS, live)] if len(live) > 1 else []) + [(lead, [lead]) for lead in live]
+    reliable_leads = series.reliable_leads()
+    groups = ([(ALL_LEADS, reliable_leads)] if len(reliable_leads) > 1 else []) + [
+        (lead, [lead]) for lead in reliable_leads
+    ]
     for label, leads in groups:
         row = [label]
         pairs = []

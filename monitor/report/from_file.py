@@ -19,7 +19,7 @@ from ...stream.settings import Settings
 from ...stream.timing.timeline import Gap, Item, Timeline
 from ..output.progress import Progress
 from .clock import ALWAYS, Clock
-from .recording import Days, Excerpt, Recording, Stretch, TimedNote, cut
+from .recording import Excerpt, Recording, RecordingDays, RunSpan, TimedNote, cut
 from .series import Collector
 
 
@@ -86,10 +86,10 @@ def from_file(
         dated=info.dated,
         settings=settings,
         series=series,
-        happenings=timed_notes,
+        timed_notes=timed_notes,
         notes=notes,
         excerpts=lambda stretches: _excerpts(file, stretches),
-        days=Days(days.periods()),
+        days=RecordingDays(days.periods()),
     )
 
 
@@ -103,7 +103,7 @@ def _warn(text: str, notes: list[str], progress: Progress) -> None:
     progress.say(text)
 
 
-def _excerpts(file: EegFile, stretches: Sequence[Stretch]) -> Iterator[Excerpt]:
+def _excerpts(file: EegFile, stretches: Sequence[RunSpan]) -> Iterator[Excerpt]:
     """Yield the raw samples of each stretch, in one more pass over the file that holds only those still needed."""
     fs = file.info.fs
     pieces = _placed(file)

@@ -19,7 +19,7 @@ from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
 from ..output.progress import Progress
 from .clock import ALWAYS, Clock, lasting
-from .recording import Days, Excerpt, Recording, Stretch, TimedNote, cut
+from .recording import Excerpt, Recording, RecordingDays, RunSpan, TimedNote, cut
 from .series import Collector
 
 Spans = dict[str, tuple[int, float, float]]
@@ -83,7 +83,7 @@ def from_folder(
             "The stored readings are used, so the analysis flags have no effect here: see the parameters below."
         )
 
-    def excerpts(stretches: Sequence[Stretch]) -> Iterator[Excerpt]:
+    def excerpts(stretches: Sequence[RunSpan]) -> Iterator[Excerpt]:
         return (_excerpt(runs[stretch.run], files, leads, stretch) for stretch in stretches)
 
     rates = tuple(sorted({config.fs for config in runs}))
@@ -95,7 +95,7 @@ def from_folder(
         dated=True,
         settings=method.settings,
         series=series,
-        happenings=timed_notes,
+        timed_notes=timed_notes,
         notes=notes,
         excerpts=excerpts,
         simulated=simulated,
@@ -103,7 +103,7 @@ def from_folder(
     )
 
 
-def days_of_folder(folder: Path, hints: Hints, clock: Clock, within: tuple[float, float]) -> Days:
+def days_of_folder(folder: Path, hints: Hints, clock: Clock, within: tuple[float, float]) -> RecordingDays:
     """Read the summaries of a folder's days, as measured by its main method."""
     with Archive(folder) as archive:
         spans = archive.spans()
@@ -126,7 +126,7 @@ def days_of_folder(folder: Path, hints: Hints, clock: Clock, within: tuple[float
         chosen = {names[k] for k in pick_channels(names, wanted=hints.channels).indices}
         periods = [replace(one, leads={n: lead for n, lead in one.leads.items() if n in chosen}) for one in periods]
     marks = {mark.key: mark for mark in (*stored_marks, *(mark for period in periods for mark in period.marks))}
-    return Days(
+    return RecordingDays(
         periods=periods,
         plan=person.plan,
         left_out=[one for one in days.left_out(like, finished=True) if is_within(one.period)],
@@ -203,7 +203,7 @@ def _unread_notes(files: list[RawFile], with_readings: list[Config], every: list
     return [f"Left out: {lasting(unread_s)} of EEG whose readings are not in the database. `analyze` reads it all."]
 
 
-def _excerpt(config: Config, files: list[RawFile], leads: Sequence[str], stretch: Stretch) -> Excerpt:
+def _excerpt(config: Config, files: list[RawFile], leads: Sequence[str], stretch: RunSpan) -> Excerpt:
     first = round(stretch.start_s * config.fs)
     last = round(stretch.end_s * config.fs)
     pieces = []

@@ -125,7 +125,7 @@ def _alpha(sheet: Sheet, recording: Recording, found: Closeups) -> None:
         f"{counted(most, 'clean epoch')} a lead. There is such a mode even with no alpha rhythm, "
         "and a rhythm can be split between two modes, so its power is not that of the alpha band."
     )
-    lacking = [lead for lead in recording.series.live() if lead not in found.hht]
+    lacking = [lead for lead in recording.series.reliable_leads() if lead not in found.hht]
     if lacking:
         sheet.leave_out(f"The alpha mode of {listed(lacking)}", "the epochs chosen are not clean there")
     if len(leads) > 1 and not any(map(math.isfinite, correlation.values())):

@@ -85,15 +85,15 @@ def _clock_time(start: Start, earliest: float, clock: Clock) -> float:
 
 def from_annotations(recording: Recording) -> tuple[Hypnogram | None, list[TimedNote]]:
     """Return the stages among a recording's marks, and the other notes. A lone `wake` is only a mark."""
-    named = [(item, stage_named(item.text) if item.kind == "mark" else None) for item in recording.happenings]
+    named = [(item, stage_named(item.text) if item.kind == "mark" else None) for item in recording.timed_notes]
     sleeping = [item for item, stage in named if stage is not None and stage > 0]
     spelt_out = any(STAGE_PREFIX.match(item.text.lower()) for item, stage in named if stage is not None)
     if not spelt_out and not any(item.text.strip().lower().startswith("n") for item in sleeping):
-        return None, recording.happenings
+        return None, recording.timed_notes
     bouts = [(item.time, None, stage) for item, stage in named if stage is not None]
     found = joined(bouts, recording, "The stages are from the recording's annotations.")
     if not len(found.stages):
-        return None, recording.happenings
+        return None, recording.timed_notes
     return found, [item for item, stage in named if stage is None]
 
 

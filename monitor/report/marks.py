@@ -12,13 +12,24 @@ from ..output.page import COLOURS, GREY, number
 from .clock import lasting
 from .intervals import LEAST_WINDOWS, Estimate, Track, across, level
 from .recording import Recording
-from .sheet import INTERVALS, Sheet, counted, decimals_of, focus, in_groups, label_of, legend, listed, with_interval
+from .sheet import (
+    INTERVALS,
+    Sheet,
+    counted,
+    decimals_of,
+    in_groups,
+    label_of,
+    lead_groups,
+    legend,
+    listed,
+    with_interval,
+)
 
 _REACH_S = 3600.0
 _MOST_DRAWN = 30
 
 
-class Sides(NamedTuple):
+class MarkSpan(NamedTuple):
     """A mark, and the stretch that it is judged on: as far as the next mark each way, and an hour at most."""
 
     number: int
@@ -38,9 +49,9 @@ class Sides(NamedTuple):
         return level(after).minus(level(before)) if self.judged(track) else Estimate()
 
 
-def sides_of(recording: Recording) -> list[Sides]:
+def mark_spans(recording: Recording) -> list[MarkSpan]:
     """Return each mark's stretch. Marks within a window of each other, such as two drugs, don't limit each other."""
-    marks = [item for item in recording.happenings if item.kind == "mark"]
+    marks = [item for item in recording.timed_notes if item.kind == "mark"]
     times = [-math.inf, *(mark.time for mark in marks), math.inf]
     near_s = recording.series.window_s
     found = []
@@ -48,7 +59,7 @@ def sides_of(recording: Recording) -> list[Sides]:
         previous = times[bisect_left(times, time - near_s) - 1]
         following = times[bisect_right(times, time + near_s)]
         found.append(
-            Sides(
+            MarkSpan(
                 number=k,
                 text=text,
                 start=max(previous, time - _REACH_S),
@@ -65,12 +76,12 @@ Changes = dict[tuple[str, str], list[Estimate]]
 def marks(sheet: Sheet, recording: Recording) -> None:
     series = recording.series
     measures = recording.series.shown()
-    lines = focus(recording.series)
-    if not measures or not (every := sides_of(recording)):
+    lines = lead_groups(recording.series)
+    if not measures or not (every := mark_spans(recording)):
         return
     tracks = {(label, measure): series.track(measure, leads) for label, leads in lines.items() for measure in measures}
-    judged = [sides for sides in every if any(map(sides.judged, tracks.values()))]
-    skipped = [str(sides.number) for sides in sorted(set(every) - set(judged))]
+    judged = [span for span in every if any(map(span.judged, tracks.values()))]
+    skipped = [str(span.number) for span in sorted(set(every) - set(judged))]
     if skipped:
         which = "every mark" if not judged else f"mark{'s' if len(skipped) > 1 else ''} {listed(skipped)}"
         needed = lasting(LEAST_WINDOWS * series.window_s)
@@ -80,7 +91,7 @@ def marks(sheet: Sheet, recording: Recording) -> None:
         )
     if not judged:
         return
-    changes = {key: [sides.change(track) for sides in judged] for key, track in tracks.items()}
+    changes = {key: [span.change(track) for span in judged] for key, track in tracks.items()}
     sheet.heading("Before and after each mark")
     sheet.page.paragraph(
         "Each side is up to an hour, and stops at the next mark. Windows that span the mark are not used. "
@@ -96,7 +107,7 @@ def marks(sheet: Sheet, recording: Recording) -> None:
 
 def _table(
     sheet: Sheet,
-    judged: list[Sides],
+    judged: list[MarkSpan],
     changes: Changes,
     tracks: dict[tuple[str, str], Track],
     measures: list[str],
@@ -104,12 +115,12 @@ def _table(
 ) -> None:
     lines = dict.fromkeys(label for label, _ in tracks)
     rows = []
-    for k, sides in enumerate(judged):
+    for k, span in enumerate(judged):
         for label in lines:
-            used = " / ".join(lasting(side.covered_s()) for side in sides.of(tracks[label, measures[0]]))
-            row = [f"{sides.number}. {short(sides.text, 60)}", *[label] * several, used]
+            used = " / ".join(lasting(side.covered_s()) for side in span.of(tracks[label, measures[0]]))
+            row = [f"{span.number}. {short(span.text, 60)}", *[label] * several, used]
             for measure in measures:
-                before = sides.of(tracks[label, measure])[0].mean()
+                before = span.of(tracks[label, measure])[0].mean()
                 row += [
                     number(before, decimals_of(measure)),
                     with_interval(changes[label, measure][k], measure, True),
@@ -123,7 +134,7 @@ def _table(
     )
 
 
-def _figure(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]) -> None:
+def _figure(sheet: Sheet, judged: list[MarkSpan], changes: Changes, labels: list[str], measures: list[str]) -> None:
     height = 0.85 + min(len(judged) * (0.1 + 0.08 * len(labels)), 7)
     with sheet.page.figure("After minus before, with 95% intervals.", max(height, 1.3)) as figure:
         panels = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0]
@@ -137,18 +148,18 @@ def _figure(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[st
             axes.axvline(0, color=GREY, linewidth=0.7)
             axes.set_title(f"Change in {label_of(measure)}")
             axes.locator_params(axis="x", nbins=5)
-        panels[0].set_yticks(range(len(judged)), [f"{sides.number}. {short(sides.text, 26)}" for sides in judged])
+        panels[0].set_yticks(range(len(judged)), [f"{span.number}. {short(span.text, 26)}" for span in judged])
         panels[0].set_ylim(len(judged) - 0.5, -0.5)
         if len(labels) > 1:
             legend(figure, drawn)
 
 
-def _repeats(sheet: Sheet, judged: list[Sides], changes: Changes, labels: list[str], measures: list[str]) -> None:
+def _repeats(sheet: Sheet, judged: list[MarkSpan], changes: Changes, labels: list[str], measures: list[str]) -> None:
     """Tabulate the marks that recur. Of occasions that share EEG, and so are not independent, the first counts."""
     alike: dict[str, list[int]] = defaultdict(list)
-    for k, sides in enumerate(judged):
-        earlier = alike[" ".join(sides.text.casefold().split())]
-        if not earlier or judged[earlier[-1]].end <= sides.start:
+    for k, span in enumerate(judged):
+        earlier = alike[" ".join(span.text.casefold().split())]
+        if not earlier or judged[earlier[-1]].end <= span.start:
             earlier.append(k)
     rows = []
     for occasions in alike.values():

@@ -17,7 +17,7 @@ from .sheet import INTERVALS, Sheet, in_groups, label_of, listed, mappable, scal
 def summary(sheet: Sheet, recording: Recording, with_usable: bool) -> None:
     series = recording.series
     page = sheet.page
-    live = recording.series.live()
+    reliable_leads = recording.series.reliable_leads()
     usable_s = float(np.mean(series.usable_s()))
     recorded_s = series.recorded_s()
     facts = [("Source", f"{recording.format}, {listed([f'{fs:g}' for fs in recording.rates])} Hz")]
@@ -31,10 +31,10 @@ def summary(sheet: Sheet, recording: Recording, with_usable: bool) -> None:
     if with_usable:
         label = "Usable" + (", mean of leads" if len(series.leads) > 1 else "")
         facts += [(label, f"{lasting(usable_s)} ({usable_s / max(recorded_s, 1e-9):.0%})")]
-    facts += [("Leads with reliable readings", f"{len(live)} of {len(series.leads)}")]
+    facts += [("Leads with reliable readings", f"{len(reliable_leads)} of {len(series.leads)}")]
     for measure in series.shown():
-        label = label_of(measure) + (", mean of leads" if len(live) > 1 else "")
-        facts += [(label, with_interval(level(series.track(measure, live)), measure))]
+        label = label_of(measure) + (", mean of leads" if len(reliable_leads) > 1 else "")
+        facts += [(label, with_interval(level(series.track(measure, reliable_leads)), measure))]
     page.facts(facts)
     notes = list(recording.notes)
     if series.thinned:
@@ -46,9 +46,9 @@ def summary(sheet: Sheet, recording: Recording, with_usable: bool) -> None:
             "comparable with that of a faster recording, even after resampling."
         )
     page.bullets(notes)
-    if not live:
+    if not reliable_leads:
         page.note(f"No reading is reliable, so no entropy is given: {_why_unreliable(recording)}.")
-    elif dead := [lead for lead in series.leads if lead not in live]:
+    elif dead := [lead for lead in series.leads if lead not in reliable_leads]:
         faults = [f"{lead} ({_main_fault(series, series.leads.index(lead))})" for lead in dead]
         page.note(f"No reading is reliable at {listed(faults)}, so no entropy is given there.")
 
@@ -94,7 +94,7 @@ def _maps(sheet: Sheet, series: Series) -> None:
     maps = {measure: series.by_lead(measure) for measure in series.shown()}
     maps = {measure: values for measure, values in maps.items() if mappable(values)}
     if not maps:
-        if series.live():
+        if series.reliable_leads():
             sheet.leave_out("Head maps", "they need two reliable leads at known places on the head")
         return
     unplaced = [lead for lead in series.leads if lead not in placed(series.leads)]
@@ -102,7 +102,7 @@ def _maps(sheet: Sheet, series: Series) -> None:
         sheet.leave_out(f"From the maps, {listed(unplaced)}", "a place on the head is known only for 10-05 names")
     share = 100 * series.usable_s() / series.recorded_s()
     caption = "Each lead's mean, seen from above with the nose up."
-    if len(series.live()) < len(series.leads):
+    if len(series.reliable_leads()) < len(series.leads):
         caption += " A cross is a lead with no reliable reading."
     patchy = bool(share.min() < 95)
     count = len(maps) + patchy

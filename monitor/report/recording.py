@@ -20,7 +20,7 @@ class TimedNote(NamedTuple):
     text: str
 
 
-class Stretch(NamedTuple):
+class RunSpan(NamedTuple):
     """A part of a run, in seconds from its first sample. `run` is its number in the Series."""
 
     run: int
@@ -34,7 +34,7 @@ class Excerpt(NamedTuple):
     """Raw EEG, with a row for each lead of the Series, and NaN where there is none."""
 
 
-class Days(NamedTuple):
+class RecordingDays(NamedTuple):
     """A recording's days, nights and checks."""
 
     periods: Sequence[Period] = ()
@@ -55,12 +55,12 @@ class Recording:
     dated: bool
     settings: Settings
     series: Series
-    happenings: list[TimedNote]
+    timed_notes: list[TimedNote]
     notes: list[str]
-    excerpts: Callable[[Sequence[Stretch]], Iterator[Excerpt]]
+    excerpts: Callable[[Sequence[RunSpan]], Iterator[Excerpt]]
     """A function that yields the raw EEG of stretches given in order. An excerpt ends early where the EEG does."""
     simulated: bool = False
-    days: Days = Days()  # noqa: RUF009 - it can't be changed
+    days: RecordingDays = RecordingDays()  # noqa: RUF009 - it can't be changed
     """The days, nights and checks. There are none if the recording has no date."""
 
 

@@ -38,7 +38,7 @@ Start = float | time | tuple[datetime, ...]
 """Seconds from the first sample; a time of day; or a date and time, in each way that it can be read."""
 
 
-class Row(NamedTuple):
+class StageRow(NamedTuple):
     start: Start
     length_s: float | None
     stage: int
@@ -48,7 +48,7 @@ class Scoring(NamedTuple):
     """A hypnogram as read, before it is laid on a recording."""
 
     name: str
-    rows: list[Row]
+    rows: list[StageRow]
     assumed: str
     timed: bool = True
     """Whether its rows have times. If it only lists stages, the length of a row was assumed."""
@@ -90,7 +90,7 @@ def _from_edf(path: Path) -> Scoring:
     except Exception as error:  # edfio has no error of its own for a damaged file.
         raise EntrowatchError(f"{path.name} is not a readable EDF+ file: {error}. Export it again.") from None
     staged = [(a, stage_named(a.text)) for a in annotations]
-    rows = [Row(float(a.onset), a.duration or None, stage) for a, stage in staged if stage is not None]
+    rows = [StageRow(float(a.onset), a.duration or None, stage) for a, stage in staged if stage is not None]
     return Scoring(path.name, rows, "Its times are taken to count from the recording's first sample.")
 
 
@@ -106,7 +106,7 @@ def _from_table(path: Path) -> Scoring:
         return Scoring(path.name, [], "")
     if single:
         stages, assumed = _stages(path, lines, 0)
-        rows = [Row(k * EPOCH_S, EPOCH_S, stage) for k, stage in enumerate(stages)]
+        rows = [StageRow(k * EPOCH_S, EPOCH_S, stage) for k, stage in enumerate(stages)]
         return Scoring(path.name, rows, f"{assumed} Each row is taken as 30 s, from the first sample.".strip(), False)
     return _from_columns(path, head if len(head) > 1 else [], lines)
 
@@ -144,7 +144,7 @@ def _from_columns(path: Path, head: list[str], lines: list[_Line]) -> Scoring:
     elif on_starts:
         lengths_s = [math.nan] * (len(lines) - 1) + [EPOCH_S]
     rows = [
-        Row(start, length_s if length_s > 0 else None, stage)
+        StageRow(start, length_s if length_s > 0 else None, stage)
         for start, length_s, stage in zip(starts, lengths_s, stages, strict=True)
     ]
     if named_start is None and not on_starts:

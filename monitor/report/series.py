@@ -52,7 +52,7 @@ class Series:
     def shown(self) -> list[str]:
         """List the measures that get figures and tables: those asked for, or the entropies and a user's own."""
         usual = [name for name in self.values if name in ENTROPIES or name not in MEASURES]
-        return [name for name in self.asked or usual if self.live(name)]
+        return [name for name in self.asked or usual if self.reliable_leads(name)]
 
     def of(self, measure: str) -> NDArray[np.float32]:
         """Return a measure's values, which are all NaN if it was not computed."""
@@ -79,7 +79,7 @@ class Series:
         """Return each lead's time with a reliable reading, as the summary of a day counts it."""
         return self.steps_s @ ((self.quality >= RELIABLE) & ~np.isin(self.faults, _NO_CONTACT))
 
-    def live(self, measure: str | None = None) -> list[str]:
+    def reliable_leads(self, measure: str | None = None) -> list[str]:
         """Return the leads with a reliable reading, of a measure if one is named."""
         found = self.quality >= RELIABLE if measure is None else np.isfinite(self.of(measure))
         return [self.leads[k] for k in np.flatnonzero(found.any(axis=0))]

@@ -69,10 +69,12 @@ def in_groups(measures: Sequence[str]) -> list[list[str]]:
     return [list(measures[first : first + size]) for first in range(0, len(measures), size)]
 
 
-def focus(series: Series) -> dict[str, list[str]]:
+def lead_groups(series: Series) -> dict[str, list[str]]:
     """Return the leads of each line or row, by label: each lead alone if there are few, and otherwise their mean."""
-    live = series.live()
-    return {lead: [lead] for lead in live} if len(live) <= FEW_LEADS else {ALL_LEADS: live}
+    reliable_leads = series.reliable_leads()
+    return (
+        {lead: [lead] for lead in reliable_leads} if len(reliable_leads) <= FEW_LEADS else {ALL_LEADS: reliable_leads}
+    )
 
 
 def with_interval(estimate: Estimate, measure: str, signed: bool = False) -> str:

@@ -8,7 +8,7 @@ from .hypnogram import STAGES, Hypnogram
 from .intervals import Track, level
 from .overview import too_little
 from .recording import Recording
-from .sheet import INTERVALS, Sheet, focus, in_groups, label_of, legend, listed, with_interval
+from .sheet import INTERVALS, Sheet, in_groups, label_of, lead_groups, legend, listed, with_interval
 
 Tracks = dict[tuple[str, str], list[Track]]
 """A track for each stage, by line label and measure."""
@@ -23,7 +23,7 @@ def by_stage(track: Track, hypnogram: Hypnogram, first: float) -> list[Track]:
 def stages(sheet: Sheet, recording: Recording, hypnogram: Hypnogram | None) -> None:
     series = recording.series
     measures = recording.series.shown()
-    lines = focus(recording.series)
+    lines = lead_groups(recording.series)
     if not measures:
         return
     if hypnogram is None:
@@ -52,7 +52,7 @@ def stages(sheet: Sheet, recording: Recording, hypnogram: Hypnogram | None) -> N
 
 def _figure(sheet: Sheet, recording: Recording, tracks: Tracks, seen: list[int], measures: list[str]) -> None:
     series = recording.series
-    lines = focus(series)
+    lines = lead_groups(series)
     caption = (
         "The readings whose windows lie wholly within a stage. A box spans the middle half, with the median; "
         "its whiskers span the middle 90%."
@@ -86,7 +86,7 @@ def _table(
     sheet: Sheet, recording: Recording, hypnogram: Hypnogram, tracks: Tracks, seen: list[int], measures: list[str]
 ) -> None:
     series = recording.series
-    lines = focus(series)
+    lines = lead_groups(series)
     rows = []
     for k in seen:
         scored_s = (hypnogram.ends - hypnogram.starts)[hypnogram.stages == k].sum()

@@ -12,7 +12,7 @@ from ...stream.causes import RELIABLE
 from ...stream.comparable import site
 from ..output.needs import needing
 from .hypnogram import UNSCORED, Hypnogram, joined, stage_named
-from .recording import Recording, Stretch
+from .recording import Recording, RunSpan
 from .series import Series
 
 _CENTRAL = ("c4", "c3", "cz", "f4", "f3", "fz")  # YASA learnt from central leads.
@@ -32,16 +32,16 @@ def check_installed() -> None:
 def staged(recording: Recording) -> Hypnogram | None:
     """Score the recording's sleep stages. Return None if there is no half hour of usable EEG."""
     series = recording.series
-    if not series.live():
+    if not series.reliable_leads():
         return None
     column = series.leads.index(_best_lead(series))
     rows = []
-    for spell in _spells(series, column):
-        first_s, last_s = series.seconds[spell[[0, -1]]]
+    for period in _worn_periods(series, column):
+        first_s, last_s = series.seconds[period[[0, -1]]]
         start_s = max(first_s - series.window_s, 0) // _EPOCH_S * _EPOCH_S
-        stages = _predicted(_lead(recording, column, Stretch(int(series.runs[spell[0]]), start_s, last_s)))
+        stages = _predicted(_lead(recording, column, RunSpan(int(series.runs[period[0]]), start_s, last_s)))
         starts_s = start_s + _EPOCH_S * np.arange(len(stages))
-        nearest = spell[np.searchsorted(series.seconds[spell], starts_s + _EPOCH_S).clip(max=len(spell) - 1)]
+        nearest = period[np.searchsorted(series.seconds[period], starts_s + _EPOCH_S).clip(max=len(period) - 1)]
         usable = np.abs(series.seconds[nearest] - starts_s - _EPOCH_S) <= _EPOCH_S
         times = series.ends[nearest] - (series.seconds[nearest] - starts_s)
         rows += [
@@ -61,20 +61,20 @@ def _best_lead(series: Series) -> str:
     return central[0] if central else max(good, key=usable.__getitem__)
 
 
-def _spells(series: Series, column: int) -> Iterator[np.ndarray]:
+def _worn_periods(series: Series, column: int) -> Iterator[np.ndarray]:
     """Yield the indices of the reliable readings in each period for which the headset was worn."""
     reliable = np.flatnonzero(series.quality[:, column] >= RELIABLE)
     breaks = (np.diff(series.ends[reliable]) > _BREAK_S) | (np.diff(series.runs[reliable]) != 0)
-    for spell in np.split(reliable, np.flatnonzero(breaks) + 1):
-        length_s = series.ends[spell[-1]] - series.ends[spell[0]]
+    for period in np.split(reliable, np.flatnonzero(breaks) + 1):
+        length_s = series.ends[period[-1]] - series.ends[period[0]]
         if length_s >= _SHORTEST_S:
-            yield from np.array_split(spell, int(length_s // _LONGEST_S) + 1)
+            yield from np.array_split(period, int(length_s // _LONGEST_S) + 1)
 
 
-def _lead(recording: Recording, column: int, whole: Stretch) -> Floats:
+def _lead(recording: Recording, column: int, whole: RunSpan) -> Floats:
     """Return one lead's raw EEG at 100 Hz, with missing samples interpolated."""
     starts_s = np.arange(whole.start_s, whole.end_s, _PIECE_S)
-    pieces = [Stretch(whole.run, start_s, min(start_s + _PIECE_S, whole.end_s)) for start_s in starts_s]
+    pieces = [RunSpan(whole.run, start_s, min(start_s + _PIECE_S, whole.end_s)) for start_s in starts_s]
     parts = []
     for piece, excerpt in zip(pieces, recording.excerpts(pieces), strict=True):
         x = np.zeros(round((piece.end_s - piece.start_s) * excerpt.fs))

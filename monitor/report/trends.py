@@ -15,7 +15,7 @@ from .clock import lasting
 from .days import is_night
 from .hypnogram import STAGES, Hypnogram
 from .recording import Recording, TimedNote
-from .sheet import ALL_LEADS, FEW_LEADS, Sheet, counted, focus, label_of, legend, listed
+from .sheet import ALL_LEADS, FEW_LEADS, Sheet, counted, label_of, lead_groups, legend, listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,11 +63,11 @@ class _Grid:
 def trends(sheet: Sheet, recording: Recording, hypnogram: Hypnogram | None) -> None:
     series = recording.series
     grid = _Grid(recording)
-    marks = [item for item in recording.happenings if item.kind == "mark"]
-    if series.live():
+    marks = [item for item in recording.timed_notes if item.kind == "mark"]
+    if series.reliable_leads():
         sheet.heading("Trends and events")
         _figure(sheet, recording, grid, hypnogram, marks)
-    elif recording.happenings:
+    elif recording.timed_notes:
         sheet.heading("Events")
     _events(sheet, recording, marks)
 
@@ -76,9 +76,9 @@ def _figure(
     sheet: Sheet, recording: Recording, grid: _Grid, hypnogram: Hypnogram | None, marks: list[TimedNote]
 ) -> None:
     series = recording.series
-    lines = focus(recording.series)
+    lines = lead_groups(recording.series)
     measures = recording.series.shown()
-    many = len(series.live()) > FEW_LEADS and bool(measures)
+    many = len(series.reliable_leads()) > FEW_LEADS and bool(measures)
     heights = ([0.8] if hypnogram else []) + [0.95 if many else 1.25] * len(measures)
     heights += [min(0.09 * len(series.leads) + 0.1, 1.9)] * many + [0.55]
     caption = f"Each point is the {lasting(series.window_s)} window that ends there"
@@ -101,7 +101,7 @@ def _figure(
             for (label, leads), colour in zip(lines.items(), COLOURS, strict=False):
                 drawn[label] = _line(axes, grid.x, grid.of(measure, leads), colour)
             if many:
-                each = np.array([grid.of(measure, [lead]) for lead in series.live()])
+                each = np.array([grid.of(measure, [lead]) for lead in series.reliable_leads()])
                 known = np.isfinite(each).any(axis=0)
                 band = np.full((2, grid.count), np.nan)
                 band[:, known] = np.nanpercentile(each[:, known], (10, 90), axis=0)
@@ -109,7 +109,7 @@ def _figure(
             axes.set_ylabel(label_of(measure))
             axes.grid(axis="y")
         if many:
-            _carpet(next(rest), grid, measures[0])
+            _heatmap(next(rest), grid, measures[0])
         _quality(next(rest), grid, lines)
         if len(series.leads) > 1 and drawn and not many:
             legend(figure, drawn)
@@ -136,7 +136,7 @@ def _stages(axes: "Axes", grid: _Grid, hypnogram: Hypnogram) -> None:
     axes.set_ylim(len(STAGES) - 0.5, -0.5)
 
 
-def _carpet(axes: "Axes", grid: _Grid, measure: str) -> None:
+def _heatmap(axes: "Axes", grid: _Grid, measure: str) -> None:
     leads = grid.series.leads
     each = np.array([grid.of(measure, [lead]) for lead in leads])
     low, high = np.nanpercentile(each, (1, 99))
@@ -233,7 +233,7 @@ def list_marks(sheet: Sheet, marks: Sequence[TimedNote], when: Callable[[float],
 
 
 def _events(sheet: Sheet, recording: Recording, marks: list[TimedNote]) -> None:
-    others = [item for item in recording.happenings if item.kind != "mark"]
+    others = [item for item in recording.timed_notes if item.kind != "mark"]
     shown = marks * (len(marks) <= _MOST_ROWS) + others * (len(others) <= _MOST_ROWS)
     numbers = iter(range(1, len(marks) + 1))
     rows = [

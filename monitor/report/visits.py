@@ -38,7 +38,7 @@ def visits(sheet: Sheet, every: Visits, compared: Visits, found: dict[str, Close
                 start,
                 lasting(series.recorded_s()),
                 rates,
-                f"{len(series.live())} of {len(series.leads)}",
+                f"{len(series.reliable_leads())} of {len(series.leads)}",
             ]
         )
     sheet.page.table(["Visit", "Recording", "Start", "Recorded", "Rate", "Reliable leads"], rows)

@@ -43,7 +43,7 @@ class Visit:
 
 
 @dataclass(frozen=True)
-class LeftOut:
+class Exclusion:
     line: int
     person: str
     reason: str
@@ -59,7 +59,7 @@ class Cohort:
     """The covariates' names. A column of categories gives a 0-or-1 covariate for each category but the first."""
     visits: list[Visit]
     """The visits, with each person's in order of time."""
-    left_out: list[LeftOut]
+    left_out: list[Exclusion]
     notes: list[str]
     within: str | None = None
     conditions: tuple[str, str] | None = None
@@ -71,7 +71,7 @@ class Cohort:
         }
 
 
-class Found(NamedTuple):
+class RowFiles(NamedTuple):
     """For each row of a table: the person, their recordings, and why it has none."""
 
     people: list[str]
@@ -102,13 +102,13 @@ def read_cohort(
             f"No row of {table.name} has a file (line {sheet.lines[0]}: {reasons[0]}). Put the recordings "
             "beside it, named by participant_id, or give their paths in a `file` column."
         )
-    cohort = cohort_of(sheet, Found(people, paths, reasons), group, compare, score, covariates, within)
+    cohort = cohort_of(sheet, RowFiles(people, paths, reasons), group, compare, score, covariates, within)
     return replace(cohort, table=table, notes=notes + encoding_notes(table))
 
 
 def cohort_of(
     sheet: Spreadsheet,
-    found: Found,
+    found: RowFiles,
     group: str | None,
     compare: Sequence[str] | None,
     score: str | None,
@@ -150,7 +150,7 @@ def cohort_of(
         if not reason and (earlier := [lines_of[path] for path in real if path in lines_of]):
             reason = f"the same file as line {earlier[0]}"
         if reason:
-            left_out.append(LeftOut(line, people[k], reason))
+            left_out.append(Exclusion(line, people[k], reason))
             continue
         lines_of |= dict.fromkeys(real, line)
         visits.append(
@@ -188,7 +188,7 @@ def with_whole_pairs(cohort: Cohort) -> Cohort:
     for visit in cohort.visits:
         lacking = [name for name in cohort.conditions or () if (visit.person, name) not in have]
         if lacking:
-            left_out.append(LeftOut(visit.line, visit.person, f"nothing usable in condition {lacking[0]}"))
+            left_out.append(Exclusion(visit.line, visit.person, f"nothing usable in condition {lacking[0]}"))
         else:
             visits.append(visit)
     return replace(cohort, visits=visits, left_out=left_out)
@@ -315,7 +315,7 @@ def _check_groups(name: str, visits: list[Visit]) -> None:
             )
 
 
-def by_reason(rows: Sequence[LeftOut]) -> dict[str, list[str]]:
+def by_reason(rows: Sequence[Exclusion]) -> dict[str, list[str]]:
     """Return who was left out, by reason."""
     names: dict[str, list[str]] = {}
     for row in rows:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from statsmodels.stats.multitest import multipletests
 
-Row = dict[str, Any]
+ResultRow = dict[str, Any]
 
 
-def correct(rows: Sequence[Row], p: str, to: str, method: str, within: Sequence[str] = ()) -> None:
+def correct(rows: Sequence[ResultRow], p: str, to: str, method: str, within: Sequence[str] = ()) -> None:
     """Add the column `to`. Rows that agree in the columns `within` are one family of tests."""
-    families: dict[tuple[Any, ...], list[Row]] = {}
+    families: dict[tuple[Any, ...], list[ResultRow]] = {}
     for row in rows:
         row[to] = np.nan
         if np.isfinite(row.get(p, np.nan)):

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_curve
 
 from ..output.headmap import colour_limits, head_map
 from ..output.page import COLOURS, DIVERGING, GREY
-from .correction import Row
+from .correction import ResultRow
 from .findings import title
 from .people import Feature, People, mean_of
 
@@ -26,7 +26,7 @@ def short(label: str) -> str:
     return label if len(label) <= 24 else f"{label[:23]}…"
 
 
-def maps(figure: "Figure", rows: Mapping[str, Sequence[Row]], value: str, p: str, label: str) -> None:
+def maps(figure: "Figure", rows: Mapping[str, Sequence[ResultRow]], value: str, p: str, label: str) -> None:
     """Draw a head for each set of rows, on one scale about zero, with rings where `p` is under 0.05."""
     levels = {name: {row["channel"]: row.get(value, math.nan) for row in own} for name, own in rows.items()}
     reach = max(colour_limits(*levels.values(), symmetric=True)[1], _LEAST_REACH[value])
@@ -64,7 +64,7 @@ def curves(
     axes.set(xlabel=labels[0], ylabel=labels[1], xticks=list(steps))
 
 
-def separation(figure: "Figure", people: People, pair: Sequence[str], row: Row) -> None:
+def separation(figure: "Figure", people: People, pair: Sequence[str], row: ResultRow) -> None:
     """Draw everybody's value of one feature with the threshold, and its ROC curve."""
     feature = row["measure"], row["channel"]
     x = people.x[:, people.features.index(feature)]
@@ -85,7 +85,7 @@ def separation(figure: "Figure", people: People, pair: Sequence[str], row: Row) 
     roc.set(xlabel="1 − specificity", ylabel="Sensitivity", aspect="equal")
 
 
-def pairs(figure: "Figure", people: People, pair: Sequence[str], row: Row) -> None:
+def pairs(figure: "Figure", people: People, pair: Sequence[str], row: ResultRow) -> None:
     """Draw each person's value in the two conditions."""
     feature = row["measure"], row["channel"]
     k = people.features.index(feature)
@@ -96,7 +96,7 @@ def pairs(figure: "Figure", people: People, pair: Sequence[str], row: Row) -> No
     axes.set(xlim=(-0.4, 1.4), ylabel=short(title(feature).replace("mean of the leads", "mean")))
 
 
-def ranking(figure: "Figure", rows: Sequence[Row], fitted: str, chance: float, label: str) -> None:
+def ranking(figure: "Figure", rows: Sequence[ResultRow], fitted: str, chance: float, label: str) -> None:
     """Draw each lead's performance in sample and held out."""
     axes = figure.subplots()
     places = np.arange(len(rows))
@@ -111,7 +111,7 @@ def ranking(figure: "Figure", rows: Sequence[Row], fitted: str, chance: float, l
     figure.legend(loc="outside upper right", ncols=2)
 
 
-def scatter(figure: "Figure", people: People, pair: Sequence[str], row: Row, score: str, change: bool) -> None:
+def scatter(figure: "Figure", people: People, pair: Sequence[str], row: ResultRow, score: str, change: bool) -> None:
     """Draw a feature against the score, or the change of one against that of the other. A dot is a person."""
     axes = figure.subplots()
     feature = (row["measure"], row["channel"])

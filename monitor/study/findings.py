@@ -11,7 +11,7 @@ from ..offline.analyze import ALL_LEADS
 from ..offline.batch import listed
 from . import groups, models, scores
 from .cohort import Cohort
-from .correction import Row
+from .correction import ResultRow
 from .groups import FEWEST_PAIRED
 from .linear import without
 from .people import Feature, People, varies
@@ -24,7 +24,7 @@ _HAIRLESS = ("Fp1", "Fp2", "Fpz", "AF7", "AF8", "TP9", "TP10", "A1", "A2", "M1",
 
 @dataclass
 class Findings:
-    tables: dict[str, list[Row]] = field(default_factory=dict)
+    tables: dict[str, list[ResultRow]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
@@ -91,7 +91,7 @@ def title(feature: Feature) -> str:
 
 def _groups(
     found: Findings,
-    leads: dict[str, Row],
+    leads: dict[str, ResultRow],
     cohort: Cohort,
     everybody: People,
     complete: People,
@@ -112,7 +112,7 @@ def _groups(
     rows = tables["groups"] = groups.compare_features(complete, first, validation, people.x)
     usable = models.well_covered(people.x) & [row["auc"] is not None for row in rows]
 
-    def best(chosen: Flags) -> tuple[Feature, Row]:
+    def best(chosen: Flags) -> tuple[Feature, ResultRow]:
         among = np.flatnonzero(chosen)
         top = max(among, key=lambda k: rows[k]["auc"])
         cv_auc, cv_accuracy = validation.of_the_best(among)
@@ -159,7 +159,7 @@ def _groups(
         tables["models"].append({"model": "Frantzidis's selection", "terms": f"{len(chosen)} features", **figures})
 
 
-def _scores(found: Findings, leads: dict[str, Row], cohort: Cohort, samples: dict[str, People]) -> None:
+def _scores(found: Findings, leads: dict[str, ResultRow], cohort: Cohort, samples: dict[str, People]) -> None:
     tables = found.tables
     for name, sample in samples.items():
         people = sample.only(np.isfinite(sample.score))
@@ -199,7 +199,7 @@ def _candidates(people: People, usable: Flags, covariates: tuple[str, ...]) -> t
     return np.column_stack([people.x[:, usable], people.covariates[:, : len(covariates)]]), [*names, *covariates]
 
 
-def _ranked(leads: list[Row]) -> list[Row]:
+def _ranked(leads: list[ResultRow]) -> list[ResultRow]:
     """Rank the leads by their held-out performance: on the groups if there are any, and otherwise on the score."""
     for by in ("cv_auc", "auc", "cv_r2"):
         rated = [row for row in leads if np.isfinite(row.get(by, np.nan))]
@@ -212,5 +212,5 @@ def _ranked(leads: list[Row]) -> list[Row]:
     return []
 
 
-def _is_hairless(channel: str, leads: list[Row]) -> bool:
+def _is_hairless(channel: str, leads: list[ResultRow]) -> bool:
     return modern_name(channel) in _HAIRLESS and not numbered_by_bank([row["channel"] for row in leads])

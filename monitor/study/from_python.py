@@ -17,7 +17,7 @@ from ...stream.protocols.papers import PROTOCOLS
 from ...stream.setting_fields import Option, naming_arguments, with_arguments
 from ..offline.analyze import with_lead_average
 from ..offline.batch import listed
-from .cohort import PERSON_COLUMNS, Cohort, Found, LeftOut, by_reason, cohort_of, one_spelling, with_whole_pairs
+from .cohort import PERSON_COLUMNS, Cohort, Exclusion, RowFiles, by_reason, cohort_of, one_spelling, with_whole_pairs
 from .findings import check_numbers, examine
 from .people import Means, people_of, tested
 from .spreadsheet import Spreadsheet, key
@@ -178,7 +178,7 @@ def _pooling_notes(table: pd.DataFrame, person: str, asked: list[str]) -> list[s
 
 def _recordings(
     table: pd.DataFrame, person: str, asked: list[str], measures: list[str]
-) -> tuple[Spreadsheet, Found, dict[Path, Means]]:
+) -> tuple[Spreadsheet, RowFiles, dict[Path, Means]]:
     """Average the reliable rows of each file and condition. Each such mean stands for one recording of a cohort."""
     header = list(dict.fromkeys([person, *asked, *(["file"] if "file" in table else [])]))
     table = table.reset_index(drop=True)
@@ -194,7 +194,7 @@ def _recordings(
     labels = [Path(str(k)) for k in range(len(rows))]
     people = one_spelling([row[0] for row in rows])
     sheet = Spreadsheet("The table", list(map(str, header)), [int(k) for k in described.index], rows)
-    found = Found(people, [[label] for label in labels], ["" if name else f"no {person}" for name in people])
+    found = RowFiles(people, [[label] for label in labels], ["" if name else f"no {person}" for name in people])
     return sheet, found, {label: with_lead_average(leads) for label, leads in zip(labels, by_lead, strict=True)}
 
 
@@ -202,7 +202,7 @@ def _with_values(cohort: Cohort, means: dict[Path, Means]) -> Cohort:
     empty = [visit for visit in cohort.visits if not any(means[visit.paths[0]].values())]
     if len(empty) == len(cohort.visits):
         raise EntrowatchError("The table has no reliable value. Its `reason` column says why.")
-    left_out = [LeftOut(visit.line, visit.person, "no reliable value") for visit in empty]
+    left_out = [Exclusion(visit.line, visit.person, "no reliable value") for visit in empty]
     lines = {visit.line for visit in empty}
     visits = [visit for visit in cohort.visits if visit.line not in lines]
     return replace(cohort, visits=visits, left_out=cohort.left_out + left_out)

@@ -11,12 +11,13 @@ from statsmodels.stats.meta_analysis import effectsize_smd
 from statsmodels.stats.proportion import proportion_confint
 
 from ...stream.arrays import Flags, Floats
-from .correction import Row, correct
-from .linear import Model
+from .correction import ResultRow, correct
+from .linear import LinearModel
 from .people import People, mean_of, varies
 from .roc import Thresholds, Validation, area_interval
 
 FEWEST_IN_A_GROUP = 2
+FEWEST_PAIRED = 3
 FRANTZIDIS_GAP = 0.0625  # The least difference between the groups' means of PE in log10.
 PE_TO_LOG10 = math.log10(120)
 _MOST_FOR_EXACT = 40  # The most people for an exact test, as in SPSS, which Tsai 2015's p values follow.
@@ -25,15 +26,14 @@ _TESTS = ("u", "p", "t", "p_t", "p_welch", "hedges_g")
 _EFFECT = ("difference", "difference_low", "difference_high")
 _LAST = (*_EFFECT, "p_unadjusted")
 _LEADING = ("measure", "channel", "auc", "p", "p_bonferroni", "p_fdr", "direction", "cv_auc")
-FEWEST_PAIRED = 3
-_PAIRED_COLUMNS = ("difference", "difference_low", "difference_high", "t", "p")
+_PAIRED_COLUMNS = (*_EFFECT, "t", "p")
 
 
-def difference(a: Floats, b: Floats) -> Row:
+def difference(a: Floats, b: Floats) -> ResultRow:
     """Return the means, Mann-Whitney's test as `p`, Student's and Welch's t-tests, and Hedges's g of a less b."""
     a = a[np.isfinite(a)]
     b = b[np.isfinite(b)]
-    row: Row = {"n_a": len(a), "n_b": len(b)}
+    row: ResultRow = {"n_a": len(a), "n_b": len(b)}
     if min(len(a), len(b)) < FEWEST_IN_A_GROUP:
         return row
     summary = a.mean(), a.std(ddof=1), len(a), b.mean(), b.std(ddof=1), len(b)
@@ -47,11 +47,11 @@ def difference(a: Floats, b: Floats) -> Row:
     return row
 
 
-def adjusted_difference(x: Floats, first: Flags, covariates: Floats) -> Row:
+def adjusted_difference(x: Floats, first: Flags, covariates: Floats) -> ResultRow:
     """Return `difference`'s row, with the tests of a linear model that holds any covariates fixed, and its effect."""
     x = np.where(np.isfinite(covariates).all(axis=1), x, np.nan)
     row = difference(x[first], x[~first])
-    effect = Model.between(first, covariates).effect(x) if "p_t" in row else {}
+    effect = LinearModel.between(first, covariates).effect(x) if "p_t" in row else {}
     sizes = {name: effect.get(name, np.nan) for name in _EFFECT}
     if not covariates.size:
         return row | sizes
@@ -78,7 +78,9 @@ def _mann_whitney(a: Floats, b: Floats) -> tuple[float, float]:
     return u, float(shuffled.pvalue)
 
 
-def compare_features(people: People, first: Flags, validation: Validation, adjusted: Floats | None = None) -> list[Row]:
+def compare_features(
+    people: People, first: Flags, validation: Validation, adjusted: Floats | None = None
+) -> list[ResultRow]:
     """Return a row for each feature. The first group counts as positive, and the ROC analysis is of `adjusted`."""
     adjusted = people.x if adjusted is None else adjusted
     rule = Thresholds.fit(adjusted, first)
@@ -102,18 +104,18 @@ def compare_features(people: People, first: Flags, validation: Validation, adjus
     correct(rows, "p", "p_bonferroni", "bonferroni", within=["measure"])
     correct(rows, "p", "p_fdr", "fdr_bh")
     correct(rows, "p_t", "p_t_bonferroni", "bonferroni", within=["measure"])
-    family = Model.between(first, people.nuisance).family_p(people.x)
+    family = LinearModel.between(first, people.nuisance).family_p(people.x)
     return [
         {column: row.get(column) for column in _LEADING} | _newest_last(row) | {"p_family": p if "p" in row else np.nan}
         for row, p in zip(rows, family.tolist(), strict=True)
     ]
 
 
-def _newest_last(row: Row) -> Row:
+def _newest_last(row: ResultRow) -> ResultRow:
     return dict(sorted(row.items(), key=lambda item: item[0] in _LAST))
 
 
-def at_threshold(found: float, n_a: int, cleared: float, n_b: int) -> Row:
+def at_threshold(found: float, n_a: int, cleared: float, n_b: int) -> ResultRow:
     """Return sensitivity, specificity, predictive values and likelihood ratios, with 95% intervals."""
     missed = n_a - found
     false = n_b - cleared
@@ -143,7 +145,7 @@ def frantzidis_chosen(x: Floats, first: Flags) -> np.ndarray:
 
 def frantzidis_selection(
     people: People, first: Flags, columns: np.ndarray, adjusted: Floats | None = None
-) -> list[Row]:
+) -> list[ResultRow]:
     """Return the paper's Tables I and II, in log10. As there, Bonferroni's correction counts only those chosen."""
     rows = []
     adjusted = people.x if adjusted is None else adjusted
@@ -155,20 +157,20 @@ def frantzidis_selection(
     return list(map(_newest_last, rows))
 
 
-def demographics(names: Sequence[str], values: Floats, first: Flags) -> list[Row]:
+def demographics(names: Sequence[str], values: Floats, first: Flags) -> list[ResultRow]:
     """Test whether the groups already differ in the score or a covariate."""
     return [{"column": name, **difference(x[first], x[~first])} for name, x in zip(names, values.T, strict=True)]
 
 
-def compare_conditions(people: People) -> list[Row]:
+def compare_conditions(people: People) -> list[ResultRow]:
     """Return a row for each feature. `people.x` holds the first condition less the second."""
-    model = Model.within(people.covariates, people.covariate_change)
+    model = LinearModel.within(people.covariates, people.covariate_change)
     family = model.family_p(people.x)
     rows = []
     for k, (measure, channel) in enumerate(people.features):
         known = np.isfinite(people.x[:, k])
         differences = people.x[known, k]
-        row: Row = {"measure": measure, "channel": channel, "n": len(differences)}
+        row: ResultRow = {"measure": measure, "channel": channel, "n": len(differences)}
         row |= dict.fromkeys(("mean_a", "mean_b", *_PAIRED_COLUMNS, "cohen_dz", "p_wilcoxon"), np.nan)
         if len(differences):
             row["mean_a"] = people.x_first[known, k].mean()

@@ -11,7 +11,7 @@ from scipy.special import stdtr
 from statsmodels.regression.linear_model import OLS
 
 from ...stream.arrays import Flags, Floats
-from .correction import Row
+from .correction import ResultRow
 from .people import varies
 
 SHUFFLES = 1999
@@ -19,7 +19,7 @@ _SHUFFLES_AT_ONCE = 250
 
 
 @dataclass(frozen=True)
-class Model:
+class LinearModel:
     term: Floats
     """The column whose coefficient is the effect."""
     centred: Floats
@@ -29,15 +29,15 @@ class Model:
     paired: bool
 
     @classmethod
-    def between(cls, first: Flags, covariates: Floats) -> "Model":
+    def between(cls, first: Flags, covariates: Floats) -> "LinearModel":
         return cls(term=first.astype(np.float64), centred=covariates, fixed=np.ones((len(first), 1)), paired=False)
 
     @classmethod
-    def within(cls, covariates: Floats, their_changes: Floats) -> "Model":
+    def within(cls, covariates: Floats, their_changes: Floats) -> "LinearModel":
         """Model the mean of each person's difference, where no covariate differs between the two conditions."""
         return cls(term=np.ones(len(covariates)), centred=covariates, fixed=their_changes, paired=True)
 
-    def effect(self, y: Floats) -> Row:
+    def effect(self, y: Floats) -> ResultRow:
         """Return the effect with its 95% interval and t-test, or nothing if the data can't give one."""
         rows = self._complete(np.isfinite(y))
         design = self._design(rows)

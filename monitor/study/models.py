@@ -13,7 +13,7 @@ from statsmodels.discrete.discrete_model import Logit
 from statsmodels.regression.linear_model import OLS
 
 from ...stream.arrays import Flags, Floats
-from .correction import Row
+from .correction import ResultRow
 from .people import mean_of
 from .roc import FOLDS, REPEATS, area, folds
 
@@ -57,7 +57,7 @@ def score_tests(inside: Floats, candidates: Floats, first: Flags) -> Floats:
     """Return Rao's statistic for adding each candidate to a logistic model. One fit serves them all."""
     chance = expit(_log_odds(inside, first, inside, strength=1e6))
     root = np.sqrt(np.maximum(chance * (1 - chance), 1e-12))[:, None]
-    new = _beyond(root * _with_constant(inside), root * candidates)
+    new = _residuals(root * _with_constant(inside), root * candidates)
     information = (new**2).sum(axis=0)
     return ((first - chance) / root[:, 0] @ new) ** 2 / np.where(information > 1e-8, information, np.inf)
 
@@ -70,8 +70,8 @@ def stepwise_linear(x: Floats, score: np.ndarray) -> list[int]:
         if len(chosen) >= _most_terms(len(score)):
             break
         design = _with_constant(z[:, chosen])
-        new = _beyond(design, z)
-        left = _beyond(design, score)
+        new = _residuals(design, z)
+        left = _residuals(design, score)
         sizes = (new**2).sum(axis=0)
         gains = (left @ new) ** 2 / np.where(sizes > 1e-8, sizes, np.inf)
         if not gains.max() > 1e-12 * score.var() > 0:
@@ -88,7 +88,7 @@ def best_correlated(x: Floats, score: np.ndarray) -> list[int]:
     return [int(np.abs((score - score.mean()) @ standardised(x, x)).argmax())]
 
 
-def judge_logistic(choose: Chooser, x: Floats, first: Flags) -> tuple[list[int], Row]:
+def judge_logistic(choose: Chooser, x: Floats, first: Flags) -> tuple[list[int], ResultRow]:
     """Return the columns chosen from everybody, and AUC and accuracy: in sample, and choosing anew in each fold."""
 
     def judged(train: np.ndarray, test: np.ndarray) -> tuple[list[int], list[float]]:
@@ -103,7 +103,7 @@ def judge_logistic(choose: Chooser, x: Floats, first: Flags) -> tuple[list[int],
     return chosen, {"auc": auc, "cv_auc": cv_auc, "accuracy": accuracy, "cv_accuracy": cv_accuracy}
 
 
-def judge_linear(choose: Chooser, x: Floats, score: Floats) -> tuple[list[int], Row]:
+def judge_linear(choose: Chooser, x: Floats, score: Floats) -> tuple[list[int], ResultRow]:
     """Do as `judge_logistic` does, with R². Held out, it is below 0 if the model does worse than the mean."""
 
     def predicted(train: np.ndarray, test: np.ndarray) -> tuple[list[int], Floats]:
@@ -122,9 +122,9 @@ def judge_linear(choose: Chooser, x: Floats, score: Floats) -> tuple[list[int], 
     return chosen, {"r2": r2_score(score, fitted), "cv_r2": r2_score(truth, held_out)}
 
 
-def odds_ratios(names: Sequence[str], x: Floats, first: Flags) -> list[Row]:
+def odds_ratios(names: Sequence[str], x: Floats, first: Flags) -> list[ResultRow]:
     """Return the odds ratios for a rise of one SD. There is none if the terms separate the groups completely."""
-    rows: list[Row] = [{"term": name, "odds_ratio": np.nan} for name in names]
+    rows: list[ResultRow] = [{"term": name, "odds_ratio": np.nan} for name in names]
     try:
         with warnings.catch_warnings(action="error"):
             fit = Logit(first.astype(float), _with_constant(standardised(x, x))).fit(disp=False)
@@ -151,6 +151,6 @@ def _with_constant(x: Floats) -> Floats:
     return np.column_stack([np.ones(len(x)), x])
 
 
-def _beyond(design: Floats, x: Floats) -> Floats:
+def _residuals(design: Floats, x: Floats) -> Floats:
     """Return the residuals of x after least squares on the design."""
     return x - design @ np.linalg.lstsq(design, x)[0]

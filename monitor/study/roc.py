@@ -11,18 +11,18 @@ from scipy.stats import norm, rankdata
 from sklearn.model_selection import RepeatedStratifiedKFold
 
 from ...stream.arrays import Flags, Floats
-from .correction import Row
+from .correction import ResultRow
 from .people import mean_of
 
 FOLDS = 5
 REPEATS = 4
 FEWEST_FOR_FOLDS = 3
-
-Fold = tuple[np.ndarray, np.ndarray]
 _SHUFFLES = 999
 _FEWER_SHUFFLES = 199
 _MOST_COMPARISONS = 2e9  # If all the shuffles would compare more pairs of values than this, fewer are made.
 _AT_ONCE = 2_000_000
+
+Fold = tuple[np.ndarray, np.ndarray]
 
 
 def folds(first: Flags) -> list[Fold]:
@@ -112,7 +112,7 @@ class Validation:
         return float(auc), float(accuracy)
 
 
-def best_auc_uncertainty(x: Floats, first: Flags) -> Row:
+def best_auc_uncertainty(x: Floats, first: Flags) -> ResultRow:
     """Return a 95% interval and a permutation p for the held-out AUC of the best of the features.
 
     Both come from repeating the whole search on shuffled groups.

@@ -14,12 +14,12 @@ from threadpoolctl import threadpool_limits
 from ...stream.protocols.papers import SHARED_COLUMNS, protocol_named
 from ..offline.analysis import Recipe, value_columns
 from ..offline.analyze import batch_record, with_lead_average
-from ..offline.batch import Batch, check_recipe, listed, run_batch, tidy
+from ..offline.batch import Batch, check_recipe, delete_parts, listed, run_batch
 from ..output.atomic import protect, protect_json, replacing
 from ..output.console import printable, say
 from ..output.tables import safe_cell
-from .cohort import Cohort, LeftOut, by_reason, with_whole_pairs
-from .correction import Row
+from .cohort import Cohort, Exclusion, by_reason, with_whole_pairs
+from .correction import ResultRow
 from .findings import NOTHING_TO_COMPARE, check_numbers, examine
 from .people import Means, one_name_a_site, people_of, tested
 from .summary import study_page
@@ -49,7 +49,7 @@ def run_study(cohort: Cohort, out: Path, recipe: Recipe, jobs: int | None, sched
     cohort = with_whole_pairs(_with_results(cohort, batch, means))
     _say_left_out([row for row in cohort.left_out[earlier:] if row.reason not in batch.failed.values()])
     check_numbers(cohort)
-    tidy(out / ".parts", batch.done)
+    delete_parts(out / ".parts", batch.done)
 
     protocol = protocol_named(recipe.protocol) if recipe.protocol else None
     columns = protocol.columns(recipe.settings) if protocol else value_columns(recipe.columns())
@@ -106,13 +106,13 @@ def _with_results(cohort: Cohort, batch: Batch, means: dict[Path, Means]) -> Coh
                 lines[values] = visit.line
                 kept.append(path)
                 continue
-            left_out.append(LeftOut(visit.line, visit.person, reason))
+            left_out.append(Exclusion(visit.line, visit.person, reason))
         if kept:
             visits.append(replace(visit, paths=tuple(kept)))
     return replace(cohort, visits=visits, left_out=left_out)
 
 
-def _say_left_out(rows: Sequence[LeftOut]) -> None:
+def _say_left_out(rows: Sequence[Exclusion]) -> None:
     for reason, names in by_reason(rows).items():
         say(printable(f"Left out, {reason}: {listed(names, 100)}."))
 
@@ -143,7 +143,7 @@ def _feature_rows(cohort: Cohort, batch: Batch, means: dict[Path, Means], measur
                 ]
 
 
-def _cells(rows: list[Row]) -> Iterable[list[Any]]:
+def _cells(rows: list[ResultRow]) -> Iterable[list[Any]]:
     columns = list(dict.fromkeys(column for row in sorted(rows, key=len, reverse=True) for column in row))
     yield columns
     yield from ([row.get(column) for column in columns] for row in rows)

@@ -12,7 +12,7 @@ from statsmodels.regression.linear_model import OLS
 
 from ...stream.arrays import Floats
 from ..offline.analyze import ALL_LEADS
-from .correction import Row, correct
+from .correction import ResultRow, correct
 from .models import REMOVE_P, standardised, well_covered
 from .people import People, varies
 
@@ -20,11 +20,11 @@ FEWEST_PAIRS = 4
 _MOST_FOR_EXACT = 7  # Up to here Spearman's p comes from every permutation; the t approximation is too small.
 
 
-def correlations(people: People, sample: str) -> list[Row]:
+def correlations(people: People, sample: str) -> list[ResultRow]:
     """Return Pearson's and Spearman's correlations, and Pearson's with the covariates held fixed."""
     rows = []
     for (measure, channel), x in zip(people.features, people.x.T, strict=True):
-        row: Row = {"sample": sample, "measure": measure, "channel": channel}
+        row: ResultRow = {"sample": sample, "measure": measure, "channel": channel}
         both = _complete(x, people.score)
         row["n"] = len(both)
         if _can_correlate(both):
@@ -41,7 +41,7 @@ def correlations(people: People, sample: str) -> list[Row]:
     return rows
 
 
-def _partial(data: Floats) -> Row:
+def _partial(data: Floats) -> ResultRow:
     """Correlate the first two columns with the others held fixed, if there are others."""
     fit = _fit(data) if data.shape[1] > 2 else None
     if not fit:
@@ -50,7 +50,7 @@ def _partial(data: Floats) -> Row:
     return {"n_partial": int(fit.nobs), "r_partial": t / np.hypot(t, fit.df_resid**0.5), "p_partial": fit.pvalues[1]}
 
 
-def backward_regressions(people: People, covariates: Sequence[str], sample: str) -> list[Row]:
+def backward_regressions(people: People, covariates: Sequence[str], sample: str) -> list[ResultRow]:
     """Regress the score on each feature and the covariates, dropping terms with p > 0.10, as Tsai 2014 does."""
     rows = []
     for (measure, channel), x in zip(people.features, people.x.T, strict=True):
@@ -75,7 +75,7 @@ def backward_regressions(people: People, covariates: Sequence[str], sample: str)
     return rows
 
 
-def changes(people: People) -> list[Row]:
+def changes(people: People) -> list[ResultRow]:
     """Return Spearman's correlation of each feature's change with the score's. A person gives one change."""
     rows = []
     partial = []
@@ -96,7 +96,7 @@ def changes(people: People) -> list[Row]:
     return rows
 
 
-def components(people: People, sample: str) -> list[Row]:
+def components(people: People, sample: str) -> list[ResultRow]:
     """Run a PCA of each measure over the leads, standardised, among the people who have every lead."""
     rows = []
     covered = well_covered(people.x)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from unicodedata import normalize
 
-from ...devices.files.eegfile import naming_faults
+from ...devices.files.eegfile import naming_errors
 from ...devices.files.table.cells import is_number, plain
 from ...devices.files.text import decode, is_comment, small_text, split_rows
 from ...stream.errors import EntrowatchError
@@ -76,10 +76,10 @@ class Spreadsheet:
         return [float(cell.replace(",", ".")) if cell else math.nan for cell in cells]
 
 
-def read_sheet(path: Path, landmarks: Sequence[str]) -> Spreadsheet:
-    """Read the table. Its header is the first line that names one of `landmarks`, and decides the delimiter."""
+def read_sheet(path: Path, known_columns: Sequence[str]) -> Spreadsheet:
+    """Read the table. Its header is the first line that names one of `known_columns`, and decides the delimiter."""
     lines = small_text(path, "Give a CSV or TSV with a row for each recording, such as participants.tsv.")
-    wanted = {key(name) for name in landmarks}
+    wanted = {key(name) for name in known_columns}
     for at, line in enumerate(lines[:50]):
         splits = {mark: split_rows([line], mark)[0][1] for mark in _DELIMITERS}
         splits = {mark: cells for mark, cells in splits.items() if wanted & set(map(key, cells))}
@@ -93,7 +93,7 @@ def read_sheet(path: Path, landmarks: Sequence[str]) -> Spreadsheet:
 
 def encoding_notes(path: Path) -> list[str]:
     """Return a note if the file is not UTF-8, since it was then read as Windows-1252."""
-    with naming_faults(path):
+    with naming_errors(path):
         data = path.read_bytes()
     if b"\0" in data or decode(data) == data.decode(errors="replace"):
         return []

@@ -10,7 +10,7 @@ from ..output.headmap import placed
 from ..output.page import Page, number
 from . import figures
 from .cohort import Cohort, by_reason
-from .correction import Row
+from .correction import ResultRow
 from .findings import EVERYBODY, Findings, adjusted
 from .groups import FRANTZIDIS_GAP
 from .people import People
@@ -24,7 +24,7 @@ from .wording import (
     name_of,
     p_value,
     setting,
-    tally,
+    significance_summary,
     with_bounds,
     with_interval,
 )
@@ -112,7 +112,7 @@ def _paired(page: Page, cohort: Cohort, pair: tuple[str, str], people: People, f
     if not rows:
         page.note("No feature can be compared.")
         return
-    page.paragraph(tally(rows, f"differ by a paired t-test{_held(cohort)}"))
+    page.paragraph(significance_summary(rows, f"differ by a paired t-test{_held(cohort)}"))
     caption = f"Effect sizes: red where {pair[0]} is higher than {pair[1]}, blue where it is lower."
     _maps(page, people, found.tables["paired"], "cohen_dz", "Cohen's dz", caption)
     page.table(
@@ -160,7 +160,7 @@ def _groups(page: Page, cohort: Cohort, pair: tuple[str, str], people: People, f
     _models(page, found)
     page.subsection("Feature by feature")
     page.paragraph(
-        tally(
+        significance_summary(
             rows, f"differ in a linear model{_held(cohort)}" if cohort.covariates else "differ by Mann-Whitney's test"
         )
     )
@@ -262,7 +262,7 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
         if pair:
             page.subsection("Both groups together" if sample == EVERYBODY else f"Within {sample}")
         pooled = " A difference between the groups alone can cause this." if bool(pair) and sample == EVERYBODY else ""
-        page.paragraph(tally(rows, f"correlate with {score} by Pearson's test{_held(cohort)}") + pooled)
+        page.paragraph(significance_summary(rows, f"correlate with {score} by Pearson's test{_held(cohort)}") + pooled)
         _maps(page, people, own, "r", "Pearson's r", f"Correlation with {score}.")
         other, column = ("Unadjusted r", "plain") if cohort.covariates else ("Spearman", "rho")
         page.table(
@@ -295,7 +295,11 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
     rows = by_p(as_partial(rows) if cohort.covariates else rows)
     if rows:
         page.subsection("Change against change")
-        page.paragraph(tally(rows, f"change with {score} from first visit to last, by Spearman's test{_held(cohort)}"))
+        page.paragraph(
+            significance_summary(
+                rows, f"change with {score} from first visit to last, by Spearman's test{_held(cohort)}"
+            )
+        )
         page.table(
             ["Feature", "People", "Spearman", "p", "FDR p"],
             [
@@ -307,11 +311,11 @@ def _scores(page: Page, cohort: Cohort, people: People, found: Findings) -> None
             figures.scatter(figure, people, pair, rows[0], score, change=True)
 
 
-def _leads(page: Page, cohort: Cohort, rows: list[Row]) -> None:
+def _leads(page: Page, cohort: Cohort, rows: list[ResultRow]) -> None:
     page.section("Which single lead")
     fitted, chance, label = ("auc", 0.5, "AUC") if "auc" in rows[0] else ("r2", 0.0, "R²")
 
-    def named(row: Row) -> str:
+    def named(row: ResultRow) -> str:
         return f"{row['channel']} (cross-validated {label} {number(row[f'cv_{fitted}'], 2)})"
 
     hairless = [row for row in rows if row["hairless"] == "yes"]
@@ -326,7 +330,7 @@ def _leads(page: Page, cohort: Cohort, rows: list[Row]) -> None:
         figures.ranking(figure, rows[:40], fitted, chance, label)
 
 
-def _maps(page: Page, people: People, rows: list[Row], value: str, label: str, caption: str) -> None:
+def _maps(page: Page, people: People, rows: list[ResultRow], value: str, label: str, caption: str) -> None:
     main = [measure for measure in _MAIN_MEASURES if measure in people.measures] or people.measures[:4]
     if len(placed(people.leads)) > 1:
         height_in = 2.0 * math.ceil(len(main) / figures.MAPS_IN_A_ROW)

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 from ..output.page import UNDEFINED, number
 from .cohort import Cohort
-from .correction import Row
+from .correction import ResultRow
 from .findings import Findings, title
 
 
-def by_p(rows: Sequence[Row]) -> list[Row]:
+def by_p(rows: Sequence[ResultRow]) -> list[ResultRow]:
     return sorted(
         (row for row in rows if math.isfinite(row["p"] if row.get("p") is not None else math.nan)),
         key=lambda row: row["p"],
     )
 
 
-def as_partial(rows: Sequence[Row]) -> list[Row]:
+def as_partial(rows: Sequence[ResultRow]) -> list[ResultRow]:
     """Replace each correlation by the one with the covariates held fixed. The unadjusted one becomes `plain`."""
     return [
         row
@@ -50,7 +50,7 @@ def headline(cohort: Cohort, found: Findings) -> str:
     return ""
 
 
-def with_bounds(row: Row, label: str = "95% interval ") -> str:
+def with_bounds(row: ResultRow, label: str = "95% interval ") -> str:
     """Format a difference and its interval, with three digits of the larger bound."""
     values = [row[f"difference{end}"] for end in ("", "_low", "_high")]
     decimals = max(0, 2 - math.floor(math.log10(max(map(abs, values)))))
@@ -58,7 +58,7 @@ def with_bounds(row: Row, label: str = "95% interval ") -> str:
     return f"{middle} ({label}{low} to {high})"
 
 
-def tally(rows: Sequence[Row], verb: str) -> str:
+def significance_summary(rows: Sequence[ResultRow], verb: str) -> str:
     raw, corrected = (sum(row[column] < 0.05 for row in rows) for column in ("p", "p_fdr"))
     return (
         f"Of {len(rows):,} features, {raw:,} {verb} at p < 0.05, where chance gives about "
@@ -66,11 +66,11 @@ def tally(rows: Sequence[Row], verb: str) -> str:
     )
 
 
-def name_of(row: Row) -> str:
+def name_of(row: ResultRow) -> str:
     return title((row["measure"], row["channel"]))
 
 
-def mean_and_sd(row: Row, group: str) -> str:
+def mean_and_sd(row: ResultRow, group: str) -> str:
     mean = row.get(f"mean_{group}")
     if mean is None:
         return UNDEFINED
@@ -86,7 +86,7 @@ def interval(low: float | None, high: float | None) -> str:
     return f"{number(low, 2)} to {number(high, 2)}" if low is not None and math.isfinite(low) else UNDEFINED
 
 
-def with_interval(row: Row, column: str) -> str:
+def with_interval(row: ResultRow, column: str) -> str:
     limits = interval(row[f"{column}_low"], row[f"{column}_high"])
     return number(row[column], 2) + (f" ({limits})" if limits != UNDEFINED else "")
 

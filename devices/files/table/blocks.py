@@ -16,14 +16,14 @@ from .cells import is_missing
 from .columns import Column
 from .exporters import Export
 from .layout import Layout
-from .rows import Rows
+from .rows import TableRows
 
 _NO_EVENT = re.compile(r"(?i)[-+]?0*(?:[.,]0*)?(?:e[-+]?0+)?|off|false|no")
 _LONGEST_RUN = 8  # A longer one is a flat signal.
 
 
 @dataclass(frozen=True)
-class Plan:
+class TablePlan:
     """Which columns to read, and how."""
 
     layout: Layout
@@ -38,7 +38,7 @@ class Plan:
     def having(self, *roles: str) -> list[Column]:
         return [column for column in self.export.columns if column.role in roles]
 
-    def moments(self, rows: Rows, time: Column) -> list[str]:
+    def moments(self, rows: TableRows, time: Column) -> list[str]:
         """Return a column of written times, joined to the column of dates if there is one."""
         cells = rows.cells(time.index)
         if self.date is None:
@@ -57,7 +57,7 @@ class RowEvent:
 
 
 @dataclass(frozen=True)
-class Run:
+class LabelRun:
     """Samples over which a marker column keeps one value."""
 
     first: int
@@ -73,18 +73,18 @@ class Block:
     times: Floats | None
     counts: Floats | None
     events: list[RowEvent]
-    runs: list[Run]
+    runs: list[LabelRun]
 
 
 class BlockReader:
     """Reads a table's blocks in order."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: TablePlan) -> None:
         self._plan = plan
         self._last_codes: dict[int, str] = {}
         self._last_sample: Floats | None = None
 
-    def read(self, rows: Rows) -> Block:
+    def read(self, rows: TableRows) -> Block:
         plan = self._plan
         flags = plan.having("valid", "invalid")
         values = self._numbers(rows, [*plan.signals, plan.time, plan.counter, *flags])
@@ -110,21 +110,21 @@ class BlockReader:
             runs=[run for column, cells in codes.items() for run in _runs(np.array(cells, object)[keep], column)],
         )
 
-    def _blank(self, rows: Rows, samples: Floats) -> Flags:
+    def _blank(self, rows: TableRows, samples: Floats) -> Flags:
         """Flag the rows whose signals are empty, rather than unreadable."""
         blank = np.asarray(np.isnan(samples).all(axis=0))
         if blank.any():
             blank &= np.array([not cell for cell in rows.cells(self._plan.signals[0].index)])
         return blank
 
-    def _numbers(self, rows: Rows, wanted: list[Column | None]) -> dict[Column, Floats]:
+    def _numbers(self, rows: TableRows, wanted: list[Column | None]) -> dict[Column, Floats]:
         numeric = [column for column in wanted if column and (column.role != "clock" or column in self._plan.signals)]
         values = dict(zip(numeric, rows.numbers([column.index for column in numeric]), strict=True))
         for column in self._plan.signals:
             rows.refuse_unreadable(column.index, values[column])
         return values
 
-    def _times(self, rows: Rows, values: dict[Column, Floats]) -> Floats | None:
+    def _times(self, rows: TableRows, values: dict[Column, Floats]) -> Floats | None:
         time = self._plan.time
         if time is None:
             return None
@@ -162,13 +162,13 @@ class BlockReader:
         return events
 
 
-def _runs(cells: NDArray[np.object_], column: Column) -> list[Run]:
+def _runs(cells: NDArray[np.object_], column: Column) -> list[LabelRun]:
     """Return the runs of equal cells. One of a single row is left out, unless it may continue in another block."""
     if not len(cells):
         return []
     edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)]
     return [
-        Run(first=first, last=stop - 1, text=_text(cells[first], column))
+        LabelRun(first=first, last=stop - 1, text=_text(cells[first], column))
         for first, stop in pairwise(edges)
         if not is_missing(cells[first]) and (stop - first > 1 or first == 0 or stop == len(cells))
     ]

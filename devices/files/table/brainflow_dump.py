@@ -7,7 +7,7 @@ from ....stream.source.hints import Hints
 from ...boards import BOARDS, Dump, board_id, numbered
 from ..rate import holds_for_a_stretch, mean_step
 from ..times import is_unix_time
-from .columns import Column, is_lively
+from .columns import Column, fluctuates
 from .layout import Layout
 
 _BETWEEN_RATES_HZ = 253  # Midway between 250 and 256.
@@ -41,7 +41,7 @@ def _holds_unix_time(column: Column) -> bool:
 def _fits(board: Dump, columns: list[Column], step: float) -> bool:
     """Tell whether the rate and the number of EEG columns are the board's. Lost packets lower the measured rate."""
     counter = columns[board.counter]
-    if not step or (counter.role != "counter" and is_lively(counter.values)):
+    if not step or (counter.role != "counter" and fluctuates(counter.values)):
         return False
     hz = 1 / step
     if not 0.8 < hz / board.fs < 1.05 and holds_for_a_stretch(columns[board.time].values, board.fs):
@@ -49,7 +49,7 @@ def _fits(board: Dump, columns: list[Column], step: float) -> bool:
     if not 0.8 < hz / board.fs < 1.05:
         return False
     # Boards with four channels and with eight share two widths.
-    has_eight = sum(is_lively(column.values) for column in columns[5:9]) > 2
+    has_eight = sum(fluctuates(column.values) for column in columns[5:9]) > 2
     if board.time == 9:
         return not has_eight or abs(hz - board.fs) < 2
     if board.time == 10 and len(board.names) == 8:

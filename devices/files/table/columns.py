@@ -13,7 +13,7 @@ from ....stream.source.units import microvolts_per, split_unit
 from ..times import MOMENT, is_unix_time
 from .cells import is_date, is_missing
 from .layout import Layout
-from .rows import Rows
+from .rows import TableRows
 
 Role = Literal["signal", "time", "clock", "date", "counter", "marker", "valid", "invalid", "channel name", "other"]
 """A column's role. `time` is a number and `clock` a written time. `valid` and `invalid` flag samples."""
@@ -47,7 +47,7 @@ class Column:
         return self.label or f"Column {self.index + 1}"
 
 
-def find_columns(layout: Layout, head: Rows) -> list[Column]:
+def find_columns(layout: Layout, head: TableRows) -> list[Column]:
     cells = [head.sample(index) for index in range(layout.width)]
     numeric = [index for index in range(layout.width) if _holds_numbers(layout, cells[index])]
     numbers = dict(zip(numeric, head.numbers(numeric), strict=True))
@@ -85,7 +85,7 @@ def _usual_rise(steps: Floats, share: float) -> float:
     return step if step > 0 and np.mean(steps == step) > share else 0.0
 
 
-def is_lively(values: Floats) -> bool:
+def fluctuates(values: Floats) -> bool:
     """Tell whether values go up and down from sample to sample, as EEG does, in some part of the column."""
     steps = np.diff(values[np.isfinite(values)])
     parts = np.array_split(steps, 1 + len(steps) // 500)
@@ -165,14 +165,14 @@ def _role_by_values(label: str, values: Floats) -> Role:
     wraps = bool(np.any(np.diff(values) < 0))
     if step and (named_as_index or step == 1 or wraps):
         return "counter"
-    if named_as_index and not is_lively(values):
+    if named_as_index and not fluctuates(values):
         return "other"
     if not names_other_signal(label):
         if _CHANNEL.fullmatch(label.lower()):
             return "signal"
         if _rises(values):
             return "time"
-    return "signal" if is_lively(values) else "other"
+    return "signal" if fluctuates(values) else "other"
 
 
 def _settle_signals(columns: list[Column]) -> list[Column]:
@@ -220,7 +220,7 @@ def _letter(column: Column) -> str:
     level = float(np.median(values))
     if column.role == "time" and any(is_unix_time(level / 1000**power) for power in range(4)):
         return "u"
-    if _EMOTIV_LEVEL[0] < level < _EMOTIV_LEVEL[1] and is_lively(values) and typical_step(values) < _NANOVOLT_STEP:
+    if _EMOTIV_LEVEL[0] < level < _EMOTIV_LEVEL[1] and fluctuates(values) and typical_step(values) < _NANOVOLT_STEP:
         return "e"
     if is_whole(column):
         return "n" if typical_step(values) > _NANOVOLT_STEP else "w"

@@ -14,7 +14,7 @@ from ..rate import has_rate
 from . import opensignals
 from .brainflow_dump import find_board
 from .cells import split
-from .columns import Column, Role, is_lively, is_whole, shape_of
+from .columns import Column, Role, fluctuates, is_whole, shape_of
 from .heading import is_comment
 from .layout import Layout
 from .title import stated_rate, stated_start, stated_unit
@@ -230,7 +230,7 @@ def _may_be_a_bad_lead(column: Column) -> bool:
     steps = np.diff(column.values[np.isfinite(column.values)])
     if column.role not in ("other", "time") or not steps.size:
         return False
-    drifts = np.mean(steps != 0) > 0.9 and not is_lively(column.values) and len(np.unique(steps.round(9))) > 20
+    drifts = np.mean(steps != 0) > 0.9 and not fluctuates(column.values) and len(np.unique(steps.round(9))) > 20
     is_unix_time = shape_of([column]) == "u"
     return not steps.any() or (drifts and not is_unix_time)
 

@@ -7,7 +7,7 @@ from ....stream.errors import EntrowatchError
 from ....stream.source.channels import is_site
 from ....stream.source.units import microvolts_per, split_unit
 from .cells import SPACES, is_missing, is_value, split
-from .separators import split_decimals
+from .separators import split_decimals_error
 
 _COMMENT = "#%/* \t"
 _SETTING = re.compile(r"=|: |^[A-Za-z ]{4,}:")
@@ -144,7 +144,7 @@ def _fit_too_few(names: list[str], body: Body) -> list[str]:
         return ["Row", *names]
     has_points = any("." in cell for row in body.rows for cell in row)
     if nameless > 1 and body.delimiter == "," and not has_points:
-        raise split_decimals()
+        raise split_decimals_error()
     raise EntrowatchError(
         f"The row of names ({', '.join(names[:4])[:60]}, ...) has {len(names)} cells, but the data has "
         f"{body.least}, so the names cannot be matched to columns. Give each column a name."

@@ -25,7 +25,7 @@ class Input:
 
 
 @dataclass(frozen=True)
-class Header:
+class OpenSignalsHeader:
     inputs: list[Input]
     fs: float
     start: float | None
@@ -33,14 +33,14 @@ class Header:
     """Whether the values are in each sensor's own unit, and not counts."""
 
 
-def read_header(title: Sequence[str]) -> Header | None:
+def read_header(title: Sequence[str]) -> OpenSignalsHeader | None:
     if not any("OpenSignals Text File" in line for line in title[:2]):
         return None
     try:
         described = json.loads(next(line for line in title if "{" in line).lstrip("# "))
         devices = sorted(described.values(), key=lambda device: device.get("position", 0))
         first = devices[0]
-        return Header(
+        return OpenSignalsHeader(
             inputs=[column for device in devices for column in _inputs(device)],
             fs=float(first["sampling rate"]),
             start=moment_of(str(first.get("date")), _padded(str(first.get("time")))),
@@ -50,7 +50,7 @@ def read_header(title: Sequence[str]) -> Header | None:
         raise EntrowatchError("Its OpenSignals header is damaged. Use the file as OpenSignals wrote it.") from None
 
 
-def with_roles(header: Header, columns: list[Column]) -> list[Column]:
+def with_roles(header: OpenSignalsHeader, columns: list[Column]) -> list[Column]:
     """Give the columns their roles. If there is no EEG sensor, an input that was recorded as RAW counts as EEG."""
     has_eeg = any(own.sensor.startswith("EEG") for own in header.inputs)
     result = [replace(column, role="other") for column in columns]

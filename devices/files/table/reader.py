@@ -16,12 +16,12 @@ from ..eegfile import EegFile, assemble
 from ..rate import Part, is_usual_rate, mean_step, with_parts_blanked
 from ..text import line_blocks, text_length
 from ..times import MOMENT, date_order, is_unix_time
-from .blocks import Block, BlockReader, Plan, surplus_share
+from .blocks import Block, BlockReader, TablePlan, surplus_share
 from .columns import Column, find_columns
 from .exporters import Export, eeg_line_pattern, identify
 from .layout import Layout, find_layout
-from .rows import Rows
-from .stamper import Stamper, Timing, astray
+from .rows import TableRows
+from .stamper import Stamper, Timing, off_rate
 from .timing import Times, find_timing, keeps_rate, refuse_slow_rows
 from .title import stated_labels
 
@@ -37,15 +37,15 @@ def open_table(path: Path, hints: Hints) -> EegFile:
     labels_in_title = stated_labels(layout.title)
     if not any(layout.labels) and len(labels_in_title) == layout.width:
         layout = replace(layout, labels=tuple(labels_in_title))
-    head = Rows(lines[layout.first_row :], layout, layout.first_row, unended)
+    head = TableRows(lines[layout.first_row :], layout, layout.first_row, unended)
     export = identify(layout, find_columns(layout, head), hints)
     try:
         picked, signals = _pick(layout, export, hints)
     except EntrowatchError:
         if not hints.channels:  # Before --channels is advised, see whether there is a waveform at all.
-            refuse_slow_rows(export, _with_time(Plan(layout, export, []), head).time, hints.fs)
+            refuse_slow_rows(export, _with_time(TablePlan(layout, export, []), head).time, hints.fs)
         raise
-    plan = _with_time(Plan(layout, export, signals), head)
+    plan = _with_time(TablePlan(layout, export, signals), head)
     plan, repeats_note = _without_repeats(plan, head, hints.fs)
     block = BlockReader(plan).read(head)
     times = _times(plan, head, block)
@@ -90,14 +90,14 @@ def _pick(layout: Layout, export: Export, hints: Hints) -> tuple[Picked, list[Co
     return picked, [columns[index] for index in picked.indices]
 
 
-def _times(plan: Plan, head: Rows, block: Block) -> Times | None:
+def _times(plan: TablePlan, head: TableRows, block: Block) -> Times | None:
     if plan.time is None or block.times is None:
         return None
     local = plan.time.role == "clock" and not _any_moment_has("zone", plan.time, head)
     return Times(plan.time, block.times, local=local, polled=plan.drop_repeats)
 
 
-def _without_repeats(plan: Plan, head: Rows, given_fs: float | None) -> tuple[Plan, str]:
+def _without_repeats(plan: TablePlan, head: TableRows, given_fs: float | None) -> tuple[TablePlan, str]:
     """Plan to drop repeated rows, unless the rate needs them or there are no stamps to judge by. Add a note."""
     block = BlockReader(plan).read(head)
     share = surplus_share(block.samples)
@@ -138,10 +138,10 @@ def _own_name(wanted: str, layout: Layout, export: Export) -> str:
     return wanted if taken else names.get(wanted.casefold(), wanted)
 
 
-def _with_time(plan: Plan, head: Rows) -> Plan:
+def _with_time(plan: TablePlan, head: TableRows) -> TablePlan:
     """Choose the column that tells the time best: Unix time, then dates, then any that advances."""
 
-    def merit(column: Column) -> tuple[bool, int]:
+    def rank(column: Column) -> tuple[bool, int]:
         if column.role == "clock":
             cells = head.sample(column.index)
             moves = len(set(cells)) > 1
@@ -153,7 +153,7 @@ def _with_time(plan: Plan, head: Rows) -> Plan:
         return mean_step(column.values) > 0, _UNIX_TIME if unix else _ELAPSED
 
     others = [column for column in plan.having("time", "clock", "counter") if column not in plan.signals]
-    time = max((column for column in others if column.role != "counter"), key=merit, default=None)
+    time = max((column for column in others if column.role != "counter"), key=rank, default=None)
     counter = next((column for column in others if column.role == "counter"), None)
     plan = replace(plan, time=time, counter=counter)
     if time is None or time.role != "clock":
@@ -164,18 +164,18 @@ def _with_time(plan: Plan, head: Rows) -> Plan:
     return replace(plan, order=date_order(moments[:: 1 + len(moments) // 50]))
 
 
-def _any_moment_has(part: str, column: Column, head: Rows) -> bool:
+def _any_moment_has(part: str, column: Column, head: TableRows) -> bool:
     return any(match and match[part] for match in map(MOMENT.fullmatch, head.sample(column.index)))
 
 
-def _chunks(path: Path, plan: Plan, timing: Timing) -> Iterator[Chunk]:
+def _chunks(path: Path, plan: TablePlan, timing: Timing) -> Iterator[Chunk]:
     reader = BlockReader(plan)
     stamper = Stamper(timing)
     lines_read = 0
     last_stamp = 0.0
     for lines, unended in line_blocks(path):
         heading_lines = max(0, plan.layout.first_row - lines_read)
-        rows = Rows(lines[heading_lines:], plan.layout, first_line=lines_read + heading_lines, unended=unended)
+        rows = TableRows(lines[heading_lines:], plan.layout, first_line=lines_read + heading_lines, unended=unended)
         block = reader.read(rows)
         lines_read += len(lines)
         count = block.samples.shape[1]
@@ -190,7 +190,7 @@ def _chunks(path: Path, plan: Plan, timing: Timing) -> Iterator[Chunk]:
         markers += _event_markers(block, row_stamps, timing)
         if timing.count and block.counts is not None and not timing.counts_in_time_column:
             samples[:, places[timing.count.disordered(block.counts)]] = np.nan
-        samples, stamps, left_out = with_parts_blanked(samples, stamps, _parts_astray(stamps, timing), timing.fs)
+        samples, stamps, left_out = with_parts_blanked(samples, stamps, _parts_to_blank(stamps, timing), timing.fs)
         markers += left_out
         labelled = tuple(
             Labelled(row_stamps[run.first], row_stamps[run.last] - row_stamps[run.first] + 1 / timing.fs, run.text)
@@ -208,9 +208,9 @@ def _event_markers(block: Block, row_stamps: Floats, timing: Timing) -> Iterator
         yield Marker(float(row_stamps[row] + (own_s if abs(own_s) < 1800 else 0)), event.text, event.column)
 
 
-def _parts_astray(stamps: Floats, timing: Timing) -> list[Part]:
+def _parts_to_blank(stamps: Floats, timing: Timing) -> list[Part]:
     """Return the parts that are off the rate. Refuse the table instead if that rate was neither stated nor usual."""
-    parts = astray(stamps, timing)
+    parts = off_rate(stamps, timing)
     if parts and not (timing.rate_stated or is_usual_rate(timing.fs)):
         raise EntrowatchError(
             f"Its time stamps show no steady rate: {timing.fs:.3g} rows a second at first, and "

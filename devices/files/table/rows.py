@@ -18,7 +18,7 @@ _SUMMARY = re.compile(r"(?i)(?:totals?|sum|summe|mean|average|median|min|max|sd|
 _WORDS = re.compile(r"[^\W\d]{2}")
 
 
-class Rows:
+class TableRows:
     """The rows among some lines, all brought to the layout's width.
 
     Empty lines, comments and repeated headings are dropped. Extra cells at the end are ignored. A row that
@@ -99,12 +99,12 @@ class Rows:
             if least <= count <= width and starts_with_a_number:
                 even.append(line + delimiter * (width - count))
                 continue
-            mended = self._mend(line.split(delimiter))
-            if mended is not None:
-                even.append(delimiter.join(mended))
+            repaired = self._repair(line.split(delimiter))
+            if repaired is not None:
+                even.append(delimiter.join(repaired))
         return even
 
-    def _mend(self, cells: list[str]) -> list[str] | None:
+    def _repair(self, cells: list[str]) -> list[str] | None:
         """Return the cells of an unusual line at the table's width, or None if it is not a row."""
         width = self._layout.width
         least = self._layout.least

@@ -87,10 +87,10 @@ def refuse_split_decimals(columns: list[tuple[str, ...]]) -> None:
     cells = [cell for column in columns for cell in column]
     padded = sum(bool(_LEADING_ZERO.fullmatch(cell)) for cell in cells)
     if not any("." in cell for cell in cells) and len(cells) / 200 < padded < len(cells) / 10:
-        raise split_decimals()
+        raise split_decimals_error()
 
 
-def split_decimals() -> EntrowatchError:
+def split_decimals_error() -> EntrowatchError:
     return EntrowatchError(
         "Commas seem both to separate the columns and to mark the decimals. "
         "Save the table with semicolons between columns, or with decimal points."

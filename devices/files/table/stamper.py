@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ....stream.arrays import Flags, Floats
 from ....stream.source import Marker
-from ..rate import MOST_STRAY, SLOWEST_SHARE, Part, stray_parts
+from ..rate import RATE_TOLERANCE, SLOWEST_SHARE, Part, off_rate_parts
 from ..times import DAY_S
 
 # A longer loss shows in the stamps themselves, as a gap.
@@ -80,12 +80,12 @@ def lie_on_grid(steps: Floats) -> bool:
     return bool(np.all((whole >= 1) & (np.abs(steps - whole) < 0.3)))
 
 
-def astray(stamps: Floats, timing: Timing) -> list[Part]:
+def off_rate(stamps: Floats, timing: Timing) -> list[Part]:
     """Return the parts of a block whose rows do not come at the table's rate."""
     if timing.unit_s is None:
         return []
-    slowest = SLOWEST_SHARE if timing.rate_stated else 1 - MOST_STRAY
-    return stray_parts(stamps, timing.fs, timing.burst_s, slowest, timing.polled)
+    slowest = SLOWEST_SHARE if timing.rate_stated else 1 - RATE_TOLERANCE
+    return off_rate_parts(stamps, timing.fs, timing.burst_s, slowest, timing.polled)
 
 
 def undo_clock_changes(stamps: Floats) -> tuple[Floats, Floats]:

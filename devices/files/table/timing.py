@@ -11,12 +11,12 @@ from ..eegfile import MAX_FS, MIN_FS, check_rate
 from ..rate import (
     SLOWEST_SHARE,
     burst_step,
-    doubt_of,
     has_rate,
     holds_for_a_stretch,
     mean_step,
     nominal_rate,
     part_rates,
+    rate_uncertainty,
 )
 from ..times import LOCAL_TIME_NOTE, is_unix_time, local_shift
 from .columns import Column, counter_step
@@ -94,7 +94,11 @@ def _rate_and_clock(export: Export, times: Times | None, counts: Floats | None, 
     elif step and count is None and counter_step(values) == 1 and known_fs:
         return Timing(known_fs, count=_count(values), counts_in_time_column=True)
     if known_fs is None:
-        slow = f" In milliseconds, it shows {_pace(step / 1000)}, which is no waveform." if step > 1000 / MIN_FS else ""
+        slow = (
+            f" In milliseconds, it shows {_describe_rate(step / 1000)}, which is no waveform."
+            if step > 1000 / MIN_FS
+            else ""
+        )
         raise EntrowatchError(
             f"It has a column {times.column.name!r} that does not tell the rate.{slow} "
             "If each row is a sample of raw EEG, give the sampling rate with --fs."
@@ -122,9 +126,9 @@ def _stamped(export: Export, times: Times, stamps: Floats, unit_s: float, given_
     finite = stamps[np.isfinite(stamps)]
     measured = 1 / mean_step(stamps, times.polled)
     burst_s = burst_step(stamps)
-    doubt = doubt_of(measured, burst_s, len(finite))
+    uncertainty = rate_uncertainty(measured, burst_s, len(finite))
     try:
-        fs = _stated_rate(export, measured, doubt, given_fs)
+        fs = _stated_rate(export, measured, uncertainty, given_fs)
     except _OtherRate:  # The stretches that stray from the rate are left out later.
         fs = next((rate for rate in _own_rates(export) if holds_for_a_stretch(stamps, rate)), None)
         if fs is None:
@@ -132,10 +136,10 @@ def _stamped(export: Export, times: Times, stamps: Floats, unit_s: float, given_
     stated = fs is not None
     if fs is None:
         measured = _lasting_rate(stamps, measured, burst_s, times.polled)
-        fs = _measured_rate(measured, doubt, given_fs)
+        fs = _measured_rate(measured, uncertainty, given_fs)
     check_rate(fs)
     notes = []
-    if not _agrees(measured, fs, doubt):
+    if not _agrees(measured, fs, uncertainty):
         fault = "missing" if measured < fs else "repeated"
         notes.append(f"Its time stamps show {measured:.4g} rows a second, so samples may be {fault}.")
     start = float(np.median(finite[:9]))
@@ -159,22 +163,22 @@ def _stamped(export: Export, times: Times, stamps: Floats, unit_s: float, given_
     )
 
 
-def _agrees(hz: float, other_hz: float, doubt: float) -> bool:
-    return abs(hz / other_hz - 1) <= max(doubt, 0.011)
+def _agrees(hz: float, other_hz: float, uncertainty: float) -> bool:
+    return abs(hz / other_hz - 1) <= max(uncertainty, 0.011)
 
 
 def _own_rates(export: Export) -> tuple[float, ...]:
     return (export.fs,) if export.fs else export.rates
 
 
-def _stated_rate(export: Export, measured: float, doubt: float, given_fs: float | None) -> float | None:
+def _stated_rate(export: Export, measured: float, uncertainty: float, given_fs: float | None) -> float | None:
     """Return the file's or device's own rate, if any. Lost packets lower the measured rate, but nothing raises it."""
     rates = _own_rates(export)
-    slowest = SLOWEST_SHARE - doubt if export.fs else 0.88
-    fitting = [rate for rate in rates if slowest < measured / rate < 1.015 + doubt]
+    slowest = SLOWEST_SHARE - uncertainty if export.fs else 0.88
+    fitting = [rate for rate in rates if slowest < measured / rate < 1.015 + uncertainty]
     if fitting:
         return fitting[0]
-    if not rates or (given_fs and _agrees(given_fs, measured, doubt)):
+    if not rates or (given_fs and _agrees(given_fs, measured, uncertainty)):
         return None
     should = " or ".join(f"{rate:g}" for rate in rates)
     raise _OtherRate(f"Its rate should be {should} Hz, but its time stamps show {measured:.4g} rows a second.")
@@ -186,21 +190,21 @@ def _lasting_rate(stamps: Floats, measured: float, burst_s: float, polled: bool)
     if len(parts) < 3:
         return measured
     middle = float(np.median([part.hz for part in parts]))
-    agreeing = [part.hz for part in parts if abs(part.hz / middle - 1) <= 0.03 + part.doubt]
+    agreeing = [part.hz for part in parts if abs(part.hz / middle - 1) <= 0.03 + part.uncertainty]
     if len(agreeing) < 0.6 * len(parts):
         rates = ", then ".join(f"{part.hz:.3g}" for part in (parts[0], parts[len(parts) // 2], parts[-1]))
         raise _OtherRate(f"Its time stamps show no steady rate: {rates} rows a second.")
     return measured if len(agreeing) == len(parts) else float(np.median(agreeing))
 
 
-def _measured_rate(measured: float, doubt: float, given_fs: float | None) -> float:
-    if given_fs and _agrees(given_fs, measured, doubt):
+def _measured_rate(measured: float, uncertainty: float, given_fs: float | None) -> float:
+    if given_fs and _agrees(given_fs, measured, uncertainty):
         return given_fs
     if given_fs:
         raise _OtherRate(f"Its time stamps show {measured:.4g} rows a second.")
-    if doubt > 0.05:
+    if uncertainty > 0.05:
         raise EntrowatchError("It is too short for its time stamps to tell the rate. Give it with --fs.")
-    return nominal_rate(measured, doubt)
+    return nominal_rate(measured, uncertainty)
 
 
 def _steady_step(values: Floats) -> float:
@@ -227,12 +231,12 @@ def _time_unit(column: Column, values: Floats, step: float, fs: float | None, ad
     if all(_COMPACT_DATE.fullmatch(f"{value:.15g}") for value in finite[:: 1 + len(finite) // 20]):
         rows_a_second = len(finite) / len(np.unique(finite))
         if 2 < rows_a_second < MIN_FS:
-            raise EntrowatchError(f"It has {_pace(1 / rows_a_second)}, not a waveform. {advice}")
+            raise EntrowatchError(f"It has {_describe_rate(1 / rows_a_second)}, not a waveform. {advice}")
     sure = _stated_unit(column) or _unit_as_a_date(float(np.nanmedian(values)))
     if sure:
         step_s = step * sure
         if 1 / step_s < MIN_FS:
-            raise EntrowatchError(f"It has {_pace(step_s)}, not a waveform. {advice}")
+            raise EntrowatchError(f"It has {_describe_rate(step_s)}, not a waveform. {advice}")
         return sure if 1 / step_s <= MAX_FS else None
     if MIN_FS <= 1 / step <= MAX_FS / 2:
         return 1.0
@@ -246,7 +250,7 @@ def _time_unit(column: Column, values: Floats, step: float, fs: float | None, ad
     may_be_milliseconds = MIN_FS <= 1000 / step <= _FASTEST_GUESSED_HZ
     if 1 / step < MIN_FS and np.any(finite % 1) and not may_be_milliseconds:
         raise EntrowatchError(
-            f"It has {_pace(step)}, not a waveform. {advice} "
+            f"It has {_describe_rate(step)}, not a waveform. {advice} "
             "If its times are not in seconds, put their unit in the heading, as in `time (ms)`."
         )
     return None
@@ -258,7 +262,7 @@ def _unit_as_a_date(value: float) -> float | None:
     return next((unit for unit in (1.0, *_UNIT_NAMES) if earliest < value * unit < latest), None)
 
 
-def _pace(step_s: float) -> str:
+def _describe_rate(step_s: float) -> str:
     if abs(step_s - 1) < 0.1:
         return "one row a second"
     return f"one row every {step_s:.3g} seconds" if step_s > 1 else f"{1 / step_s:.2g} rows a second"

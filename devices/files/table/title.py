@@ -7,18 +7,20 @@ from ....stream.source.units import microvolts_per
 from ..times import DATE, moment_of
 
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_GLUE = r"[\s:=,;\"']*"
+_SEPARATOR = r"[\s:=,;\"']*"
 _RATE = re.compile(
     r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq\w*)_?|\bsampling(?=:)|\bsampled at"
     r"|\b(?:s?rate|sfreq|fs)(?:_hz)?\b|abtast\w+)"
-    rf"\s*(?:[(\[](k?hz)[)\]])?{_GLUE}(?:eeg_?)?{_NUMBER}{_GLUE}(k?hz)?"
+    rf"\s*(?:[(\[](k?hz)[)\]])?{_SEPARATOR}(?:eeg_?)?{_NUMBER}{_SEPARATOR}(k?hz)?"
 )
-_INTERVAL = re.compile(rf"sampl\w*[ _]?(?:interval|period)\s*(?:[(\[](\w+)[)\]])?{_GLUE}{_NUMBER}\s*(\w*)")
-_UNIT = re.compile(rf"(?:(?:\b|_)units?\b|\beinheit\b|\b(?:data|values|amplitudes?) in\b){_GLUE}[(\[]?([^\s,;\"')\]]+)")
+_INTERVAL = re.compile(rf"sampl\w*[ _]?(?:interval|period)\s*(?:[(\[](\w+)[)\]])?{_SEPARATOR}{_NUMBER}\s*(\w*)")
+_UNIT = re.compile(
+    rf"(?:(?:\b|_)units?\b|\beinheit\b|\b(?:data|values|amplitudes?) in\b){_SEPARATOR}[(\[]?([^\s,;\"')\]]+)"
+)
 _DATE_LINE = re.compile(
-    rf"(?i)\W*(?:start|record(?:ing|ed))?[ _]?date\b{_GLUE}({DATE})(?:[ ,T]+(\d+:[\d:.]+(?: ?[ap]m)?))?"
+    rf"(?i)\W*(?:start|record(?:ing|ed))?[ _]?date\b{_SEPARATOR}({DATE})(?:[ ,T]+(\d+:[\d:.]+(?: ?[ap]m)?))?"
 )
-_TIME_LINE = re.compile(rf"(?i)\W*(?:start|record(?:ing|ed))?[ _]?time\b{_GLUE}(\d+:[\d:.]+(?: ?[ap]m)?)")
+_TIME_LINE = re.compile(rf"(?i)\W*(?:start|record(?:ing|ed))?[ _]?time\b{_SEPARATOR}(\d+:[\d:.]+(?: ?[ap]m)?)")
 SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),

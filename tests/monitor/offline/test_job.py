@@ -2,7 +2,7 @@
 
 from entrowatch import Hints, Settings
 from entrowatch.monitor.offline.analysis import Recipe
-from entrowatch.monitor.offline.job import Job
+from entrowatch.monitor.offline.job import FileJob
 
 
 def test_a_format_that_is_a_folder_is_analysed_again_once_it_changes(tmp_path):
@@ -11,7 +11,7 @@ def test_a_format_that_is_a_folder_is_analysed_again_once_it_changes(tmp_path):
         recording.mkdir(parents=True, exist_ok=True)
         if content:
             (recording / "signal1.bin").write_bytes(content)
-        return Job.of(recording, "rest.mff", Recipe(Settings(), Hints()), tmp_path).stem
+        return FileJob.of(recording, "rest.mff", Recipe(Settings(), Hints()), tmp_path).stem
 
     first = stem_of("a", b"1")
     assert stem_of("a", None) == first

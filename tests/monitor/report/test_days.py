@@ -90,7 +90,7 @@ def test_runs_with_other_parameters_or_the_same_times_are_left_out(tmp_path):
     store(tmp_path, minutes(30, O1=1), ["O1"], "b", MIDNIGHT + 3600, SLOW)
     store(tmp_path, minutes(5, O1=7), ["O1"], "c", MIDNIGHT + 3600, SLOW, marks=[(60.0, "of the run left out")])
     found = read(tmp_path)
-    assert found.series.by_lead("sampen") == {"O1": 1} and found.settings == SLOW and not found.happenings
+    assert found.series.by_lead("sampen") == {"O1": 1} and found.settings == SLOW and not found.timed_notes
     assert found.notes == [
         "Left out: 10 min from 2026-03-01 00:01:00, analysed with --sampen-m 3 against 2.",
         "Left out: 5 min from 2026-03-01 01:01:00, whose times another run also covers.",

@@ -178,7 +178,7 @@ def test_only_a_window_wholly_within_a_stage_counts(recording, tmp_path):
 
 def test_annotations_are_stages_and_a_diarys_wake_is_not(recording):
     def split(*marks):
-        return from_annotations(replace(recording, happenings=[TimedNote(START + t, "mark", x) for t, x in marks]))
+        return from_annotations(replace(recording, timed_notes=[TimedNote(START + t, "mark", x) for t, x in marks]))
 
     found, others = split((0, "Sleep stage W"), (5, "2"), (30, "Sleep stage 2"), (90, "Sleep stage R"))
     assert bouts(found) == WANTED and [item.text for item in others] == ["2"]

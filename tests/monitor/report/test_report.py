@@ -15,7 +15,7 @@ from entrowatch.monitor.report.clock import Clock
 from entrowatch.monitor.report.closeups import closeups
 from entrowatch.monitor.report.from_file import from_file
 from entrowatch.monitor.report.from_folder import from_folder
-from entrowatch.monitor.report.recording import Stretch
+from entrowatch.monitor.report.recording import RunSpan
 from entrowatch.stream.errors import EntrowatchError
 from entrowatch.stream.measures import mse_slopes
 from entrowatch.stream.settings import MEASURES, Settings
@@ -166,7 +166,7 @@ def test_a_folder_gives_the_files_values_and_epochs(tmp_path):
     )
     assert both[0].series.by_lead("sampen") == pytest.approx(both[1].series.by_lead("sampen"), abs=1e-5)
     for recording in both:
-        first, second = recording.excerpts([Stretch(0, 100, 230), Stretch(0, 220, 500)])
+        first, second = recording.excerpts([RunSpan(0, 100, 230), RunSpan(0, 220, 500)])
         np.testing.assert_allclose(np.hstack([first.samples[:, :-1280], second.samples]), x[:, 12800:], atol=0.05)
         found = closeups(recording, Progress())
         assert found.hht_epoch_s == 30 and 196 <= found.start - recording.series.start <= 230

@@ -12,7 +12,7 @@ import pytest
 import statsmodels.formula.api as smf
 from entrowatch import EntrowatchError, study
 from entrowatch.monitor.study import roc
-from entrowatch.monitor.study.linear import Model
+from entrowatch.monitor.study.linear import LinearModel
 from entrowatch.monitor.study.roc import Validation
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
@@ -154,7 +154,7 @@ def test_the_family_p_is_that_of_every_flip_of_the_signs():
         for signs in product((1, -1), repeat=8)
     ]
     own = stats.ttest_1samp(y, 0, nan_policy="omit").pvalue
-    found = Model.within(np.empty((8, 0)), np.empty((8, 0))).family_p(y)
+    found = LinearModel.within(np.empty((8, 0)), np.empty((8, 0))).family_p(y)
     assert found == pytest.approx([np.mean(np.array(least) <= p + 1e-12) for p in own], abs=0.03)
 
 
@@ -167,7 +167,7 @@ def test_labels_that_mean_nothing_are_found_one_time_in_twenty(paired):
     for _ in range(150):
         age = random.normal(0, 1, (14, 1)) + first[:, None]
         y = (0 if paired else age) + random.normal(0, 1, (14, 1)) + random.normal(0, 1, (14, 6))
-        model = Model.within(age, np.empty((14, 0))) if paired else Model.between(first, age)
+        model = LinearModel.within(age, np.empty((14, 0))) if paired else LinearModel.between(first, age)
         single.append(model.effect(y[:, 0])["p"] < 0.05)
         family.append(model.family_p(y).min() < 0.05)
     assert 0.01 < np.mean(single) < 0.1
