@@ -163,6 +163,11 @@ class BedState:
             self._mse_at = self.now
 
     @property
+    def history_since(self) -> float:
+        """The time up to which history is another person's, or NaN. A finished recording is all one person's."""
+        return math.nan if self.ended else self.since
+
+    @property
     def channels(self) -> tuple[str, ...]:
         return self.config.channels if self.config else ()
 

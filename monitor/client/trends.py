@@ -146,7 +146,8 @@ class Trends:
             return [None] * (_FIRST_MEASURE + len(self.measures))
         return [lead.quality, lead.reason == SUPPRESSION, *(value_of(lead, name) for name in self.measures)]
 
-    def merge(self, history: History) -> None:
+    def merge(self, history: History, since: float = math.nan) -> None:
+        """Add a bed's answer, without its points up to `since`: a late answer may be about the previous person."""
         times = np.array(history.times)
         values = np.full((len(history.times), _FIRST_MEASURE + len(self.measures), len(self.channels)), np.nan)
         for column, name in enumerate(self.channels):
@@ -159,7 +160,8 @@ class Trends:
         order = np.argsort(times)
         spectra = _levels(history.spectra or [None] * len(times))
         answer = Points(times, np.full(len(times), history.step_s), _plausible(values), spectra, self.measures)
-        answer = answer.pick(order[np.abs(times[order]) < 2e11])
+        is_wanted = (np.abs(times) < 2e11) & ~(times <= since)
+        answer = answer.pick(order[is_wanted[order]])
         if len(answer.times):
             self._answers.appendleft(answer)
             self.oldest = min(self.oldest, float(answer.times[0]))

@@ -36,7 +36,7 @@ class Recent:
         if isinstance(message, Reading):
             self.trends.add(message, bed.since)
         elif isinstance(message, History):
-            self.trends.merge(message)
+            self.trends.merge(message, bed.history_since)
             self.events.add(message.events)
         elif isinstance(message, Event):
             self.events.add([message])

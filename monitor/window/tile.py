@@ -91,7 +91,7 @@ class Tile(Painted):
         if isinstance(message, Reading):
             self.trends.add(message, self.bed.since)
         elif isinstance(message, History) and len(message.times) <= SPARK_POINTS:
-            self.trends.merge(message)
+            self.trends.merge(message, self.bed.history_since)
 
     def refresh(self) -> None:
         bed = self.bed

@@ -67,7 +67,6 @@ class TrendCard(Card):
         self._pointer = math.nan
         self._points = self.trends.between(0, 1, 1)
         self._asked: str | None = None
-        self._asked_of_the_one_before: str | None = None
         self._ask_at = self._changed_at = -math.inf
         self.now_button = button("Back to now", "Follow the present (N)", go_live, flat=True)
         self.now_button.setStyleSheet(f"color: {theme.PAST}")
@@ -179,16 +178,12 @@ class TrendCard(Card):
             self._rewinds = self._bed.rewinds
             self.until = None
             self._drawn = None
-            self._asked_of_the_one_before = self._asked
             self._asked = None
             self.want_history()
-        if isinstance(message, History) and message.id == self._asked_of_the_one_before:
-            return
         if isinstance(message, Reading):
             self.trends.add(message, self._bed.since)
         elif isinstance(message, History):
-            if not (self._rewinds and max(message.times, default=math.inf) <= self._bed.since):
-                self.trends.merge(message)
+            self.trends.merge(message, self._bed.history_since)
             self._note(message.events)
             if message.id == self._asked:
                 self._asked = None

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from entrowatch.monitor.client import words
 from entrowatch.monitor.client.trends import Trends
+from entrowatch.monitor.web.follower import Recent
 from entrowatch.stream.messages import (
     AskHistory,
     Baseline,
@@ -14,6 +15,7 @@ from entrowatch.stream.messages import (
     LeadSummary,
     Level,
     Period,
+    Status,
     Trend,
     iso_time,
 )
@@ -106,6 +108,20 @@ def test_an_older_file_replayed_next_starts_the_trend_anew(rig):
     bed.publish(reading(0, run="b", start=1e9))
     rig.until(lambda: window.bedside.trend.trends.newest == 1e9)
     assert window.bedside.trend.stretch()[1] == pytest.approx(1e9, abs=10)
+
+
+def test_a_late_answer_about_the_previous_person_reaches_no_trend(rig):
+    bed, window = rig.running(status=Status("running", since=iso_time(START)))
+    ward = rig.window(None)
+    bed.publish(Status("running", since=iso_time(START + 50)))
+    rig.until(lambda: ward.beds.get("bed-1").since == window.bedside.bed.since == START + 50)
+    answer = history([40, 50, 51], 1)
+    for one in (window, ward):
+        one.hear(one.beds.get("bed-1"), answer)
+    phone = Recent(window.bedside.bed)
+    phone.take(window.bedside.bed, answer)
+    for screen in (window.bedside.trend, ward.ward.tiles["bed-1"], phone):
+        assert (screen.trends.oldest, screen.trends.newest) == (START + 51, START + 51)
 
 
 def test_any_order_of_arrival_gives_the_same_trend():
