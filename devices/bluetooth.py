@@ -15,8 +15,8 @@ LOOK_S = 3.0
 _ANSWER_S = 15.0
 _POLL_S = 0.2
 _MAC = re.compile(r"[0-9a-f]{2}([:.\- ]?[0-9a-f]{2}){5}", re.IGNORECASE)
-_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)  # What macOS has instead.
-_MODELS = (  # By how a name begins. An Athena advertises as a Muse S does, and a Muse of 2016 as a Muse 2.
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)  # macOS's address.
+_MODELS = (  # By name prefix. An Athena advertises as a Muse S does, and a Muse of 2016 as a Muse 2.
     ("muses", MUSE_S, "Muse S or Athena"),
     ("muse", MUSE_2, "Muse 2"),
     ("ganglion", GANGLION, "Ganglion"),
@@ -26,7 +26,7 @@ _DENIED = (
     "This program may not use Bluetooth. On macOS, allow your terminal under System Settings, Privacy & Security, "
     "Bluetooth. On Linux, join the group bluetooth."
 )
-_CAUSES = {  # The keys are bleak's names, but for the last two.
+_CAUSES = {  # The keys are bleak's names, except the last two.
     "NO_BLUETOOTH": "This computer has no Bluetooth adapter. Plug one in.",
     "NO_BLE_CENTRAL_ROLE": "This computer's Bluetooth adapter is too old. Plug in one for Bluetooth 4 or later.",
     "POWERED_OFF": "Bluetooth is switched off. Switch it on in this computer's settings, and leave flight mode.",
@@ -39,7 +39,7 @@ _CAUSES = {  # The keys are bleak's names, but for the last two.
 
 
 class Unavailable(EntrowatchError):
-    """Bluetooth can't be used at present."""
+    """The error for Bluetooth that can't be used at present."""
 
     @classmethod
     def because(cls, cause: str, detail: object = "") -> "Unavailable":
@@ -77,7 +77,10 @@ def _plain(name: str) -> str:
 
 
 def system_address(address: str) -> str | None:
-    """Spell a Bluetooth address as this system does, since BrainFlow compares letter for letter. Else give None."""
+    """Format a Bluetooth address as this system does, or return None if it is not one.
+
+    BrainFlow compares addresses letter for letter.
+    """
     address = address.strip()
     if _UUID.fullmatch(address):
         return address.upper()
@@ -93,7 +96,7 @@ def headsets_in_range() -> list[Sighting]:
 
 
 async def look(enough: Enough = lambda _: False) -> list[Sighting]:
-    """List the devices in range after `LOOK_S`, or once they are `enough`. It connects to none."""
+    """List the devices in range after `LOOK_S`, or as soon as `enough` accepts them. Connect to none."""
     try:
         async with asyncio.timeout(LOOK_S + _ANSWER_S):
             return await (_look_with_bluez if sys.platform == "linux" else _look_with_bleak)(enough)
@@ -147,7 +150,7 @@ async def _look_with_bleak(enough: Enough) -> list[Sighting]:
 
 
 def missing_library(libraries: Path) -> str:
-    """Say in a sentence why BrainFlow's Bluetooth library, in its folder of libraries, can't be loaded, if so."""
+    """Return why BrainFlow's Bluetooth library in this folder can't be loaded, or "" if it can."""
     if sys.platform != "linux":
         return ""
     try:

@@ -1,4 +1,4 @@
-"""Talks to BlueZ, Linux's Bluetooth service, beside BrainFlow: to search, to drop a link, and to overhear one."""
+"""Talks to BlueZ, Linux's Bluetooth service, alongside BrainFlow: to search, disconnect, and read notifications."""
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
@@ -22,7 +22,7 @@ _CAUSES = {
 
 
 class Refused(Exception):
-    """`cause` is one that `bluetooth.Unavailable` can put into words."""
+    """An error from BlueZ. `bluetooth.Unavailable` has a message for its `cause`."""
 
     def __init__(self, cause: str, detail: object = "") -> None:
         super().__init__(detail)
@@ -68,7 +68,7 @@ class Client:
             await self._call(path, _ADAPTER, "StopDiscovery")
 
     async def devices(self) -> list[tuple[str, str, int | None, bool]]:
-        """List the address, name, strength and use of each that is heard or connected. BlueZ knows others too."""
+        """List the address, name, signal strength and use of each device that is advertising or connected."""
         characteristics = await self._objects(_CHARACTERISTIC)
         notifying = [path for path, one in characteristics.items() if one.get("Notifying")]
         return [
@@ -78,7 +78,7 @@ class Client:
         ]
 
     async def disconnect(self, address: str) -> None:
-        """Drop the link, which outlives the program that made it. Until then a headset does not advertise."""
+        """Drop the link, which outlives the program that made it. A linked headset does not advertise."""
         for path in await self._links(address):
             await self._call(path, _DEVICE, "Disconnect")
 
@@ -109,7 +109,7 @@ class Client:
             await self._call("/org/freedesktop/DBus", _BUS, "AddMatch", "s", rule)
 
     async def catch_up(self) -> None:
-        """Return once every notification that another client has got so far has been overheard."""
+        """Wait until `overhear` has passed on every notification that another client has received so far."""
         await self._call("/org/freedesktop/DBus", _BUS, "GetId")
 
     async def _objects(self, interface: str) -> dict[str, dict[str, Any]]:

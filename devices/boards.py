@@ -1,4 +1,4 @@
-"""Every known headset: its names, its address and the layout of its files. Needs no BrainFlow."""
+"""Every known headset: its names, its address and the layout of its files. This module needs no BrainFlow."""
 
 import re
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class Board:
     dump: Dump | None = None
     counter: PacketCounter | None = None
     family: str = ""
-    """Set for a headset that is looked for by Bluetooth. Those of a family have the same leads and rate."""
+    """The family of a headset that is found by Bluetooth. Its members have the same leads and rate."""
 
 
 def numbered(count: int) -> tuple[str, ...]:
@@ -80,7 +80,7 @@ BOARDS = (
 
 
 def board_id(name: str) -> int:
-    """BrainFlow's number for a headset, from its name in any case and punctuation, or from that number.
+    """Return BrainFlow's number for a headset, from its name in any case and punctuation, or from that number.
 
     >>> board_id("Muse 2"), board_id("OpenBCI Cyton+Daisy"), board_id("-1")
     (38, 2, -1)

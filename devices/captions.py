@@ -1,4 +1,4 @@
-"""What the simulator is doing. It sends each name as a mark, and a screen shows the sentence."""
+"""Captions for the demo. The simulator sends each key as a mark, and a screen shows the sentence."""
 
 CAPTIONS = {
     "Rest": "Rest, with eyes closed: alpha at the back of the head, and a steady number.",

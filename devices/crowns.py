@@ -11,7 +11,7 @@ _RAW = re.compile(rb"/neurosity/\w+/([\w-]{1,64})/raw\0")
 
 
 def crowns_in_sight() -> list[str]:
-    """Their serial numbers. It only listens, where BrainFlow will."""
+    """Return the serial numbers of the Crowns that are broadcasting, by listening on BrainFlow's port."""
     found: set[str] = set()
     deadline = time.monotonic() + _LISTEN_S
     with suppress(TimeoutError), socket.socket(type=socket.SOCK_DGRAM) as listener:

@@ -1,4 +1,4 @@
-"""Starts a headset's driver in a process of its own, and takes its reports. If it hangs or crashes, only it is lost."""
+"""Starts a headset's driver in a separate process, so that a hang or a crash is contained, and reads its reports."""
 
 import pickle
 import queue
@@ -17,7 +17,7 @@ from ..stream.timing.clocks import Stopwatch
 from .bluetooth import Sighting
 
 _START_S = 60.0
-_HUNG_S = 10.0  # It reports several times a second, if only that it is there.
+_HUNG_S = 10.0  # A driver sends a heartbeat several times a second.
 _ENDING_S = 8.0
 _MOST_WAITING = 20_000  # Reports. Beyond that, samples wait in BrainFlow's buffer.
 
@@ -26,7 +26,7 @@ _MOST_WAITING = 20_000  # Reports. Beyond that, samples wait in BrainFlow's buff
 class Job:
     board: int
     params: dict[str, str | int]
-    """BrainFlow's."""
+    """BrainFlow's input parameters."""
     fs: float
     open_s: float
     """How long opening the link may take."""
@@ -34,14 +34,14 @@ class Job:
     """A Bluetooth headset's address or name. With none, the only one in range is taken."""
     counter: PacketCounter | None = None
     battery_at: tuple[int, int] | None = None
-    """BrainFlow's preset and row."""
+    """The preset and row in which BrainFlow gives the battery's charge."""
     commands: tuple[str, ...] = ()
-    """For the headset, to make it send something other than EEG."""
+    """Commands that make the headset send something other than EEG."""
 
 
 @dataclass(frozen=True)
 class Waiting:
-    """The headset is not in range yet."""
+    """The report that the headset is not in range yet."""
 
     trouble: str = ""
     """Why Bluetooth can't be used."""
@@ -56,7 +56,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Linked:
-    """The first samples have come."""
+    """The report that the first samples have come."""
 
     counter: PacketCounter | None
 
@@ -102,7 +102,7 @@ class DriverProcess:
         return report
 
     def stop(self) -> None:
-        """Have it let go of the headset and end, and kill it if it does not. Return at once."""
+        """Ask the driver to release the headset and exit, and kill it if it does not. Return at once."""
         self._stopping.set()
         with suppress(queue.Empty):
             self._reports.get_nowait()  # The reader may be waiting for room.

@@ -47,13 +47,13 @@ _ORIGINS: dict[int, Origin] = {SYNTHETIC: "simulated", PLAYBACK: "replay"}
 _PORT = re.compile(r"/.+|COM\d+", re.IGNORECASE)
 _PORT_ADVICE = "Give its dongle's port with --address, such as /dev/ttyUSB0 or COM3."
 _ADVICE = "Check that it is on, in range, and not connected to another program."
-_DIM_LIGHT = "preset=p1035"  # An Athena's default lights a bright red LED. With no light at all, it tells no battery.
+_DIM_LIGHT = "preset=p1035"  # An Athena's default lights a bright red LED. With no light, it reports no battery.
 
 
 class Headset:
-    """`address` is a serial port, a MAC address, a name or a serial number, or the playback board's file.
+    """A BrainFlow headset. `address` is its serial port, MAC address, name or serial number, or a file to play back.
 
-    With none, the only headset in range is taken, and from then on no other. A `bed` remembers it for its next start.
+    With no address, the only headset in range is taken, and from then on no other. A `bed` remembers it over restarts.
     """
 
     def __init__(self, hints: Hints, address: str | None = None, *, bed: str | None = None) -> None:
@@ -99,7 +99,7 @@ class Headset:
         self.waiting_for = f"Waiting for the headset {self._name}."
         """What `connect` is waiting for, as a sentence."""
         self.battery: int | None = None
-        """In percent, where BrainFlow gives it."""
+        """The battery's charge in percent, where BrainFlow gives it."""
 
     def _recall(self) -> None:
         known = remembered.recall(self._bed, self._known.family) if self._bed and self._known.family else None
@@ -160,7 +160,7 @@ class Headset:
         return [] if board == PLAYBACK else self._flow.BoardShim.get_board_presets(board)
 
     def _link(self, job: Job, linked: Linked) -> SourceInfo:
-        """Keep to the headset and the model that have given samples."""
+        """Describe the new link. From now on, use only the headset and the model that gave samples."""
         self._is_linked = self._is_new_link = True
         self._silence.restart()
         self._clock = WallTime(time.monotonic, self._info.fs)
@@ -241,7 +241,7 @@ class Headset:
             self._ending.stop()
 
     def _choose_the_crown(self) -> bool:
-        """Take the only one in sight as ours from now on."""
+        """Choose the only Crown that is broadcasting. Return False if there is none yet."""
         try:
             found = crowns_in_sight()
         except OSError as error:
@@ -308,7 +308,7 @@ def _describe(flow: Any, number: int, name: str) -> dict[str, Any]:
 
 
 def _address_field(name: str, field: str, address: str | None) -> str:
-    """The BrainFlow parameter that takes the address: `field`, if the board has a fixed one."""
+    """Return the BrainFlow parameter that takes the address. That is `field`, if the board has a fixed one."""
     if not address:
         if field == "serial_port":
             raise EntrowatchError(f"The headset {name} needs a serial port. {_PORT_ADVICE}")
@@ -325,7 +325,7 @@ def _address_field(name: str, field: str, address: str | None) -> str:
 
 
 def _recorded_board(flow: Any, name: str, path: Path) -> int:
-    """The board that made a file: the one in `playback:BOARD`, or the only one that fits its columns."""
+    """Return the board that made a file: the one in `playback:BOARD`, or the only one that fits its columns."""
     try:
         with path.open() as file:
             rows = np.array([line.split("\t") for line in islice(iter(lambda: file.readline(1 << 16), ""), 500)], float)

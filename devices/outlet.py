@@ -107,7 +107,7 @@ class _Outlet:
         own = eeg.desc().append_child("entrowatch")
         own.append_child_value("origin", info.origin)
         own.append_child_value("exact", str(info.exact).lower())
-        # The source id is new at each start, but it is the same headset or file that a bed must know again.
+        # The source id is new at each start, so a bed recognises the headset or file by this hash.
         own.append_child_value("source", hashlib.sha256(repr(info.identity or info.name).encode()).hexdigest()[:16])
         markers = pylsl.StreamInfo(f"{name} markers", "Markers", 1, 0, "string", source_id + MARKERS_SUFFIX)
         try:
@@ -144,7 +144,7 @@ class _Outlet:
         self._eeg = self._markers = None
 
     def _shift(self, chunk: Chunk) -> float:
-        """From the source's stamps to the LSL clock. A recording is moved, whole, to the present."""
+        """Return the offset from the source's stamps to the LSL clock. A recording is shifted to the present."""
         if self.info.origin == "live" and self.info.dated:
             return -lsl_to_unix_s(self._clock)
         if self._shift_s is None:

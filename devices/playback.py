@@ -78,7 +78,7 @@ class Playback:
         self._rest = None
 
     def _due(self, started: float, most: int) -> int:
-        """Wait for the next tick's samples, and say how many are due by then."""
+        """Wait for the next tick's samples, and return how many are due by then."""
         rate = self._fs * self._speed
         ahead = self._head_start_s * self._fs - self._played
         wanted = min(most, max(1, round(_TICK_S * rate)))
@@ -107,4 +107,4 @@ class Playback:
             shift_s += 0.0 if math.isnan(first) else float(end - first)
 
 
-Recording = Playable  # Its released name.
+Recording = Playable  # The released name.

@@ -1,4 +1,4 @@
-"""Plausible EEG from no one: 1/f background, waxing alpha, drift, blinks and slowing; on request, other spells."""
+"""Simulates EEG: 1/f background, waxing alpha, drift, blinks and slowing, and other spells on request."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _DEPTHS = {"Fp": 0, "AF": 0.12, "F": 0.25, "FC": 0.38, "FT": 0.38, "CP": 0.62, "
 _DEPTHS |= {"PO": 0.88, "O": 1, "I": 1}
 _BACKGROUND = ((1, 0.7), (1, 2.5), (2, 8), (3, 24))  # Orders and corners. The skull lets little through above.
 _CHUNK_S = 2
-_MEMORY_S = 6  # Of the noises' filters.
+_MEMORY_S = 6  # The length of the noise filters.
 _RAMP_S = 8.0
 _BURST_S = 2.0
 _BURST_EVERY_S = 6.0
@@ -35,7 +35,7 @@ _HIGHEST_HZ = 16384
 
 @dataclass(frozen=True)
 class Spell:
-    """Something that recurs. A lead that is off is the last."""
+    """A recurring stretch of one kind of EEG or artefact. "A lead off" affects the last lead."""
 
     kind: Literal["blinks", "muscle", "slowing", "a lead off", "suppression"]
     start_s: float
@@ -43,7 +43,7 @@ class Spell:
     every_s: float = 480.0
 
     def inside_s(self, t: Floats) -> Floats:
-        """How far each time is from the nearer of its ends; negative outside it."""
+        """Return each time's distance from the nearer end of the spell, which is negative outside it."""
         into = np.where(t >= self.start_s, (t - self.start_s) % self.every_s, -1.0)
         return np.minimum(into, self.length_s - into)
 
@@ -59,7 +59,7 @@ DEMO_SPELLS = (
 
 
 def montage(count: int) -> tuple[str, ...]:
-    """The names of a standard montage of 1, 4, 19 or 64 electrodes."""
+    """Return the names of a standard montage of 1, 4, 19 or 64 electrodes."""
     if count not in _MONTAGES:
         raise EntrowatchError(f"There is no montage of {count} channels. Choose 1, 4, 19 or 64.")
     return tuple(_MONTAGES[count].split())
@@ -70,10 +70,10 @@ class Simulation:
     info: SourceInfo
     seed: int
     spells: tuple[Spell, ...] = ()
-    """They are announced by markers. With none, it blinks now and then, and slows at 50 s and every 3 minutes."""
+    """The spells, which markers announce. With none, the EEG has blinks, and slows at 50 s and every 3 minutes."""
 
     def chunks(self) -> Iterator[Chunk]:
-        """Endless, stamped from 0, and the same each time."""
+        """Yield chunks without end, stamped from 0. The same seed gives the same chunks."""
         fs = self.info.fs
         count = len(self.info.channels)
         rng = np.random.default_rng(self.seed)
@@ -119,7 +119,7 @@ class Simulation:
             yield Chunk(samples, t, self._markers(t[0]))
 
     def _markers(self, chunk_s: float) -> tuple[Marker, ...]:
-        """What the chunk's middle holds, if the last one's held something else. A brief rest is not named."""
+        """Return a marker if the spell at this chunk's middle differs from the last chunk's. Skip a brief rest."""
         before, now, after = (self._caption(chunk_s + _CHUNK_S * k) for k in (-0.5, 0.5, 1.5))
         is_news = (now != before or not chunk_s) and now == after
         return (Marker(chunk_s, now),) if self.spells and is_news else ()
@@ -136,7 +136,7 @@ def _blink(t: Floats, depth: Floats) -> Floats:
 def simulate(
     channels: Sequence[str] = montage(4), fs: float = 256, seed: int = 0, spells: Sequence[Spell] = ()
 ) -> Simulation:
-    """A recording without an end, with `info` and `chunks()` like a file's."""
+    """Return an endless recording, with `info` and `chunks()` like a file's."""
     if not channels or len(set(channels)) < len(channels):
         raise EntrowatchError("The simulator needs one or more channel names, all different, such as O1,O2.")
     if not _LOWEST_HZ <= fs <= _HIGHEST_HZ:
@@ -165,13 +165,13 @@ class _Noise:
         self._response = response / np.linalg.norm(np.fft.irfft(response, size))
 
     def draw(self, size: int) -> Floats:
-        """At most a chunk."""
+        """Return the next `size` samples, which must be at most one chunk."""
         self._white = np.hstack([self._white[:, size:], self._rng.standard_normal((len(self._white), size))])
         return np.fft.irfft(np.fft.rfft(self._white) * self._response, self._white.shape[1])[:, -size:]
 
 
 def _butterworth(hz: NDArray, fs: float, order: int, band_hz: float | tuple[float, float]) -> NDArray[np.complex128]:
-    """The response of a digital low-pass or band-pass. Importing scipy's would double the time that `demo` takes."""
+    """Return the response of a digital low-pass or band-pass. Importing SciPy's would double `demo`'s start-up."""
     s = 1j * np.tan(np.pi * np.clip(hz / fs, 1e-12, 0.5))
     corners = np.tan(np.pi * np.array(band_hz) / fs)
     s = (s * s + corners.prod()) / (s * np.ptp(corners)) if isinstance(band_hz, tuple) else s / corners
