@@ -17,12 +17,12 @@ class Answer(NamedTuple):
 
 
 def course_tone(course: Course) -> Tone:
-    """Return a warning for a lasting change. That none was found is never green, as a small one would not show."""
+    """Return the warning tone for a lasting change. "None found" is never green, as a small one would not show."""
     return "warning" if course.finding else "quiet"
 
 
 def signal(bed: BedState) -> Answer:
-    """Tell of the worst lead that is not muted, and name those that are."""
+    """Describe the worst lead that is not muted, and name those that are."""
     word, tone, detail = bed.condition
     heeded = [name for name in bed.channels if name not in bed.muted]
     if bed.status and bed.status.rest_until and bed.current and tone == "quiet" and heeded:

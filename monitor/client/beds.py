@@ -1,4 +1,4 @@
-"""Every bed that a subscriber hears, and the alarms of them all."""
+"""The state of every bed that a subscriber receives, and all their alarms."""
 
 from collections.abc import Callable
 
@@ -60,14 +60,14 @@ class Beds:
 
     @property
     def broker_alarm(self) -> Alarm | None:
-        """It is no one bed's."""
+        """The alarm for a lost broker, which belongs to no single bed."""
         if self.connected_at is None and (self._ever_connected or self.now - self._started > _CONNECTING_S):
             text = words.plain(self._subscriber.problem) or f"No connection to the broker at {self._subscriber.broker}"
             return Alarm("lost-broker", "technical", text, "", acknowledged=self._broker_acknowledged)
         return None
 
     def own_alarms(self, bed: BedState | None) -> list[Alarm]:
-        """Those that Acknowledge acts on, the most urgent first."""
+        """Return the alarms that Acknowledge acts on, the most urgent first."""
         alarms = [self.broker_alarm, *(bed.alarm_lines if bed else ())]
         return sorted(filter(None, alarms), key=rank)
 
@@ -80,7 +80,7 @@ class Beds:
     def acknowledge(self, bed: BedState | None, then: Callable[[Outcome], object]) -> None:
         """Acknowledge alarms by their ids, so that one which this screen has yet to hear of stays in force.
 
-        It silences the question of the same person, and never answers it.
+        The "Same person?" alarm is only silenced by this, and never answered.
         """
         self._broker_acknowledged = self.connected_at is None
         if bed is None:
@@ -99,6 +99,6 @@ class Beds:
             self.commands.send(bed, Acknowledge(tuple(ids[start : start + _IDS_AT_ONCE])), then)
 
     def remove(self, bed: BedState) -> None:
-        """From this window, and from the others too if the broker lets this user clear its topics."""
+        """Remove a bed from this screen, and from all others if the broker lets this user clear its topics."""
         bed.removed = True
         self._subscriber.clear(topics.topic(bed.name, leaf) for leaf in topics.RETAINED)

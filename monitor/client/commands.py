@@ -1,6 +1,6 @@
-"""Sending a command to a bed, and learning what became of it.
+"""Sends commands to a bed, and tracks their outcomes.
 
-A broker drops what its access list refuses without a word, so only the command's own answer shows success.
+A broker silently drops what its access list refuses, so only the command's own answer shows success.
 """
 
 import secrets
@@ -19,14 +19,17 @@ _REMEMBERED = 1000
 
 
 class Outcome(NamedTuple):
-    """`sent` is all that can be known of a bed whose release answers no command. `unconfirmed` may yet be done."""
+    """What became of a command.
+
+    `sent` is all that is known if the bed's release answers no command. An `unconfirmed` one may yet be carried out.
+    """
 
     state: Literal["done", "refused", "sent", "unconfirmed", "unreachable"]
     answer: Event | None = None
 
     @property
     def reason(self) -> str:
-        """Why it was refused."""
+        """The reason that the bed gave for refusing."""
         return str(self.answer.data.get("reason", "")) if self.answer else ""
 
 
@@ -36,7 +39,7 @@ class Request:
     command: Command
     then: Callable[[Outcome], object]
     rewinds: int
-    """The bed's, by which a change of person is seen."""
+    """The bed's count of resets when the command was sent, which shows a later change of person."""
     sent_at: float
     resent: bool = False
     outcome: Outcome | None = None
@@ -58,7 +61,7 @@ class CommandClient:
     def send(self, bed: BedState, command: Command, then: Callable[[Outcome], object] = lambda _: None) -> Request:
         """Send a command, and call `then` with its outcome, and again if an answer comes late.
 
-        A command with the id of an earlier one is that one again, and is not sent if that is done or under way.
+        A command with the id of an earlier one is a repeat, and is not sent if that one is done or under way.
         """
         key = (bed.name, command.id or new_id())
         earlier = self._requests.get(key)
@@ -84,7 +87,7 @@ class CommandClient:
             request.settle(Outcome("done" if event.ok else "refused", event))
 
     def tick(self, now: float) -> None:
-        """Send once more what has waited for half its time, unless the person has changed, and give up on the rest."""
+        """Resend each command once at half the timeout, unless the person has changed, and give up at the timeout."""
         for request in [request for request in self._requests.values() if request.outcome is None]:
             waited_s = now - request.sent_at
             if waited_s > PATIENCE_S:

@@ -22,7 +22,7 @@ class EventLog:
         self._most = most
         self.revision = 0
         self.by_key: dict[str, tuple[float, Event]] = {}
-        """Each with its Unix time."""
+        """Each event with its Unix time, by its key."""
         self._undone: dict[str, None] = {}  # The keys of marks that were taken back, the oldest first.
 
     def add(self, events: Iterable[Event]) -> None:
@@ -59,7 +59,7 @@ class EventLog:
 
 
 class EventFetcher:
-    """Asks a bed for its events of the last year, newest first, some answers at a time."""
+    """Fetches a bed's events of the last year, newest first, a few pages at a time."""
 
     def __init__(self, bed: BedState, subscriber: Subscriber, known: Iterable[Event]) -> None:
         self.bed = bed
@@ -87,7 +87,7 @@ class EventFetcher:
         self._ask()
 
     def take(self, history: History) -> bool:
-        """Take an answer. Return False if it is to somebody else's request."""
+        """Handle an answer. Return False if it belongs to another request."""
         if history.id == self._awaited and self.bed.rewinds == self._rewinds:
             self.log.add(history.events)
             start, end = self._spans.pop()

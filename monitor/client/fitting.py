@@ -27,7 +27,7 @@ _LARGEST = 0.24
 
 
 class Electrode(NamedTuple):
-    """x runs to the wearer's right and y to the nose. The head's radius is 1."""
+    """An electrode on the drawing. x runs to the wearer's right and y to the nose, and the head's radius is 1."""
 
     name: str
     x: float
@@ -41,9 +41,9 @@ class Fit(NamedTuple):
     advice: list[str]
     electrodes: list[Electrode]
     radius: float
-    """Of each electrode's dot."""
+    """The radius of each electrode's dot."""
     on_a_head: bool
-    """False if a name tells no place, so that they stand in rows."""
+    """Whether every name has a known position. If not, the electrodes are drawn in rows."""
 
 
 def fit_of(bed: BedState, position: Callable[[str], tuple[float, float] | None]) -> Fit:

@@ -22,7 +22,7 @@ _NUMBERED = re.compile(r"((?:fp|af|f|fc|ft|c|t|cp|tp|p|po|o|a|m))(\d{1,2})")
 
 
 class Derivation(NamedTuple):
-    """One trace: a lead, less another if it has one."""
+    """One trace: the lead `lead`, minus the lead `less` if that is set."""
 
     name: str
     lead: int

@@ -48,18 +48,18 @@ class Condition(NamedTuple):
 
 
 class Figure(NamedTuple):
-    """A measure of one lead, or its mean over the reliable leads, or failing those over the others."""
+    """A measure's value for one lead, or its mean over the reliable leads, or over all if none is reliable."""
 
     value: float | None = None
     reliable: bool = False
     leads: int = 0
     baseline: float | None = None
     change: float | None = None
-    """In percent, over the leads that have a baseline."""
+    """The change from the baseline in percent, over the leads that have one."""
 
 
 class BedState:
-    """Ages go by arrival on the window's own clock, as a bed's clock may be a file's."""
+    """One bed as a screen sees it. Ages count from arrival on the screen's clock, as a bed's clock may be a file's."""
 
     def __init__(self, name: str, now: float) -> None:
         self.name = name
@@ -70,16 +70,16 @@ class BedState:
         self.periods: tuple[Period, ...] = ()
         self.course: Course | None = None
         self.comparison = Comparison(())
-        """Of the periods with their baseline."""
+        """The comparison of the periods with their baseline."""
         self.latest: Reading | None = None
         self.rewinds = 0
-        """Counts the times that the past ceased to be this bed's: for a new person, or a file replayed again."""
+        """How often the bed's history has started over: for a new person, or for a file that is replayed again."""
         self.since = math.nan
         """The Unix time at which this person's EEG begins. It is infinite for a new person who has had none yet."""
         self.removed = False
-        """Whether it was taken off the ward. It returns when it runs again."""
+        """Whether the bed was taken off the ward. It returns when it runs again."""
         self.revision = 0
-        """Goes up whenever a message changes what is shown."""
+        """A counter that rises whenever a message changes what is shown."""
         self._alarms: tuple[Alarm, ...] = ()
         self._silenced: set[str] = set()
         self.trended = computed({"measures": _FIRST_MEASURES})
@@ -141,7 +141,7 @@ class BedState:
             self.since = since
 
     def _read(self, reading: Reading) -> None:
-        """Backlog and repeats are never current."""
+        """Make a reading the latest, unless it is a repeat or part of a backlog."""
         if not self.config or reading.run != self.config.run or reading.seq <= self._seq:
             return
         self._seq = reading.seq
@@ -176,7 +176,7 @@ class BedState:
         return float(value) if isinstance(value, int | float) and 0 <= value < 1e9 else None
 
     def computes(self, measure: str) -> bool:
-        """Tell whether the bed has this entry of `--measures`."""
+        """Return whether the bed has this entry of `--measures`."""
         return measure in self._chosen()
 
     def _chosen(self) -> Sequence[str]:
@@ -184,7 +184,7 @@ class BedState:
         return measures if isinstance(measures, list | tuple) else _FIRST_MEASURES
 
     def knows(self, action: str) -> bool:
-        """Whether it can be given this command now."""
+        """Return whether the bed can be given this command now."""
         known = (self.status and self.status.actions) or _FIRST_ACTIONS
         return action in known and (self.reachable or (self.answering and (self.editable or action in _AFTER_THE_END)))
 
@@ -204,22 +204,22 @@ class BedState:
 
     @property
     def age_s(self) -> float:
-        """Of the latest reading; infinite before the first."""
+        """The age of the latest reading, which is infinite before the first."""
         return self.now - self._reading_at
 
     @property
     def answers_commands(self) -> bool:
-        """Whether its release takes a command's id, and answers it. Muting came with that."""
+        """Whether the bed's release answers a command by its id. That came in the same release as muting."""
         return self.status is not None and ("mute" in self.status.actions or self.editable)
 
     @property
     def editable(self) -> bool:
-        """Whether it is a finished recording that takes corrections."""
+        """Whether the bed is a finished recording that accepts corrections."""
         return self.status is not None and self.status.editable
 
     @property
     def at_home(self) -> bool:
-        """Whether it gets the home screen. An older release doesn't say, and gave that to any bed with one lead."""
+        """Whether the bed gets the home screen. An older release doesn't say, and then any bed with one lead does."""
         said = self.status.home if self.status else None
         return len(self.channels) == 1 if said is None else said
 
@@ -244,7 +244,7 @@ class BedState:
 
     @property
     def has_news(self) -> bool:
-        """Whether its condition or a check has something to say, which no notice may hide."""
+        """Whether the bed's condition or a check has something to show, which no notice may hide."""
         return self.condition.tone != "good" or bool(self.status and self.status.check)
 
     @property
@@ -270,12 +270,12 @@ class BedState:
         return f"{good} of {len(self.channels)} good" if self.current and not self.in_doubt else ""
 
     def toned(self, tone: Tone) -> Tone:
-        """Return the tone to show for this one, as nothing is green while the person is in doubt."""
+        """Return the tone to show in place of `tone`. Nothing is green while the person is in doubt."""
         return "quiet" if tone == "good" and self.in_doubt else tone
 
     @property
     def ended(self) -> bool:
-        """The analyser signed off. Its last will, in contrast, has no time."""
+        """Whether the analyser signed off. A sign-off has a time, which a last will lacks."""
         return bool(self.status and self.status.state == "offline" and self.status.time)
 
     @property
@@ -290,13 +290,13 @@ class BedState:
 
     @property
     def answering(self) -> bool:
-        """Whether it has ended, but is still there to be asked for its past."""
+        """Whether the bed has ended, but still answers requests for its history."""
         heard = self._connected_at is not None and self.now - self._status_at <= SILENT_S
         return heard and bool(self.status and self.status.answering)
 
     @property
     def flowing(self) -> bool:
-        """Whether nothing says that the signal has stopped. The last of a run stays until it is old."""
+        """Whether the signal is not known to have stopped. A run's last reading stays until it is stale."""
         running = self.reachable and self.status is not None and self.status.state == "running"
         return running or (self.ended and self._connected_at is not None)
 
@@ -345,7 +345,7 @@ class BedState:
 
     @property
     def alarms(self) -> list[Alarm]:
-        """The bed's own and the loss of its analyser, the most urgent first."""
+        """The bed's alarms, with any for a fault or a lost analyser, the most urgent first."""
         alarms = list(self._alarms)
         fault, heard_at = self._fault
         if self.now - heard_at < _FAULT_SHOWN_S:
@@ -358,7 +358,7 @@ class BedState:
 
     @property
     def alarm_lines(self) -> list[Alarm]:
-        """One for each cause."""
+        """The alarms, merged into one for each cause."""
         return sorted((replace(line, text=words.plain(line.text)) for line in merged(self.alarms)), key=rank)
 
     def silence(self) -> None:
@@ -399,12 +399,12 @@ class BedState:
 
     @property
     def baseline_is_stale(self) -> bool:
-        """Whether it is from an earlier day, of a recording whose days can be compared instead."""
+        """Whether the baseline is over a day old, in a recording whose days can be compared instead."""
         age_s = unix_time(self.latest.time if self.latest else None) - unix_time(self.baseline.time)
         return bool(self.periods) and age_s > _BASELINE_FRESH_S
 
     def meaningless(self, measure: str, lead: str | None) -> str | None:
-        """The reason, if the values that make a figure say nothing of the brain's complexity."""
+        """Return the reason why a figure's values say nothing of the brain's complexity, or None."""
         reasons = (one.reason for name in self.values(measure, lead)[0] if (one := self.lead(name)))
         return next((reason for reason in reasons if reason in (REASONS[NO_EEG], SUPPRESSION)), None)
 
@@ -425,7 +425,7 @@ class BedState:
 
 
 def rank(alarm: Alarm) -> tuple[bool, ...]:
-    """Put notices last. Put the unacknowledged first, then those whose cause lasts, then trend before technical."""
+    """Return a sort key: alarms before notices, then unacknowledged, active and trend alarms first."""
     return not alarm.sounds, alarm.acknowledged, not alarm.active, alarm.kind != "trend"
 
 

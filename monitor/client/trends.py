@@ -25,11 +25,11 @@ _GAP_STEPS = 2.2  # Over two steps, with room for a clock's jitter.
 class Points(NamedTuple):
     times: Array
     steps: Array
-    """How far apart each point and its neighbours would be without a gap."""
+    """The spacing of each point from its neighbours, if there is no gap."""
     values: Array
-    """(points, rows, channels). The rows are the quality, whether the EEG is suppressed, and each of `measures`."""
+    """The values as (points, rows, channels). The rows are the quality, suppression, and each of `measures`."""
     spectra: Array
-    """(points, Hz), in dB."""
+    """The spectra as (points, Hz), in dB."""
     measures: tuple[str, ...]
 
     def pick(self, which: NDArray) -> "Points":
@@ -44,11 +44,11 @@ class Points(NamedTuple):
         return kept._replace(steps=np.maximum(kept.steps, usual_s))
 
     def joined(self) -> Flags:
-        """For each point but the last, whether no gap parts it from the next."""
+        """Return, for each point but the last, whether no gap separates it from the next."""
         return np.diff(self.times) <= _GAP_STEPS * np.maximum(self.steps[:-1], self.steps[1:])
 
     def leads(self, measure: str) -> tuple[Array, Flags]:
-        """(points, channels) of values, and of whether each is reliable."""
+        """Return a measure's values, and whether each is reliable, both as (points, channels)."""
         reliable = self.values[:, _QUALITY] >= RELIABLE
         if measure not in self.measures:
             return np.full(reliable.shape, np.nan), np.zeros_like(reliable)
@@ -58,7 +58,7 @@ class Points(NamedTuple):
         return values, reliable & np.isfinite(values)
 
     def members(self, measure: str, lead: int | None) -> tuple[Flags, Flags]:
-        """Which leads make each point of the line, as for the large numbers, and if they are reliable."""
+        """Return which leads make each point of the line, as for the large numbers, and whether they are reliable."""
         values, reliable = self.leads(measure)
         wanted = np.arange(values.shape[1]) == lead if lead is not None else np.True_
         trusted = np.any(reliable & wanted, axis=1)
@@ -72,13 +72,13 @@ class Points(NamedTuple):
         return mean_of(values[:, left], both), mean_of(values[:, right], both)
 
     def line(self, measure: str, lead: int | None) -> tuple[Array, Flags]:
-        """One lead or the mean, and where it is reliable."""
+        """Return the values of one lead or of the mean, and where they are reliable."""
         used, trusted = self.members(measure, lead)
         return mean_of(self.leads(measure)[0], used), trusted
 
 
 class _Ring:
-    """The first reading of each step, for the latest steps."""
+    """A ring buffer that keeps the first reading of each of the latest steps."""
 
     def __init__(self, step_s: float, slots: int, n_channels: int, measures: tuple[str, ...]) -> None:
         self._measures = measures
@@ -107,7 +107,7 @@ class _Ring:
 
 
 class Trends:
-    """Rings at ever coarser steps hold what came live; the bed's latest answers fill in the rest."""
+    """A bed's past readings. Rings at ever coarser steps hold the live ones, and its latest answers fill the rest."""
 
     def __init__(
         self,
@@ -129,7 +129,7 @@ class Trends:
         self._answers: deque[Points] = deque(maxlen=4)
 
     def add(self, reading: Reading, since: float = math.nan) -> None:
-        """One from before `since` is another person's."""
+        """Add a reading, unless it is from up to `since`, and so another person's."""
         time = unix_time(reading.time)
         if math.isnan(time) or time <= since:
             return
@@ -169,7 +169,7 @@ class Trends:
             self.revision += 1
 
     def between(self, start: float, end: float, most: int) -> Points:
-        """About `most` points at most, from the finest source that covers each stretch."""
+        """Return up to about `most` points, from the finest source that covers each stretch."""
         grid_s = (end - start) / most
         ring = next((r for r in self._rings if self.newest - r.reach_s <= start), self._rings[-1])
         layers = [ring.points(start - 2 * ring.step_s, end + 2 * ring.step_s)]
@@ -182,7 +182,7 @@ class Trends:
 
 
 def mean_of(values: Array, used: Flags) -> Array:
-    """For each row, over the leads used; NaN with none."""
+    """Return each row's mean over the leads used, or NaN if there are none."""
     with np.errstate(invalid="ignore"):
         return np.where(used, values, 0).sum(axis=1) / used.sum(axis=1)
 
@@ -197,7 +197,7 @@ def _plausible(values: Array) -> Array:
 
 
 def _filled(fine: Points, coarse: Points) -> Points:
-    """`fine`, and those of `coarse` that have none of it beside them."""
+    """Return `fine`, with those points of `coarse` that have no fine point nearby."""
     if not len(fine.times) or not len(coarse.times):
         return fine if len(fine.times) else coarse
     after = np.searchsorted(fine.times, coarse.times).clip(max=len(fine.times) - 1)

@@ -56,7 +56,7 @@ class Verdict(NamedTuple):
 
 
 def judge(lead: ChannelReading | None) -> Verdict:
-    """An electrode's state. A blink in a reliable window is no fault, but a lead that just came off is."""
+    """Judge an electrode. A blink in a reliable window is no fault, but a lead that just came off is."""
     if lead is None:
         return Verdict("No data", "quiet")
     lasting = lead.fault if lead.fault not in _PASSING else None
@@ -81,12 +81,12 @@ def judge(lead: ChannelReading | None) -> Verdict:
 
 
 def has_muscle(lead: ChannelReading) -> bool:
-    """Muscle that lasts is not masked, and raises SampEn and PE."""
+    """Return whether a lead has lasting muscle activity, which is not masked, and raises SampEn and PE."""
     return (lead.fast_share or 0) > MUCH_MUSCLE
 
 
 def plain(text: str) -> str:
-    """The product's own message, without error codes, and without advice that needs a terminal.
+    """Return one of the product's messages without error codes, and without advice that needs a terminal.
 
     >>> plain("No broker: [Errno 111] Connection refused. Check --broker.")
     'No broker: Connection refused.'
@@ -112,12 +112,12 @@ def some(leads: Sequence[str]) -> str:
 
 
 def of_event(event: Event) -> str:
-    """A mark is the user's own, and stays as it is."""
+    """Return an event's text for a screen. A mark is the user's own text, and stays as it is."""
     return event.text if event.kind == "mark" else plain(local_text(event, lambda unix: clock(unix, "%a %d %b %H:%M")))
 
 
 def moment(unix: float, now: float) -> str:
-    """With its date unless that is today's."""
+    """Format a time of day, with its date unless that is today."""
     today = clock(unix, "%F") == clock(now, "%F")
     return clock(unix, "%H:%M") if today else clock(unix, "%d %b %H:%M").lstrip("0")
 
@@ -127,7 +127,8 @@ def on_a_break(until: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    """
+    """Format a duration in its largest units.
+
     >>> [duration(s) for s in (7, 125, 8040, 200000)]
     ['7 s', '2 min', '2 h 14 min', '2 d 7 h']
     """
@@ -140,7 +141,7 @@ def duration(seconds: float) -> str:
 
 
 def clock(unix: float, form: str = "%H:%M:%S") -> str:
-    """Local time, or nothing for a time that is none."""
+    """Format a Unix time as local time. Return "" if it is NaN or out of range."""
     try:
         return time.strftime(form, time.localtime(unix))
     except (ValueError, OverflowError, OSError):
@@ -163,7 +164,8 @@ def least_range(measure: str, low: float, high: float) -> float:
 
 
 def change(percent: float, brief: bool = False) -> str:
-    """
+    """Format a change in percent, with an arrow.
+
     >>> change(-12.34), change(0.04), change(3.0), change(3.4, brief=True)
     ('▼ 12%', '0.0%', '▲ 3.0%', '▲3%')
     """

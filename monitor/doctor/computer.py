@@ -32,7 +32,7 @@ _DONGLES = ("ttyUSB*", "ttyACM*", "cu.usb*")
 
 @dataclass(frozen=True)
 class Use:
-    """What this computer is to do. What it lacks for anything else is only a note."""
+    """What this computer will be used for. Lacking something for any other use is a note, not a problem."""
 
     folder: Path
     broker: Broker

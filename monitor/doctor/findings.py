@@ -32,7 +32,10 @@ class Finding:
 
 
 def bug_report(findings: Iterable[Finding], given: Iterable[str]) -> str:
-    """Word the findings without what is private. A library's message may quote names, those `given` among them."""
+    """Format the findings without their private parts.
+
+    A library's message may quote names, so those of the user, the host, devices and `given` are removed too.
+    """
     names = [str(Path.home()), socket.gethostname(), *given]
     with suppress(KeyError, OSError):
         names.append(getpass.getuser())

@@ -61,7 +61,7 @@ def listen(open_source: Callable[[], Headset | Inlet], seconds: float) -> Iterat
             return
         is_headset = isinstance(source, Headset)
         if not info:
-            said = source.waiting_for  # An inlet's names the streams in sight.
+            said = source.waiting_for  # An inlet's message names the streams in sight.
             advice = said if is_headset else "Start it. For a stream on another computer, add --lan."
             yield Finding("problem", "Source", f"Not found in {_FIND_S:g} s.", advice, "" if is_headset else said)
             return
@@ -130,7 +130,7 @@ def _judge(heard: _Heard) -> Iterator[Finding]:
 
 
 def _rate(heard: _Heard) -> Finding:
-    """Measure between the least delayed chunks of the first and last quarter, as delivery only makes a chunk late."""
+    """Measure the rate between the least delayed chunks of the first and last quarter, as a chunk is never early."""
     fs = heard.info.fs
     quarter = max(1, len(heard.arrivals) // 4)
     ends = (heard.arrivals[:quarter], heard.arrivals[-quarter:])
