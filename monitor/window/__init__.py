@@ -29,7 +29,7 @@ def ask_what_to_start(
     problem: str,
     in_range: Callable[[], dict[tuple[str, ...], str]] | None = None,
 ) -> list[str]:
-    """Run the start screen, and give the arguments of the command chosen; none if it was closed."""
+    """Run the start screen, and return the arguments of the chosen command, or none if it was closed."""
     from .start import ask
 
     return ask(streams, headsets, problem, in_range or dict)

@@ -41,7 +41,7 @@ def describe(alarm: Alarm) -> str:
 
 
 class OtherBedAlarm(Painted):
-    """Another bed's alarm. It can only be followed, so that nobody acknowledges a bed that they can't see."""
+    """Another bed's alarm. A click only opens that bed, so that nobody acknowledges a bed that they can't see."""
 
     def __init__(self, open_bed: Callable[[str], None]) -> None:
         super().__init__()
@@ -102,7 +102,7 @@ class Banner(Painted):
             row.addWidget(one)
 
     def refresh(self, alarms: list[Alarm], calm: str, paused_s: float, asks: bool) -> None:
-        """Show the first of `alarms`. With `asks`, offer the answers to the question of the same person."""
+        """Show the first of `alarms`, or `calm` if there are none. With `asks`, offer the answers to "Same person?"."""
         self.same_person.setVisible(asks)
         self.new_person.setVisible(asks)
         left_s = math.ceil(paused_s)

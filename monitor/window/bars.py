@@ -96,7 +96,7 @@ class Header(QWidget):
 
 
 def _offered(bed: BedState, in_ward: bool) -> dict[str, bool]:
-    """Decide what is on offer. A break or a check that was begun elsewhere can always be ended."""
+    """Return which buttons are shown. A break or a check that was begun elsewhere can always be ended."""
     has_left = bed.ended or bed.lost
     offered = {name: not has_left or bed.knows(name) for name in _COMMANDS}
     offered["check"] &= bed.at_home or bed.can_cancel_check

@@ -108,7 +108,7 @@ class Bedside(QWidget):
             self.refresh()
 
     def choose(self, name: str | None) -> None:
-        """Follow a lead; if it is followed already, the mean again."""
+        """Follow a lead, or go back to the mean if that lead is followed already."""
         self.lead = None if name == self.lead or len(self.bed.channels) < 2 else name
         self.refresh()
 
@@ -130,7 +130,7 @@ class Bedside(QWidget):
         return sum(self.review.stretch) / 2 if self.review.stretch else self.trend.present()
 
     def page(self, steps: int) -> None:
-        """From the live EEG, a page back begins a review."""
+        """Turn the review's page. Paging back from the live EEG begins a review."""
         if self.review.active:
             self.review.page(steps)
             self.refresh()

@@ -1,4 +1,4 @@
-"""What the user tells a bed from the window: the question beforehand, and the word on what became of it."""
+"""Sends the user's commands to a bed, with a confirmation beforehand and a report of the outcome."""
 
 import math
 import time
@@ -36,13 +36,13 @@ _DOUBLE_CLICK_S = 1.5
 
 
 class Commands:
-    """A question is about the bed and the person that were open when it was asked."""
+    """The window's commands. Each applies to the bed and the person that were open when its dialog opened."""
 
     def __init__(self, window: QWidget, client: CommandClient, say: Callable[[str], None]) -> None:
         self._window = window
         self._client = client
         self._say = say
-        self._toggled: dict[tuple[str, type], Request] = {}  # The last, by bed and kind of command.
+        self._toggled: dict[tuple[str, type], Request] = {}  # The last request, by bed and kind of command.
 
     def mark(self, bed: BedState, now: float) -> None:
         ask_for_a_mark(self._window, bed, now, self.mark_sender(bed))
@@ -145,7 +145,7 @@ class Commands:
             self._toggled[key] = self._client.send(bed, command, partial(self.tell_outcome, bed, what))
 
     def _sender(self, bed: BedState, what: str) -> Callable[[Command], None]:
-        """Make the function that sends the one command of one dialog, however often it is called."""
+        """Return the function that sends one dialog's command, only once however often it is called."""
         rewinds = bed.rewinds
         command_id = new_id()
 

@@ -1,4 +1,4 @@
-"""Small questions and lists. None blocks, so the window behind goes on."""
+"""Small dialogs. None blocks, so the window behind it keeps updating."""
 
 from collections.abc import Callable, Iterable, Mapping
 
@@ -32,7 +32,7 @@ def confirm(parent: QWidget, title: str, question: str, accept: str, then: Calla
 
 
 def choose(parent: QWidget, title: str, question: str, answers: Mapping[str, Callable[[], None]]) -> None:
-    """The first answer is the default."""
+    """Ask a question with a button for each answer. The first is the default."""
     first, *others = answers
     dialog = open_dialog(parent, title, [label(question)], first)
     dialog.accepted.connect(answers[first])

@@ -1,4 +1,4 @@
-"""Whether a window can be opened. Qt aborts the process when it cannot, so another process tries first."""
+"""Checks that a window can be opened. Qt aborts its process when it can't, so another process tries first."""
 
 import os
 import re
@@ -13,7 +13,7 @@ _PACKAGES = (
 
 
 def unavailable() -> str | None:
-    """Why no window can be opened, or None if one can."""
+    """Return why no window can be opened, or None if one can."""
     platform = os.environ.get("QT_QPA_PLATFORM", "")
     if platform.startswith("offscreen") or sys.platform in ("win32", "darwin"):
         return None

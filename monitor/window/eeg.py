@@ -1,4 +1,4 @@
-"""The scrolling EEG, raw or detrended, and while there is none, what it waits for."""
+"""The scrolling EEG, raw or detrended, or the reason why there is none."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -16,7 +16,7 @@ from .traces import HIGH_HZ, LOW_HZ, Trace
 from .widgets import Card, Choice
 
 KINDS = ("raw", "detrended")
-_LAG_S = {"raw": 0.6, "detrended": 1.2}  # Kept in hand, so that the trace glides between messages.
+_LAG_S = {"raw": 0.6, "detrended": 1.2}  # Buffered, so that the trace scrolls smoothly between messages.
 
 
 class EegCard(Card):
@@ -121,7 +121,7 @@ class EegCard(Card):
         return theme.TONES["warning"] if words.judge(self._bed.lead(name)).tone == "warning" else theme.MUTED
 
     def advance(self, at_once: bool = False) -> None:
-        """Each frame. The traces are drawn anew only when those drawn run out."""
+        """Scroll the traces by one frame. They are redrawn only when the samples already drawn run out."""
         now = self._bed.now
         trace = self._traces.get(self.kind)
         lag_s = _LAG_S[self.kind]

@@ -49,7 +49,7 @@ class Electrodes(Painted):
         return int(bottom) + (2 * _LINE + 6) * (len(cells) > _MOST_ROWS)
 
     def remarks(self) -> list[tuple[str, str]]:
-        """The chosen lead, then the leads at fault, gathered by their cause."""
+        """Return lines and their colours: for the chosen lead, and then for the faulty leads, grouped by cause."""
         leads, chosen = self.shown
         faults: dict[Verdict, list[str]] = {}
         lines = []

@@ -15,7 +15,7 @@ from .widgets import button
 
 _FILTERS = {"Everything": None, "Marks": "mark", "Findings": "finding", "Technical alarms": "technical"}
 _KEY = Qt.ItemDataRole.UserRole
-_NEEDS = {"Show its EEG": "eeg", "Correct…": "subject", "Take back…": "unmark"}  # A bed with codes takes corrections.
+_NEEDS = {"Show its EEG": "eeg", "Correct…": "subject", "Take back…": "unmark"}  # Corrections came with study codes.
 
 
 class EventList:

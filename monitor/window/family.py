@@ -1,4 +1,4 @@
-"""The simple screen's answers, side by side."""
+"""The home screen's answers, side by side."""
 
 import textwrap
 

@@ -12,7 +12,7 @@ from . import theme
 from .plot import pen
 from .widgets import CENTRE, Card, Painted, button, fitting, write
 
-_REACH = 1.4  # Of the drawing, in radii of the head: there is room for the electrodes behind the ears.
+_REACH = 1.4  # The drawing's half-width in head radii, with room for the electrodes behind the ears.
 _GOOD_FOR_S = 10.0
 _LONGEST_S = 180.0
 _WRAPPED = Qt.TextFlag.TextWordWrap.value | Qt.AlignmentFlag.AlignTop.value
@@ -51,13 +51,13 @@ class _Head(Painted):
 
 
 class FittingCard(Card):
-    """It takes the trend's place. If it opens by itself, it also closes once the headset fits, or after a while."""
+    """The fitting, in the trend's place. If it opened by itself, it closes once the headset fits, or after a while."""
 
     def __init__(self, bed: BedState) -> None:
         super().__init__("Fitting")
         self._bed = bed
         self.opens_by_itself = False
-        """Once, when a person's EEG first comes."""
+        """Whether the card opens, once, when a person's EEG first comes."""
         self._closes_at = math.inf
         self._poor_at = math.inf
         self.drawing = _Head()

@@ -23,7 +23,7 @@ _PATIENCE_S = 30.0
 
 
 class HandoverMaker:
-    """The page is drawn on another thread, so that no alarm waits for it."""
+    """Makes a handover page. It is drawn on another thread, so that no alarm waits for it."""
 
     def __init__(self, subscriber: Subscriber, say: Callable[[str], None], fail: Callable[[str], None]) -> None:
         self._subscriber = subscriber
@@ -41,7 +41,7 @@ class HandoverMaker:
             self._say("The handover is being made")
 
     def take(self, history: History) -> bool:
-        """Take an answer. Return False if it is to another request."""
+        """Handle an answer. Return False if it belongs to another request."""
         if not self._asked or history.id != self._asked[0].id:
             return False
         request, bed, rewinds, _, path = self._asked

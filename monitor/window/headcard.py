@@ -32,7 +32,7 @@ def _colours() -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def _spread(places: tuple[Position, ...]) -> tuple[Array, Array]:
-    """Each pixel's weights on the electrodes, and its opacity."""
+    """Return each pixel's weights on the electrodes, and its opacity."""
     from scipy.interpolate import RBFInterpolator
     from scipy.spatial.distance import cdist
 
@@ -157,7 +157,7 @@ class HeadCard(Card):
         return [k for k, (_, measure, _) in enumerate(MAPS) if self._bed.computes(measure)]
 
     def configure(self) -> bool:
-        """Whether there is anything to map."""
+        """Place the bed's leads on the head. Return whether there is anything to map."""
         names = () if numbered_by_bank(self._bed.channels) else self._bed.channels
         self.map.places = {name: place for name in names if (place := position(name))}
         offered = self._offered()

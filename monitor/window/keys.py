@@ -1,4 +1,4 @@
-"""Every key, defined once: the window obeys this table and lists it."""
+"""The table of keys, from which the window both handles them and writes its help."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,7 +18,7 @@ class Binding(NamedTuple):
     action: str = ""
     """One of the window's actions, which work on any page."""
     at_bed: "Callable[[Bedside, int], object] | None" = None
-    """It is told which of the keys was pressed."""
+    """An action on the open bed. It is passed the index of the key that was pressed."""
 
 
 BINDINGS = (

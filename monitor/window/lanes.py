@@ -20,7 +20,7 @@ _TRACE = "#b9c7d6"
 
 
 class Lanes(Plot):
-    """The axes stand still and the traces slide, so that a frame without new samples only moves a picture."""
+    """EEG lanes. The axes stand still and the traces slide, so a frame with no new samples only moves a picture."""
 
     def __init__(self, clicked: Callable[[int], None], turned: Callable[[QWheelEvent], None]) -> None:
         super().__init__(44, 8, top=0)
@@ -40,7 +40,7 @@ class Lanes(Plot):
         self.item.getAxis("left").setTicks([[]])
 
     def lay_out(self, names: list[tuple[str, str]], span_s: int, forwards: bool = False) -> None:
-        """Seconds count back from the right edge, or `forwards` from the left."""
+        """Set the lanes' names and span. Seconds count back from the right edge, or `forwards` from the left."""
         if (names, span_s) == (self.names, self.span_s):
             return
         self.names = names
@@ -56,7 +56,7 @@ class Lanes(Plot):
         self.viewport().update()
 
     def in_view(self, total: int, scroll_bar: QScrollBar) -> slice:
-        """The leads that there is room for."""
+        """Return the leads that fit in the plot, and set the scroll bar to match."""
         fit = min(total, max(1, (self.height() - 20) // _LEAST_LANE))
         scroll_bar.setVisible(fit < total)
         scroll_bar.setPageStep(fit)
@@ -69,7 +69,7 @@ class Lanes(Plot):
         self.own_scale = True
 
     def fit_scale(self, samples: Array) -> None:
-        """A lane holds the usual lead's swings, unless the user has chosen."""
+        """Choose a scale at which a typical lead fits its lane, unless the user has chosen one."""
         known = np.isfinite(samples)
         if self.own_scale or known.sum(axis=1).max(initial=0) < 100:
             return
@@ -80,7 +80,7 @@ class Lanes(Plot):
             self.scale_uv = next((s for s in SCALES_UV if 1.15 * s >= wanted and s >= least), SCALES_UV[-1])
 
     def show_samples(self, seconds: Array, samples: Array, lead: str | None) -> None:
-        """(lanes, n) in µV, at seconds before the right edge."""
+        """Draw samples, given as (lanes, n) in µV, at `seconds` relative to the right edge."""
         known = np.isfinite(samples)
         reach = 0.6 if len(samples) == 1 else 1.0
         heights = (samples / self.scale_uv).clip(-reach, reach) - np.arange(len(samples))[:, None]
@@ -92,7 +92,7 @@ class Lanes(Plot):
             curve.setData(x[used], heights[used], connect=onward[used], skipFiniteCheck=True)
 
     def show_unusable(self, stretches: Iterable[tuple[int, float, float]]) -> None:
-        """Each by its lane, start and end."""
+        """Shade the stretches, each given as its lane, start and end."""
         path = QPainterPath()
         for row, start, stop in stretches:
             path.addRect(start, -row - 0.5, stop - start, 1)
@@ -104,13 +104,13 @@ class Lanes(Plot):
         self.show_unusable(())
 
     def say(self, text: str, colour: str = theme.MUTED) -> None:
-        """Why there is nothing to show; with no text, show the traces."""
+        """Show why there are no traces, or with no text, show the traces."""
         if (text, colour) != self.empty_text:
             self.empty_text = (text, colour)
             self.viewport().update()
 
     def slide(self, seconds: float) -> None:
-        """By whole pixels, as the traces are a stored picture."""
+        """Shift the traces by whole pixels, as they are a cached picture."""
         pixel_s = self.span_s / max(self.area().width(), 1)
         for item in (self.shade, self.traces, self.chosen):
             item.setX(round(seconds / pixel_s) * pixel_s)

@@ -20,7 +20,7 @@ _DELAY = "alarm_after_s"
 
 
 def ask_for_limits(parent: QWidget, bed: BedState, then: Callable[[dict[str, float | None]], None]) -> None:
-    """`then` gets only those that were changed, so that another window's changes stand."""
+    """Open the dialog. `then` gets only the limits that were changed, so that another window's changes stand."""
     form = _Form(bed)
     question = dialogs.label(f"An alarm is raised when a lead of {bed.name} stays beyond a limit. Empty means off.")
     dialog = dialogs.open_dialog(parent, "Alarm limits", [question, form, form.problem], "Set limits", form.is_sound)

@@ -20,7 +20,7 @@ def run(
     screenshot: Path | None,
     asks_before_closing: bool = False,
 ) -> bool:
-    """True if the user chose to stop the recording."""
+    """Run the window until it closes or `should_stop`. Return True if the user chose to stop the recording."""
     if not QApplication.instance():
         QApplication(["entrowatch"]).setStyle("Fusion")
     window = Window(subscriber, bed)
@@ -32,7 +32,7 @@ def run(
     errors: list[BaseException] = []
 
     def fail(_: object, error: BaseException, __: object) -> None:
-        """Qt would print the error and go on, with old numbers that look live."""
+        """End the loop at an error. Qt would print it and go on, with old numbers that look live."""
         errors.append(error)
         loop.quit()
 

@@ -65,7 +65,7 @@ def _parsed(text: str) -> float | str | None:
 
 
 class QuickMarks(QWidget):
-    """`sender` gives the function that sends one mark, for the person who is there when it is called."""
+    """The row of one-click marks. `sender` returns a function that sends one mark for the present person."""
 
     def __init__(self, sender: Callable[[], Callable[[AddMark], None]]) -> None:
         super().__init__()

@@ -40,7 +40,7 @@ class Curves(Plot):
 
 
 class Slopes(Painted):
-    """A table that is the legend too."""
+    """The table of slopes, which is also the legend."""
 
     def draw(self, painter: QPainter, box: QRectF) -> None:
         column = min(76, (box.width() - 80) / 2)

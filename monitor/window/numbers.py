@@ -33,7 +33,7 @@ class LargeNumber(Painted):
         self._measure = measure
         self._row = declared(measure)
         self.large = True
-        """Otherwise it takes three short lines."""
+        """Whether the number is drawn large. If not, it takes three short lines."""
         self.setToolTip(self._row.meaning)
 
     def refresh(self, bed: BedState, lead: str | None) -> None:
@@ -180,7 +180,7 @@ class LargeNumber(Painted):
 
 
 class SmallFigure(Painted):
-    """Muscle, suppression, amplitude or the spectral edge."""
+    """A small figure for muscle, suppression, amplitude or the spectral edge."""
 
     def __init__(self, field: str) -> None:
         super().__init__()
@@ -188,7 +188,7 @@ class SmallFigure(Painted):
         self.setToolTip(words.EXPLANATIONS[field])
 
     def refresh(self, bed: BedState, lead: str | None) -> None:
-        """The spectral edge goes with the spectrogram, which is of all leads."""
+        """Show the latest value. The spectral edge is always of all leads, like the spectrogram beside it."""
         figure = bed.figure(self._field, None if self._field == "sef95" else lead)
         if figure.value is None:
             self.present(("–", theme.FAINT))

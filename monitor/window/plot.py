@@ -19,7 +19,7 @@ def pen(colour: str, width: float = 1, alpha: float = 1, style: Qt.PenStyle = Qt
 
 
 def restyle(curve: pg.PlotCurveItem, stroke: QPen) -> None:
-    """Qt strokes a long, wide path very slowly, so a wide line is drawn piece by piece."""
+    """Set a curve's pen. Qt strokes a long, wide path very slowly, so a wide line is drawn in segments."""
     curve.setPen(stroke)
     curve.setSegmentedLineMode("on" if stroke.widthF() > 1 and stroke.style() == Qt.PenStyle.SolidLine else "off")
 
@@ -30,7 +30,7 @@ def _tick_text(tick: float, decimals: int) -> str:
 
 
 class Plot(pg.GraphicsView):
-    """pyqtgraph's own labels are HTML and its mouse moves both axes, so subclasses do these themselves."""
+    """A plot whose subclasses draw labels and handle the mouse: pyqtgraph's labels are HTML, and it drags both axes."""
 
     def __init__(self, left: int, right: int, top: int) -> None:
         super().__init__(background=theme.CARD)
@@ -57,7 +57,7 @@ class Plot(pg.GraphicsView):
         self.item.getAxis("bottom").setHeight(20)
 
     def curve(self, stroke: QPen) -> Any:
-        """It is kept as a picture, so that moving it or drawing over it costs little."""
+        """Add a curve. It is cached as a picture, so that moving it or drawing over it costs little."""
         curve = pg.PlotCurveItem(antialias=True)
         curve.setCacheMode(curve.CacheMode.DeviceCoordinateCache)
         restyle(curve, stroke)
@@ -65,7 +65,7 @@ class Plot(pg.GraphicsView):
         return curve
 
     def show_range(self, low: float, high: float, lowest: float = 0.0) -> None:
-        """The vertical range, with a margin that keeps the outermost labels whole. No tick is below `lowest`."""
+        """Set the vertical range, with a margin that keeps the outermost labels whole. No tick is below `lowest`."""
         height = max(self.area().height(), 50)
         step = round_step((high - low) / min(height / 22, 7))
         decimals = max(0, -math.floor(math.log10(step) + 1e-9))
@@ -94,7 +94,7 @@ class Plot(pg.GraphicsView):
 
 
 def notice(painter: QPainter, area: QRectF, text: str, pixels: int = 13, colour: str = theme.MUTED) -> None:
-    """Says in the middle of a panel why it has nothing to show."""
+    """Write in the middle of a panel why it has nothing to show."""
     box = QRectF(0, 0, min(width_of(text, pixels) + 24, area.width()), pixels + 16)
     box.moveCenter(area.center())
     fill(painter, box, theme.RAISED, 6)

@@ -19,7 +19,7 @@ from .traces import ViewFilter
 from .widgets import Card, Text, button
 
 IDLE_S = 60.0
-_SETTLING_S = 3  # Asked for before the page, for the display's filter.
+_SETTLING_S = 3  # Extra EEG before the page, in which the display's filter settles.
 _PATIENCE_S = 10.0
 _DRAWN_HZ = 256
 _LONGER_IF_LARGE = 3
@@ -143,7 +143,7 @@ class ReviewCard(Card):
         self._touched_at = self._bed.now
 
     def _turn(self, event: QWheelEvent) -> None:
-        """A touchpad sends a notch in many small parts."""
+        """Turn a page for each notch of the wheel. A touchpad sends a notch in many small parts."""
         self._turned -= event.angleDelta().y()
         steps = int(self._turned / 120)
         self._turned -= 120 * steps
@@ -172,7 +172,7 @@ class ReviewCard(Card):
             self._fetch(self.until)
 
     def _fetch(self, until: float) -> None:
-        """The last page is not left standing under another's time."""
+        """Request a page, and clear the last one so that it is not shown under the wrong time."""
         bed = self._bed
         self.lanes.wipe()
         self.causes.set("")
@@ -222,7 +222,7 @@ class ReviewCard(Card):
 
 
 def _fit_for_an_average(samples: Array, unusable: list[tuple[int, float, float, str]]) -> list[int]:
-    """Choose the leads whose trouble on this page would not be spread to the others, or failing that all."""
+    """Return the leads that are clean enough on this page to be averaged, or all if fewer than two are."""
     spoilt_s = np.zeros(len(samples))
     for lead, start, stop, _ in unusable:
         spoilt_s[lead % len(samples)] += stop - start

@@ -38,7 +38,7 @@ class Sound:
         self._paused_until = -math.inf if self.paused_s(now) else now + PAUSE_S
 
     def play_if_due(self, now: float, tone: Tone | None) -> None:
-        """`tone` is that of the most urgent alarm that nobody has acknowledged."""
+        """Repeat the sound at its interval. `tone` is that of the most urgent unacknowledged alarm."""
         process = self._process
         if process and process.state() == QProcess.ProcessState.NotRunning:
             self._process = None
@@ -51,7 +51,7 @@ class Sound:
             self._sounded_at = now
             self._play(tone)
 
-    tend = play_if_due  # Its released name.
+    tend = play_if_due  # The released name.
 
     def chime(self) -> None:
         self._play("good")
@@ -70,7 +70,7 @@ class Sound:
             self._process.start(self._players[0], [str(path)])
 
     def _file(self, tone: Tone) -> Path | None:
-        """None when it can't be written: a full disk is one of the things to sound for."""
+        """Write a tone's WAV file. Return None if that fails, as a full disk is itself a reason to sound."""
         try:
             self._folder = self._folder or tempfile.TemporaryDirectory(prefix="entrowatch-")
             path = Path(self._folder.name, f"{tone}.wav")

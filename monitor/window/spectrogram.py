@@ -28,7 +28,7 @@ class Spectrogram(TimePlot):
     def __init__(self) -> None:
         super().__init__()
         self.levels: Array = np.empty((SPECTRUM_HZ, 0))
-        """In dB for each column of pixels, and NaN where there is no reading."""
+        """The levels in dB for each column of pixels, with NaN where there is no reading."""
         self._image = QImage()
         self.setCacheMode(self.CacheModeFlag.CacheNone)
         self.edge = self.curve(pen(theme.TEXT, 1))
@@ -73,7 +73,7 @@ class Spectrogram(TimePlot):
 
 
 def _columns(points: Points, start: float, end: float, count: int) -> Array:
-    """Each gets the nearest reading, unless it lies in a gap."""
+    """Return the nearest reading's spectrum for each of `count` columns, or NaN in a gap."""
     if not len(points.times):
         return np.full((count, SPECTRUM_HZ), np.nan)
     times = start + (np.arange(count) + 0.5) * (end - start) / count

@@ -41,7 +41,7 @@ def ask(streams: Streams, headsets: list[str], problem: str, in_range: Headsets)
 
 
 class _InSight(QListWidget):
-    """Lists what a search finds. Rows keep their places, and none is chosen for the user: each is a person."""
+    """A list of search results. Rows keep their places, and none is preselected, as each may be another person's."""
 
     def __init__(self, search: Callable[[], dict[Any, str]], if_none: str, closed: threading.Event) -> None:
         super().__init__()
@@ -171,7 +171,7 @@ class StartScreen(QWidget):
         dialog.open()
 
     def _watch_live(self, *arguments: str) -> None:
-        """A bed goes on in its folder from start to start, until New person gives it another."""
+        """Watch a live source. A bed records to the same folder at each start, until New person gives it another."""
         folder = _recordings() / re.sub(r"[^\w-]+", "_", self.bed.text().strip())
         self._watch(*arguments, *([f"--record={folder}"] if self.record.isChecked() else []))
 

@@ -27,7 +27,7 @@ class Tabs(QWidget):
         column.addLayout(self._stack, 1)
 
     def offer(self, offered: list[bool]) -> None:
-        """The first panel is always on offer."""
+        """Set which panels can be chosen. The first must always be among them."""
         self._offered = [index for index, is_offered in enumerate(offered) if is_offered]
         for one, is_offered in zip(self.choice.buttons, offered, strict=True):
             one.setVisible(is_offered)

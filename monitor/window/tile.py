@@ -27,7 +27,7 @@ SPARK_POINTS = 120
 
 class Spark(NamedTuple):
     path: QPainterPath | None = None
-    """In seconds before its end, and the measure's own values."""
+    """The line, with x in seconds before its end and y in the measure's own values."""
     span_s: float = 0
     low: float = 0
     high: float = 0
@@ -47,7 +47,7 @@ class Shown(NamedTuple):
     foot: str
     colour: str
     urgent: bool
-    """An alarm that nobody has acknowledged."""
+    """Whether there is an alarm that nobody has acknowledged."""
     alarmed: bool
     spark: Spark
     baseline: float | None
@@ -61,7 +61,7 @@ def _suppression(bed: BedState) -> str:
 
 
 def _remark(bed: BedState, is_told: bool) -> str:
-    """Say what an alarm in the foot must not hide."""
+    """Return what must stay visible while an alarm fills the tile's foot."""
     remarks = ["Not recording"] if bed.is_unrecorded and not is_told else []
     remarks += [f"{words.some(bed.muted)} muted"] if bed.muted else []
     return ", ".join(remarks)
@@ -189,7 +189,7 @@ class Tile(Painted):
             painter.drawRoundedRect(box.adjusted(1, 1, -1, -1), 7, 7)
 
     def _foot(self, painter: QPainter, box: QRectF, margin: float, small: float) -> float:
-        """The state or the alarm, on two lines if it must be. Returns how far up it reaches."""
+        """Draw the state or the alarm, on two lines if needed. Return the y of its top."""
         shown: Shown = self.shown
         width = box.width() - 2 * margin
         lines = [shown.foot]
@@ -213,7 +213,7 @@ class Tile(Painted):
         return foot.top()
 
     def _numbers(self, painter: QPainter, box: QRectF, unit: float, small: float) -> float:
-        """The first is large, and the others stand beside it. Returns how far down they reach."""
+        """Draw the first number large, and the others beside it. Return the y of their bottom."""
         large = fitting("0.000", box.width() * 0.44, 25 * unit, bold=True)
         for measure, value, colour, percent in self.shown.numbers[:1]:
             line = QRectF(box.x(), box.y(), box.width() * 0.42, large)

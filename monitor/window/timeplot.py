@@ -17,10 +17,10 @@ _CLICK_PIXELS = 4
 
 class TimePlot(Plot):
     zoomed = Signal(float, float)
-    """By a factor, about a part of the width."""
+    """The signal for a zoom, with its factor and its centre as a fraction of the width."""
     dragged = Signal(float)
     pointed = Signal(float)
-    """At a part of the width, or NaN on leaving."""
+    """The signal for the pointer's position as a fraction of the width, which is NaN when it leaves."""
     clicked = Signal(float)
     double_clicked = Signal()
 
@@ -40,7 +40,7 @@ class TimePlot(Plot):
         axis.setHeight(20 if on else 6)
 
     def span(self, start: float, end: float) -> None:
-        """Ticks fall on round local times, and midnight is given by its date."""
+        """Set the time range. Ticks fall on round local times, and midnight is labelled with its date."""
         pixel_s = (end - start) / max(self.area().width(), 100)
         step = next((s for s in _TICKS_S if s / pixel_s >= (85 if s < 60 else 62)), _TICKS_S[-1])
         offset = time.localtime(end).tm_gmtoff if words.clock(end) else 0

@@ -1,4 +1,4 @@
-"""The last seconds of EEG, made fit to look at."""
+"""The last seconds of EEG, filtered for display."""
 
 import numpy as np
 
@@ -13,14 +13,14 @@ _LARGEST_STEP_UV = 5000.0  # So that a trace is back within seconds of any jump.
 
 
 class ViewFilter:
-    """Takes out offset, drift and mains. It works on steps, so neither an offset nor a NaN makes it ring."""
+    """Removes offset, drift and mains. It filters differences, so neither an offset nor a NaN makes it ring."""
 
     def __init__(self, fs: float, n_channels: int, low_hz: float = LOW_HZ, high_hz: float = HIGH_HZ) -> None:
         from scipy import signal
 
         self._filter = signal.sosfilt
         high_pass = np.array(signal.butter(2, min(low_hz, 0.3 * fs), "highpass", fs=fs, output="sos"))
-        high_pass[0, 1:3] = -high_pass[0, 0], 0  # Taking steps is its other zero.
+        high_pass[0, 1:3] = -high_pass[0, 0], 0  # Differencing supplies the other zero.
         low_pass = np.array(signal.butter(4, min(high_hz, 0.4 * fs), fs=fs, output="sos"))
         notches = [np.concatenate(signal.iirnotch(hz, 5, fs)) for hz in (50, 60) if hz < 0.49 * fs]
         self._sections = np.vstack([high_pass, low_pass, *notches])
@@ -36,7 +36,7 @@ class ViewFilter:
 
 
 class Trace:
-    """One kind of waveform by its `seconds`. NaN is an unusable sample, and infinity one that never came."""
+    """A ring buffer of one kind of waveform. NaN is an unusable sample, and infinity one that never came."""
 
     def __init__(self, first: Waveform) -> None:
         self.fs = first.fs
@@ -72,7 +72,7 @@ class Trace:
         self._ring[:, np.arange(self._end - samples.shape[1], self._end) % size] = samples
 
     def latest(self, span_s: float, leads: slice) -> tuple[Array, Array]:
-        """Seconds and (leads, n) samples, averaged down to about the rate that a screen can show."""
+        """Return seconds and (leads, n) samples, averaged down to about the rate that a screen can show."""
         block = max(1, int(self.fs / _DRAWN_HZ))
         end = self._end // block
         start = end - int(min(span_s, _KEPT_S - 1) * self.fs / block)

@@ -200,7 +200,7 @@ class TrendCard(Card):
         self._drawn = None
 
     def present(self) -> float:
-        """The right edge. When readings stop it moves on, so that the line is seen to end."""
+        """Return the time of the right edge. It moves on when readings stop, so that the line is seen to end."""
         bed = self._bed
         if not math.isfinite(self.trends.newest):
             return float(int(time.time()))
@@ -257,7 +257,7 @@ class TrendCard(Card):
             self._plan()
 
     def _show_caption(self) -> None:
-        """The simulator says what it is doing, in marks."""
+        """Show the caption for the simulator's latest mark."""
         simulated = self._bed.config is not None and self._bed.config.origin == "simulated"
         events = self.events.values() if simulated else ()
         spells = [(when, event.text) for when, event in events if event.kind == "mark" and event.text in CAPTIONS]
@@ -276,7 +276,7 @@ class TrendCard(Card):
             self.draw_next()
 
     def draw_next(self) -> None:
-        """One plot in a frame, so that none takes long."""
+        """Draw one of the pending plots, so that no single frame takes long."""
         if self._undrawn:
             self._undrawn.pop(0)()
 
@@ -306,7 +306,7 @@ class TrendCard(Card):
         self.now_button.setVisible(self.until is not None)
 
     def _grow(self) -> None:
-        """Until the user chooses, a young trend fills the plot by the minute, and one that has ended is whole."""
+        """Fit the span to the data: by whole minutes for a young trend, and all of a bed that has ended."""
         whole = self._bed.answering and math.isfinite(self._bed.since) and math.isfinite(self.trends.newest)
         minutes = math.ceil(max(self.present() - (self._bed.since if whole else self.trends.oldest), _SHORTEST_S) / 60)
         span_s = min(60.0 * minutes, _LONGEST_S if whole else _FIRST_S)
@@ -345,7 +345,7 @@ class TrendCard(Card):
         return self.trends.channels.index(self._lead) if self._lead in self.trends.channels else None
 
     def _point(self, part: float) -> None:
-        """The readout of the values and the event under the cursor, or with none there the date."""
+        """Show the values and the events under the cursor, or the legend if the cursor is outside the plot."""
         self._pointer = part
         start, end = self.stretch()
         if math.isnan(part):

@@ -49,7 +49,7 @@ class TrendPlot(TimePlot):
         self.limits: list[tuple[float, str]] = []
         """Each alarm limit's value and name."""
         self.leading = True
-        """The upper plot names the events."""
+        """Whether this is the top plot, which labels the events."""
         self._range: tuple[float, float] | None = None
         self._names: list[tuple[float, str, str]] = []
         self._lone: list[tuple[float, float, bool]] = []
@@ -62,7 +62,7 @@ class TrendPlot(TimePlot):
         levels: Sequence[Level | None],
         pairs: Sequence[tuple[int, int]] = (),
     ) -> None:
-        """With `pairs` of left and right leads, draw each side's mean in place of the mean of all."""
+        """Draw the points. With `pairs` of left and right leads, draw each side's mean in place of the mean of all."""
         points = points.having(self.measure)
         joined = points.joined()
         values, reliable = points.line(self.measure, lead)
@@ -113,7 +113,7 @@ class TrendPlot(TimePlot):
         self._names.sort(reverse=True)
 
     def _draw_band(self, times: Array, used: Flags, lead: int | None, levels: Sequence[Level | None]) -> list[float]:
-        """The baseline of the very leads that make the line at each moment. Returns its extremes."""
+        """Draw the baseline of the leads that make the line at each moment. Return its extremes."""
         edges = np.array([(v.mean - 2 * v.sd, v.mean + 2 * v.sd) if v else (np.nan, np.nan) for v in levels])
         known = np.array([bool(level) and lead in (None, k) for k, level in enumerate(levels)], bool)
         self.band.setVisible(bool(known.any()))
@@ -154,7 +154,7 @@ class TrendPlot(TimePlot):
         super().annotate(painter, area)
 
     def _draw_limits(self, painter: QPainter, area: QRectF) -> None:
-        """One that is off the scale is named at the edge beyond which it lies."""
+        """Draw the alarm limits. One that is off the scale is named at the edge beyond which it lies."""
         painter.setPen(pen(theme.TONES["alarm"], alpha=0.8, style=_DASHES))
         heights = [self.pixel(0, limit).y() for limit, _ in self.limits]
         for y in heights:
@@ -175,7 +175,7 @@ class TrendPlot(TimePlot):
             write(painter, box.adjusted(3, 0, 0, 0), name, 11, theme.TONES["alarm"])
 
     def _name_lines(self, painter: QPainter, area: QRectF) -> None:
-        """Each name beside its line's end, moved as little as keeps them apart."""
+        """Write each name beside its line's end, moved only enough to keep the names apart."""
         if max(len(self._names), 2 if self.sides["left"].isVisible() else _MOST_NAMED) * 12 > area.height():
             return
         rows: list[float] = []
@@ -187,13 +187,13 @@ class TrendPlot(TimePlot):
             floor = min(row, floor) - 12
 
     def flagged_texts(self) -> set[str]:
-        """The rarest marks, as many as leave the trend readable: a dose, but not an experiment's triggers."""
+        """Return the rarest marks' texts, as many as keep the trend readable: a dose, but not a crowd of triggers."""
         counts = Counter(event.text for _, event in self.marks if event.kind in _NAMED).most_common()[::-1]
         totals = accumulate(count for _, count in counts)
         return {text for (text, _), total in zip(counts, totals, strict=True) if total <= _MOST_FLAGS}
 
     def labels(self) -> list[tuple[QRectF, Event]]:
-        """The texts that find room beside their lines: marks before the signal's events, and the newest first."""
+        """Return the labels that fit beside their lines: marks before the signal's events, and the newest first."""
         area = self.area()
         flagged = self.flagged_texts()
         named = [(when, event) for when, event in self.marks if event.kind in _NAMED and event.text in flagged]

@@ -12,12 +12,15 @@ from ..client.state import BedState
 
 class Band(NamedTuple):
     levels: list[Level | None]
-    """For each lead. The band is the mean ± 2 SD."""
+    """Each lead's level. The band is the mean ± 2 SD."""
     legend: str
 
 
 def band(bed: BedState, measure: str, now: float) -> Band:
-    """The usual range of the days or nights; or failing that the baseline, while it is fresh."""
+    """Return the usual range of the days or nights, or if there is none, the baseline while it is fresh.
+
+    One recording's own spread says little about another day's.
+    """
     if bed.periods:
         found = _of_days(bed.comparison, bounds_at(now, None).part, measure, bed.channels)
         if any(found.levels) or bed.baseline_is_stale:

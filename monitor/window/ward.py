@@ -69,7 +69,7 @@ class Ward(QScrollArea):
         return places
 
     def _lay_out(self) -> None:
-        """In as many columns as make tiles largest. The ward scrolls before they get too small."""
+        """Lay the tiles out in as many columns as make them largest. The ward scrolls before they get too small."""
         total = max(len(self.places), 1)
         gap = theme.GAP
         width = self.viewport().width() + gap
@@ -99,5 +99,5 @@ class Ward(QScrollArea):
 
 
 def _natural(name: str) -> str:
-    """Puts bed-2 before bed-10."""
+    """Return a sort key that puts bed-2 before bed-10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold())

@@ -23,7 +23,7 @@ def width_of(text: str, pixels: float, bold: bool = False) -> int:
 
 
 def fitting(text: str, width: float, pixels: float, bold: bool = False) -> int:
-    """The largest size up to `pixels` at which the text fits."""
+    """Return the largest font size up to `pixels` at which the text fits the width."""
     size = int(min(pixels, pixels * width / width_of(text, pixels, bold)))
     while size > 1 and width_of(text, size, bold) > width:
         size -= 1
@@ -39,7 +39,7 @@ def write(
     align: int = LEFT,
     bold: bool = False,
 ) -> int:
-    """One line, shortened with an ellipsis if it must be. Returns its width."""
+    """Draw one line, shortened with an ellipsis if needed. Return its width."""
     painter.setFont(theme.font(round(pixels), bold))
     painter.setPen(theme.colour(colour))
     width = width_of(text, pixels, bold)
@@ -63,13 +63,13 @@ def bar(painter: QPainter, box: QRectF, part: float, colour: str) -> None:
 
 
 def round_step(least: float) -> float:
-    """The next of 1, 2, 5, 10, 20 and so on."""
+    """Round up to the next of 1, 2, 5, 10, 20 and so on."""
     unit = 10.0 ** math.floor(math.log10(least))
     return next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= least * 0.999)
 
 
 def steady_range(held: tuple[float, float] | None, low: float, high: float, least: float) -> tuple[float, float]:
-    """Round limits about the values. Those `held` stay for as long as they suit, so that a scale is calm."""
+    """Return round limits around the values. Keep those `held` while they suit, so that the scale rarely changes."""
     span = max(high - low, least)
     if held and held[0] <= low and high <= held[1] and held[1] - held[0] <= 2.2 * span:
         return held
@@ -79,7 +79,7 @@ def steady_range(held: tuple[float, float] | None, low: float, high: float, leas
 
 
 class Painted(QWidget):
-    """Draws `shown`, and again only when that changes."""
+    """A widget that draws `shown`, and repaints only when that changes."""
 
     shown: Any = None
 
@@ -146,7 +146,7 @@ def literal(text: str) -> str:
 
 
 def button(text: str, hint: str, action: Callable[[], object], flat: bool = False) -> QPushButton:
-    """It takes no focus, so that keys always reach the window."""
+    """Make a button that takes no focus, so that keys always reach the window."""
     result = QPushButton(text)
     result.setObjectName("choice" if flat else "")
     result.setFont(theme.font(12 if flat else 13))

@@ -1,4 +1,4 @@
-"""The window: it takes in messages each frame, and turns between the ward and a bed."""
+"""The main window, which polls for messages each frame and switches between the ward and a bed."""
 
 import math
 import re
@@ -46,7 +46,7 @@ class Window(QWidget):
         self.bedside: Bedside | None = None
         self.ward = Ward(self.open_bed, self.beds) if bed is None else None
         self.asks_before_closing = False
-        """Whether closing it would stop its beds, and so any recording."""
+        """Whether closing the window would stop its beds, and so any recording."""
         self.stop_was_chosen = False
         self._commands = Commands(self, self.beds.commands, self._say)
         self.event_list: EventList | None = None
@@ -180,7 +180,7 @@ class Window(QWidget):
         self.footer.refresh(self._bed, self._subscriber, message if now - said_at < _MESSAGE_S else "")
 
     def _ask_for_what_was_missed(self) -> None:
-        """History is wanted on first contact, after any break in it, and for a new run."""
+        """Request each bed's history on first contact, after a reconnection, and for a new run."""
         for name, bed in self.beds.by_name.items():
             contact = (self.beds.connected_at, bed.config.run) if bed.knows("history") and bed.config else None
             if contact and contact != self._contact.get(name):
