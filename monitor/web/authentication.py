@@ -37,7 +37,7 @@ class Authentication:
         self._known: deque[str] = deque(maxlen=50)
 
     def answers_for(self, host_header: str, local_address: str) -> bool:
-        """Another name for this address is how a foreign page would get a browser to read this one."""
+        """Return whether a Host header names this server. Refusing other names prevents DNS rebinding."""
         try:
             name = urlsplit(f"//{host_header}").hostname or ""
         except ValueError:
@@ -45,7 +45,7 @@ class Authentication:
         return "@" not in host_header and name in self._names | {local_address.removeprefix("::ffff:")}
 
     def wait_s(self, visitor: str) -> int:
-        """Until a visitor may try again. One that has been let in is not locked out by the tries of others."""
+        """Return how long a visitor must wait to try again. Others' failures don't lock out one who has signed in."""
         now = time.monotonic()
         recent = [(at, who) for at, who in self._failures if now - at < _WITHIN_S]
         own = [at for at, who in recent if who == visitor]
@@ -70,7 +70,7 @@ class Authentication:
 
 
 def local_name() -> str:
-    """By which a phone on the same network finds this computer."""
+    """Return the name by which a phone on the same network finds this computer."""
     return f"{socket.gethostname().partition('.')[0]}.local"
 
 
@@ -100,7 +100,7 @@ def tls(certificate: str | None, key: str | None) -> ssl.SSLContext | None:
 
 
 def _digest(secret: str) -> bytes:
-    """Of one length, so that a comparison tells nothing of the secret's."""
+    """Hash a secret to a fixed length, so that a comparison reveals nothing of its length."""
     return hashlib.sha256(secret.encode(errors="replace")).digest()
 
 

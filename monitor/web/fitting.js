@@ -1,7 +1,7 @@
-// Each electrode's contact on a drawing of the head. It uses the helpers of page.js.
+// Draws each electrode's contact on a drawing of the head. It uses the helpers of page.js.
 "use strict";
 
-const HEAD = 100; // Its radius.
+const HEAD = 100; // The head's radius.
 
 function drawElectrode([name, x, y, tone], radius) {
   const [cx, cy, r] = [x * HEAD, -y * HEAD, radius * HEAD];
@@ -13,7 +13,7 @@ function drawElectrode([name, x, y, tone], radius) {
   return group;
 }
 
-// It opens by itself when the signal comes, and when the page is opened on a poor fit.
+// The card opens by itself when the signal comes, and when the page is opened on a poor fit.
 function showFitting(fit, before) {
   const card = byId("fitting");
   card.hidden = !fit;

@@ -24,7 +24,7 @@ _WITHOUT_AN_ANSWER = {
 
 
 class Recent:
-    """Of one bed and person."""
+    """The last hour's trend and the recent events of one bed and person."""
 
     def __init__(self, bed: BedState) -> None:
         self.key = (bed.channels, bed.rewinds)
@@ -69,7 +69,7 @@ class Follower:
         self.recent(bed).take(bed, message)
 
     async def tell(self, bed: BedState, command: Command) -> tuple[Outcome, str]:
-        """Send a command. Return what became of it, and what to say."""
+        """Send a command, and return its outcome with the text to show."""
         request = self.beds.commands.send(bed, command)
         deadline = time.monotonic() + PATIENCE_S + 1
         while request.outcome is None and time.monotonic() < deadline:

@@ -28,7 +28,7 @@ function shape(tag, attributes, text = "") {
   return made;
 }
 
-// Only when its data have changed, so that nothing moves under a finger.
+// Rebuild a list only when its data have changed, so that nothing moves under a finger.
 function fill(id, items, build) {
   const list = byId(id);
   const key = JSON.stringify(items);
@@ -120,7 +120,7 @@ function drawTrend(points) {
   byId("trend").replaceChildren(...parts);
 }
 
-// For someone whose eyes are closed.
+// Beep and vibrate, for someone whose eyes are closed.
 function chime() {
   navigator.vibrate?.(400);
   if (!audio) return;
@@ -243,7 +243,7 @@ async function refresh() {
   }
 }
 
-// Noon of a date in the recorder's zone, as Unix time. Today, or no date, is null for the present.
+// Return noon of a date in the recorder's zone, as Unix time. For today or no date, return null, which means now.
 function noonOf(date) {
   const today = new Date(Date.now() + state.zone.minutes * 60_000).toISOString().slice(0, 10);
   return date && date !== today ? Date.parse(`${date}T12:00Z`) / 1000 - state.zone.minutes * 60 : null;

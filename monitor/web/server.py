@@ -53,7 +53,7 @@ _HEADERS = {
 _COOKIE = "entrowatch"
 _MOST_BYTES = 4096
 _MOST_CONNECTIONS = 100
-_LONGEST_S = 15.0  # Of a connection, each of which serves one request.
+_LONGEST_S = 15.0  # A connection's lifetime. Each serves one request.
 _MOST_A_SECOND = 60
 _FRESH_S = 0.5
 _FAULT_SHOWN_S = 5.0
@@ -77,7 +77,7 @@ class _SignIn(msgspec.Struct):
 
 
 class WebPage(Background):
-    """Of one bed, or with no `only` of all that the subscriber hears."""
+    """The page's server, for the bed `only`, or for all beds if that is None."""
 
     job = "the page"
 
@@ -229,7 +229,7 @@ class WebPage(Background):
         return web.Response(body=body, content_type="application/json")
 
     async def _act(self, request: web.Request) -> web.Response:
-        """The bed must be named, so that nothing is done to one that has taken another's place on the page."""
+        """Send a command. The request must name its bed, so that it never reaches one that took another's place."""
         command = await _body(
             request, AddMark | TakeBack | StartCheck | Rest | SetBaselineDays | _Tonight | _SamePerson
         )
@@ -265,7 +265,7 @@ def _saying(status: int, text: str) -> web.Response:
 
 
 def _cut_off_the_slow(opened: dict[Any, float]) -> None:
-    """`opened` has each connection's time, the oldest first."""
+    """Abort connections that are too old or too many. `opened` has each one's start, the oldest first."""
     for k, (connection, at) in enumerate(opened.items()):
         if connection.transport and (time.monotonic() - at > _LONGEST_S or len(opened) - k > _MOST_CONNECTIONS):
             connection.transport.abort()

@@ -24,7 +24,11 @@ def default_path(port: int) -> Path:
 
 
 class Sessions:
-    """They outlast a restart. A new password ends them all, as it is part of each digest."""
+    """The signed-in browsers, kept over a restart.
+
+    Each holds a random token, of which only a digest is stored. The password is part of each digest, so a new one ends
+    all sessions.
+    """
 
     def __init__(self, path: Path, password: bytes) -> None:
         self._path = path
@@ -57,5 +61,5 @@ class Sessions:
                 json.dump(self._ends, file)
         except EntrowatchError:
             with suppress(OSError):
-                self._path.unlink()  # Or a restart would bring back a session that was ended.
+                self._path.unlink()  # Otherwise a restart would bring back a session that was ended.
             log.warning("Can't write %s, so a phone must sign in again after a restart.", self._path)

@@ -55,7 +55,7 @@ def of_bed(bed: BedState, recent: Recent, connected: bool) -> dict[str, Any]:
 
 
 def in_the_list(bed: BedState) -> dict[str, str]:
-    """Sum a bed up in a word. It is not green while an alarm is in force."""
+    """Summarise a bed in a word, which is not green while an alarm is in force."""
     word, tone, detail = bed.condition
     alarms = [alarm for alarm in bed.alarm_lines if alarm.sounds] if bed.reachable else []
     if alarms:
@@ -83,7 +83,7 @@ def _course(course: Course) -> dict[str, Any]:
 
 
 def _check_result(recent: Recent) -> dict[str, str] | None:
-    """Give the outcome of the last check, which a phone whose screen was locked has missed."""
+    """Return the outcome of the last check, which a phone with a locked screen has missed."""
     at, last = next((pair for pair in recent.events.newest_first() if pair[1].kind == "check"), (0.0, None))
     if not last or last.code not in ("check-done", "check-failed") or recent.trends.newest - at > _CHECK_SHOWN_S:
         return None
@@ -116,7 +116,7 @@ def _answers(bed: BedState) -> list[Answer]:
 
 
 def _number(bed: BedState) -> dict[str, str]:
-    """Only a reliable one is shown."""
+    """Return the main measure's name, value and meaning. The value is shown only if it is reliable."""
     measure = next(iter(bed.trended), "sampen") if bed.config else nights.main_measure(bed.periods) or "sampen_band"
     figure = bed.figure(measure)
     value = words.number(measure, figure.value if figure.reliable else None)
@@ -124,7 +124,7 @@ def _number(bed: BedState) -> dict[str, str]:
 
 
 def _trend(bed: BedState, recent: Recent) -> list[tuple[float, float | None]]:
-    """Minutes before now, and values. Null breaks the line."""
+    """Return pairs of minutes before now and value. A null value breaks the line."""
     if not math.isfinite(recent.trends.newest) or not bed.trended:
         return []
     waited_s = bed.age_s if math.isfinite(bed.age_s) and not bed.current else 0.0
@@ -140,7 +140,7 @@ def _trend(bed: BedState, recent: Recent) -> list[tuple[float, float | None]]:
 
 
 def _days(bed: BedState) -> list[dict[str, Any]]:
-    """The newest first. A day on which nothing was worn or marked is left out, and a night never is."""
+    """Return a row for each period, the newest first. A day with nothing worn or marked is left out, a night never."""
     periods = bed.periods
     measure = nights.main_measure(periods) or ""
     rows = []
@@ -167,7 +167,7 @@ def _days(bed: BedState) -> list[dict[str, Any]]:
 
 
 def _marks(bed: BedState, recent: Recent) -> list[dict[str, str]]:
-    """Those that can still be taken back, the newest first."""
+    """Return the marks that can still be taken back, the newest first."""
     every = {mark.key: mark for period in bed.periods for mark in period.marks}
     every |= {key: event for key, (_, event) in recent.events.by_key.items() if event.kind == "mark"}
     marks = sorted((mark for mark in every.values() if not recent.events.is_undone(mark)), key=lambda mark: mark.time)
