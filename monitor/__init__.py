@@ -3,4 +3,4 @@
 The way in is `cli.main`. It may import `devices` and `stream`.
 """
 
-from .. import stream as stream  # It keeps the old paths of this package's modules importable.
+from .. import stream as stream  # The import keeps the old paths of this package's modules importable.

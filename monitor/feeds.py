@@ -31,7 +31,7 @@ from .cli.home import with_home_password
 
 log = logging.getLogger("entrowatch")
 _POLL_S = 0.005
-_BEHIND_S = 3.0  # So much EEG has not waited unless the loop is too slow for it.
+_BEHIND_S = 3.0  # A backlog this long means that the caller's loop is too slow.
 _ARGUMENTS = ("stream", "headset", "address", "channels", "fs", "unit", "lan", "timeout_s")
 
 
@@ -118,7 +118,7 @@ def _source(hints: Hints, address: str | None, lan: bool) -> Source:
 
 
 class _Feed:
-    """One source through a Pipeline, on the caller's thread. A source that returns as another gets a new Pipeline."""
+    """Runs one source through a Pipeline on the caller's thread. A changed source gets a new Pipeline."""
 
     def __init__(self, source: Source, settings: Settings, patience_s: float) -> None:
         self._source = source
@@ -243,7 +243,7 @@ def subscribe(
     Parameters
     ----------
     bed : str, optional
-        Its name in topics.
+        The bed's name in topics.
     broker : str, optional
         As mqtt://HOST:PORT or mqtts://HOST:PORT. By default, the one embedded in `watch` on this machine.
     username, password_file, ca, cert, key : str, optional
@@ -297,7 +297,7 @@ def _bed_readings(subscriber: Subscriber, bed: str, patience_s: float) -> Genera
 
 
 def _is_next(reading: Reading, last: Reading | None, config: Config) -> bool:
-    """Say whether it is no repeat, nor part of a backlog."""
+    """Return whether a reading is new, and so neither a repeat nor part of a backlog."""
     return reading.seq > last.seq if last and reading.run == last.run else reading.run == config.run
 
 

@@ -64,7 +64,7 @@ def _terminate(code: int, *_: object) -> None:
 
 
 def _run_from_the_start_screen() -> str:
-    """A choice that fails leads back to it."""
+    """Run what the user chooses, and show the start screen again after each failure. Return the last error."""
     from ..live.start import choose
 
     problem = ""
@@ -84,7 +84,7 @@ def _refuse_a_zone_that_windows_misreads() -> None:
 
 
 def _run(arguments: list[str]) -> str:
-    """It exits, unless it has a problem to give."""
+    """Run a command. Raise SystemExit when it ends, or return the error message if it fails."""
     app = typer.Typer(
         cls=Program,
         callback=_root,

@@ -34,9 +34,9 @@ _CODE = "extra"  # The one setting that names code. It is imported here, and now
 
 
 def with_settings(*without: str, **defaults: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Give a command the flags of each parameter whose type is a group of settings, but those named.
+    """Give a command the flags of each parameter whose type is a group of settings, except those in `without`.
 
-    A flag outranks `--config`, which outranks the default. `defaults` are this command's own, by field.
+    A flag overrides `--config`, which overrides the default. `defaults` are this command's own, by field.
     A parameter `given` gets what was set by a flag or the file.
     """
 
@@ -87,7 +87,7 @@ def with_settings(*without: str, **defaults: Any) -> Callable[[Callable[..., Any
 
 
 def _flag(name: str, option: Option, default: Any = None, panel: str | None = None) -> inspect.Parameter:
-    """Values come as text, so that one parser checks flags, config files and Python alike."""
+    """Build a flag's parameter. Its value stays text, so that one parser checks flags, config files and Python."""
     shown = ",".join(default) if isinstance(default, tuple) else f"{default:g}" if type(default) is float else default
     metavar = "LIST" if option.kind is tuple else "NAME" if option.kind is str else "N" + ("|off" if option.off else "")
     text = option.help
@@ -113,7 +113,7 @@ def _flag(name: str, option: Option, default: Any = None, panel: str | None = No
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    """Values by flag. Tables only group keys, and a relative path counts from the file's folder."""
+    """Return a config file's values by flag. Tables only group keys, and paths are relative to the file's folder."""
     from ...devices.files.text import decode_whole
 
     try:

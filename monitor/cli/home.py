@@ -1,4 +1,4 @@
-"""Setting up a home recorder for the present user, and letting that user's other commands in to its broker."""
+"""The `setup-home` command, and the password that lets the same user's other commands reach its broker."""
 
 import socket
 import sys
@@ -34,7 +34,7 @@ def setup_home(
     board = board_numbered(board_id(headset))
     leads = Option("channels", "", tuple).parse(channels)
     if board.dump:
-        pick_channels(board.dump.names, wanted=leads)  # Or the service would fail at every start, unseen.
+        pick_channels(board.dump.names, wanted=leads)  # Fail now, and not unseen at each start of the service.
     if not address and board.address == "serial_port":
         address = typer.prompt("Its dongle's port", "/dev/ttyUSB0")
     folder = Path(typer.prompt("Folder for the recording", str(Path.home() / "entrowatch"))).expanduser().absolute()
@@ -61,7 +61,7 @@ def setup_home(
 
 
 def _ask_for_headset(address: str) -> tuple[str, str]:
-    """Return a model and an address: of a headset in range that is chosen by its number, or as they are given."""
+    """Return the model and address of a headset that the user picks from those in range, or names."""
     from ...devices import bluetooth
     from ...devices.boards import BOARDS, PLAYBACK
 
@@ -79,7 +79,7 @@ def _ask_for_headset(address: str) -> tuple[str, str]:
             found = []
             say(str(error))
         say(f"Or name a model: {', '.join(board.name for board in BOARDS if board.id != PLAYBACK)}.")
-        default = "1" if len(found) == 1 else None if found else "muse-2"  # A headset is a person.
+        default = "1" if len(found) == 1 else None if found else "muse-2"  # A wrong default would record a stranger.
         answer = typer.prompt("Headset, or r to look again", default).strip()
         chosen = {str(number): one for number, one in enumerate(found, 1)}.get(answer)
         if chosen and chosen.board:

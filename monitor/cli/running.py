@@ -38,10 +38,10 @@ class Monitor:
     other_jobs: "list[Task]" = field(default_factory=list)
     setup: Setup = field(default_factory=Setup)
     remembers: bool = True
-    """False for a bed that must not take up, or leave behind, a recording under its name."""
+    """Whether the bed resumes a recording under its name, and leaves one to be resumed."""
 
     def run(self, sources: "dict[str, Source]", can_wait: bool = False) -> None:
-        """With `can_wait`, the source is a file."""
+        """Run a bed for each source until the screen ends. Set `can_wait` if the source is a file."""
         screen = self.screen
         broker = with_home_password(self.broker, only_if_running=True)
         only = next(iter(sources)) if len(sources) == 1 else None

@@ -1,4 +1,4 @@
-"""A bed's window, in a process of its own: if Qt or the display goes down, it takes only itself."""
+"""Runs a bed's window in a separate process, so that a failure of Qt or the display does not stop the bed."""
 
 import os
 import pickle
@@ -41,7 +41,7 @@ class WindowApart:
         self._process.wait()
 
     def wait(self, over: Callable[[], bool]) -> Ending:
-        """Until `over`, or until the window ends."""
+        """Wait until `over` returns True or the window closes, and return how the window ended."""
         while self._process.poll() is None and not over():
             time.sleep(0.05)
         with suppress(OSError, subprocess.TimeoutExpired):
@@ -52,7 +52,7 @@ class WindowApart:
 
 
 def _serve() -> int:
-    from ..window import loop  # Before any thread starts.
+    from ..window import loop  # Qt must be imported before any thread starts.
 
     # On Windows, a library that looks at stdin as it loads would wait for the thread that reads it.
     pipe = os.fdopen(os.dup(sys.stdin.fileno()), "rb")

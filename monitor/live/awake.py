@@ -23,7 +23,7 @@ LID = f"Closing the lid puts this computer to sleep, even while it records. Keep
 
 
 class Awake:
-    """The helper ends with its pipe, and so with this process, however that ends."""
+    """A request to stay awake. Its helper process ends with its pipe, and so whenever this process ends."""
 
     def __init__(self) -> None:
         self._unwanted: threading.Event | None = None
@@ -57,7 +57,7 @@ def _hold(unwanted: threading.Event) -> None:
 
 
 def may_sleep() -> bool:
-    """Tell whether this is a computer that logind can put to sleep."""
+    """Return whether logind can put this computer to sleep."""
     return os.path.realpath(_SLEEP_TARGET) != os.devnull and bool(_logind("HandleLidSwitch"))
 
 
@@ -66,7 +66,7 @@ def can_prevent_sleep() -> bool:
 
 
 def lid_sleeps() -> bool:
-    """Tell whether there is a lid that logind acts on, when on mains power. That overrules any program."""
+    """Return whether closing a lid causes sleep on mains power. No program can prevent that."""
     if not any(_LIDS.glob("*")) or not may_sleep():
         return False
     action = _logind("HandleLidSwitchExternalPower") or _logind("HandleLidSwitch")
@@ -78,13 +78,13 @@ def _logind(name: str) -> str:
 
 
 def bus_property(service: str, interface: str, name: str) -> str:
-    """Return a property of one of systemd's services as text, or nothing if it can't be had."""
+    """Return a property of one of systemd's services as text, or "" if it can't be read."""
     where = (f"org.freedesktop.{service}", f"/org/freedesktop/{service}", f"org.freedesktop.{interface}")
     return answer_of("busctl", "get-property", *where, name).partition(" ")[2].strip('"')
 
 
 def answer_of(*command: str) -> str:
-    """Return what a system's command prints, or nothing if it is absent or hangs."""
+    """Return a command's output, or "" if the command is missing or hangs."""
     try:
         done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", timeout=10)
     except (OSError, subprocess.TimeoutExpired):

@@ -45,7 +45,7 @@ def unit_path() -> Path:
 
 
 def install(settings: dict[str, str], password: str, port: int, name: str) -> str:
-    """Gives what to do next. `name` is this computer's on the network."""
+    """Write the files, and return what the user should do next. `name` is this computer's name on the network."""
     config = config_path()
     settings = {"bed": "home", **settings, "web": f"{'0.0.0.0' if password else '127.0.0.1'}:{port}"}
     if password:
@@ -75,7 +75,7 @@ def _write(path: Path, text: str) -> None:
 
 
 def _quoted(path: Path, dollar: str) -> str:
-    """As systemd reads a word. It expands a dollar sign in an argument, but not in the program's path."""
+    """Quote a path for systemd, which expands a dollar sign in an argument, but not in the program's path."""
     return json.dumps(str(path), ensure_ascii=False).replace("%", "%%").replace("$", dollar)
 
 

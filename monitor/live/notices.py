@@ -1,4 +1,4 @@
-"""What somebody who is not looking must be told, and when. A notice holds no EEG and no name."""
+"""Decides which notices to send to somebody who is not watching, and when. A notice holds no EEG and no name."""
 
 import math
 from collections import deque
@@ -26,13 +26,13 @@ _KINDS = {
     "no-signal": "no signal",
     "wrong-rate": "no signal",
     "lead-off": "lead off",
-    "poor-quality": "no usable lead",  # It sounds only then.
+    "poor-quality": "no usable lead",  # This alarm sounds only when no lead is usable.
     "recording-stopped": "recording",
 }
 _TREND = "A trend alarm was raised. Look at the monitor."
 _QUESTION = "The EEG comes from another source, and counts for nobody. Is it the same person? Answer on the monitor."
 _OVERSHADOWED_BY = {"lead off": {"no signal"}, "no usable lead": {"no signal", "lead off"}}
-# Notices of one kind.
+# The rate limit for notices of one kind.
 _MOST = 3
 _WITHIN_S = 6 * 3600.0
 
@@ -52,7 +52,7 @@ class _Trouble:
 
 
 class Notices:
-    """Time passes with the clock, or with the readings where they come faster."""
+    """Turns a bed's messages into notices. Time advances with the clock, or with the readings if they come faster."""
 
     def __init__(self, after_s: float) -> None:
         self._after_s = after_s
@@ -107,7 +107,7 @@ class Notices:
         return texts
 
     def _judge(self, kind: str) -> list[str]:
-        """A trouble that comes and goes is one trouble, until it has stayed away for a while."""
+        """Return the notices that are due for one kind of trouble. One that returns soon counts as the same trouble."""
         trouble = self._troubles[kind]
         bad_news, good_news = _TROUBLES[kind]
         if self._quiet and kind != "recording":  # Its alarm has ended, but not because all is well.
@@ -126,7 +126,7 @@ class Notices:
         return []
 
     def _mornings(self, days: Days) -> list[str]:
-        """For each night that has ended since the days were first heard."""
+        """Return a summary of each night that has ended since the first `Days` message."""
         if not days.periods:
             return []
         over = [period for period in days.periods if period.part == "night" and period.over]

@@ -22,7 +22,7 @@ _LAST_WORDS_S = 3.0
 
 
 def services(file: str | None) -> list[Any]:
-    """One for each URL of the file, or else of the environment."""
+    """Return an Apprise service for each URL in the file or, with no file, in the environment variable."""
     where = VARIABLE
     text = os.environ.get(VARIABLE, "")
     if file:
@@ -38,7 +38,7 @@ def services(file: str | None) -> list[Any]:
         return []
     with needing("Notices"):
         import apprise
-    for name in ("apprise", "urllib3"):  # They quote URLs.
+    for name in ("apprise", "urllib3"):  # Their logs quote the URLs.
         logging.getLogger(name).disabled = True
         logging.getLogger(name).propagate = False
         logging.getLogger(name).addHandler(logging.NullHandler())
@@ -62,7 +62,7 @@ def _surviving(decide: Callable[[Any], list[str]], given: object) -> list[str]:
 
 
 class Notifier:
-    """It hears the bed directly, so it works while the broker is away."""
+    """Sends notices. It gets messages directly from the bed, so it works while the broker is down."""
 
     def __init__(self, services: list[Any], after_s: float) -> None:
         self._notices = Notices(after_s)
@@ -102,7 +102,7 @@ class Notifier:
                     outbox.put(text)
 
     def _send(self, number: int, service: Any, outbox: "queue.Queue[str]") -> None:
-        """A service that is dead holds up only its own notices."""
+        """Send one service's notices, with retries. Each service has a thread, so a dead one delays no other."""
         while True:
             text = outbox.get()
             for wait_s in (*_RETRY_S, None):

@@ -30,7 +30,7 @@ Task = Callable[[threading.Event], None]
 def running(
     jobs: Sequence[Task], duration_s: float | None, counted_from: threading.Event | None = None
 ) -> Iterator[Callable[[], bool]]:
-    """Run each job on a thread, and give a function that says when all is over.
+    """Run each job on a thread, and yield a function that returns whether all have ended.
 
     Ctrl-C, SIGTERM, the terminal's closing, the duration, a job's end and leaving the block each stop every job.
     A job's error is raised on leaving.
@@ -56,7 +56,7 @@ def running(
         return stop.is_set() and not any(thread.is_alive() for thread in threads)
 
     def interrupt(*_: object) -> None:
-        """Not on this thread, which may have been interrupted while it held the event's lock."""
+        """Set `stop` from another thread, as this one may have been interrupted while it held the event's lock."""
         stop_waiting_for_readers()
         threading.Thread(target=stop.set).start()
 
@@ -79,7 +79,7 @@ def running(
 
 
 def _stopping_signals() -> list[signal.Signals]:
-    """Under nohup, a closed terminal is to be ignored."""
+    """Return the signals that stop a monitor. Under nohup, SIGHUP stays ignored."""
     hang_up = getattr(signal, "SIGHUP", None)
     heeded = hang_up is not None and signal.getsignal(hang_up) != signal.SIG_IGN
     return [signal.SIGINT, signal.SIGTERM, *([hang_up] if hang_up and heeded else [])]
@@ -87,7 +87,7 @@ def _stopping_signals() -> list[signal.Signals]:
 
 @dataclass
 class Screen:
-    """The window if there can be one, else the terminal."""
+    """The display for readings: a window if one can be opened, and otherwise the terminal."""
 
     windowed: bool
     screenshot: Path | None
@@ -108,7 +108,7 @@ class Screen:
             say(f"{reason.rstrip('.')}. Showing the readings here instead.")
 
     def listen(self, bed: str, message: Message) -> None:
-        """The terminal hears sessions directly, so that it works while the broker is away."""
+        """Handle a message straight from a session, so that the terminal works while the broker is down."""
         if isinstance(message, Status):
             watchdog.feed()  # A status comes from the bed's own loop, every 2 s.
             self._recording[bed] = message.recording != "off"
@@ -118,7 +118,7 @@ class Screen:
 
     @contextmanager
     def opened(self, broker: Broker, bed: str | None) -> Iterator[None]:
-        """For this process's own beds, which `show` then runs."""
+        """Open the window, if there is to be one, for the beds that `show` will run in this process."""
         if not self.windowed:
             yield
             return
@@ -146,7 +146,7 @@ class Screen:
         self, broker: Broker, bed: str | None, duration_s: float | None, beside: AbstractContextManager[None]
     ) -> None:
         if self.windowed:
-            try:  # Now, as importing Qt while other threads run can crash the interpreter.
+            try:  # Import Qt now: importing it while other threads run can crash the interpreter.
                 importlib.import_module(".loop", window.__name__)
             except ImportError as error:
                 raise EntrowatchError(f"Qt can't be loaded: {error}. Install that, or use --headless.") from None

@@ -8,14 +8,14 @@ from .. import window
 
 
 def choose(problem: str = "") -> list[str]:
-    """The arguments of the command that the user chose, or none. `problem` is why the last choice failed."""
+    """Return the arguments of the command that the user chose, if any. `problem` is why the last choice failed."""
     command = [sys.executable, "-P", "-m", __name__]
     screen = subprocess.run(command, input=json.dumps(problem), stdout=subprocess.PIPE, text=True)
     return json.loads(screen.stdout.splitlines()[-1]) if screen.returncode == 0 else []
 
 
 def headsets_to_offer() -> dict[tuple[str, ...], str]:
-    """Give each headset in range: its flags, and what to call it."""
+    """Return the label of each headset in range, by the flags that select it."""
     from ...devices.bluetooth import headsets_in_range
 
     found = headsets_in_range()
@@ -27,7 +27,7 @@ def _serve() -> None:
     from ...stream.lsl.discovery import list_streams
 
     def streams() -> dict[str, str]:
-        """Each EEG stream in sight: what `--stream` knows it by, and what to call it."""
+        """Return the label of each EEG stream in sight, by its value for `--stream`."""
         found = [stream for stream in list_streams() if stream.is_eeg]
         names = [stream.name for stream in found]
         return {

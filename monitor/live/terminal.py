@@ -28,7 +28,7 @@ _ORIGINS = {"live": "", "replay": "REPLAY", "simulated": "SIMULATED"}
 
 
 def show(poll: Poll, should_stop: Callable[[], bool], problem: Callable[[], str] = str) -> None:
-    """Until `should_stop`, and then what is left. `problem` says why no messages can come, if so."""
+    """Show messages until `should_stop`, and then those that remain. `problem` returns why none can come, if so."""
     if sys.stdout.isatty():
         try:
             _table(poll, should_stop, problem)

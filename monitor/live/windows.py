@@ -11,7 +11,10 @@ _handlers: list[object] = []  # Windows holds only a pointer to each.
 
 
 def on_console_closing(stop: Callable[[], object]) -> None:
-    """Call `stop` at Ctrl-Break too, and then hold Windows up, as it ends the process once the handler returns."""
+    """Call `stop` when a Windows console is closed, or at Ctrl-Break.
+
+    Windows ends the process once the handler returns, so the handler waits while the files are completed.
+    """
     if sys.platform != "win32":
         return
 
