@@ -19,7 +19,7 @@ from .bluetooth import Sighting
 _START_S = 60.0
 _HUNG_S = 10.0  # A driver sends a heartbeat several times a second.
 _ENDING_S = 8.0
-_MOST_WAITING = 20_000  # Reports. Beyond that, samples wait in BrainFlow's buffer.
+_QUEUE_SIZE = 20_000  # Reports. Beyond that, samples wait in BrainFlow's buffer.
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,9 @@ class DriverProcess:
         self._process = subprocess.Popen(
             command, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet, start_new_session=True
         )
-        self._reports: queue.Queue[Report | None] = queue.Queue(_MOST_WAITING)
-        self._unheard = Stopwatch()
-        self._patience_s = _START_S
+        self._reports: queue.Queue[Report | None] = queue.Queue(_QUEUE_SIZE)
+        self._silence = Stopwatch()
+        self._timeout_s = _START_S
         self._stopping = threading.Event()
         self._reader = threading.Thread(target=self._read, name="headset", daemon=True)
         self._reader.start()
@@ -96,9 +96,9 @@ class DriverProcess:
         try:
             report = self._reports.get(timeout=wait_s)
         except queue.Empty:
-            return Failed("hung") if self._unheard.elapsed_s() > self._patience_s else None
-        self._unheard.restart()
-        self._patience_s = _HUNG_S
+            return Failed("hung") if self._silence.elapsed_s() > self._timeout_s else None
+        self._silence.restart()
+        self._timeout_s = _HUNG_S
         return report
 
     def stop(self) -> None:

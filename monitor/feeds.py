@@ -96,14 +96,14 @@ def live(
     if address and not headset:
         raise EntrowatchError("`address` is a headset's. Give `headset` too.")
     chosen = Settings(**settings)
-    patience_s = _patience_s(timeout_s)
+    timeout_s = _parse_timeout(timeout_s)
     with naming_arguments(Hints, address="address"):
         given: dict[str, Any] = {"stream": stream, "headset": headset, "fs": fs, "unit": unit}
         hints = Hints(**given, channels=() if channels is None else channels)  # pyright: ignore[reportArgumentType]
-        return _Feed(_source(hints, address, lan), chosen, patience_s).readings()
+        return _Feed(_source(hints, address, lan), chosen, timeout_s).readings()
 
 
-def _patience_s(timeout_s: float | None) -> float:
+def _parse_timeout(timeout_s: float | None) -> float:
     return math.inf if timeout_s is None else positive("timeout_s", timeout_s)
 
 
@@ -120,10 +120,10 @@ def _source(hints: Hints, address: str | None, lan: bool) -> Source:
 class _Feed:
     """Runs one source through a Pipeline on the caller's thread. A changed source gets a new Pipeline."""
 
-    def __init__(self, source: Source, settings: Settings, patience_s: float) -> None:
+    def __init__(self, source: Source, settings: Settings, timeout_s: float) -> None:
         self._source = source
         self._settings = settings
-        self._patience_s = patience_s
+        self._timeout_s = timeout_s
         self._pipeline: Pipeline | None = None
         self._unit_check: UnitCheck | None = None
         self._silence = Stopwatch()
@@ -167,8 +167,8 @@ class _Feed:
     def _connect(self) -> SourceInfo:
         began_s = time.monotonic() - self._unlinked_s
         while not (info := self._source.connect()):
-            if time.monotonic() - began_s > self._patience_s:
-                raise self._timeout(getattr(self._source, "waiting_for", ""))
+            if time.monotonic() - began_s > self._timeout_s:
+                raise self._timeout_error(getattr(self._source, "waiting_for", ""))
         self._unlinked_s = time.monotonic() - began_s
         return info
 
@@ -176,8 +176,8 @@ class _Feed:
         chunk = self._source.read()
         silent_s = self._silence.elapsed_s()
         if chunk is None or not len(chunk.stamps):
-            if silent_s > self._patience_s:
-                raise self._timeout(f"{pipeline.info.name} is there, but sends no samples.")
+            if silent_s > self._timeout_s:
+                raise self._timeout_error(f"{pipeline.info.name} is there, but sends no samples.")
             return
         if pipeline.info.origin == "live":
             chunk = replace(chunk, arrival=arrival_now(self._unlinked_s + silent_s))
@@ -204,8 +204,8 @@ class _Feed:
             self._warned.add(kind)
             log.warning("%s", text)
 
-    def _timeout(self, detail: str) -> EntrowatchError:
-        return EntrowatchError(f"No EEG came for {self._patience_s:g} s (timeout_s). {detail}".strip())
+    def _timeout_error(self, detail: str) -> EntrowatchError:
+        return EntrowatchError(f"No EEG came for {self._timeout_s:g} s (timeout_s). {detail}".strip())
 
     def _finish(self) -> list[TimedReading]:
         pipeline = self._pipeline
@@ -261,13 +261,13 @@ def subscribe(
     >>> for reading in subscribe("bed-1"):  # doctest: +SKIP
     ...     print(reading.time, reading.channels["O1"].sampen_band)
     """
-    patience_s = _patience_s(timeout_s)
+    timeout_s = _parse_timeout(timeout_s)
     with naming_arguments(Broker, broker="broker"):
         address = Broker(url=broker, username=username, password_file=password_file, ca=ca, cert=cert, key=key)
-        return _bed_readings(Subscriber(with_home_password(address), check_bed(bed)), bed, patience_s)
+        return _bed_readings(Subscriber(with_home_password(address), check_bed(bed)), bed, timeout_s)
 
 
-def _bed_readings(subscriber: Subscriber, bed: str, patience_s: float) -> Generator[TimedReading, None, None]:
+def _bed_readings(subscriber: Subscriber, bed: str, timeout_s: float) -> Generator[TimedReading, None, None]:
     subscriber.follow_waveforms(())
     config: Config | None = None
     last: Reading | None = None
@@ -291,9 +291,9 @@ def _bed_readings(subscriber: Subscriber, bed: str, patience_s: float) -> Genera
                     silence.restart()
             if subscriber.refused:
                 raise EntrowatchError(subscriber.problem)
-            if not signed_off and silence.elapsed_s() > patience_s:
+            if not signed_off and silence.elapsed_s() > timeout_s:
                 cause = subscriber.problem or f"It is not running on {subscriber.broker}."
-                raise EntrowatchError(f"Bed {bed!r} was not heard for {patience_s:g} s (timeout_s). {cause}")
+                raise EntrowatchError(f"Bed {bed!r} was not heard for {timeout_s:g} s (timeout_s). {cause}")
 
 
 def _is_next(reading: Reading, last: Reading | None, config: Config) -> bool:

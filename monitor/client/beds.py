@@ -30,7 +30,7 @@ class Beds:
             self.by_name[name].tick(self.now, self.connected_at)
         return self.by_name[name]
 
-    def poll(self, now: float, heard: Callable[[BedState, Message], None]) -> None:
+    def poll(self, now: float, on_message: Callable[[BedState, Message], None]) -> None:
         self.now = now
         messages = self._subscriber.poll()
         if not self._subscriber.connected:
@@ -47,7 +47,7 @@ class Beds:
                 bed = self.get(name)
                 try:
                     bed.take(message)
-                    heard(bed, message)
+                    on_message(bed, message)
                     if isinstance(message, Event):
                         self.commands.hear(bed, message)
                 except (ArithmeticError, ValueError, LookupError, TypeError):  # It fits the schema, yet is nonsense.
@@ -77,7 +77,7 @@ class Beds:
         alarms = [(other.name, alarm) for other in others for alarm in other.alarm_lines if alarm.sounds]
         return sorted(alarms, key=lambda pair: rank(pair[1]))
 
-    def acknowledge(self, bed: BedState | None, then: Callable[[Outcome], object]) -> None:
+    def acknowledge(self, bed: BedState | None, callback: Callable[[Outcome], object]) -> None:
         """Acknowledge alarms by their ids, so that one which this screen has yet to hear of stays in force.
 
         The "Same person?" alarm is only silenced by this, and never answered.
@@ -85,18 +85,18 @@ class Beds:
         self._broker_acknowledged = self.connected_at is None
         if bed is None:
             return
-        if not bed.knows("acknowledge"):
+        if not bed.accepts("acknowledge"):
             bed.silence()
             return
         wanting = [alarm.id for alarm in bed.alarms if wants_acknowledging(alarm)]
         ids = [alarm_id for alarm_id in wanting if alarm_id != SAME_PERSON]
         if SAME_PERSON in wanting and bed.answers_commands:  # An older bed takes any mention of it for a yes.
             if not ids:
-                self.commands.send(bed, Acknowledge(None), then)
+                self.commands.send(bed, Acknowledge(None), callback)
                 return
             ids.insert(0, SAME_PERSON)
         for start in range(0, len(ids), _IDS_AT_ONCE):
-            self.commands.send(bed, Acknowledge(tuple(ids[start : start + _IDS_AT_ONCE])), then)
+            self.commands.send(bed, Acknowledge(tuple(ids[start : start + _IDS_AT_ONCE])), callback)
 
     def remove(self, bed: BedState) -> None:
         """Remove a bed from this screen, and from all others if the broker lets this user clear its topics."""

@@ -14,7 +14,7 @@ from ...stream.messages import Command, Event
 from ...stream.mqtt.subscriber import Subscriber
 from .state import BedState
 
-PATIENCE_S = 6.0
+TIMEOUT_S = 6.0
 _REMEMBERED = 1000
 
 
@@ -34,11 +34,11 @@ class Outcome(NamedTuple):
 
 
 @dataclass
-class Request:
+class SentCommand:
     bed: BedState
     command: Command
-    then: Callable[[Outcome], object]
-    rewinds: int
+    callback: Callable[[Outcome], object]
+    resets: int
     """The bed's count of resets when the command was sent, which shows a later change of person."""
     sent_at: float
     resent: bool = False
@@ -46,7 +46,7 @@ class Request:
 
     def settle(self, outcome: Outcome) -> None:
         self.outcome = outcome
-        self.then(outcome)
+        self.callback(outcome)
 
 
 def new_id() -> str:
@@ -56,10 +56,12 @@ def new_id() -> str:
 class CommandClient:
     def __init__(self, subscriber: Subscriber) -> None:
         self._subscriber = subscriber
-        self._requests: dict[tuple[str, str], Request] = {}  # By bed and id, the oldest first.
+        self._requests: dict[tuple[str, str], SentCommand] = {}  # By bed and id, the oldest first.
 
-    def send(self, bed: BedState, command: Command, then: Callable[[Outcome], object] = lambda _: None) -> Request:
-        """Send a command, and call `then` with its outcome, and again if an answer comes late.
+    def send(
+        self, bed: BedState, command: Command, callback: Callable[[Outcome], object] = lambda _: None
+    ) -> SentCommand:
+        """Send a command, and call `callback` with its outcome, and again if an answer comes late.
 
         A command with the id of an earlier one is a repeat, and is not sent if that one is done or under way.
         """
@@ -68,7 +70,7 @@ class CommandClient:
         if earlier and (earlier.outcome is None or self.is_done(bed, command.id)):
             return earlier
         command = replace(command, id=key[1] if bed.answers_commands else None)
-        request = self._requests[key] = Request(bed, command, then, bed.rewinds, bed.now)
+        request = self._requests[key] = SentCommand(bed, command, callback, bed.resets, bed.now)
         if len(self._requests) > _REMEMBERED:
             del self._requests[next(iter(self._requests))]
         if not self._transmit(request):
@@ -90,11 +92,11 @@ class CommandClient:
         """Resend each command once at half the timeout, unless the person has changed, and give up at the timeout."""
         for request in [request for request in self._requests.values() if request.outcome is None]:
             waited_s = now - request.sent_at
-            if waited_s > PATIENCE_S:
+            if waited_s > TIMEOUT_S:
                 request.settle(Outcome("unconfirmed"))
-            elif waited_s > PATIENCE_S / 2 and not request.resent and request.bed.rewinds == request.rewinds:
+            elif waited_s > TIMEOUT_S / 2 and not request.resent and request.bed.resets == request.resets:
                 request.resent = self._transmit(request)
 
-    def _transmit(self, request: Request) -> bool:
+    def _transmit(self, request: SentCommand) -> bool:
         action = str(request.command.__struct_config__.tag)
-        return request.bed.knows(action) and self._subscriber.send(request.bed.name, request.command)
+        return request.bed.accepts(action) and self._subscriber.send(request.bed.name, request.command)

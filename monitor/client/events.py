@@ -11,7 +11,7 @@ from .state import BedState
 
 _LONGEST_S = 366 * 86400.0
 _ANSWERS_AT_A_TIME = 8
-_PATIENCE_S = 10.0
+_TIMEOUT_S = 10.0
 
 
 class EventLog:
@@ -64,7 +64,7 @@ class EventFetcher:
     def __init__(self, bed: BedState, subscriber: Subscriber, known: Iterable[Event]) -> None:
         self.bed = bed
         self._subscriber = subscriber
-        self._rewinds = bed.rewinds
+        self._resets = bed.resets
         self.log = EventLog(bed, most=10**9)
         self.log.add(known)
         self._spans: list[tuple[float, float]] = [(-math.inf, math.inf)]  # Yet to be asked for, the newest last.
@@ -80,7 +80,7 @@ class EventFetcher:
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._awaited) and self.bed.now - self._asked_at < _PATIENCE_S
+        return bool(self._awaited) and self.bed.now - self._asked_at < _TIMEOUT_S
 
     def fetch_more(self) -> None:
         self._answers_left = _ANSWERS_AT_A_TIME
@@ -88,7 +88,7 @@ class EventFetcher:
 
     def take(self, history: History) -> bool:
         """Handle an answer. Return False if it belongs to another request."""
-        if history.id == self._awaited and self.bed.rewinds == self._rewinds:
+        if history.id == self._awaited and self.bed.resets == self._resets:
             self.log.add(history.events)
             start, end = self._spans.pop()
             if history.more_events_until is not None:
@@ -99,7 +99,7 @@ class EventFetcher:
 
     def _ask(self) -> None:
         self._awaited = ""
-        if self._spans and self._answers_left and self.bed.knows("history") and self.bed.rewinds == self._rewinds:
+        if self._spans and self._answers_left and self.bed.accepts("history") and self.bed.resets == self._resets:
             start, end = self._spans[-1]
             span_s = min(end - start + 0.002, _LONGEST_S)  # Times are given to the millisecond.
             request = AskHistory(new_id(), span_s, points=1, until=end + 0.001 if math.isfinite(end) else None)

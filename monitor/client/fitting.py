@@ -7,21 +7,21 @@ from typing import NamedTuple
 from ...stream.causes import NO_EEG, POOR_CONTACT, REASONS
 from . import words
 from .state import BedState
-from .words import Tone, Verdict
+from .words import LeadVerdict, Tone
 
 VERDICTS = {
-    "good": Verdict("Good", "good"),
-    "missing": Verdict("No signal", "warning", "Samples are missing", "Bring the computer closer."),
-    "flat": Verdict("Flat", "warning", "A flat line", "Check the electrode and its cable."),
-    "clipped": Verdict("Off", "warning", "No contact", "Press it onto bare skin."),
-    "mains": Verdict("Hum", "warning", "Mains hum", "Moisten it, and unplug the headset's charger."),
-    "noise": Verdict("Noisy", "warning", "Noise", "Relax the jaw. If it stays, move hair aside and moisten it."),
-    "movement": Verdict("Loose", "warning", "Large swings", "Keep still. If it stays, tighten the band."),
+    "good": LeadVerdict("Good", "good"),
+    "missing": LeadVerdict("No signal", "warning", "Samples are missing", "Bring the computer closer."),
+    "flat": LeadVerdict("Flat", "warning", "A flat line", "Check the electrode and its cable."),
+    "clipped": LeadVerdict("Off", "warning", "No contact", "Press it onto bare skin."),
+    "mains": LeadVerdict("Hum", "warning", "Mains hum", "Moisten it, and unplug the headset's charger."),
+    "noise": LeadVerdict("Noisy", "warning", "Noise", "Relax the jaw. If it stays, move hair aside and moisten it."),
+    "movement": LeadVerdict("Loose", "warning", "Large swings", "Keep still. If it stays, tighten the band."),
 }
-_UNKNOWN = Verdict("Not known", "quiet")
+_UNKNOWN = LeadVerdict("Not known", "quiet")
 _SLOW_TO_SHOW = {  # Only readings can tell these, and only after some seconds.
-    REASONS[NO_EEG]: Verdict("No EEG", "warning", "No EEG", "Press it onto bare skin, and wait 15 s."),
-    REASONS[POOR_CONTACT]: Verdict("Poor", "warning", "Poor contact", "Moisten it, and wait 15 s."),
+    REASONS[NO_EEG]: LeadVerdict("No EEG", "warning", "No EEG", "Press it onto bare skin, and wait 15 s."),
+    REASONS[POOR_CONTACT]: LeadVerdict("Poor", "warning", "Poor contact", "Moisten it, and wait 15 s."),
 }
 _LARGEST = 0.24
 
@@ -60,14 +60,14 @@ def fit_of(bed: BedState, position: Callable[[str], tuple[float, float] | None])
     return Fit(*_in_words(bed, verdicts), electrodes, min(_LARGEST, max(0.47 * nearest, 0.04)), on_a_head)
 
 
-def _verdict(bed: BedState, name: str, contact: str) -> Verdict:
+def _verdict(bed: BedState, name: str, contact: str) -> LeadVerdict:
     lead = bed.lead(name)
     if contact == "good" and lead and lead.fault in _SLOW_TO_SHOW:
         return _SLOW_TO_SHOW[lead.fault]
     return VERDICTS.get(contact, _UNKNOWN)
 
 
-def _in_words(bed: BedState, verdicts: dict[str, Verdict]) -> tuple[str, Tone, list[str]]:
+def _in_words(bed: BedState, verdicts: dict[str, LeadVerdict]) -> tuple[str, Tone, list[str]]:
     if all(verdict is _UNKNOWN for verdict in verdicts.values()):
         return "Not known", "quiet", ["Switch the headset on, and put it on."]
     faults = dict.fromkeys(verdict for verdict in verdicts.values() if verdict.cause)

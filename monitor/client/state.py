@@ -72,7 +72,7 @@ class BedState:
         self.comparison = Comparison(())
         """The comparison of the periods with their baseline."""
         self.latest: Reading | None = None
-        self.rewinds = 0
+        self.resets = 0
         """How often the bed's history has started over: for a new person, or for a file that is replayed again."""
         self.since = math.nan
         """The Unix time at which this person's EEG begins. It is infinite for a new person who has had none yet."""
@@ -84,7 +84,7 @@ class BedState:
         self._silenced: set[str] = set()
         self.trended = computed({"measures": _FIRST_MEASURES})
         """Every measure that the bed gives, in the table's order."""
-        self._carrying: dict[str, tuple[Reading, float]] = {}
+        self._last_intermittent: dict[str, tuple[Reading, float]] = {}
         self._mse: Multiscale | None = None
         self._connected_at: float | None = now
         self._status_at = self._reading_at = self._mse_at = -math.inf
@@ -114,7 +114,7 @@ class BedState:
             if not self.config or message.run != self.config.run:
                 self.latest = None
                 self._mse = None
-                self._carrying = {}
+                self._last_intermittent = {}
                 self._seq = -1
             self.config = message
             self.trended = computed(message.settings | {"measures": self._chosen()})
@@ -137,7 +137,7 @@ class BedState:
         if math.isnan(since) and math.isfinite(self.since) and status.time and status.state != "offline":
             since = math.inf
         if not math.isnan(since):
-            self.rewinds += math.isfinite(self.since) and since != self.since
+            self.resets += math.isfinite(self.since) and since != self.since
             self.since = since
 
     def _read(self, reading: Reading) -> None:
@@ -151,13 +151,13 @@ class BedState:
         if settling and self.config.origin != "replay" and behind_s > self.config.delay_s + self._fresh_s:
             return
         time = unix_time(reading.time)
-        self.rewinds += self.latest is None and time < self._last_time - 10
+        self.resets += self.latest is None and time < self._last_time - 10
         self.latest = reading
         self._reading_at = self.now
         self._last_time = time
         for measure in self.trended:
             if declared(measure).intermittent and not any(skipped(one, measure) for one in reading.channels.values()):
-                self._carrying[measure] = (reading, self.now)
+                self._last_intermittent[measure] = (reading, self.now)
         if reading.mse:
             self._mse = reading.mse
             self._mse_at = self.now
@@ -183,7 +183,7 @@ class BedState:
         measures = self.config.settings.get("measures") if self.config else None
         return measures if isinstance(measures, list | tuple) else _FIRST_MEASURES
 
-    def knows(self, action: str) -> bool:
+    def accepts(self, action: str) -> bool:
         """Return whether the bed can be given this command now."""
         known = (self.status and self.status.actions) or _FIRST_ACTIONS
         return action in known and (self.reachable or (self.answering and (self.editable or action in _AFTER_THE_END)))
@@ -257,11 +257,11 @@ class BedState:
         """Whether the bed waits to be told whose EEG it is getting."""
         return any(alarm.id == SAME_PERSON for alarm in self._alarms)
 
-    def verdict(self, name: str) -> words.Verdict:
+    def verdict(self, name: str) -> words.LeadVerdict:
         """Judge an electrode. One that is muted gives no warning."""
         verdict = words.judge(self.lead(name))
         if self.status and name in self.status.muted:
-            return words.Verdict("Muted", "quiet", "Muted", f"{verdict.cause or verdict.word}.", muted=True)
+            return words.LeadVerdict("Muted", "quiet", "Muted", f"{verdict.cause or verdict.word}.", muted=True)
         return verdict._replace(tone=self.toned(verdict.tone))
 
     @property
@@ -393,7 +393,7 @@ class BedState:
 
     def _last_with(self, measure: str) -> Reading | None:
         """Return the latest reading that has an intermittent measure, until that is too old."""
-        reading, came_at = self._carrying.get(measure, (None, -math.inf))
+        reading, came_at = self._last_intermittent.get(measure, (None, -math.inf))
         between_s = (self.setting("mse_every_s") or 5.0) if measure in MEASURES else SLOWEST_S
         return reading if self.now - came_at <= between_s + self._fresh_s else None
 

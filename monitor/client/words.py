@@ -47,7 +47,7 @@ _CAUSES = {
 _PASSING = {REASONS[cause] for cause in (causes.MOVEMENT, causes.MUSCLE, causes.POP, causes.WARMING_UP)}
 
 
-class Verdict(NamedTuple):
+class LeadVerdict(NamedTuple):
     word: str
     tone: Tone
     cause: str = ""
@@ -55,29 +55,31 @@ class Verdict(NamedTuple):
     muted: bool = False
 
 
-def judge(lead: ChannelReading | None) -> Verdict:
+def judge(lead: ChannelReading | None) -> LeadVerdict:
     """Judge an electrode. A blink in a reliable window is no fault, but a lead that just came off is."""
     if lead is None:
-        return Verdict("No data", "quiet")
+        return LeadVerdict("No data", "quiet")
     lasting = lead.fault if lead.fault not in _PASSING else None
     why = lasting or lead.reason
     if why == TOO_FEW_MATCHES and any(defined(getattr(lead, measure)) for measure in ENTROPIES):
         why = None  # The signal is sound, and whatever is undefined shows as that.
     if why is None and lead.quality >= RELIABLE:
         return (
-            Verdict("Usable", "good", *_CAUSES[REASONS[causes.MUSCLE]]) if has_muscle(lead) else Verdict("Good", "good")
+            LeadVerdict("Usable", "good", *_CAUSES[REASONS[causes.MUSCLE]])
+            if has_muscle(lead)
+            else LeadVerdict("Good", "good")
         )
     if lead.reason == SUPPRESSION and not lasting:
-        return Verdict("Suppressed", "warning", *_CAUSES[SUPPRESSION])
+        return LeadVerdict("Suppressed", "warning", *_CAUSES[SUPPRESSION])
     cause, advice = _CAUSES.get(why, (why or "Unreliable", ""))
     if why == REASONS[causes.WARMING_UP]:
-        return Verdict("Starting", "quiet", cause, advice)
+        return LeadVerdict("Starting", "quiet", cause, advice)
     if why == REASONS[causes.NO_EEG]:
-        return Verdict("No EEG", "warning", cause, advice)
+        return LeadVerdict("No EEG", "warning", cause, advice)
     if not lead.fault and why != TOO_FEW_MATCHES:
         advice = "Clean now; wait for it to pass."
     word = "Check" if lead.quality >= RELIABLE else "Poor" if lead.quality >= SHOWN else "Unusable"
-    return Verdict(word, "warning", cause, advice)
+    return LeadVerdict(word, "warning", cause, advice)
 
 
 def has_muscle(lead: ChannelReading) -> bool:

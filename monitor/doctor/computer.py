@@ -55,7 +55,7 @@ def examine(use: Use) -> Iterator[Finding]:
     yield from _service()
 
 
-def _lack(matters: bool) -> Level:
+def _level_if_missing(matters: bool) -> Level:
     return "problem" if matters else "note"
 
 
@@ -67,7 +67,7 @@ def _libraries(use: Use) -> Iterator[Finding]:
         try:
             load()
         except EntrowatchError as error:
-            yield Finding(_lack(matters), "Libraries", str(error))
+            yield Finding(_level_if_missing(matters), "Libraries", str(error))
     try:
         import_module("numba")
     except (ImportError, OSError) as error:
@@ -81,7 +81,7 @@ def _bluetooth(matters: bool) -> Finding:
     try:
         found = bluetooth.headsets_in_range()
     except bluetooth.Unavailable as error:
-        return Finding(_lack(matters), "Bluetooth", str(error))
+        return Finding(_level_if_missing(matters), "Bluetooth", str(error))
     if not found:
         advice = "Switch yours on, and close its app on any phone."
         return Finding("note", "Bluetooth", "It works, but no headset is in range.", advice)
@@ -135,7 +135,7 @@ def _disk(folder: Path) -> Finding:
     text = f"{free_gb:.1f} GB are free, enough for about {30 * free_gb / _GB_A_MONTH:.0f} days of one lead."
     if free_gb < _GB_A_MONTH:
         advice = "Free some room, or let --keep-days delete old days."
-        return Finding(_lack(free_gb < _LEAST_GB), "Disk", text, advice, where)
+        return Finding(_level_if_missing(free_gb < _LEAST_GB), "Disk", text, advice, where)
     return Finding("ok", "Disk", text, private=where)
 
 
@@ -174,7 +174,7 @@ def _service() -> Iterator[Finding]:
         return
     if "WatchdogSec=" not in unit.read_text(encoding="utf-8", errors="replace"):
         yield Finding("note", "Service", "It has no watchdog.", "Run `entrowatch setup-home` again.")
-    enabled, active = (awake.answer_of("systemctl", "--user", ask, unit.name) for ask in ("is-enabled", "is-active"))
+    enabled, active = (awake.output_of("systemctl", "--user", ask, unit.name) for ask in ("is-enabled", "is-active"))
     if not active:
         yield Finding(
             "note", "Service", "systemd does not answer for this user.", "Log in directly, not by sudo or su."
@@ -183,7 +183,7 @@ def _service() -> Iterator[Finding]:
         yield Finding("problem", "Service", "It is not enabled.", "Run: systemctl --user enable --now entrowatch")
     elif active != "active":
         yield Finding("problem", "Service", f"It is {active}.", "To see why, run: journalctl --user -u entrowatch")
-    elif awake.answer_of("loginctl", "show-user", str(os.getuid()), "--property=Linger", "--value") != "yes":
+    elif awake.output_of("loginctl", "show-user", str(os.getuid()), "--property=Linger", "--value") != "yes":
         yield Finding("problem", "Service", "It stops when you log out.", "Run: loginctl enable-linger")
     else:
         yield Finding("ok", "Service", "It is running, and starts with this computer.")

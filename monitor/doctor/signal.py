@@ -27,7 +27,7 @@ _LOW_BATTERY = 30
 
 
 @dataclass
-class _Heard:
+class _Capture:
     info: SourceInfo
     pieces: list[Floats] = field(default_factory=list)
     count: int = 0
@@ -67,7 +67,7 @@ def listen(open_source: Callable[[], Headset | Inlet], seconds: float) -> Iterat
             return
         what = f"The {info.name if is_headset else 'stream'} was found."
         yield Finding("ok", "Source", what, private=info.describe())
-        yield from _judge(_hear(source, info, seconds))
+        yield from _judge(_capture(source, info, seconds))
         if isinstance(source, Headset):
             yield from _battery(source.battery)
             yield from _resistances(source._measure_kilohms())
@@ -81,8 +81,8 @@ def _connect(source: Headset | Inlet) -> SourceInfo | None:
     return info
 
 
-def _hear(source: Headset | Inlet, info: SourceInfo, seconds: float) -> _Heard:
-    heard = _Heard(info)
+def _capture(source: Headset | Inlet, info: SourceInfo, seconds: float) -> _Capture:
+    capture = _Capture(info)
     timeline = Timeline(info.fs, info.exact, info.counter)
     began = last = time.monotonic()
     try:
@@ -90,35 +90,35 @@ def _hear(source: Headset | Inlet, info: SourceInfo, seconds: float) -> _Heard:
             chunk = source.read()
             if chunk and len(chunk.stamps):
                 now = time.monotonic()
-                heard.take(timeline.push(replace(chunk, arrival=arrival_now(now - last))))
-                heard.arrivals.append((now, heard.count))
+                capture.take(timeline.push(replace(chunk, arrival=arrival_now(now - last))))
+                capture.arrivals.append((now, capture.count))
                 last = now
     except (SourceLost, SourceEnded, EntrowatchError):
-        heard.broke_off = True
-    heard.take(timeline.finish())
-    heard.broke_off |= time.monotonic() - last > max(seconds / 2, 3.0)
-    return heard
+        capture.broke_off = True
+    capture.take(timeline.finish())
+    capture.broke_off |= time.monotonic() - last > max(seconds / 2, 3.0)
+    return capture
 
 
-def _judge(heard: _Heard) -> Iterator[Finding]:
-    fs = heard.info.fs
+def _judge(capture: _Capture) -> Iterator[Finding]:
+    fs = capture.info.fs
     size = round(fitting.SPAN_S * fs)
-    if heard.broke_off:
+    if capture.broke_off:
         advice = "Charge the headset, and bring the computer closer."
-        yield Finding("problem", "Link", f"The samples stopped after {heard.count / fs:.0f} s.", advice)
-    samples = np.hstack(heard.pieces) if heard.pieces else np.empty((0, 0))
-    if samples.shape[1] < size or len(heard.arrivals) < 2:
+        yield Finding("problem", "Link", f"The samples stopped after {capture.count / fs:.0f} s.", advice)
+    samples = np.hstack(capture.pieces) if capture.pieces else np.empty((0, 0))
+    if samples.shape[1] < size or len(capture.arrivals) < 2:
         yield Finding("problem", "Link", "Too few samples came to be judged.", "Try again, with a longer --duration.")
         return
-    yield _rate(heard)
-    text = f"{heard.lost} of {heard.count} samples were lost ({heard.lost / heard.count:.1%})."
-    if heard.lost > _MUCH_LOSS * heard.count:
+    yield _rate(capture)
+    text = f"{capture.lost} of {capture.count} samples were lost ({capture.lost / capture.count:.1%})."
+    if capture.lost > _MUCH_LOSS * capture.count:
         yield Finding("problem", "Losses", text, "Bring the computer closer, away from routers and USB 3 sockets.")
     else:
         yield Finding("ok", "Losses", text)
     yield _mains(samples, fs)
     spans = [fitting.judge(samples[:, at : at + size], fs) for at in range(0, samples.shape[1] - size + 1, size)]
-    for number, (name, states) in enumerate(zip(heard.info.channels, zip(*spans, strict=True), strict=True), 1):
+    for number, (name, states) in enumerate(zip(capture.info.channels, zip(*spans, strict=True), strict=True), 1):
         counts = Counter(states)
         good = counts.pop("good", 0) / len(states)
         text = f"Lead {number} was good {good:.0%} of the time."
@@ -129,15 +129,15 @@ def _judge(heard: _Heard) -> Iterator[Finding]:
             yield Finding("problem", "Contact", text, f"{verdict.cause}. {verdict.advice}", f"That is {name}.")
 
 
-def _rate(heard: _Heard) -> Finding:
+def _rate(capture: _Capture) -> Finding:
     """Measure the rate between the least delayed chunks of the first and last quarter, as a chunk is never early."""
-    fs = heard.info.fs
-    quarter = max(1, len(heard.arrivals) // 4)
-    ends = (heard.arrivals[:quarter], heard.arrivals[-quarter:])
+    fs = capture.info.fs
+    quarter = max(1, len(capture.arrivals) // 4)
+    ends = (capture.arrivals[:quarter], capture.arrivals[-quarter:])
     (first_s, first), (last_s, last) = (min(part, key=lambda one: one[0] - one[1] / fs) for part in ends)
-    hz = heard.wrong_rate_hz or (last - first) / max(last_s - first_s, 1e-3)
+    hz = capture.wrong_rate_hz or (last - first) / max(last_s - first_s, 1e-3)
     text = f"{hz:.1f} samples a second came, of {fs:g} stated."
-    if heard.wrong_rate_hz:
+    if capture.wrong_rate_hz:
         return Finding("problem", "Rate", text, "Check the link. If that is its rate, give it with --fs.")
     return Finding("ok", "Rate", text)
 

@@ -26,34 +26,34 @@ class Awake:
     """A request to stay awake. Its helper process ends with its pipe, and so whenever this process ends."""
 
     def __init__(self) -> None:
-        self._unwanted: threading.Event | None = None
+        self._released: threading.Event | None = None
 
     def keep(self, wanted: bool) -> None:
-        if wanted == (self._unwanted is not None):
+        if wanted == (self._released is not None):
             return
         if sys.platform == "win32":
             ctypes.windll.kernel32.SetThreadExecutionState(_CONTINUOUS | (_SYSTEM_REQUIRED if wanted else 0))
-        if self._unwanted:
-            self._unwanted.set()
-        self._unwanted = threading.Event() if wanted else None
-        if self._unwanted and sys.platform != "win32":
-            threading.Thread(target=_hold, args=(self._unwanted,), name="awake", daemon=True).start()
+        if self._released:
+            self._released.set()
+        self._released = threading.Event() if wanted else None
+        if self._released and sys.platform != "win32":
+            threading.Thread(target=_hold, args=(self._released,), name="awake", daemon=True).start()
 
 
-def _hold(unwanted: threading.Event) -> None:
+def _hold(released: threading.Event) -> None:
     command = ["caffeinate", "-i", "cat"] if sys.platform == "darwin" else [*_INHIBIT, "cat"]
     quiet = subprocess.DEVNULL
     has_warned = False
     if lid_sleeps():
         log.warning("%s", LID)
-    while shutil.which(command[0]) and not unwanted.is_set():
+    while shutil.which(command[0]) and not released.is_set():
         with suppress(OSError), subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet) as helper:
-            while helper.poll() is None and not unwanted.wait(1):
+            while helper.poll() is None and not released.wait(1):
                 pass
-        if not (unwanted.is_set() or has_warned) and may_sleep():
+        if not (released.is_set() or has_warned) and may_sleep():
             log.warning("%s", REFUSED)
             has_warned = True
-        unwanted.wait(_RETRY_S)
+        released.wait(_RETRY_S)
 
 
 def may_sleep() -> bool:
@@ -62,7 +62,7 @@ def may_sleep() -> bool:
 
 
 def can_prevent_sleep() -> bool:
-    return answer_of(*_INHIBIT, "echo", "yes") == "yes"
+    return output_of(*_INHIBIT, "echo", "yes") == "yes"
 
 
 def lid_sleeps() -> bool:
@@ -80,10 +80,10 @@ def _logind(name: str) -> str:
 def bus_property(service: str, interface: str, name: str) -> str:
     """Return a property of one of systemd's services as text, or "" if it can't be read."""
     where = (f"org.freedesktop.{service}", f"/org/freedesktop/{service}", f"org.freedesktop.{interface}")
-    return answer_of("busctl", "get-property", *where, name).partition(" ")[2].strip('"')
+    return output_of("busctl", "get-property", *where, name).partition(" ")[2].strip('"')
 
 
-def answer_of(*command: str) -> str:
+def output_of(*command: str) -> str:
     """Return a command's output, or "" if the command is missing or hangs."""
     try:
         done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", timeout=10)

@@ -18,7 +18,7 @@ from .notices import Notices
 log = logging.getLogger("entrowatch")
 VARIABLE = "ENTROWATCH_NOTIFY"
 _RETRY_S = (20, 120, 600)
-_LAST_WORDS_S = 3.0
+_FLUSH_S = 3.0
 
 
 def services(file: str | None) -> list[Any]:
@@ -53,7 +53,7 @@ def services(file: str | None) -> list[Any]:
     return found
 
 
-def _surviving(decide: Callable[[Any], list[str]], given: object) -> list[str]:
+def _logging_errors(decide: Callable[[Any], list[str]], given: object) -> list[str]:
     try:
         return decide(given)
     except Exception as error:
@@ -66,7 +66,7 @@ class Notifier:
 
     def __init__(self, services: list[Any], after_s: float) -> None:
         self._notices = Notices(after_s)
-        self._heard: deque[Message] = deque(maxlen=100_000)
+        self._inbox: deque[Message] = deque(maxlen=100_000)
         self._closing = threading.Event()
         self._outboxes: list[queue.Queue[str]] = [queue.Queue(20) for _ in services]
         self._thread = threading.Thread(target=self._decide, name="notices", daemon=True)
@@ -80,22 +80,22 @@ class Notifier:
     def __exit__(self, *_: object) -> None:
         self._closing.set()
         self._thread.join()
-        deadline = time.monotonic() + _LAST_WORDS_S
+        deadline = time.monotonic() + _FLUSH_S
         while any(outbox.unfinished_tasks for outbox in self._outboxes) and time.monotonic() < deadline:
             time.sleep(0.02)
 
     def hear(self, message: Message) -> None:
-        self._heard.append(message)
+        self._inbox.append(message)
 
     def _decide(self) -> None:
         then = time.monotonic()
         last = False
         while not last:
             last = self._closing.wait(0.25)
-            heard = [self._heard.popleft() for _ in range(len(self._heard))]
-            texts = [text for message in heard for text in _surviving(self._notices.hear, message)]
+            heard = [self._inbox.popleft() for _ in range(len(self._inbox))]
+            texts = [text for message in heard for text in _logging_errors(self._notices.hear, message)]
             now = time.monotonic()
-            texts += _surviving(self._notices.wait, now - then)
+            texts += _logging_errors(self._notices.wait, now - then)
             then = now
             for outbox in self._outboxes:
                 for text in texts[: outbox.maxsize - outbox.qsize()]:

@@ -18,8 +18,8 @@ from ...stream.mqtt.subscriber import Subscriber
 from .. import window
 from ..output.console import say, stop_waiting_for_readers, write_or_give_up
 from . import terminal, watchdog
-from .apart import WindowApart
 from .awake import Awake
+from .window_process import WindowProcess
 from .windows import on_console_closing
 
 log = logging.getLogger("entrowatch")
@@ -93,10 +93,10 @@ class Screen:
     screenshot: Path | None
 
     def __post_init__(self) -> None:
-        self._heard: deque[tuple[str, Message]] = deque(maxlen=5000)
+        self._inbox: deque[tuple[str, Message]] = deque(maxlen=5000)
         self._recording: dict[str, bool] = {}
         self._awake = Awake()
-        self._window: WindowApart | None = None
+        self._window: WindowProcess | None = None
         if self.screenshot and not self.screenshot.parent.is_dir():
             raise EntrowatchError(f"Can't save --screenshot {self.screenshot}: that folder does not exist.")
         reason = window.unavailable() if self.windowed else None
@@ -114,7 +114,7 @@ class Screen:
             self._recording[bed] = message.recording != "off"
             self._awake.keep(any(self._recording.values()))
         if not self.windowed:
-            self._heard.append((bed, message))
+            self._inbox.append((bed, message))
 
     @contextmanager
     def opened(self, broker: Broker, bed: str | None) -> Iterator[None]:
@@ -122,7 +122,7 @@ class Screen:
         if not self.windowed:
             yield
             return
-        with WindowApart(broker, bed, self.screenshot) as self._window:
+        with WindowProcess(broker, bed, self.screenshot) as self._window:
             yield
 
     def show(self, jobs: Sequence[Task], duration_s: float | None, counted_from: threading.Event | None = None) -> None:
@@ -137,10 +137,10 @@ class Screen:
                 log.warning(
                     "Monitoring goes on without the window. `entrowatch view` opens one, and Ctrl-C here stops."
                 )
-            write_or_give_up(lambda: terminal.show(self._take_heard, over), over)
+            write_or_give_up(lambda: terminal.show(self._drain_inbox, over), over)
 
-    def _take_heard(self) -> list[tuple[str, Message]]:
-        return [self._heard.popleft() for _ in range(len(self._heard))]
+    def _drain_inbox(self) -> list[tuple[str, Message]]:
+        return [self._inbox.popleft() for _ in range(len(self._inbox))]
 
     def watch_others(
         self, broker: Broker, bed: str | None, duration_s: float | None, beside: AbstractContextManager[None]

@@ -8,7 +8,7 @@ from ...stream.mqtt.subscriber import Subscriber
 from ...stream.readings import Reading
 from ..client import words
 from ..client.beds import Beds
-from ..client.commands import PATIENCE_S, Outcome
+from ..client.commands import TIMEOUT_S, Outcome
 from ..client.events import EventLog
 from ..client.state import BedState
 from ..client.trends import Trends
@@ -27,10 +27,10 @@ class Recent:
     """The last hour's trend and the recent events of one bed and person."""
 
     def __init__(self, bed: BedState) -> None:
-        self.key = (bed.channels, bed.rewinds)
+        self.key = (bed.channels, bed.resets)
         self.trends = Trends(bed.channels, max(TREND_S / TREND_POINTS, bed.hop_s), 0, TREND_POINTS + 8)
         self.events = EventLog(bed, _MOST_MARKS)
-        self.contact: object = None
+        self.connection: object = None
 
     def take(self, bed: BedState, message: Message) -> None:
         if isinstance(message, Reading):
@@ -52,7 +52,7 @@ class Follower:
             self.beds.get(only)
 
     def recent(self, bed: BedState) -> Recent:
-        if bed.name not in self._recent or self._recent[bed.name].key != (bed.channels, bed.rewinds):
+        if bed.name not in self._recent or self._recent[bed.name].key != (bed.channels, bed.resets):
             self._recent[bed.name] = Recent(bed)
         return self._recent[bed.name]
 
@@ -60,18 +60,18 @@ class Follower:
         self.beds.poll(time.monotonic(), self._hear)
         for bed in self.beds.present:
             recent = self.recent(bed)
-            contact = (self.beds.connected_at, bed.config.run) if bed.knows("history") and bed.config else None
-            if contact and contact != recent.contact:
+            connection = (self.beds.connected_at, bed.config.run) if bed.accepts("history") and bed.config else None
+            if connection and connection != recent.connection:
                 self._subscriber.ask_history(bed.name, TREND_S, TREND_POINTS)
-            recent.contact = contact
+            recent.connection = connection
 
     def _hear(self, bed: BedState, message: Message) -> None:
         self.recent(bed).take(bed, message)
 
-    async def tell(self, bed: BedState, command: Command) -> tuple[Outcome, str]:
+    async def send(self, bed: BedState, command: Command) -> tuple[Outcome, str]:
         """Send a command, and return its outcome with the text to show."""
         request = self.beds.commands.send(bed, command)
-        deadline = time.monotonic() + PATIENCE_S + 1
+        deadline = time.monotonic() + TIMEOUT_S + 1
         while request.outcome is None and time.monotonic() < deadline:
             await asyncio.sleep(0.05)
         outcome = request.outcome or Outcome("unconfirmed")

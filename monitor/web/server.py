@@ -125,7 +125,7 @@ class WebPage(Background):
                     if runner.server
                     else {}
                 )
-                _cut_off_the_slow(opened)
+                _abort_slow_connections(opened)
                 await asyncio.sleep(0.1)
         finally:
             await runner.cleanup()
@@ -148,11 +148,11 @@ class WebPage(Background):
             refusal = self._refusal(request)
             response = await handler(request) if refusal is None else refusal
         except web.HTTPException as error:
-            response = _saying(error.status, error.reason)
+            response = _text_response(error.status, error.reason)
         except (ConnectionError, HttpProcessingError):
-            response = _saying(400, "The request was cut off.")
+            response = _text_response(400, "The request was cut off.")
         except Exception as error:
-            response = _saying(500, self._report(error))
+            response = _text_response(500, self._report(error))
         response.headers.update(_HEADERS)
         response.force_close()
         return response
@@ -161,25 +161,25 @@ class WebPage(Background):
         second = int(time.monotonic())
         self._counted = (second, self._counted[1] + 1 if self._counted[0] == second else 1)
         if self._counted[1] > _MOST_A_SECOND:
-            return _saying(429, "Too many requests.")
+            return _text_response(429, "Too many requests.")
         host = request.headers.get("Host", "")
         local_address = (request.get_extra_info("sockname") or [""])[0]
         if not self._authentication.answers_for(host, local_address):
-            return _saying(403, "This page is not served under that name.")
+            return _text_response(403, "This page is not served under that name.")
         if request.headers.get("Origin", f"http://{host}") not in (f"http://{host}", f"https://{host}"):
-            return _saying(403, "Another site may not use this page.")
+            return _text_response(403, "Another site may not use this page.")
         if request.method == "POST" and request.content_type != "application/json":
-            return _saying(415, "Only JSON is taken.")
+            return _text_response(415, "Only JSON is taken.")
         if request.path in _FILES or not self._authentication.needs_password:
             return None
         visitor = request.remote or ""
         token = request.cookies.get(_COOKIE)
         wait_s = self._authentication.wait_s(visitor)
         if wait_s:
-            return _saying(429, f"Too many wrong passwords. Try again in {wait_s // 60 + 1} min.")
+            return _text_response(429, f"Too many wrong passwords. Try again in {wait_s // 60 + 1} min.")
         if request.path == "/sign-in" or (token and self._authentication.takes_token(visitor, token)):
             return None
-        response = _saying(401, "")
+        response = _text_response(401, "")
         response.del_cookie(_COOKIE)
         return response
 
@@ -191,8 +191,8 @@ class WebPage(Background):
         given = await _body(request, _SignIn)
         visitor = request.remote or ""
         if self._authentication.wait_s(visitor) or not self._authentication.takes_password(visitor, given.password):
-            return _saying(401, "That is not the password.")
-        response = _saying(200, "")
+            return _text_response(401, "That is not the password.")
+        response = _text_response(200, "")
         token = self._authentication.sessions.start()
         secure = bool(self._tls)
         response.set_cookie(_COOKIE, token, max_age=sessions.LASTS_S, httponly=True, samesite="Strict", secure=secure)
@@ -200,7 +200,7 @@ class WebPage(Background):
 
     async def _sign_out(self, request: web.Request) -> web.Response:
         self._authentication.sessions.end(request.cookies.get(_COOKIE, ""))
-        response = _saying(200, "Signed out.")
+        response = _text_response(200, "Signed out.")
         response.del_cookie(_COOKIE)
         return response
 
@@ -212,7 +212,7 @@ class WebPage(Background):
     async def _state(self, request: web.Request) -> web.Response:
         failed_at, fault = self._fault
         if time.monotonic() - failed_at < _FAULT_SHOWN_S:  # What is known of the beds may be behind.
-            return _saying(500, fault)
+            return _text_response(500, fault)
         about_the_page = {
             "signed_in": self._authentication.needs_password,
             "has_list": not self._only and len(self._follower.beds.present) > 1,
@@ -220,7 +220,7 @@ class WebPage(Background):
         bed = self._bed(request)
         if bed is None:
             beds = sorted(self._follower.beds.present, key=lambda one: one.name)
-            return web.json_response({"beds": [view.in_the_list(one) for one in beds]} | about_the_page)
+            return web.json_response({"beds": [view.list_entry(one) for one in beds]} | about_the_page)
         made_at, body = self._views.get(bed.name, (0.0, b""))
         if time.monotonic() - made_at > _FRESH_S:
             shown = view.of_bed(bed, self._follower.recent(bed), self._subscriber.connected)
@@ -235,11 +235,11 @@ class WebPage(Background):
         )
         bed = self._bed(request)
         if bed is None or request.query.get("bed") != bed.name:
-            return _saying(404, "There is no such bed.")
+            return _text_response(404, "There is no such bed.")
         is_repeat = self._follower.beds.commands.is_done(bed, command.id)
         if isinstance(command, _SamePerson) and not (bed.in_doubt or is_repeat):
-            return _saying(409, "That question has been answered.")
-        outcome, text = await self._follower.tell(bed, _for_the_bed(command))
+            return _text_response(409, "That question has been answered.")
+        outcome, text = await self._follower.send(bed, _for_the_bed(command))
         self._views.pop(bed.name, None)
         status = 200 if outcome.state in ("done", "sent") else 409
         return web.json_response({"text": text, "unsure": outcome.state == "unconfirmed"}, status=status)
@@ -260,11 +260,11 @@ async def _body(request: web.Request, kind: Any) -> Any:
         raise web.HTTPBadRequest(reason="That could not be understood.") from None
 
 
-def _saying(status: int, text: str) -> web.Response:
+def _text_response(status: int, text: str) -> web.Response:
     return web.json_response({"text": text}, status=status)
 
 
-def _cut_off_the_slow(opened: dict[Any, float]) -> None:
+def _abort_slow_connections(opened: dict[Any, float]) -> None:
     """Abort connections that are too old or too many. `opened` has each one's start, the oldest first."""
     for k, (connection, at) in enumerate(opened.items()):
         if connection.transport and (time.monotonic() - at > _LONGEST_S or len(opened) - k > _MOST_CONNECTIONS):

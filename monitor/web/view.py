@@ -46,7 +46,7 @@ def of_bed(bed: BedState, recent: Recent, connected: bool) -> dict[str, Any]:
         "check": status and status.check and {"state": status.check.state, "text": status.check.text},
         "can_cancel_check": bed.can_cancel_check,
         "resting": bool(status and status.rest_until),
-        "can": {action: bed.knows(action) for action in ("mark", "unmark", "check", "rest", "baseline-days")},
+        "can": {action: bed.accepts(action) for action in ("mark", "unmark", "check", "rest", "baseline-days")},
         "number": _number(bed),
         "trend": _trend(bed, recent),
         "days": _days(bed),
@@ -54,7 +54,7 @@ def of_bed(bed: BedState, recent: Recent, connected: bool) -> dict[str, Any]:
     }
 
 
-def in_the_list(bed: BedState) -> dict[str, str]:
+def list_entry(bed: BedState) -> dict[str, str]:
     """Summarise a bed in a word, which is not green while an alarm is in force."""
     word, tone, detail = bed.condition
     alarms = [alarm for alarm in bed.alarm_lines if alarm.sounds] if bed.reachable else []

@@ -17,7 +17,7 @@ from .plot import pen
 from .widgets import RIGHT, Painted, button, fill, width_of, write
 
 
-class Shown(NamedTuple):
+class _Strip(NamedTuple):
     tag: str
     text: str
     colour: str
@@ -58,7 +58,7 @@ class OtherBedAlarm(Painted):
             others = len({name for name, _ in alarms}) - 1
             tag = f"+{words.count(others, 'bed')}  ›" if others else "›"
             text = f"{bed}  ·  {describe(replace(alarm, since=''))}"
-            self.present(Shown(tag, text, theme.TONES[tone_of(alarm)], is_urgent(alarm)))
+            self.present(_Strip(tag, text, theme.TONES[tone_of(alarm)], is_urgent(alarm)))
             self.setAccessibleName(text)
 
     def follow(self) -> None:
@@ -66,7 +66,7 @@ class OtherBedAlarm(Painted):
             self._open(self._bed)
 
     def draw(self, painter: QPainter, box: QRectF) -> None:
-        shown: Shown = self.shown
+        shown: _Strip = self.shown
         fill(painter, box, shown.colour, 8, 0.16)
         if shown.urgent:
             painter.setPen(pen(shown.colour, 2))
@@ -101,8 +101,8 @@ class Banner(Painted):
         for one in self._buttons:
             row.addWidget(one)
 
-    def refresh(self, alarms: list[Alarm], calm: str, paused_s: float, asks: bool) -> None:
-        """Show the first of `alarms`, or `calm` if there are none. With `asks`, offer the answers to "Same person?"."""
+    def refresh(self, alarms: list[Alarm], no_alarm_text: str, paused_s: float, asks: bool) -> None:
+        """Show the first of `alarms`, or else `no_alarm_text`. With `asks`, offer the answers to "Same person?"."""
         self.same_person.setVisible(asks)
         self.new_person.setVisible(asks)
         left_s = math.ceil(paused_s)
@@ -115,7 +115,7 @@ class Banner(Painted):
             tag = "PASSED" if not alarm.active else alarm.kind.upper() if alarm.sounds else "NOTICE"
             buttons = sum(one.isHidden() for one in self._buttons)
             self.present(
-                Shown(
+                _Strip(
                     tag=tag,
                     text=describe(alarm),
                     colour=theme.TONES[tone_of(alarm)],
@@ -124,7 +124,7 @@ class Banner(Painted):
                 )
             )
         else:
-            self.present(Shown("", calm, theme.MUTED))
+            self.present(_Strip("", no_alarm_text, theme.MUTED))
         self.setAccessibleName(self.shown.text)
 
     def draw(self, painter: QPainter, box: QRectF) -> None:

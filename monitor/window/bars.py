@@ -37,7 +37,7 @@ _MENU = {
 _COMMANDS = ("mark", "check", "rest", "limits", "baseline", "record", "subject", "new-person", "resume-person")
 
 
-class Header(QWidget):
+class TopBar(QWidget):
     def __init__(self, actions: Mapping[str, Callable[[], None]]) -> None:
         super().__init__()
         self.name = Text("", 24, bold=True)
@@ -84,12 +84,12 @@ class Header(QWidget):
         for name, one in self.buttons.items():
             one.setVisible(offered.get(name, name in ("alarms", "help")))
         if bed:
-            self._word_buttons(bed)
+            self._label_buttons(bed)
 
-    def _word_buttons(self, bed: BedState) -> None:
+    def _label_buttons(self, bed: BedState) -> None:
         for name in _COMMANDS:
-            self.buttons[name].setEnabled(bed.knows(name) and (name != "limits" or bool(bed.config)))
-        self.buttons["handover"].setEnabled(bed.knows("history") and bool(bed.config))
+            self.buttons[name].setEnabled(bed.accepts(name) and (name != "limits" or bool(bed.config)))
+        self.buttons["handover"].setEnabled(bed.accepts("history") and bool(bed.config))
         self.buttons["check"].setText("Cancel check" if bed.can_cancel_check else "Check")
         self.buttons["rest"].setText("End the break" if bed.status and bed.status.rest_until else "Done for tonight")
         self.buttons["record"].setText("● Recording" if bed.status and bed.status.recording != "off" else "Record")
@@ -98,7 +98,7 @@ class Header(QWidget):
 def _offered(bed: BedState, in_ward: bool) -> dict[str, bool]:
     """Return which buttons are shown. A break or a check that was begun elsewhere can always be ended."""
     has_left = bed.ended or bed.lost
-    offered = {name: not has_left or bed.knows(name) for name in _COMMANDS}
+    offered = {name: not has_left or bed.accepts(name) for name in _COMMANDS}
     offered["check"] &= bed.at_home or bed.can_cancel_check
     offered["rest"] &= bed.at_home or bool(bed.status and bed.status.rest_until)
     offered["resume-person"] &= bool(bed.status and bed.status.can_resume)
@@ -117,7 +117,7 @@ def _of_the_ward(beds: Collection[BedState], connected: bool) -> Condition:
     return Condition(f"{running} of {len(beds)} running", "good" if beds and running == len(beds) else "quiet")
 
 
-class Footer(QWidget):
+class BottomBar(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.stream, self.broker, self.recording, self.delay = (Text("", 12) for _ in range(4))

@@ -36,7 +36,7 @@ class Bedside(QWidget):
         """The lead that the numbers, the trend and the bands follow, or None for the mean."""
         self._details = False
         self._config = bed.config
-        self._rewinds = bed.rewinds
+        self._resets = bed.resets
         self._seen = None
         self.course = CourseCard()
         self.answers = Answers()
@@ -69,7 +69,7 @@ class Bedside(QWidget):
         return request.id
 
     @property
-    def simple(self) -> bool:
+    def home_screen(self) -> bool:
         return self.bed.at_home and not self._details
 
     def toggle_details(self) -> None:
@@ -78,20 +78,22 @@ class Bedside(QWidget):
 
     def _arrange(self) -> None:
         bed = self.bed
-        simple = self.simple
+        home_screen = self.home_screen
         extras = [self.head.configure(), bed.computes("mse"), bed.computes("bands") or bed.computes("spectral_entropy")]
-        self.trend.configure(simple)
-        self.tabs.offer([True, *(extra and not simple and bed.config is not None for extra in extras)])
-        self.answers.setVisible(simple)
-        self._columns.setDirection(QBoxLayout.Direction.TopToBottom if simple else QBoxLayout.Direction.LeftToRight)
-        self._columns.setStretch(0, 73 if simple else 64)
-        self._columns.setStretch(1, 27 if simple else 36)
+        self.trend.configure(home_screen)
+        self.tabs.offer([True, *(extra and not home_screen and bed.config is not None for extra in extras)])
+        self.answers.setVisible(home_screen)
+        self._columns.setDirection(
+            QBoxLayout.Direction.TopToBottom if home_screen else QBoxLayout.Direction.LeftToRight
+        )
+        self._columns.setStretch(0, 73 if home_screen else 64)
+        self._columns.setStretch(1, 27 if home_screen else 36)
         self._seen = None
-        self._arranged_for = (simple, bed.suppressed_s >= SUPPRESSION_SHOWN_S)
+        self._arranged_for = (home_screen, bed.suppressed_s >= SUPPRESSION_SHOWN_S)
 
     def take(self, message: Message) -> None:
-        if self._rewinds != self.bed.rewinds:
-            self._rewinds = self.bed.rewinds
+        if self._resets != self.bed.resets:
+            self._resets = self.bed.resets
             self.review.end()
         if isinstance(message, Waveform):
             self.eeg.take(message)
@@ -160,23 +162,25 @@ class Bedside(QWidget):
 
     def refresh(self) -> None:
         bed = self.bed
-        if self._arranged_for != (self.simple, bed.suppressed_s >= SUPPRESSION_SHOWN_S):
+        if self._arranged_for != (self.home_screen, bed.suppressed_s >= SUPPRESSION_SHOWN_S):
             self._arrange()
         self.fitting.refresh()
         self.trend.setVisible(self.fitting.isHidden())
         self.review.refresh(self.lead)
         is_filled = self.review.active and self.review.fills_the_window
         self._left.setVisible(not is_filled)
-        self.electrodes.setVisible(not (self.simple or is_filled))
+        self.electrodes.setVisible(not (self.home_screen or is_filled))
         self._live_or_past.setCurrentWidget(self.review if self.review.active else self.eeg)
         self.trend.mark_reviewed(self.review.stretch)
         self.trend.refresh(self.lead)
         self.eeg.refresh(self.lead)
-        has_weeks = self.simple and bed.course is not None and any(len(days) > 1 for days in bed.course.values.values())
+        has_weeks = (
+            self.home_screen and bed.course is not None and any(len(days) > 1 for days in bed.course.values.values())
+        )
         has_weeks &= self.fitting.isHidden()
         self.course.setVisible(has_weeks)
         self._right.setVisible(self.review.active or not has_weeks)  # The weeks take the place of the live EEG.
-        if self.simple:
+        if self.home_screen:
             self.course.refresh(bed)
             self.answers.refresh(bed)
             return

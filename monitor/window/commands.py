@@ -26,7 +26,7 @@ from ...stream.messages import (
     TakeBack,
 )
 from ..client import words
-from ..client.commands import CommandClient, Outcome, Request, new_id
+from ..client.commands import CommandClient, Outcome, SentCommand, new_id
 from ..client.state import SAME_PERSON, BedState
 from . import dialogs
 from .limits import ask_for_limits
@@ -42,7 +42,7 @@ class Commands:
         self._window = window
         self._client = client
         self._say = say
-        self._toggled: dict[tuple[str, type], Request] = {}  # The last request, by bed and kind of command.
+        self._toggled: dict[tuple[str, type], SentCommand] = {}  # The last request, by bed and kind of command.
 
     def mark(self, bed: BedState, now: float) -> None:
         ask_for_a_mark(self._window, bed, now, self.mark_sender(bed))
@@ -122,7 +122,7 @@ class Commands:
         question = f"Is the same person still at {bed.name}? The EEG of the other source then joins their record."
         dialogs.confirm(self._window, "Same person", question, "Same person", yes)
 
-    def tell_outcome(self, bed: BedState, what: str, outcome: Outcome) -> None:
+    def show_outcome(self, bed: BedState, what: str, outcome: Outcome) -> None:
         event = outcome.answer
         if outcome.state == "refused":
             dialogs.show_text(self._window, "Refused", words.sentence(outcome.reason))
@@ -142,17 +142,17 @@ class Commands:
         last = self._toggled.get(key)
         waited_s = bed.now - last.sent_at if last else math.inf
         if not last or (last.outcome and waited_s >= _DOUBLE_CLICK_S):
-            self._toggled[key] = self._client.send(bed, command, partial(self.tell_outcome, bed, what))
+            self._toggled[key] = self._client.send(bed, command, partial(self.show_outcome, bed, what))
 
     def _sender(self, bed: BedState, what: str) -> Callable[[Command], None]:
         """Return the function that sends one dialog's command, only once however often it is called."""
-        rewinds = bed.rewinds
+        resets = bed.resets
         command_id = new_id()
 
         def send(command: Command) -> None:
-            if bed.rewinds != rewinds:
+            if bed.resets != resets:
                 dialogs.show_text(self._window, "Not sent", f"{what} was not sent, as {bed.name} has a new person.")
             else:
-                self._client.send(bed, replace(command, id=command_id), partial(self.tell_outcome, bed, what))
+                self._client.send(bed, replace(command, id=command_id), partial(self.show_outcome, bed, what))
 
         return send

@@ -19,16 +19,16 @@ _Role = QDialogButtonBox.ButtonRole
 
 
 def ask_text(
-    parent: QWidget, title: str, question: str, accept: str, then: Callable[[str], None], text: str, longest: int
+    parent: QWidget, title: str, question: str, accept: str, callback: Callable[[str], None], text: str, longest: int
 ) -> None:
     field = QLineEdit(text, maxLength=longest)
     dialog = open_dialog(parent, title, [label(question), field], accept)
-    dialog.accepted.connect(lambda: then(field.text().strip()))
+    dialog.accepted.connect(lambda: callback(field.text().strip()))
     field.setFocus()
 
 
-def confirm(parent: QWidget, title: str, question: str, accept: str, then: Callable[[], None]) -> None:
-    open_dialog(parent, title, [label(question)], accept).accepted.connect(then)
+def confirm(parent: QWidget, title: str, question: str, accept: str, callback: Callable[[], None]) -> None:
+    open_dialog(parent, title, [label(question)], accept).accepted.connect(callback)
 
 
 def choose(parent: QWidget, title: str, question: str, answers: Mapping[str, Callable[[], None]]) -> None:
@@ -41,7 +41,7 @@ def choose(parent: QWidget, title: str, question: str, answers: Mapping[str, Cal
         other = buttons.addButton(answer, _Role.DestructiveRole)
         other.setFont(buttons.font())
         other.clicked.connect(dialog.reject)
-        other.clicked.connect(lambda _=False, then=answers[answer]: then())
+        other.clicked.connect(lambda _=False, callback=answers[answer]: callback())
         other.show()
     dialog.setMinimumWidth(max(dialog.minimumWidth(), buttons.sizeHint().width() + 24))
     dialog.adjustSize()
@@ -72,7 +72,7 @@ def label(text: str, wrap: bool = True) -> QLabel:
 
 
 def open_dialog(
-    parent: QWidget, title: str, parts: list[QWidget], accept: str | None, is_sound: Callable[[], bool] = lambda: True
+    parent: QWidget, title: str, parts: list[QWidget], accept: str | None, is_valid: Callable[[], bool] = lambda: True
 ) -> QDialog:
     dialog = QDialog(parent)
     buttons = QDialogButtonBox()
@@ -82,7 +82,7 @@ def open_dialog(
     if accept:
         buttons.addButton(accept, _Role.AcceptRole).setDefault(True)
     buttons.addButton("Cancel" if accept else "Close", _Role.RejectRole)
-    buttons.accepted.connect(lambda: dialog.accept() if is_sound() else None)
+    buttons.accepted.connect(lambda: dialog.accept() if is_valid() else None)
     buttons.rejected.connect(dialog.reject)
     column = QVBoxLayout(dialog)
     column.setSpacing(12)

@@ -13,7 +13,7 @@ from ..client.state import STALE_S, BedState
 from . import dialogs, theme
 from .lanes import Lanes
 from .traces import HIGH_HZ, LOW_HZ, Trace
-from .widgets import Card, Choice
+from .widgets import ButtonGroup, Card
 
 KINDS = ("raw", "detrended")
 _LAG_S = {"raw": 0.6, "detrended": 1.2}  # Buffered, so that the trace scrolls smoothly between messages.
@@ -35,7 +35,7 @@ class EegCard(Card):
         self._height = 0
         self._outdated = False
         self._reshaped = True
-        self.kinds = Choice(["Raw", "Detrended"], "What is drawn (E)", self.choose_kind)
+        self.kinds = ButtonGroup(["Raw", "Detrended"], "What is drawn (E)", self.choose_kind)
         self.kinds.mark(0)
         self.head.addWidget(self.kinds)
         self.scroll_bar = QScrollBar(Qt.Orientation.Vertical)
@@ -96,9 +96,9 @@ class EegCard(Card):
         self.note.set(
             f"{note}  ·  " + (f"{leads.start + 1}–{leads.stop} of {total}" if scrolls else "shaded: unusable")
         )
-        self._say_why_there_is_none()
+        self._show_state()
 
-    def _say_why_there_is_none(self) -> None:
+    def _show_state(self) -> None:
         bed = self._bed
         condition = self._bed.condition
         age_s = bed.now - self._arrived[self.kind]
@@ -129,16 +129,16 @@ class EegCard(Card):
         self._moved_at = now
         if trace is None or not self.lanes.names:
             if self._reshaped:
-                self.lanes.wipe()
+                self.lanes.clear_traces()
             self._reshaped = False
             self._end_s = -math.inf
             return
-        in_hand_s = trace.end_s - self._head_s
-        self._head_s += passed_s * min(max(1 + (in_hand_s / lag_s - 1) * 0.3, 0.7), 1.5)
-        if at_once or not -1 < in_hand_s < 3 * lag_s:
+        buffered_s = trace.end_s - self._head_s
+        self._head_s += passed_s * min(max(1 + (buffered_s / lag_s - 1) * 0.3, 0.7), 1.5)
+        if at_once or not -1 < buffered_s < 3 * lag_s:
             self._head_s = trace.end_s - (0 if at_once else lag_s)
         self._head_s = min(self._head_s, trace.end_s)
-        if self._reshaped or (self._outdated and (self._head_s >= self._end_s or in_hand_s < 0)):
+        if self._reshaped or (self._outdated and (self._head_s >= self._end_s or buffered_s < 0)):
             self._draw(trace)
         self.lanes.slide(self._end_s - self._head_s)
 

@@ -8,10 +8,10 @@ from PySide6.QtGui import QMouseEvent, QPainter
 
 from ..client import words
 from ..client.state import BedState
-from ..client.words import Verdict
+from ..client.words import LeadVerdict
 from . import theme
 from .plot import pen
-from .widgets import CENTRE, RIGHT, Card, Painted, bar, button, fill, fitting, width_of, write
+from .widgets import CENTRE, RIGHT, Card, Painted, bar, button, fill, font_size_for, width_of, write
 
 _MOST_ROWS = 6
 _ROW = 38
@@ -51,13 +51,13 @@ class Electrodes(Painted):
     def remarks(self) -> list[tuple[str, str]]:
         """Return lines and their colours: for the chosen lead, and then for the faulty leads, grouped by cause."""
         leads, chosen = self.shown
-        faults: dict[Verdict, list[str]] = {}
+        faults: dict[LeadVerdict, list[str]] = {}
         lines = []
         for name, quality, verdict in leads:
             if name == chosen and quality is not None:
                 lines.append((f"{name}: {quality}% usable. {_sentence(verdict) * bool(verdict.cause)}", theme.TEXT))
             elif verdict.muted:
-                faults.setdefault(Verdict("", "quiet", "Muted", "No alarm is raised."), []).append(name)
+                faults.setdefault(LeadVerdict("", "quiet", "Muted", "No alarm is raised."), []).append(name)
             elif verdict.cause and verdict.tone != "quiet":
                 faults.setdefault(verdict._replace(word=""), []).append(name)
         for verdict, names in sorted(faults.items(), key=lambda item: (item[0].tone != "warning", -len(item[1]))):
@@ -96,7 +96,7 @@ class Electrodes(Painted):
                 write(painter, line, "" if quality is None else f"{quality}%", 13, theme.MUTED, RIGHT)
                 text = _sentence(verdict)
                 line = line.adjusted(0, 0, -40, 0)
-                write(painter, line, text, max(11, fitting(text, line.width(), 13)), colour)
+                write(painter, line, text, max(11, font_size_for(text, line.width(), 13)), colour)
                 bar(
                     painter,
                     QRectF(line.x(), line.bottom() + 2, line.width() + 40, 4),
@@ -107,7 +107,7 @@ class Electrodes(Painted):
             poor = verdict.tone == "warning"
             fill(painter, cell, colour if poor else theme.RAISED, 3)
             if cell.height() >= 15:
-                size = max(9, fitting(name, cell.width() - 2, 11, poor))
+                size = max(9, font_size_for(name, cell.width() - 2, 11, poor))
                 ink = theme.BACKGROUND if poor else theme.MUTED if quality is None else theme.TEXT
                 write(painter, cell.adjusted(0, 0, 0, -3), name, size, ink, CENTRE, poor)
             done = QRectF(cell.x() + 3, cell.bottom() - 4, (cell.width() - 6) * (quality or 0) / 100, 2)
@@ -122,7 +122,7 @@ class Electrodes(Painted):
         if len(leads) > _MOST_ROWS:
             for k, (text, colour) in enumerate(self.remarks()[:2]):
                 line = QRectF(0, box.bottom() - (2 - k) * _LINE, box.width(), _LINE)
-                write(painter, line, text, max(11, fitting(text, line.width(), 13)), colour)
+                write(painter, line, text, max(11, font_size_for(text, line.width(), 13)), colour)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         for name, cell in self.cells().items():
@@ -158,5 +158,5 @@ class ElectrodeCard(Card):
         self.electrodes.setFixedHeight(self.electrodes.needed_height())
 
 
-def _sentence(verdict: Verdict) -> str:
+def _sentence(verdict: LeadVerdict) -> str:
     return f"{verdict.cause}. {verdict.advice}" if verdict.cause else verdict.word

@@ -99,7 +99,7 @@ class EventList:
         chosen = self._chosen()
         for name, action in _NEEDS.items():
             suits = chosen is not None and (action == "eeg" or chosen.kind == "mark")
-            self.buttons[name].setEnabled(suits and self.fetcher is not None and self.fetcher.bed.knows(action))
+            self.buttons[name].setEnabled(suits and self.fetcher is not None and self.fetcher.bed.accepts(action))
 
     def _act(self, name: str) -> None:
         chosen = self._chosen()

@@ -8,7 +8,7 @@ from PySide6.QtGui import QPainter
 from ..client import answers
 from ..client.state import BedState
 from . import theme
-from .widgets import Painted, fill, fitting, width_of, write
+from .widgets import Painted, fill, font_size_for, width_of, write
 
 _SHARES = (0.32, 0.26, 0.42)
 
@@ -28,7 +28,7 @@ class Answers(Painted):
             room = card.width() - 24
             small = max(14, height * 0.115)
             write(painter, QRectF(x, height * 0.06, room, height * 0.18), answer.question, small, bold=True)
-            size = fitting(answer.word, room, height * 0.34, bold=True)
+            size = font_size_for(answer.word, room, height * 0.34, bold=True)
             write(
                 painter,
                 QRectF(x, height * 0.24, room, height * 0.4),

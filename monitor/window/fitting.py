@@ -10,7 +10,7 @@ from ..client.state import BedState
 from ..output.positions import position
 from . import theme
 from .plot import pen
-from .widgets import CENTRE, Card, Painted, button, fitting, write
+from .widgets import CENTRE, Card, Painted, button, font_size_for, write
 
 _REACH = 1.4  # The drawing's half-width in head radii, with room for the electrodes behind the ears.
 _GOOD_FOR_S = 10.0
@@ -39,7 +39,7 @@ class _Head(Painted):
             painter.setPen(pen(theme.TONES[tone], 2))
             painter.setBrush(theme.colour(theme.TONES[tone] if is_poor else theme.CARD))
             painter.drawEllipse(spot, radius, radius)
-            size = fitting(name, 1.7 * radius, 18, bold=True)
+            size = font_size_for(name, 1.7 * radius, 18, bold=True)
             if size >= 7:
                 dot = QRectF(spot.x() - radius, spot.y() - radius, 2 * radius, 2 * radius)
                 write(painter, dot, name, size, theme.BACKGROUND if is_poor else theme.TEXT, CENTRE, bold=True)

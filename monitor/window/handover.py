@@ -19,7 +19,7 @@ from ..output import handover
 from ..output.page import Page
 
 SHIFT_S = 8 * 3600.0
-_PATIENCE_S = 30.0
+_TIMEOUT_S = 30.0
 
 
 class HandoverMaker:
@@ -36,7 +36,7 @@ class HandoverMaker:
         if not (self._asked or self._writing):
             span_s = max(min(span_s, until - bed.since if math.isfinite(bed.since) else math.inf), 60.0)
             request = AskHistory(new_id(), span_s, handover.POINTS, until, handover.wanted(bed.trended))
-            self._asked = (request, bed, bed.rewinds, bed.now, path)
+            self._asked = (request, bed, bed.resets, bed.now, path)
             self._subscriber.send(bed.name, request)
             self._say("The handover is being made")
 
@@ -44,9 +44,9 @@ class HandoverMaker:
         """Handle an answer. Return False if it belongs to another request."""
         if not self._asked or history.id != self._asked[0].id:
             return False
-        request, bed, rewinds, _, path = self._asked
+        request, bed, resets, _, path = self._asked
         self._asked = None
-        if rewinds != bed.rewinds:
+        if resets != bed.resets:
             self._fail(f"{bed.name} has a new person.")
             return True
         end = request.until or time.time()
@@ -59,7 +59,7 @@ class HandoverMaker:
         return True
 
     def refresh(self, now: float) -> None:
-        if self._asked and now - self._asked[3] > _PATIENCE_S:
+        if self._asked and now - self._asked[3] > _TIMEOUT_S:
             self._fail(f"{self._asked[1].name} did not answer.")
             self._asked = None
         if self._writing and self._writing.done():

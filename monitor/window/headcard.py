@@ -15,7 +15,7 @@ from ..client.trends import Array
 from ..output.positions import Position, covers_the_head, position
 from . import theme
 from .plot import notice, pen
-from .widgets import CENTRE, Card, Choice, Painted, steady_range, width_of, write
+from .widgets import CENTRE, ButtonGroup, Card, Painted, steady_range, width_of, write
 
 MAPS = (("exp(SampEn)", "sampen", 0.6), ("SampEn", "sampen", 0.2), ("PE", "pe", 0.03))
 """Each map's name, its measure, and the least range of its colours."""
@@ -147,7 +147,7 @@ class HeadCard(Card):
         self.index = 0
         self._lead = None
         self._range: tuple[float, float] | None = None
-        self.maps = Choice([name for name, _, _ in MAPS], "What is mapped (H)", self.choose_map)
+        self.maps = ButtonGroup([name for name, _, _ in MAPS], "What is mapped (H)", self.choose_map)
         self.head.setSpacing(0)
         self.head.addWidget(self.maps)
         self.map = Head(choose)

@@ -23,7 +23,7 @@ class Binding(NamedTuple):
 
 BINDINGS = (
     Binding("A", "Acknowledge the alarms of the open bed", (K.Key_A,), "acknowledge"),
-    Binding("O", "Open the other bed that has an alarm", (K.Key_O,), "link"),
+    Binding("O", "Open the other bed that has an alarm", (K.Key_O,), "other-bed"),
     Binding("P", "Pause the sound for 2 minutes, or resume it", (K.Key_P,), "pause"),
     Binding("L", "List the alarms and events", (K.Key_L,), "alarms"),
     Binding("M", "Mark an event", (K.Key_M,), "mark"),

@@ -98,7 +98,7 @@ class Lanes(Plot):
             path.addRect(start, -row - 0.5, stop - start, 1)
         self.shade.setPath(path)
 
-    def wipe(self) -> None:
+    def clear_traces(self) -> None:
         self.traces.clear()
         self.chosen.clear()
         self.show_unusable(())

@@ -19,12 +19,12 @@ _WIDTHS = (180, 70, 100, 100, 125)
 _DELAY = "alarm_after_s"
 
 
-def ask_for_limits(parent: QWidget, bed: BedState, then: Callable[[dict[str, float | None]], None]) -> None:
-    """Open the dialog. `then` gets only the limits that were changed, so that another window's changes stand."""
+def ask_for_limits(parent: QWidget, bed: BedState, callback: Callable[[dict[str, float | None]], None]) -> None:
+    """Open the dialog. `callback` gets only the limits that were changed, so that another window's changes stand."""
     form = _Form(bed)
     question = dialogs.label(f"An alarm is raised when a lead of {bed.name} stays beyond a limit. Empty means off.")
-    dialog = dialogs.open_dialog(parent, "Alarm limits", [question, form, form.problem], "Set limits", form.is_sound)
-    dialog.accepted.connect(lambda: then(form.changes()))
+    dialog = dialogs.open_dialog(parent, "Alarm limits", [question, form, form.problem], "Set limits", form.is_valid)
+    dialog.accepted.connect(lambda: callback(form.changes()))
     next(iter(form.fields.values())).setFocus()
 
 
@@ -77,7 +77,7 @@ class _Form(QWidget):
         values = self._values()
         return {name: values[name] for name, field in self.fields.items() if field.text() != self._opened_with[name]}
 
-    def is_sound(self) -> bool:
+    def is_valid(self) -> bool:
         try:
             Limits().changed(self._values())
         except EntrowatchError as error:

@@ -17,7 +17,7 @@ _ROLES = {"An event": None, "The start of a phase, such as a new dose": "phase",
 
 
 def ask_for_a_mark(
-    parent: QWidget, bed: BedState, now: float, then: Callable[[AddMark], None], old: Event | None = None
+    parent: QWidget, bed: BedState, now: float, callback: Callable[[AddMark], None], old: Event | None = None
 ) -> None:
     """Ask for a new mark, or for the correction of an `old` one. `now` is the time that is offered."""
     data = old.data if old else {}
@@ -33,7 +33,7 @@ def ask_for_a_mark(
     when.setEnabled(earlier.isChecked())
     earlier.toggled.connect(when.setEnabled)
     question = "Correct the mark. Its first version stays in the log." if old else f"What happened at {bed.name}?"
-    parts = [dialogs.label(question), text, *([value, role] if bed.knows("subject") else ()), earlier, when]
+    parts = [dialogs.label(question), text, *([value, role] if bed.accepts("subject") else ()), earlier, when]
     dialog = dialogs.open_dialog(parent, "Correct a mark" if old else "Mark an event", parts, "Save" if old else "Mark")
 
     def send() -> None:
@@ -46,7 +46,7 @@ def ask_for_a_mark(
             unit=data.get("unit"),
             replaces=old and old.key,
         )
-        then(mark)
+        callback(mark)
 
     dialog.accepted.connect(send)
     text.setFocus()

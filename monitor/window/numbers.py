@@ -11,13 +11,13 @@ from ...stream.readings import MUCH_MUSCLE
 from ..client import words
 from ..client.state import BedState
 from . import theme
-from .widgets import RIGHT, Painted, fitting, width_of, write
+from .widgets import RIGHT, Painted, font_size_for, width_of, write
 
 _FORMS = {"fast_share": "{:.0%}", "suppression": "{:.0%}", "amplitude": "{:.0f} µV", "sef95": "{:.1f} Hz"}
 _NOTABLE = {"fast_share": MUCH_MUSCLE, "suppression": 0.1}
 
 
-class Shown(NamedTuple):
+class _Number(NamedTuple):
     value: str
     colour: str
     scope: str
@@ -52,7 +52,7 @@ class LargeNumber(Painted):
         meaningless = bed.meaningless(self._measure, lead)
         if not bed.current:
             old = bed.age_text
-            shown = Shown(
+            shown = _Number(
                 value=value,
                 colour=theme.FAINT,
                 scope=scope,
@@ -64,7 +64,7 @@ class LargeNumber(Painted):
             verdict = words.judge(bed.lead(lead or next(iter(bed.channels), "")))
             why = verdict.cause.lower() if scope or verdict.tone == "quiet" else "no usable lead"
             why = "no value" if verdict.tone == "good" else why  # The signal is sound, but this measure gave none.
-            shown = Shown(
+            shown = _Number(
                 value=value,
                 colour=theme.FAINT,
                 scope=scope,
@@ -73,7 +73,7 @@ class LargeNumber(Painted):
                 remark_colour=theme.MUTED if verdict.tone == "good" else theme.TONES[verdict.tone],
             )
         elif meaningless and not figure.reliable:
-            shown = Shown(
+            shown = _Number(
                 value=words.DASHES,
                 colour=theme.FAINT,
                 scope=scope,
@@ -84,9 +84,9 @@ class LargeNumber(Painted):
         elif not figure.reliable:
             starting = words.judge(bed.lead(lead or next(iter(bed.channels), ""))).tone == "quiet"
             why = ("warming up", theme.MUTED) if starting else ("unreliable: poor signal", warning)
-            shown = Shown(f"({value})", theme.MUTED, scope, "", *why)
+            shown = _Number(f"({value})", theme.MUTED, scope, "", *why)
         elif figure.baseline is None:
-            shown = Shown(
+            shown = _Number(
                 value=value,
                 colour=colour,
                 scope=scope,
@@ -95,7 +95,7 @@ class LargeNumber(Painted):
             )
         else:
             baseline = words.number(self._measure, figure.baseline)
-            shown = Shown(
+            shown = _Number(
                 value=value,
                 colour=colour,
                 scope=scope,
@@ -120,12 +120,12 @@ class LargeNumber(Painted):
         self.setAccessibleName(f"{words.title(self._measure)} {shown.value} {shown.change} {shown.remark}")
 
     def draw(self, painter: QPainter, box: QRectF) -> None:
-        shown: Shown = self.shown
+        shown: _Number = self.shown
         box = box.adjusted(10, 0, 0, 0)
         if not self.large:
             self._draw_small(painter, box)
             return
-        large = fitting("0.000", box.width(), max(min(box.height() * 0.5, box.height() - 70), 20), bold=True)
+        large = font_size_for("0.000", box.width(), max(min(box.height() * 0.5, box.height() - 70), 20), bold=True)
         small = max(13, large * 0.17)
         top = box.center().y() - (large + small * 5.3) / 2
         line = QRectF(box.x(), top, box.width(), small * 1.8)
@@ -138,13 +138,13 @@ class LargeNumber(Painted):
             painter,
             line,
             shown.value,
-            fitting(shown.value, box.width(), large, True),
+            font_size_for(shown.value, box.width(), large, True),
             shown.colour,
             bold=True,
         )
         line = QRectF(box.x(), line.bottom(), box.width(), small * 2.2)
         if shown.change:
-            size = fitting(shown.change, box.width() - width_of(shown.remark, small) - 8, small * 1.9, True)
+            size = font_size_for(shown.change, box.width() - width_of(shown.remark, small) - 8, small * 1.9, True)
             write(painter, line, shown.change, size, bold=True)
             write(painter, line, shown.remark, small, shown.remark_colour, RIGHT)
         else:
@@ -152,7 +152,7 @@ class LargeNumber(Painted):
                 painter,
                 line,
                 shown.remark,
-                fitting(shown.remark, box.width(), small * 1.25),
+                font_size_for(shown.remark, box.width(), small * 1.25),
                 shown.remark_colour,
             )
         self._draw_limits(painter, QRectF(box.x(), line.bottom(), box.width(), small * 1.3), small)
@@ -162,7 +162,7 @@ class LargeNumber(Painted):
         write(painter, line, limits or "no alarm limits", size, theme.TONES["alarm"] if limits else theme.FAINT)
 
     def _draw_small(self, painter: QPainter, box: QRectF) -> None:
-        shown: Shown = self.shown
+        shown: _Number = self.shown
         size = min(box.height() * 0.36, box.width() * 0.15)
         small = max(13, size * 0.45)
         line = QRectF(
@@ -171,7 +171,14 @@ class LargeNumber(Painted):
         used = write(painter, line, shown.value, size, shown.colour, RIGHT, bold=True)
         name = words.title(self._measure)
         room = line.adjusted(0, 0, -used - 6, 0)
-        write(painter, room, name, max(fitting(name, room.width(), small * 1.2, True), 11), self._row.colour, bold=True)
+        write(
+            painter,
+            room,
+            name,
+            max(font_size_for(name, room.width(), small * 1.2, True), 11),
+            self._row.colour,
+            bold=True,
+        )
         line = QRectF(box.x(), line.bottom(), box.width(), small * 1.6)
         write(painter, line, shown.change, small, bold=True)
         write(painter, line, shown.remark, small, shown.remark_colour, RIGHT)

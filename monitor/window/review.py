@@ -20,7 +20,7 @@ from .widgets import Card, Text, button
 
 IDLE_S = 60.0
 _SETTLING_S = 3  # Extra EEG before the page, in which the display's filter settles.
-_PATIENCE_S = 10.0
+_TIMEOUT_S = 10.0
 _DRAWN_HZ = 256
 _LONGER_IF_LARGE = 3
 _PAGES_S = (5, 10, 15, 20, 30)
@@ -174,11 +174,11 @@ class ReviewCard(Card):
     def _fetch(self, until: float) -> None:
         """Request a page, and clear the last one so that it is not shown under the wrong time."""
         bed = self._bed
-        self.lanes.wipe()
+        self.lanes.clear_traces()
         self.causes.set("")
         self._drawn = None
-        overdue = self._asked is not None and bed.now - self._asked_at > _PATIENCE_S
-        if not bed.knows("eeg"):
+        overdue = self._asked is not None and bed.now - self._asked_at > _TIMEOUT_S
+        if not bed.accepts("eeg"):
             self.lanes.say("This bed can't give its EEG now", theme.TONES["warning"])
         elif overdue and self._asked and self._asked[1] == until:
             self.lanes.say("No answer. This login may be one that can only look", theme.TONES["warning"])
@@ -205,7 +205,7 @@ class ReviewCard(Card):
         samples = np.frombuffer(eeg.samples, "<f4").reshape(len(eeg.channels), -1).astype(float)
         samples = ViewFilter(eeg.fs, len(samples), *self.band_hz)(np.where(np.abs(samples) < 1e9, samples, np.nan))
         unusable = [one for one in eeg.unusable if one[2] > _SETTLING_S]
-        averaged = _fit_for_an_average(samples, unusable) if montage == AVERAGE else []
+        averaged = _leads_to_average(samples, unusable) if montage == AVERAGE else []
         step = max(1, int(eeg.fs / (_DRAWN_HZ if self.fills_the_window else _DRAWN_HZ / 2)))
         traces = derive(samples, rows, averaged)[:, ::step]
         seconds = np.arange(traces.shape[1]) * step / eeg.fs - end_s
@@ -221,7 +221,7 @@ class ReviewCard(Card):
         self.causes.set("  ·  ".join(remarks))
 
 
-def _fit_for_an_average(samples: Array, unusable: list[tuple[int, float, float, str]]) -> list[int]:
+def _leads_to_average(samples: Array, unusable: list[tuple[int, float, float, str]]) -> list[int]:
     """Return the leads that are clean enough on this page to be averaged, or all if fewer than two are."""
     spoilt_s = np.zeros(len(samples))
     for lead, start, stop, _ in unusable:

@@ -24,7 +24,7 @@ def _colours() -> np.ndarray:
     return np.asarray(pg.colormap.get("inferno").getLookupTable(nPts=256, alpha=True))  # pyright: ignore[reportOptionalMemberAccess]
 
 
-class Spectrogram(TimePlot):
+class SpectrogramPlot(TimePlot):
     def __init__(self) -> None:
         super().__init__()
         self.levels: Array = np.empty((SPECTRUM_HZ, 0))

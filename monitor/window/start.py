@@ -40,7 +40,7 @@ def ask(streams: Streams, headsets: list[str], problem: str, in_range: Headsets)
     return screen.chosen
 
 
-class _InSight(QListWidget):
+class _SearchList(QListWidget):
     """A list of search results. Rows keep their places, and none is preselected, as each may be another person's."""
 
     def __init__(self, search: Callable[[], dict[Any, str]], if_none: str, closed: threading.Event) -> None:
@@ -49,14 +49,14 @@ class _InSight(QListWidget):
         self._keys: list[Any] = []
         self._found: dict[Any, str] | None = None
         self._trouble = ""
-        self.search = threading.Thread(target=self._look, args=(search, closed), daemon=True)
+        self.search = threading.Thread(target=self._keep_searching, args=(search, closed), daemon=True)
         self.search.start()
 
     @property
     def chosen(self) -> Any:
         return next((self._keys[self.row(item)] for item in self.selectedItems()), None)
 
-    def _look(self, search: Callable[[], dict[Any, str]], closed: threading.Event) -> None:
+    def _keep_searching(self, search: Callable[[], dict[Any, str]], closed: threading.Event) -> None:
         """Search until the screen is closed. Each search takes a second or a few."""
         while not closed.wait(_AFTER_TROUBLE_S if self._trouble else 0.05):
             try:
@@ -92,9 +92,11 @@ class StartScreen(QWidget):
         self.bed = QLineEdit("bed-1", maxLength=64)
         self.record = QCheckBox("Record a headset or a stream")
         self.record.setChecked(True)
-        self.in_range = _InSight(in_range, "None yet. Switch yours on, and close its app on any phone.", self._closed)
+        self.in_range = _SearchList(
+            in_range, "None yet. Switch yours on, and close its app on any phone.", self._closed
+        )
         self.in_range.itemDoubleClicked.connect(lambda _: self._watch_in_range())
-        self.streams = _InSight(
+        self.streams = _SearchList(
             streams, "None yet. Start your headset's own program, and it will appear.", self._closed
         )
         self.streams.itemDoubleClicked.connect(lambda _: self._watch_stream())

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from PySide6.QtWidgets import QHBoxLayout, QStackedLayout, QVBoxLayout, QWidget
 
-from .widgets import Choice
+from .widgets import ButtonGroup
 
 
 class Tabs(QWidget):
@@ -15,7 +15,7 @@ class Tabs(QWidget):
         self._stack = QStackedLayout()
         for panel in panels.values():
             self._stack.addWidget(panel)
-        self.choice = Choice(list(panels), "What is shown here (V)", self.choose)
+        self.choice = ButtonGroup(list(panels), "What is shown here (V)", self.choose)
         self.choice.mark(0)
         strip = QHBoxLayout()
         strip.addWidget(self.choice)

@@ -19,7 +19,7 @@ from ..client.trends import Trends
 from . import theme
 from .lane_choice import SUPPRESSION_SHOWN_S
 from .plot import pen
-from .widgets import RIGHT, Painted, bar, fill, fitting, width_of, write
+from .widgets import RIGHT, Painted, bar, fill, font_size_for, width_of, write
 
 SPARK_S = 600.0
 SPARK_POINTS = 120
@@ -33,7 +33,7 @@ class Spark(NamedTuple):
     high: float = 0
 
 
-class Shown(NamedTuple):
+class _Summary(NamedTuple):
     numbers: tuple[tuple[str, str, str, float | None], ...]
     """Each measure, its value, its colour and its change."""
     subject: str
@@ -72,22 +72,22 @@ class Tile(Painted):
         super().__init__()
         self.bed = bed
         self._open = open_bed
-        self.trends = self._no_trends()
-        self._rewinds = bed.rewinds
+        self.trends = self._empty_trends()
+        self._resets = bed.resets
         self._seen = None
         self._traced: tuple[object, Spark] = (None, Spark())
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
 
-    def _no_trends(self) -> Trends:
+    def _empty_trends(self) -> Trends:
         step_s = max(SPARK_S / SPARK_POINTS, self.bed.hop_s)
         return Trends(self.bed.channels, step_s, 0, SPARK_POINTS + 8, leading(self.bed.trended)[:1])
 
     def take(self, message: Message) -> None:
-        kept = (self.trends.channels, self._rewinds, list(self.trends.measures))
-        if kept != (self.bed.channels, self.bed.rewinds, leading(self.bed.trended)[:1]):
-            self.trends = self._no_trends()
-            self._rewinds = self.bed.rewinds
+        kept = (self.trends.channels, self._resets, list(self.trends.measures))
+        if kept != (self.bed.channels, self.bed.resets, leading(self.bed.trended)[:1]):
+            self.trends = self._empty_trends()
+            self._resets = self.bed.resets
         if isinstance(message, Reading):
             self.trends.add(message, self.bed.since)
         elif isinstance(message, History) and len(message.times) <= SPARK_POINTS:
@@ -137,7 +137,7 @@ class Tile(Painted):
             foot = lines[0].text
             tone = "quiet"
         self.present(
-            Shown(
+            _Summary(
                 numbers=tuple(numbers),
                 subject=bed.subject,
                 suppression=_suppression(bed),
@@ -157,7 +157,7 @@ class Tile(Painted):
         self.setAccessibleName(f"{bed.name}: {foot}")
 
     def draw(self, painter: QPainter, box: QRectF) -> None:
-        shown: Shown = self.shown
+        shown: _Summary = self.shown
         unit = min(box.height() / 118, box.width() / 152, 3.2)
         small = min(11 * unit**0.5, 18)
         margin = 7 * unit
@@ -174,7 +174,7 @@ class Tile(Painted):
         top = self._numbers(painter, QRectF(inner.x(), line.bottom() + 2 * unit, inner.width(), 0), unit, small)
         if shown.suppression:
             line = QRectF(inner.x(), top, inner.width(), small * 1.2)
-            size = fitting(shown.suppression, inner.width(), small * 0.92)
+            size = font_size_for(shown.suppression, inner.width(), small * 0.92)
             write(painter, line, shown.suppression, size, theme.TONES["alarm"])
             top = line.bottom()
         bottom = self._foot(painter, box, margin, small) - 2 * unit - small / 3.5
@@ -190,13 +190,13 @@ class Tile(Painted):
 
     def _foot(self, painter: QPainter, box: QRectF, margin: float, small: float) -> float:
         """Draw the state or the alarm, on two lines if needed. Return the y of its top."""
-        shown: Shown = self.shown
+        shown: _Summary = self.shown
         width = box.width() - 2 * margin
         lines = [shown.foot]
         size = small
         if width_of(shown.foot, small, shown.alarmed) > width:
             lines = textwrap.wrap(shown.foot, len(shown.foot) // 2 + 6, max_lines=2, placeholder="…") or [""]
-            size = max(9, min(fitting(text, width, small * 0.92, shown.alarmed) for text in lines))
+            size = max(9, min(font_size_for(text, width, small * 0.92, shown.alarmed) for text in lines))
         foot = box.adjusted(0, box.height() - small * (1.8 if len(lines) == 1 else 2.5), 0, 0)
         if shown.alarmed:
             fill(painter, foot, shown.colour, 8, 1 if shown.urgent else 0.16)
@@ -214,10 +214,10 @@ class Tile(Painted):
 
     def _numbers(self, painter: QPainter, box: QRectF, unit: float, small: float) -> float:
         """Draw the first number large, and the others beside it. Return the y of their bottom."""
-        large = fitting("0.000", box.width() * 0.44, 25 * unit, bold=True)
+        large = font_size_for("0.000", box.width() * 0.44, 25 * unit, bold=True)
         for measure, value, colour, percent in self.shown.numbers[:1]:
             line = QRectF(box.x(), box.y(), box.width() * 0.42, large)
-            write(painter, line, value, fitting(value, line.width(), large, True), colour, bold=True)
+            write(painter, line, value, font_size_for(value, line.width(), large, True), colour, bold=True)
             line = QRectF(box.x(), line.bottom(), box.width(), small * 1.2)
             used = write(painter, line, declared(measure).label, small * 0.92, theme.MUTED)
             change = "" if percent is None else words.change(percent, brief=unit <= 1.3)
@@ -241,7 +241,7 @@ class Tile(Painted):
         return Spark(path, max(-float(times[0]), 60.0), float(values.min()), float(values.max()))
 
     def _spark(self, painter: QPainter, box: QRectF) -> None:
-        shown: Shown = self.shown
+        shown: _Summary = self.shown
         spark = shown.spark
         baseline = shown.baseline
         if spark.path is None or not shown.numbers:

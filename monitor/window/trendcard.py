@@ -21,11 +21,11 @@ from ..client.trends import Trends
 from . import theme
 from .lane_choice import LaneMenu, chosen_lanes
 from .numbers import LargeNumber, SmallFigure
-from .spectrogram import Spectrogram
+from .spectrogram import SpectrogramPlot
 from .timeplot import TimePlot
 from .trendplot import TrendPlot
 from .usual import Band, band
-from .widgets import Card, Choice, Text, button
+from .widgets import ButtonGroup, Card, Text, button
 
 SPANS = {"5 min": 300.0, "30 min": 1800.0, "2 h": 7200.0, "8 h": 28800.0, "24 h": 86400.0, "7 d": 604800.0}
 _SHORTEST_S = 60.0
@@ -49,7 +49,7 @@ class TrendCard(Card):
         self._ask = ask
         self._review = review
         self._go_live = go_live
-        self._simple = False
+        self._home_screen = False
         self.by_side = False
         """Whether each lane shows the left and the right leads' means, and not the mean of all."""
         self.trends = Trends((), 1.0, _LONGEST_S)
@@ -59,7 +59,7 @@ class TrendCard(Card):
         """The end of the stretch, or None to follow the present."""
         self._growing = True
         self._lead: str | None = None
-        self._rewinds = bed.rewinds
+        self._resets = bed.resets
         self._drawn = None
         self._undrawn: list[Callable[[], None]] = []
         self._bands: dict[str, Band] = {}
@@ -70,7 +70,7 @@ class TrendCard(Card):
         self._ask_at = self._changed_at = -math.inf
         self.now_button = button("Back to now", "Follow the present (N)", go_live, flat=True)
         self.now_button.setStyleSheet(f"color: {theme.PAST}")
-        self.spans = Choice(list(SPANS), "The trend's span (1 to 6)", self.choose_span)
+        self.spans = ButtonGroup(list(SPANS), "The trend's span (1 to 6)", self.choose_span)
         self.head.addWidget(self.now_button)
         self.head.addWidget(self.spans)
         self.lanes_button = button("Measures ▾", "Choose the lanes and the large number", self.choose_lanes, flat=True)
@@ -81,7 +81,7 @@ class TrendCard(Card):
         """The measures that are shown, the large number's first."""
         self.plots: dict[str, TrendPlot] = {}
         self.numbers: dict[str, LargeNumber] = {}
-        self.spectrogram = Spectrogram()
+        self.spectrogram = SpectrogramPlot()
         self.figures = {field: SmallFigure(field) for field in (*_BESIDE, "sef95")}
         self._rows: dict[TimePlot, tuple[QWidget, QVBoxLayout]] = {}
         self._add_row(self.spectrogram, self.figures["sef95"])
@@ -113,12 +113,12 @@ class TrendCard(Card):
         plot.clicked.connect(lambda part: self._review(self.stretch()[0] + part * self.span_s))
         plot.double_clicked.connect(self._go_live)
 
-    def configure(self, simple: bool = False) -> None:
-        """Lay out the chosen lanes. With `simple`, only the large number has one."""
+    def configure(self, home_screen: bool = False) -> None:
+        """Lay out the chosen lanes. With `home_screen`, only the large number has one."""
         bed = self._bed
-        self._simple = simple
+        self._home_screen = home_screen
         chosen = chosen_lanes(bed)
-        self.lanes = chosen[:1] if simple else chosen
+        self.lanes = chosen[:1] if home_screen else chosen
         # The usual measures are always kept, so that going back to them loses nothing.
         wanted = {*chosen, *leading(bed.trended), "sef95"}
         same_signal = (bed.channels, bed.hop_s) == (self.trends.channels, self.trends.step_s)
@@ -147,8 +147,8 @@ class TrendCard(Card):
             plot.show_clock(plot is shown[-1])
             self.body.removeWidget(row)
             self.body.addWidget(row, stretch)
-        self._rows[self.spectrogram if self._simple else shown[0]][1].addWidget(self._beside)
-        self.figures["sef95"].setVisible(not self._simple)
+        self._rows[self.spectrogram if self._home_screen else shown[0]][1].addWidget(self._beside)
+        self.figures["sef95"].setVisible(not self._home_screen)
         self._beside.setVisible(has_spectra)
         self._size_numbers()
 
@@ -165,17 +165,17 @@ class TrendCard(Card):
         self.draw()
 
     def _lanes_changed(self) -> None:
-        self.configure(self._simple)
+        self.configure(self._home_screen)
         self.refresh(self._lead)
 
     def want_history(self, after_s: float = 0.0) -> None:
         self._ask_at = self._bed.now + after_s
 
     def take(self, message: Message) -> None:
-        if self._rewinds != self._bed.rewinds:
+        if self._resets != self._bed.resets:
             self.trends = Trends(self._bed.channels, self._bed.hop_s, _LONGEST_S, measures=self.trends.measures)
             self._log = EventLog(self._bed)
-            self._rewinds = self._bed.rewinds
+            self._resets = self._bed.resets
             self.until = None
             self._drawn = None
             self._asked = None
@@ -212,25 +212,25 @@ class TrendCard(Card):
         return end - self.span_s, end
 
     def choose_span(self, index: int) -> None:
-        self._look(list(SPANS.values())[index], self.until)
+        self._set_range(list(SPANS.values())[index], self.until)
 
     def follow(self) -> None:
-        self._look(self.span_s, None)
+        self._set_range(self.span_s, None)
 
     def bring_into_view(self, moment: float) -> None:
         start, end = self.stretch()
         if not start <= moment <= end:
-            self._look(self.span_s, moment + self.span_s / 2)
+            self._set_range(self.span_s, moment + self.span_s / 2)
 
     def zoom(self, factor: float, about: float = 1.0) -> None:
         span_s = min(max(self.span_s * factor, _SHORTEST_S), _LONGEST_S)
         keep_up = self.until is None and about > 0.85
-        self._look(span_s, None if keep_up else self.stretch()[1] + (1 - about) * (span_s - self.span_s))
+        self._set_range(span_s, None if keep_up else self.stretch()[1] + (1 - about) * (span_s - self.span_s))
 
     def pan(self, part: float) -> None:
-        self._look(self.span_s, self.stretch()[1] + part * self.span_s)
+        self._set_range(self.span_s, self.stretch()[1] + part * self.span_s)
 
-    def _look(self, span_s: float, until: float | None) -> None:
+    def _set_range(self, span_s: float, until: float | None) -> None:
         self.span_s = span_s
         self._growing = False
         self._drawn = None
@@ -247,7 +247,7 @@ class TrendCard(Card):
         for number in (*(self.numbers[measure] for measure in self.lanes), *self.figures.values()):
             number.refresh(bed, lead)
         self._show_caption()
-        if bed.now >= self._ask_at and bed.knows("history") and bed.config:
+        if bed.now >= self._ask_at and bed.accepts("history") and bed.config:
             until = None if self.until is None else min(max(self.until, -1e11), 1e11)
             span_s = max(self.span_s, _FIRST_S) if self._growing else self.span_s
             self._asked = self._ask(span_s, _POINTS, until, self.trends.measures)
@@ -316,7 +316,7 @@ class TrendCard(Card):
 
     def _draw_plot(self, plot: TimePlot, start: float, end: float) -> None:
         plot.span(start, end)
-        if isinstance(plot, Spectrogram):
+        if isinstance(plot, SpectrogramPlot):
             plot.draw(self._points)
         elif isinstance(plot, TrendPlot):
             plot.marks = sorted((pair for pair in self.events.values() if start <= pair[0] <= end), key=lambda p: p[0])

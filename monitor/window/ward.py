@@ -30,11 +30,11 @@ class Ward(QScrollArea):
         self.tiles: dict[str, Tile] = {}
         self.places: list[str | None] = []
         self._opened_at = math.inf
-        self._floor = QWidget()
-        self._floor.setObjectName("tiles")
+        self._canvas = QWidget()
+        self._canvas.setObjectName("tiles")
         self.empty = Text("No bed has been heard on this broker yet.", 18)
-        QVBoxLayout(self._floor).addWidget(self.empty, 0, Qt.AlignmentFlag.AlignCenter)
-        self.setWidget(self._floor)
+        QVBoxLayout(self._canvas).addWidget(self.empty, 0, Qt.AlignmentFlag.AlignCenter)
+        self.setWidget(self._canvas)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
@@ -44,7 +44,7 @@ class Ward(QScrollArea):
     def _tile_of(self, bed: BedState) -> Tile:
         if bed.name not in self.tiles:
             self.tiles[bed.name] = Tile(bed, self._open)
-            self.tiles[bed.name].setParent(self._floor)
+            self.tiles[bed.name].setParent(self._canvas)
             self._opened_at = min(self._opened_at, bed.now)
         return self.tiles[bed.name]
 
@@ -79,7 +79,7 @@ class Ward(QScrollArea):
         rows = math.ceil(total / columns)
         across = min(width / columns, _MOST_WIDTH)
         down = min(max(height / rows, _LEAST_HEIGHT + gap), _MOST_HEIGHT)
-        self._floor.resize(width - gap, max(height, round(rows * down)) - gap)
+        self._canvas.resize(width - gap, max(height, round(rows * down)) - gap)
         self.empty.setVisible(not any(self.places))
         for name, tile in self.tiles.items():
             tile.setVisible(name in self.places)

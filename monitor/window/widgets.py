@@ -22,7 +22,7 @@ def width_of(text: str, pixels: float, bold: bool = False) -> int:
     return QFontMetrics(theme.font(round(pixels), bold)).horizontalAdvance(text) + 1
 
 
-def fitting(text: str, width: float, pixels: float, bold: bool = False) -> int:
+def font_size_for(text: str, width: float, pixels: float, bold: bool = False) -> int:
     """Return the largest font size up to `pixels` at which the text fits the width."""
     size = int(min(pixels, pixels * width / width_of(text, pixels, bold)))
     while size > 1 and width_of(text, size, bold) > width:
@@ -157,7 +157,7 @@ def button(text: str, hint: str, action: Callable[[], object], flat: bool = Fals
     return result
 
 
-class Choice(QWidget):
+class ButtonGroup(QWidget):
     """Buttons of which at most one is down."""
 
     def __init__(self, labels: Sequence[str], hint: str, choose: Callable[[int], None]) -> None:

@@ -20,7 +20,7 @@ from ..client.events import EventFetcher
 from ..client.state import BedState, is_urgent, rank, tone_of
 from . import dialogs, theme
 from .banner import Banner, OtherBedAlarm, describe
-from .bars import Footer, Header
+from .bars import BottomBar, TopBar
 from .bedside import Bedside
 from .commands import Commands
 from .event_list import EventList
@@ -51,39 +51,39 @@ class Window(QWidget):
         self._commands = Commands(self, self.beds.commands, self._say)
         self.event_list: EventList | None = None
         self._handover = HandoverMaker(subscriber, self._say, partial(dialogs.show_text, self, "No handover"))
-        self._contact: dict[str, object] = {}
+        self._connections: dict[str, object] = {}
         self._refreshed_at = -math.inf
         self._message = ("", -math.inf)
         self._actions: dict[str, Callable[[], None]] = {
             "acknowledge": self.acknowledge,
             "alarms": self.list_alarms,
             "back": self.go_back,
-            "baseline": partial(self._if_known, "baseline", self._commands.baseline),
-            "check": partial(self._if_known, "check", self._commands.check),
+            "baseline": partial(self._if_accepted, "baseline", self._commands.baseline),
+            "check": partial(self._if_accepted, "check", self._commands.check),
             "details": self.toggle_details,
             "full screen": self.toggle_full_screen,
             "help": self.show_help,
-            "limits": partial(self._if_known, "limits", self._commands.limits),
-            "link": lambda: self.link.follow(),
-            "mark": partial(self._if_known, "mark", self._mark),
+            "limits": partial(self._if_accepted, "limits", self._commands.limits),
+            "other-bed": lambda: self.other_bed_alarm.follow(),
+            "mark": partial(self._if_accepted, "mark", self._mark),
             "handover": self.hand_over,
-            "subject": partial(self._if_known, "subject", self._commands.subject),
-            "resume-person": partial(self._if_known, "resume-person", self._commands.resume_person),
+            "subject": partial(self._if_accepted, "subject", self._commands.subject),
+            "resume-person": partial(self._if_accepted, "resume-person", self._commands.resume_person),
             "mute": self.mute,
-            "new-person": partial(self._if_known, "new-person", self._commands.new_person),
+            "new-person": partial(self._if_accepted, "new-person", self._commands.new_person),
             "pause": self.pause_sound,
-            "record": partial(self._if_known, "record", self._commands.record),
+            "record": partial(self._if_accepted, "record", self._commands.record),
             "remove": self.remove_bed,
-            "rest": partial(self._if_known, "rest", self._commands.rest),
-            "same-person": partial(self._if_known, "acknowledge", self._commands.same_person),
+            "rest": partial(self._if_accepted, "rest", self._commands.rest),
+            "same-person": partial(self._if_accepted, "acknowledge", self._commands.same_person),
             "save": self.save_here,
             "ward": self.open_ward,
         }
-        self.header = Header(self._actions)
+        self.header = TopBar(self._actions)
         self.banner = Banner(self._actions)
         self.quick_marks = QuickMarks(self._mark_sender)
-        self.link = OtherBedAlarm(self.open_bed)
-        self.footer = Footer()
+        self.other_bed_alarm = OtherBedAlarm(self.open_bed)
+        self.footer = BottomBar()
         self._pages = QStackedLayout()
         self._lay_out()
         if self.ward:
@@ -97,7 +97,7 @@ class Window(QWidget):
 
     def _lay_out(self) -> None:
         strip = QHBoxLayout()
-        strip.addWidget(self.link, 3)
+        strip.addWidget(self.other_bed_alarm, 3)
         strip.addWidget(self.banner, 7)
         column = QVBoxLayout(self)
         column.setContentsMargins(10, 8, 10, 4)
@@ -155,7 +155,7 @@ class Window(QWidget):
 
     def refresh(self) -> None:
         now = self._refreshed_at = self.beds.now
-        self._ask_for_what_was_missed()
+        self._request_missed_history()
         self._handover.refresh(now)
         self.quick_marks.refresh(self._bed)
         if self.event_list and not self.event_list.is_open:
@@ -167,30 +167,30 @@ class Window(QWidget):
             page.refresh()
         own = self.beds.own_alarms(self._bed)
         others = self.beds.other_alarms(self._bed)
-        self.link.refresh(others)
+        self.other_bed_alarm.refresh(others)
         self._strip.setStretch(0, 3 if self._bed or own else 20)
         bed = self._bed
         asks = bed is not None and bed.in_doubt and bed.reachable
         shown = [alarm for alarm in own if alarm.sounds] if bed and bed.has_news else own
-        self.banner.refresh(shown, self._calm_text(bed, bool(others)), self.sound.paused_s(now), asks)
+        self.banner.refresh(shown, self._no_alarm_text(bed, bool(others)), self.sound.paused_s(now), asks)
         urgent = sorted(filter(is_urgent, [*own, *(alarm for _, alarm in others)]), key=rank)
         self.sound.play_if_due(now, tone_of(urgent[0]) if urgent else None)
         self.header.refresh(self._bed, self.beds.present, self.ward is not None, self._subscriber.connected)
         message, said_at = self._message
         self.footer.refresh(self._bed, self._subscriber, message if now - said_at < _MESSAGE_S else "")
 
-    def _ask_for_what_was_missed(self) -> None:
+    def _request_missed_history(self) -> None:
         """Request each bed's history on first contact, after a reconnection, and for a new run."""
         for name, bed in self.beds.by_name.items():
-            contact = (self.beds.connected_at, bed.config.run) if bed.knows("history") and bed.config else None
-            if contact and contact != self._contact.get(name):
+            connection = (self.beds.connected_at, bed.config.run) if bed.accepts("history") and bed.config else None
+            if connection and connection != self._connections.get(name):
                 if self.ward:
                     self._subscriber.ask_history(name, SPARK_S, SPARK_POINTS)
                 if self.bedside and bed is self.bedside.bed:
                     self.bedside.trend.want_history()
-            self._contact[name] = contact
+            self._connections[name] = connection
 
-    def _calm_text(self, bed: BedState | None, others_alarm: bool) -> str:
+    def _no_alarm_text(self, bed: BedState | None, others_alarm: bool) -> str:
         if self.beds.connected_at is None:
             return words.plain(self._subscriber.problem)
         if bed is None:
@@ -212,12 +212,12 @@ class Window(QWidget):
         self.bedside.electrodes.mute_wanted.connect(self.mute)
         self._pages.addWidget(self.bedside)
         self._pages.setCurrentWidget(self.bedside)
-        self._turned_to(name, [name])
+        self._switch_to(name, [name])
 
     def open_ward(self) -> None:
         if self.ward:
             self._close_bed()
-            self._turned_to("Ward", [])
+            self._switch_to("Ward", [])
 
     def go_back(self) -> None:
         if self.bedside and self.bedside.review.active:
@@ -231,7 +231,7 @@ class Window(QWidget):
             self.bedside.deleteLater()
             self.bedside = None
 
-    def _turned_to(self, title: str, followed: list[str]) -> None:
+    def _switch_to(self, title: str, followed: list[str]) -> None:
         self._subscriber.follow_waveforms(followed)
         self.setWindowTitle(f"{title} – entrowatch")
         self.setFocus()
@@ -239,7 +239,7 @@ class Window(QWidget):
 
     def acknowledge(self) -> None:
         bed = self._bed
-        self.beds.acknowledge(bed, lambda outcome: bed and self._commands.tell_outcome(bed, "The request", outcome))
+        self.beds.acknowledge(bed, lambda outcome: bed and self._commands.show_outcome(bed, "The request", outcome))
         self.refresh()
 
     def mute(self) -> None:
@@ -248,7 +248,7 @@ class Window(QWidget):
             channels = self.bedside.bed.channels
             lead = self.bedside.lead or (channels[0] if len(channels) == 1 else None)
             if lead:
-                self._if_known("mute", partial(self._commands.mute, lead=lead))
+                self._if_accepted("mute", partial(self._commands.mute, lead=lead))
             else:
                 self._say("First click the lead that is to be muted")
 
@@ -256,8 +256,8 @@ class Window(QWidget):
         self.sound.toggle_pause(self.beds.now)
         self.refresh()
 
-    def _if_known(self, action: str, ask: Callable[[BedState], None]) -> None:
-        if self._bed and self._bed.knows(action):
+    def _if_accepted(self, action: str, ask: Callable[[BedState], None]) -> None:
+        if self._bed and self._bed.accepts(action):
             ask(self._bed)
 
     def remove_bed(self) -> None:

@@ -204,7 +204,7 @@ def test_a_new_person_begins_with_nothing_in_every_window(rig, tmp_path):
     assert "bed-1" in texts(dialog_of(near))
     rig.press(dialog_of(near), "Return")
     trend = far.bedside.trend
-    rig.until(lambda: far.bedside.bed.rewinds and not np.isfinite(trend.trends.newest))
+    rig.until(lambda: far.bedside.bed.resets and not np.isfinite(trend.trends.newest))
     assert {event.code for _, event in trend.events.values()} <= {"person-started"}
     feed.push(eeg_like(10, channels=2), size=256)
     rig.until(lambda: trend.trends.newest == START + 107)

@@ -37,7 +37,7 @@ def test_tiles_show_their_bed_and_keep_their_places_through_alarms(rig):
     rig.until(lambda: tiles["bed-10"].shown.urgent and tiles["bed-2"].shown.urgent)
     assert on_screen(window) == ["bed-1", "bed-2", "bed-10"]
     assert tiles["bed-2"].shown.foot == OFF.text
-    assert window.link.shown.text == f"bed-10  ·  {LOW.text}"
+    assert window.other_bed_alarm.shown.text == f"bed-10  ·  {LOW.text}"
     assert not window.banner.acknowledge.isVisible()
     rig.skip(6)
     assert (tiles["bed-1"].shown.numbers[0][1], tiles["bed-1"].shown.leads) == (DASHES, "6 s old")
@@ -59,8 +59,8 @@ def test_a_click_opens_a_bed_where_other_beds_alarms_still_show(rig):
     piece = waveform("raw", 0, np.ones((4, 256)))
     rig.until(lambda: not window.bedside.eeg.lanes.empty_text[0], lambda: beds["bed-2"].publish(piece))
     beds["bed-1"].publish(Alarms((OFF,)))
-    rig.until(window.link.isVisible)
-    assert window.link.shown.text == f"bed-1  ·  {OFF.text}"
+    rig.until(window.other_bed_alarm.isVisible)
+    assert window.other_bed_alarm.shown.text == f"bed-1  ·  {OFF.text}"
     rig.press(window, "Escape")
     assert window.ward.isVisible()
     rig.press(window, "Tab")
@@ -91,7 +91,7 @@ def test_acknowledge_acts_on_the_open_bed_and_anothers_alarm_is_a_link(rig):
     rig.press(window, "A")
     assert rig.command(beds["bed-2"], Acknowledge).ids == (OFF.id,)
     assert not [one for one in beds["bed-1"].commands() if isinstance(one, Acknowledge)]
-    rig.click(window.link)
+    rig.click(window.other_bed_alarm)
     assert (window.header.name.text, banner(window)) == ("bed-1", LOW.text)
 
 
@@ -118,6 +118,6 @@ def test_a_bed_that_has_left_is_removed_everywhere_and_no_tile_moves(rig):
     rig.press(dialog_of(window), "Return")
     rig.until(lambda: on_screen(window) == on_screen(other) == ["bed-1", "bed-3"])
     assert window.ward.tiles["bed-3"].geometry() == before
-    assert not window.link.isVisible()
+    assert not window.other_bed_alarm.isVisible()
     rig.bed("bed-9")
     rig.until(lambda: on_screen(window) == ["bed-1", "bed-9", "bed-3"])

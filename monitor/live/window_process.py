@@ -18,10 +18,10 @@ from ..output.console import say
 
 Ending = Literal["closed", "stop", "failed"]
 _STOP = 10  # The exit code by which the user asks for a recording's end.
-_PATIENCE_S = 20.0
+_TIMEOUT_S = 20.0
 
 
-class WindowApart:
+class WindowProcess:
     def __init__(self, broker: Broker, bed: str | None, screenshot: Path | None) -> None:
         command = [sys.executable, "-P", "-m", __name__]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
@@ -46,7 +46,7 @@ class WindowApart:
             time.sleep(0.05)
         with suppress(OSError, subprocess.TimeoutExpired):
             self._pipe.close()
-            self._process.wait(_PATIENCE_S)
+            self._process.wait(_TIMEOUT_S)
         code = self._process.returncode
         return "closed" if code == 0 else "stop" if code == _STOP else "failed"
 
