@@ -1,12 +1,18 @@
-"""Finds the Bluetooth headsets in range. BrainFlow does not say which it found, or why it found none."""
+"""Finds the Bluetooth headsets in range, and remembers each bed's. BrainFlow does not say which it found."""
 
 import asyncio
 import ctypes
+import hashlib
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import platformdirs
 
 from ..stream.errors import EntrowatchError
 from .boards import GANGLION, MUSE_2, MUSE_S, Board, board_numbered
@@ -109,6 +115,14 @@ async def look(enough: Enough = lambda _: False) -> list[Sighting]:
         ) from None
 
 
+async def _poll(sightings: Callable[[], Awaitable[list[Sighting]]], enough: Enough) -> list[Sighting]:
+    for _ in range(round(LOOK_S / _POLL_S)):
+        await asyncio.sleep(_POLL_S)
+        if enough(await sightings()):
+            break
+    return await sightings()
+
+
 async def _look_with_bluez(enough: Enough) -> list[Sighting]:
     from . import bluez
 
@@ -117,11 +131,7 @@ async def _look_with_bluez(enough: Enough) -> list[Sighting]:
 
     try:
         async with bluez.connected() as client, client.discovering():
-            for _ in range(round(LOOK_S / _POLL_S)):
-                await asyncio.sleep(_POLL_S)
-                if enough(await sightings()):
-                    break
-            return await sightings()
+            return await _poll(sightings, enough)
     except bluez.Refused as error:
         raise Unavailable.because(error.cause, error) from None
 
@@ -130,7 +140,7 @@ async def _look_with_bleak(enough: Enough) -> list[Sighting]:
     from bleak import BleakScanner
     from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 
-    def sightings() -> list[Sighting]:
+    async def sightings() -> list[Sighting]:
         return [
             Sighting(system_address(device.address) or device.address, sent.local_name or device.name or "", sent.rssi)
             for device, sent in scanner.discovered_devices_and_advertisement_data.values()
@@ -138,11 +148,7 @@ async def _look_with_bleak(enough: Enough) -> list[Sighting]:
 
     try:
         async with BleakScanner() as scanner:
-            for _ in range(round(LOOK_S / _POLL_S)):
-                await asyncio.sleep(_POLL_S)
-                if enough(sightings()):
-                    break
-            return sightings()
+            return await _poll(sightings, enough)
     except BleakBluetoothNotAvailableError as error:
         raise Unavailable.because(error.reason.name, error.args[0]) from None
     except (BleakError, OSError) as error:
@@ -158,3 +164,32 @@ def missing_library(libraries: Path) -> str:
     except OSError as error:
         return f"BrainFlow's Bluetooth library can't be loaded ({error}). On Debian, install libdbus-1-3."
     return ""
+
+
+class KnownHeadset(NamedTuple):
+    sighting: Sighting
+    board: int
+
+
+def recall(bed: str, family: str) -> KnownHeadset | None:
+    with suppress(OSError, msgspec.DecodeError):
+        known = msgspec.json.decode(_state_path(bed).read_bytes(), type=KnownHeadset)
+        return known if board_numbered(known.board).family == family else None
+    return None
+
+
+def remember(bed: str, known: KnownHeadset) -> None:
+    """Store a bed's headset, so that after a restart the bed does not take a neighbour's.
+
+    If that fails, the bed still asks whether another headset is the same person's.
+    """
+    path = _state_path(bed)
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.with_suffix(".part").write_bytes(msgspec.json.encode(known))
+        path.with_suffix(".part").replace(path)
+
+
+def _state_path(bed: str) -> Path:
+    name = hashlib.sha256(bed.encode()).hexdigest()[:16]
+    return platformdirs.user_state_path("entrowatch", appauthor=False) / f"headset-{name}.json"

@@ -1,7 +1,9 @@
 """A headset as a source of samples, through BrainFlow."""
 
 import re
+import socket
 import time
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -16,7 +18,7 @@ from ..stream.source.hints import Hints
 from ..stream.source.units import parse_unit
 from ..stream.timing.clocks import Stopwatch
 from ..stream.timing.walltime import WallTime
-from . import bluetooth, remembered
+from . import bluetooth
 from .boards import (
     ATHENA,
     BOARDS,
@@ -31,7 +33,6 @@ from .boards import (
     numbered,
     unknown_board,
 )
-from .crowns import crowns_in_sight
 from .driver_process import DriverProcess, Failed, Found, Job, Linked, Received, Waiting
 from .library import load_brainflow
 
@@ -45,6 +46,9 @@ _RETRY_S = 2.0
 _FLAT_PERCENT = 10
 _ORIGINS: dict[int, Origin] = {SYNTHETIC: "simulated", PLAYBACK: "replay"}
 _PORT = re.compile(r"/.+|COM\d+", re.IGNORECASE)
+_CROWN_PORT = 9000
+_CROWN_LISTEN_S = 0.7
+_CROWN_PACKET = re.compile(rb"/neurosity/\w+/([\w-]{1,64})/raw\0")
 _PORT_ADVICE = "Give its dongle's port with --address, such as /dev/ttyUSB0 or COM3."
 _ADVICE = "Check that it is on, in range, and not connected to another program."
 _DIM_LIGHT = "preset=p1035"  # An Athena's default lights a bright red LED. With no light, it reports no battery.
@@ -102,7 +106,7 @@ class Headset:
         """The battery's charge in percent, where BrainFlow gives it."""
 
     def _recall(self) -> None:
-        known = remembered.recall(self._bed, self._known.family) if self._bed and self._known.family else None
+        known = bluetooth.recall(self._bed, self._known.family) if self._bed and self._known.family else None
         if known and (not self._wanted or known.sighting.is_called(self._wanted)):
             self._wanted = known.sighting.address
             self._name = known.sighting.name or self._name
@@ -177,7 +181,7 @@ class Headset:
         self._wanted = sighting.address
         self._name = sighting.name or self._name
         if self._bed:
-            remembered.keep(self._bed, remembered.Known(sighting, board))
+            bluetooth.remember(self._bed, bluetooth.KnownHeadset(sighting, board))
         return replace(
             info,
             name=self._about["name"],
@@ -243,7 +247,7 @@ class Headset:
     def _choose_the_crown(self) -> bool:
         """Choose the only Crown that is broadcasting. Return False if there is none yet."""
         try:
-            found = crowns_in_sight()
+            found = _crowns_in_sight()
         except OSError as error:
             raise EntrowatchError(f"Can't listen for a Crown: {error.strerror}. Close what uses port 9000.") from None
         if len(found) > 1:
@@ -350,3 +354,16 @@ def _recorded_board(flow: Any, name: str, path: Path) -> int:
             "Name the one that made it, as in --headset playback:cyton."
         )
     return fits.popitem()[1]
+
+
+def _crowns_in_sight() -> list[str]:
+    """Return the serial numbers of the Crowns that are broadcasting. Given none, BrainFlow would merge them all."""
+    found: set[str] = set()
+    deadline = time.monotonic() + _CROWN_LISTEN_S
+    with suppress(TimeoutError), socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(("", _CROWN_PORT))
+        while (left_s := deadline - time.monotonic()) > 0:
+            listener.settimeout(left_s)
+            found |= {serial.decode() for serial in _CROWN_PACKET.findall(listener.recv(8192))}
+    return sorted(found)

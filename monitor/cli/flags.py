@@ -73,10 +73,7 @@ def with_settings(*without: str, **defaults: Any) -> Callable[[Callable[..., Any
             for name, item, option in declared
         ]
         flags.append(
-            _flag(
-                "config",
-                Option("config", "A file of settings, named as the flags are.", Path, metavar="TOML"),
-            )
+            _flag("config", Option("config", "A file of settings, named as the flags are.", Path, metavar="TOML"))
         )
         flags.append(_flag("verbose", Option("verbose", "Log every event.", bool)))
         run.__signature__ = inspect.Signature(own + flags)  # pyright: ignore[reportAttributeAccessIssue]
@@ -97,18 +94,12 @@ def _flag(name: str, option: Option, default: Any = None, panel: str | None = No
         text += f" Default: {shown}."
     switch = option.kind is bool
     info = typer.Option(
-        f"--{option.flag}",
-        help=text,
-        metavar=" " if switch else option.metavar or metavar,
-        rich_help_panel=panel,
+        f"--{option.flag}", help=text, metavar=" " if switch else option.metavar or metavar, rich_help_panel=panel
     )
     kind: Any = bool if switch else Path | None if option.kind is Path else str | None
     kind = list[str] | None if option.repeated else kind
     return inspect.Parameter(
-        name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=False if switch else None,
-        annotation=Annotated[kind, info],
+        name, inspect.Parameter.KEYWORD_ONLY, default=False if switch else None, annotation=Annotated[kind, info]
     )
 
 

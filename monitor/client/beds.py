@@ -54,6 +54,10 @@ class Beds:
                     self._subscriber.malformed += 1
         self.commands.tick(now)
 
+    def connection_to(self, bed: BedState) -> tuple[float | None, str] | None:
+        """Return a key that changes whenever a bed's history must be requested anew, or None while it can't be."""
+        return (self.connected_at, bed.config.run) if bed.accepts("history") and bed.config else None
+
     @property
     def present(self) -> list[BedState]:
         return [bed for bed in self.by_name.values() if not bed.removed]

@@ -1,11 +1,13 @@
-"""Writes a home recorder's config, password and systemd unit, all in the user's own folders."""
+"""The home recorder's service: its config, password and systemd unit in the user's own folders, and its watchdog."""
 
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -89,3 +91,12 @@ def _verified(unit: Path) -> str:
     if result.returncode:
         raise EntrowatchError(f"systemd-analyze finds fault with {unit}: {result.stderr.strip()}")
     return ", which systemd-analyze has checked"
+
+
+def feed_watchdog() -> None:
+    """Tell systemd that the bed is still running. Without that, systemd kills and restarts the recorder."""
+    address = os.environ.get("NOTIFY_SOCKET")
+    if address and "WATCHDOG_USEC" in os.environ and sys.platform == "linux":
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.setblocking(False)
+            channel.sendto(b"WATCHDOG=1", f"\0{address[1:]}" if address.startswith("@") else address)

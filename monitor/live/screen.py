@@ -1,10 +1,13 @@
 """Runs sessions beside a window or a table, and stops them all together."""
 
+import ctypes
 import importlib
 import logging
 import os
 import signal
+import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -17,13 +20,16 @@ from ...stream.mqtt.address import Broker
 from ...stream.mqtt.subscriber import Subscriber
 from .. import window
 from ..output.console import say, stop_waiting_for_readers, write_or_give_up
-from . import terminal, watchdog
+from . import terminal
 from .awake import Awake
+from .home import feed_watchdog
 from .window_process import WindowProcess
-from .windows import on_console_closing
 
 log = logging.getLogger("entrowatch")
 Task = Callable[[threading.Event], None]
+_CTRL_C = 0
+_CLOSING_S = 20.0  # Windows itself allows about five.
+_console_handlers: list[object] = []  # Windows holds only a pointer to each.
 
 
 @contextmanager
@@ -63,7 +69,7 @@ def running(
     threads = [threading.Thread(target=work, args=(job,), daemon=True) for job in jobs]
     timer = threading.Thread(target=end_in_time, daemon=True)
     before = {number: signal.signal(number, interrupt) for number in _stopping_signals()}
-    on_console_closing(interrupt)
+    _on_console_closing(interrupt)
     for thread in [*threads, *([timer] if duration_s else [])]:
         thread.start()
     try:
@@ -83,6 +89,26 @@ def _stopping_signals() -> list[signal.Signals]:
     hang_up = getattr(signal, "SIGHUP", None)
     heeded = hang_up is not None and signal.getsignal(hang_up) != signal.SIG_IGN
     return [signal.SIGINT, signal.SIGTERM, *([hang_up] if hang_up and heeded else [])]
+
+
+def _on_console_closing(stop: Callable[[], object]) -> None:
+    """Call `stop` when a Windows console is closed, or at Ctrl-Break.
+
+    Windows ends the process once the handler returns, so the handler waits while the files are completed.
+    """
+    if sys.platform != "win32":
+        return
+
+    @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)
+    def handle(event: int) -> bool:
+        if event == _CTRL_C:
+            return False
+        stop()
+        time.sleep(_CLOSING_S)
+        return True
+
+    _console_handlers.append(handle)
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(handle, True)
 
 
 @dataclass
@@ -110,7 +136,7 @@ class Screen:
     def listen(self, bed: str, message: Message) -> None:
         """Handle a message straight from a session, so that the terminal works while the broker is down."""
         if isinstance(message, Status):
-            watchdog.feed()  # A status comes from the bed's own loop, every 2 s.
+            feed_watchdog()  # A status comes from the bed's own loop, every 2 s.
             self._recording[bed] = message.recording != "off"
             self._awake.keep(any(self._recording.values()))
         if not self.windowed:

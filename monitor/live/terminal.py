@@ -17,14 +17,14 @@ from ...stream.bed.limits import KINDS
 from ...stream.causes import RELIABLE, SUPPRESSION
 from ...stream.measures.table import ENTROPIES, MEASURES, computed, declared, skipped, value_of
 from ...stream.messages import Alarms, Config, Event, Message, Status
-from ...stream.readings import MUCH_MUSCLE, ChannelReading, Reading, defined
+from ...stream.readings import ChannelReading, Reading, defined
+from ..client import words
 from ..output.console import printable
 
 Poll = Callable[[], Iterable[tuple[str, Message]]]
 _LINES_EVERY_S = 0.1
 _TABLE_EVERY_S = 0.25
 _STALE_S = 5.0
-_ORIGINS = {"live": "", "replay": "REPLAY", "simulated": "SIMULATED"}
 
 
 def show(poll: Poll, should_stop: Callable[[], bool], problem: Callable[[], str] = str) -> None:
@@ -88,7 +88,7 @@ def _cell(lead: ChannelReading, measure: str) -> str:
 def _remark(lead: ChannelReading) -> str:
     if lead.reason == SUPPRESSION:
         return "suppression: entropy is not meaningful"
-    return lead.reason or lead.fault or ("muscle" if (lead.fast_share or 0) > MUCH_MUSCLE else "")
+    return lead.reason or lead.fault or ("muscle" if words.has_muscle(lead) else "")
 
 
 def _line(message: Message) -> str:
@@ -123,7 +123,7 @@ class _Bed:
         elif isinstance(message, Config):
             hop_s = message.settings.get("hop_s")
             self.measures = _columns(message.settings)
-            self.origin = _ORIGINS[message.origin]
+            self.origin = words.ORIGINS.get(message.origin, "")
             self.stale_s = _STALE_S + (max(hop_s - 1, 0) if isinstance(hop_s, int | float) else 0)
         elif isinstance(message, Reading) and message.run == (self.status.run or message.run):
             shown = self.reading

@@ -1,24 +1,76 @@
-"""Who is let in to the page: where it listens, its password, and the hosts that it answers for."""
+"""Who may use the page: where it listens, its password, its sessions, and the hosts that it answers for."""
 
 import hashlib
 import hmac
+import json
+import logging
 import math
 import os
+import secrets
 import socket
 import ssl
 import time
 from collections import deque
+from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ...stream.errors import EntrowatchError
-from .sessions import Sessions, default_path
+import msgspec
+import platformdirs
 
+from ...stream.errors import EntrowatchError
+from ..output.atomic import replacing
+
+log = logging.getLogger("entrowatch")
 PASSWORD_VARIABLE = "ENTROWATCH_WEB_PASSWORD"
+SESSION_S = 90 * 86400
+_MOST_SESSIONS = 100
 _TRIES = 5
 _TRIES_OF_ALL = 30
 _WITHIN_S = 300.0
+
+
+class Sessions:
+    """The signed-in browsers, kept over a restart.
+
+    Each holds a random token, of which only a digest is stored. The password is part of each digest, so a new one ends
+    all sessions.
+    """
+
+    def __init__(self, path: Path, password: bytes) -> None:
+        self._path = path
+        self._password = password
+        self._ends: dict[str, float] = {}  # In Unix time, by digest, the oldest first.
+        with suppress(OSError, msgspec.DecodeError):
+            self._ends = msgspec.json.decode(path.read_bytes(), type=dict[str, float])
+
+    def start(self) -> str:
+        """Start a session, and return its token."""
+        token = secrets.token_urlsafe(32)
+        lasting = [(digest, end) for digest, end in self._ends.items() if end > time.time()]
+        self._ends = dict([*lasting, (self._digest(token), time.time() + SESSION_S)][-_MOST_SESSIONS:])
+        self._save()
+        return token
+
+    def is_open(self, token: str) -> bool:
+        return self._ends.get(self._digest(token), 0.0) > time.time()
+
+    def end(self, token: str) -> None:
+        if self._ends.pop(self._digest(token), None):
+            self._save()
+
+    def _digest(self, token: str) -> str:
+        return hmac.new(token.encode(errors="replace"), self._password, "sha256").hexdigest()
+
+    def _save(self) -> None:
+        try:
+            with replacing(self._path) as file:
+                json.dump(self._ends, file)
+        except EntrowatchError:
+            with suppress(OSError):
+                self._path.unlink()  # Otherwise a restart would bring back a session that was ended.
+            log.warning("Can't write %s, so a phone must sign in again after a restart.", self._path)
 
 
 class Authentication:
@@ -31,7 +83,8 @@ class Authentication:
             )
         self.needs_password = bool(password)
         self._password = _digest(password or "")
-        self.sessions = Sessions(default_path(self.port), self._password)
+        folder = platformdirs.user_state_path("entrowatch", appauthor=False)
+        self.sessions = Sessions(folder / f"sessions-{self.port}.json", self._password)
         self._names = {name.lower() for name in ("localhost", socket.gethostname(), local_name(), self.host, *names)}
         self._failures: deque[tuple[float, str]] = deque(maxlen=_TRIES_OF_ALL)
         self._known: deque[str] = deque(maxlen=50)

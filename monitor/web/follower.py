@@ -60,7 +60,7 @@ class Follower:
         self.beds.poll(time.monotonic(), self._hear)
         for bed in self.beds.present:
             recent = self.recent(bed)
-            connection = (self.beds.connected_at, bed.config.run) if bed.accepts("history") and bed.config else None
+            connection = self.beds.connection_to(bed)
             if connection and connection != recent.connection:
                 self._subscriber.ask_history(bed.name, TREND_S, TREND_POINTS)
             recent.connection = connection

@@ -30,8 +30,8 @@ from ...stream.messages import (
 from ...stream.mqtt.background import Background
 from ...stream.mqtt.subscriber import Subscriber
 from ..client.state import SAME_PERSON, BedState
-from . import sessions, view
-from .authentication import Authentication, local_name
+from . import view
+from .authentication import SESSION_S, Authentication, local_name
 from .follower import Follower
 
 _SCRIPTS = ("/page.js", "/course.js", "/fitting.js")
@@ -195,7 +195,7 @@ class WebPage(Background):
         response = _text_response(200, "")
         token = self._authentication.sessions.start()
         secure = bool(self._tls)
-        response.set_cookie(_COOKIE, token, max_age=sessions.LASTS_S, httponly=True, samesite="Strict", secure=secure)
+        response.set_cookie(_COOKIE, token, max_age=SESSION_S, httponly=True, samesite="Strict", secure=secure)
         return response
 
     async def _sign_out(self, request: web.Request) -> web.Response:

@@ -1,6 +1,5 @@
 """One bed's panels, laid out for its number of leads and the measures that it computes."""
 
-import uuid
 from functools import partial
 
 from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QStackedWidget, QVBoxLayout, QWidget
@@ -8,6 +7,7 @@ from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QStackedWidget, QVBoxLayo
 from ...stream.messages import AskHistory, Config, Message, StoredEeg, Waveform
 from ...stream.mqtt.subscriber import Subscriber
 from ..client import words
+from ..client.commands import new_id
 from ..client.state import BedState
 from . import theme
 from .bands import BandCard
@@ -20,8 +20,8 @@ from .headcard import HeadCard
 from .lane_choice import SUPPRESSION_SHOWN_S
 from .multiscale import MseCard
 from .review import ReviewCard
-from .tabs import Tabs
 from .trendcard import TrendCard
+from .widgets import Tabs
 
 _EEG_TAB = 0
 _MAP_TAB = 1
@@ -64,7 +64,7 @@ class Bedside(QWidget):
         self._arrange()
 
     def _ask_history(self, span_s: float, points: int, until: float | None, measures: tuple[str, ...]) -> str:
-        request = AskHistory(uuid.uuid4().hex, span_s, points, until, measures)
+        request = AskHistory(new_id(), span_s, points, until, measures)
         self._subscriber.send(self.bed.name, request)
         return request.id
 

@@ -8,13 +8,12 @@ from ...stream.messages import Course
 from ..client import answers
 from ..client.state import BedState
 from . import theme
-from .widgets import CENTRE, RIGHT, Painted, fill, write
+from .widgets import CENTRE, RIGHT, WRAPPED, Painted, fill, write
 
 _WORDS_SHARE = 0.36
 _SMALL = 12
 _ROW = 15
 _BLUE = theme.MEASURES["sampen_band"]
-_WRAPPED = Qt.TextFlag.TextWordWrap.value | Qt.AlignmentFlag.AlignTop.value
 
 
 class CourseCard(Painted):
@@ -34,9 +33,9 @@ class CourseCard(Painted):
         for text, pixels, colour in (one for one in texts if one[0]):
             painter.setFont(theme.font(pixels, bold=pixels > 20))
             painter.setPen(theme.colour(colour))
-            height = painter.boundingRect(words, _WRAPPED, text).height()
+            height = painter.boundingRect(words, WRAPPED, text).height()
             if height <= words.height():
-                painter.drawText(words, _WRAPPED, text)
+                painter.drawText(words, WRAPPED, text)
                 words.setTop(words.top() + height + 4)
         if chart:
             _draw_chart(painter, area, chart)

@@ -11,7 +11,7 @@ from ..client.state import BedState
 from ..client.words import LeadVerdict
 from . import theme
 from .plot import pen
-from .widgets import CENTRE, RIGHT, Card, Painted, bar, button, fill, font_size_for, width_of, write
+from .widgets import CENTRE, RIGHT, Card, Painted, bar, button, fill, font_size_for, literal, width_of, write
 
 _MOST_ROWS = 6
 _ROW = 38
@@ -72,10 +72,7 @@ class Electrodes(Painted):
             lines.append((text, theme.MUTED))
         if len(lines) == 1:
             lines.append(
-                (
-                    "Click it again for the mean." if chosen else "Click a lead to follow it alone.",
-                    theme.FAINT,
-                )
+                ("Click it again for the mean." if chosen else "Click a lead to follow it alone.", theme.FAINT)
             )
         return lines
 
@@ -97,12 +94,7 @@ class Electrodes(Painted):
                 text = _sentence(verdict)
                 line = line.adjusted(0, 0, -40, 0)
                 write(painter, line, text, max(11, font_size_for(text, line.width(), 13)), colour)
-                bar(
-                    painter,
-                    QRectF(line.x(), line.bottom() + 2, line.width() + 40, 4),
-                    (quality or 0) / 100,
-                    colour,
-                )
+                bar(painter, QRectF(line.x(), line.bottom() + 2, line.width() + 40, 4), (quality or 0) / 100, colour)
                 continue
             poor = verdict.tone == "warning"
             fill(painter, cell, colour if poor else theme.RAISED, 3)
@@ -152,7 +144,7 @@ class ElectrodeCard(Card):
         self.note.set(", ".join(filter(None, [bed.count_of_good, muted])))
         lead_to_mute = bed.channels[0] if len(bed.channels) == 1 else lead
         self.mute.setVisible(bed.answers_commands)
-        name = (lead_to_mute or "a lead")[:12].replace("&", "&&")  # Qt takes one for a shortcut.
+        name = literal((lead_to_mute or "a lead")[:12])
         self.mute.setText(f"Unmute {name}" if lead_to_mute in bed.muted else f"Mute {name}")
         self.electrodes.present((rows, lead))
         self.electrodes.setFixedHeight(self.electrodes.needed_height())

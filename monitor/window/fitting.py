@@ -2,7 +2,7 @@
 
 import math
 
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter
 
 from ..client.fitting import Fit, fit_of
@@ -10,12 +10,11 @@ from ..client.state import BedState
 from ..output.positions import position
 from . import theme
 from .plot import pen
-from .widgets import CENTRE, Card, Painted, button, font_size_for, write
+from .widgets import CENTRE, WRAPPED, Card, Painted, button, font_size_for, write
 
 _REACH = 1.4  # The drawing's half-width in head radii, with room for the electrodes behind the ears.
 _GOOD_FOR_S = 10.0
 _LONGEST_S = 180.0
-_WRAPPED = Qt.TextFlag.TextWordWrap.value | Qt.AlignmentFlag.AlignTop.value
 
 
 class _Head(Painted):
@@ -47,7 +46,7 @@ class _Head(Painted):
         write(painter, QRectF(text.x(), text.y(), text.width(), 40), fit.word, 28, theme.TONES[fit.tone], bold=True)
         painter.setFont(theme.font(18))
         painter.setPen(theme.colour(theme.TEXT))
-        painter.drawText(text.adjusted(0, 46, 0, 0), _WRAPPED, "\n".join(fit.advice))
+        painter.drawText(text.adjusted(0, 46, 0, 0), WRAPPED, "\n".join(fit.advice))
 
 
 class FittingCard(Card):

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QLinearGradient, QMouseEvent, QPainter, QPainterPath
 
@@ -14,7 +13,7 @@ from ..client.state import BedState
 from ..client.trends import Array
 from ..output.positions import Position, covers_the_head, position
 from . import theme
-from .plot import notice, pen
+from .plot import colour_map, notice, pen
 from .widgets import CENTRE, ButtonGroup, Card, Painted, steady_range, width_of, write
 
 MAPS = (("exp(SampEn)", "sampen", 0.6), ("SampEn", "sampen", 0.2), ("PE", "pe", 0.03))
@@ -23,11 +22,6 @@ _CROWD = 12  # From this many electrodes on, their discs shrink.
 _GRID = 64
 _REACH = 0.4  # No colour is drawn further than this from an electrode. 10-20 neighbours are as far apart.
 _BAR = 46
-
-
-@lru_cache(maxsize=1)
-def _colours() -> np.ndarray:
-    return np.asarray(pg.colormap.get("viridis").getLookupTable(nPts=256, alpha=True))  # pyright: ignore[reportOptionalMemberAccess]
 
 
 @lru_cache(maxsize=4)
@@ -76,7 +70,7 @@ class Head(Painted):
             weights, opacity = _spread(tuple(self.places[name] for name in shades))
             known = np.array(list(shades.values()), np.float32)
             surface = np.einsum("ij,j", weights, known).clip(known.min(), known.max())
-            pixels = _colours()[(surface * 255).clip(0, 255).astype(int)]
+            pixels = colour_map("viridis")[(surface * 255).clip(0, 255).astype(int)]
             pixels[:, 3] = opacity * 255
             painter.save()
             painter.setClipPath(head)
@@ -192,4 +186,4 @@ class HeadCard(Card):
 
 
 def _colour(shade: float) -> QColor:
-    return QColor(*_colours()[int(min(max(shade, 0), 1) * 255)].tolist())
+    return QColor(*colour_map("viridis")[int(min(max(shade, 0), 1) * 255)].tolist())

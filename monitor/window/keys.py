@@ -50,10 +50,7 @@ BINDINGS = (
         at_bed=lambda b, k: b.step_time(2 * k - 1),
     ),
     Binding(
-        "PgUp PgDn",
-        "Page through the past EEG",
-        (K.Key_PageUp, K.Key_PageDown),
-        at_bed=lambda b, k: b.page(2 * k - 1),
+        "PgUp PgDn", "Page through the past EEG", (K.Key_PageUp, K.Key_PageDown), at_bed=lambda b, k: b.page(2 * k - 1)
     ),
     Binding("N", "Back to now", (K.Key_N,), at_bed=lambda b, _: b.go_live()),
     Binding(
@@ -64,12 +61,7 @@ BINDINGS = (
     ),
     Binding("0", "Follow the mean of the leads", (K.Key_0,), at_bed=lambda b, _: b.choose(None)),
     Binding("E", "Raw or detrended EEG", (K.Key_E,), at_bed=lambda b, _: b.eeg.choose_kind(b.eeg.kind == "raw")),
-    Binding(
-        ", .",
-        "Smaller or larger EEG",
-        (K.Key_Comma, K.Key_Period),
-        at_bed=lambda b, k: b.magnify(2 * k - 1),
-    ),
+    Binding(", .", "Smaller or larger EEG", (K.Key_Comma, K.Key_Period), at_bed=lambda b, k: b.magnify(2 * k - 1)),
     Binding("V", "The next tab: EEG, map, MSE or bands", (K.Key_V,), at_bed=lambda b, _: b.tabs.turn()),
     Binding("H", "The next head map", (K.Key_H,), at_bed=lambda b, _: b.next_map()),
     Binding("C", "Each electrode's contact, for fitting", (K.Key_C,), at_bed=lambda b, _: b.fitting.toggle()),

@@ -129,13 +129,7 @@ class Lanes(Plot):
         foot = QPointF(area.right() + 6, area.bottom() + 17)
         painter.setPen(pen(theme.TEXT, 2))
         painter.drawLine(foot, foot - QPointF(0, part * lane))
-        write(
-            painter,
-            QRectF(foot.x() - 66, foot.y() - 13, 60, 14),
-            f"{part * self.scale_uv:g} µV",
-            12,
-            align=RIGHT,
-        )
+        write(painter, QRectF(foot.x() - 66, foot.y() - 13, 60, 14), f"{part * self.scale_uv:g} µV", 12, align=RIGHT)
 
     def mousePressEvent(self, ev: QMouseEvent) -> None:
         row = (ev.position().y() - self.area().top()) / self.area().height() * (len(self.names) + 0.2) - 0.1

@@ -50,63 +50,31 @@ class LargeNumber(Painted):
         colour = theme.TONES["alarm"] if alarmed else self._row.colour
         leads = [one for name in bed.values(self._measure, lead)[0] if (one := bed.lead(name))]
         meaningless = bed.meaningless(self._measure, lead)
+        verdict = words.judge(bed.lead(lead or next(iter(bed.channels), "")))
         if not bed.current:
             old = bed.age_text
-            shown = _Number(
-                value=value,
-                colour=theme.FAINT,
-                scope=scope,
-                change="",
-                remark=old or ("" if bed.ended else "no value yet"),
-                remark_colour=warning if old else theme.MUTED,
-            )
+            remark = old or ("" if bed.ended else "no value yet")
+            shown = _Number(value, theme.FAINT, scope, remark=remark, remark_colour=warning if old else theme.MUTED)
+        elif figure.value is None and verdict.tone == "good":  # The signal is sound, but this measure gave no value.
+            shown = _Number(value, theme.FAINT, scope, remark="no value")
         elif figure.value is None:
-            verdict = words.judge(bed.lead(lead or next(iter(bed.channels), "")))
-            why = verdict.cause.lower() if scope or verdict.tone == "quiet" else "no usable lead"
-            why = "no value" if verdict.tone == "good" else why  # The signal is sound, but this measure gave none.
-            shown = _Number(
-                value=value,
-                colour=theme.FAINT,
-                scope=scope,
-                change="",
-                remark=why,
-                remark_colour=theme.MUTED if verdict.tone == "good" else theme.TONES[verdict.tone],
-            )
+            remark = verdict.cause.lower() if scope or verdict.tone == "quiet" else "no usable lead"
+            shown = _Number(value, theme.FAINT, scope, remark=remark, remark_colour=theme.TONES[verdict.tone])
         elif meaningless and not figure.reliable:
-            shown = _Number(
-                value=words.DASHES,
-                colour=theme.FAINT,
-                scope=scope,
-                change="",
-                remark=f"not meaningful: {meaningless}",
-                remark_colour=warning,
-            )
+            remark = f"not meaningful: {meaningless}"
+            shown = _Number(words.DASHES, theme.FAINT, scope, remark=remark, remark_colour=warning)
         elif not figure.reliable:
-            starting = words.judge(bed.lead(lead or next(iter(bed.channels), ""))).tone == "quiet"
-            why = ("warming up", theme.MUTED) if starting else ("unreliable: poor signal", warning)
+            why = ("warming up", theme.MUTED) if verdict.tone == "quiet" else ("unreliable: poor signal", warning)
             shown = _Number(f"({value})", theme.MUTED, scope, "", *why)
         elif figure.baseline is None:
-            shown = _Number(
-                value=value,
-                colour=colour,
-                scope=scope,
-                change="",
-                remark="" if bed.baseline_is_stale or bed.in_doubt else "collecting a baseline",
-            )
+            remark = "" if bed.baseline_is_stale or bed.in_doubt else "collecting a baseline"
+            shown = _Number(value, colour, scope, remark=remark)
         else:
-            baseline = words.number(self._measure, figure.baseline)
-            shown = _Number(
-                value=value,
-                colour=colour,
-                scope=scope,
-                change="" if figure.change is None else words.change(figure.change),
-                remark=f"baseline {baseline}",
-            )
-        if (
-            figure.reliable
-            and self._measure in ("sampen", "pe")
-            and 2 * sum(map(words.has_muscle, leads)) >= len(leads)
-        ):
+            percent = "" if figure.change is None else words.change(figure.change)
+            remark = f"baseline {words.number(self._measure, figure.baseline)}"
+            shown = _Number(value, colour, scope, change=percent, remark=remark)
+        has_muscle = 2 * sum(map(words.has_muscle, leads)) >= len(leads)
+        if figure.reliable and has_muscle and self._measure in ("sampen", "pe"):
             shown = shown._replace(remark="raised by muscle", remark_colour=warning)
         if self._measure == "suppression" and bed.suppressed_s:
             shown = shown._replace(
@@ -134,14 +102,7 @@ class LargeNumber(Painted):
         used = write(painter, line, name, small * 1.35, colour, bold=True)
         write(painter, line.adjusted(used + 8, 0, 0, 0), shown.scope, small, theme.MUTED, RIGHT)
         line = QRectF(box.x(), line.bottom(), box.width(), large)
-        write(
-            painter,
-            line,
-            shown.value,
-            font_size_for(shown.value, box.width(), large, True),
-            shown.colour,
-            bold=True,
-        )
+        write(painter, line, shown.value, font_size_for(shown.value, box.width(), large, True), shown.colour, bold=True)
         line = QRectF(box.x(), line.bottom(), box.width(), small * 2.2)
         if shown.change:
             size = font_size_for(shown.change, box.width() - width_of(shown.remark, small) - 8, small * 1.9, True)
@@ -149,11 +110,7 @@ class LargeNumber(Painted):
             write(painter, line, shown.remark, small, shown.remark_colour, RIGHT)
         else:
             write(
-                painter,
-                line,
-                shown.remark,
-                font_size_for(shown.remark, box.width(), small * 1.25),
-                shown.remark_colour,
+                painter, line, shown.remark, font_size_for(shown.remark, box.width(), small * 1.25), shown.remark_colour
             )
         self._draw_limits(painter, QRectF(box.x(), line.bottom(), box.width(), small * 1.3), small)
 

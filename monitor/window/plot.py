@@ -1,6 +1,7 @@
 """A pyqtgraph plot in the window's style, with a layer on top for plain text."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,12 @@ def pen(colour: str, width: float = 1, alpha: float = 1, style: Qt.PenStyle = Qt
     result = QPen(theme.colour(colour, alpha), width, style, Qt.PenCapStyle.RoundCap)
     result.setCosmetic(True)
     return result
+
+
+@cache
+def colour_map(name: str) -> np.ndarray:
+    """Return a pyqtgraph colour map as 256 rows of RGBA."""
+    return np.asarray(pg.colormap.get(name).getLookupTable(nPts=256, alpha=True))  # pyright: ignore[reportOptionalMemberAccess]
 
 
 def restyle(curve: pg.PlotCurveItem, stroke: QPen) -> None:

@@ -1,27 +1,19 @@
 """The EEG's spectrum over time, with the spectral edge drawn on it."""
 
-from functools import lru_cache
-
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QLinearGradient, QPainter
 
 from ...stream.readings import SPECTRUM_HZ
 from ..client.trends import Array, Points
 from . import theme
-from .plot import pen
+from .plot import colour_map, pen
 from .timeplot import TimePlot
 from .widgets import write
 
 # Fixed, so that a colour means the same at every bed and hour.
 _LOW_DB = -15
 _HIGH_DB = 25
-
-
-@lru_cache(maxsize=1)
-def _colours() -> np.ndarray:
-    return np.asarray(pg.colormap.get("inferno").getLookupTable(nPts=256, alpha=True))  # pyright: ignore[reportOptionalMemberAccess]
 
 
 class SpectrogramPlot(TimePlot):
@@ -41,7 +33,7 @@ class SpectrogramPlot(TimePlot):
         start, end = self.box.viewRange()[0]
         self.levels = _columns(points, start, end, max(int(self.area().width()), 1)).T
         shades = np.nan_to_num((self.levels[::-1] - _LOW_DB) / (_HIGH_DB - _LOW_DB)).clip(0, 1)
-        pixels = _colours()[(255 * shades).astype(np.uint8)]
+        pixels = colour_map("inferno")[(255 * shades).astype(np.uint8)]
         pixels[np.isnan(self.levels[::-1])] = 0
         self._image = QImage(pixels.tobytes(), pixels.shape[1], SPECTRUM_HZ, QImage.Format.Format_RGBA8888).copy()
         edge, reliable = points.line("sef95", None)
@@ -61,7 +53,7 @@ class SpectrogramPlot(TimePlot):
         strip = QRectF(area.right() + 5, area.top() + 6, 6, area.height() - 12)
         gradient = QLinearGradient(strip.bottomLeft(), strip.topLeft())
         for stop in range(9):
-            gradient.setColorAt(stop / 8, QColor(*_colours()[stop * 255 // 8].tolist()))
+            gradient.setColorAt(stop / 8, QColor(*colour_map("inferno")[stop * 255 // 8].tolist()))
         painter.fillRect(strip, gradient)
         for text, y in (
             (f"{_HIGH_DB}", strip.top()),

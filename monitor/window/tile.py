@@ -108,10 +108,7 @@ class Tile(Painted):
         figures = {measure: bed.figure(measure) for measure in leading(bed.trended)}
         drawn = (self.trends, self.trends.revision)
         if drawn != self._traced[0]:
-            self._traced = (
-                drawn,
-                self._trace(next(iter(figures))) if figures and self.trends.revision else Spark(),
-            )
+            self._traced = (drawn, self._trace(next(iter(figures))) if figures and self.trends.revision else Spark())
         for measure, figure in figures.items():
             value = words.number(measure, figure.value)
             colour = declared(measure).colour

@@ -23,8 +23,7 @@ from .lane_choice import LaneMenu, chosen_lanes
 from .numbers import LargeNumber, SmallFigure
 from .spectrogram import SpectrogramPlot
 from .timeplot import TimePlot
-from .trendplot import TrendPlot
-from .usual import Band, band
+from .trendplot import Band, TrendPlot, usual_band
 from .widgets import ButtonGroup, Card, Text, button
 
 SPANS = {"5 min": 300.0, "30 min": 1800.0, "2 h": 7200.0, "8 h": 28800.0, "24 h": 86400.0, "7 d": 604800.0}
@@ -390,7 +389,7 @@ class TrendCard(Card):
             self._bands_key = key
             self._bands = {}
         if measure not in self._bands:
-            self._bands[measure] = band(bed, measure, now)
+            self._bands[measure] = usual_band(bed, measure, now)
         return self._bands[measure]
 
     def resizeEvent(self, event: QResizeEvent) -> None:

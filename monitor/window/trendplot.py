@@ -1,9 +1,10 @@
-"""One measure over time: every lead faintly, and the chosen lead or the mean in colour."""
+"""One measure over time: every lead faintly, the chosen lead or the mean in colour, and the usual band behind them."""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
@@ -12,9 +13,12 @@ from PySide6.QtGui import QPainter, QPainterPath, QPolygonF
 from PySide6.QtWidgets import QGraphicsPathItem
 
 from ...stream.bed.alarm_lines import sort_of
+from ...stream.days.periods import bounds_at
+from ...stream.days.usual import Comparison
 from ...stream.measures.table import declared
-from ...stream.messages import Event, Level
+from ...stream.messages import Event, Level, unix_time
 from ..client import words
+from ..client.state import BedState
 from ..client.trends import Array, Flags, Points, mean_of
 from . import theme
 from .plot import pen, restyle
@@ -28,6 +32,35 @@ _NAMED = ("mark", "signal")  # The kinds of event whose text stands on the trend
 _MOST_FAINT_POINTS = 6000
 _DOTS = Qt.PenStyle.DotLine
 _DASHES = Qt.PenStyle.DashLine
+
+
+class Band(NamedTuple):
+    levels: list[Level | None]
+    """Each lead's level. The band is the mean ± 2 SD."""
+    legend: str
+
+
+def usual_band(bed: BedState, measure: str, now: float) -> Band:
+    """Return the usual range of the days or nights, or if there is none, the baseline while it is fresh.
+
+    One recording's own spread says little about another day's.
+    """
+    if bed.periods:
+        found = _band_of_days(bed.comparison, bounds_at(now, None).part, measure, bed.channels)
+        if any(found.levels) or bed.baseline_is_stale:
+            return found
+    taken = words.moment(unix_time(bed.baseline.time), now)
+    legend = f"band: baseline{taken and f' taken {taken}'}, ± 2 SD" if bed.baseline.channels else ""
+    return Band([bed.level(measure, name) for name in bed.channels], legend)
+
+
+def _band_of_days(comparison: Comparison, part: str, measure: str, leads: tuple[str, ...]) -> Band:
+    ranges = [comparison.usual(part, measure, lead) for lead in leads]
+    levels = [Level((r.low + r.high) / 2, (r.high - r.low) / 4) if math.isfinite(r.low) else None for r in ranges]
+    if any(levels):
+        return Band(levels, f"band: the usual range of a {part}'s median")
+    needed = min((found.days_needed for found in ranges), default=0)
+    return Band(levels, f"a usual range needs {words.count(needed, f'more {part}')}")
 
 
 class TrendPlot(TimePlot):

@@ -1,13 +1,13 @@
 """The parts that panels are built from. All text is drawn with `write`, which never takes it for HTML."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QFontMetrics, QPainter, QPaintEvent
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QSizePolicy, QStackedLayout, QVBoxLayout, QWidget
 
 from . import theme
 
@@ -15,6 +15,7 @@ _LINE = Qt.AlignmentFlag.AlignVCenter.value | Qt.TextFlag.TextDontClip.value | Q
 LEFT = _LINE | Qt.AlignmentFlag.AlignLeft.value
 CENTRE = _LINE | Qt.AlignmentFlag.AlignHCenter.value
 RIGHT = _LINE | Qt.AlignmentFlag.AlignRight.value
+WRAPPED = Qt.TextFlag.TextWordWrap.value | Qt.AlignmentFlag.AlignTop.value
 
 
 @lru_cache(maxsize=2048)
@@ -191,3 +192,43 @@ class Card(QFrame):
         self.body.setContentsMargins(12, 8, 12, 8)
         self.body.setSpacing(4)
         self.body.addLayout(self.head)
+
+
+class Tabs(QWidget):
+    """Panels that share one place, of which one is shown."""
+
+    def __init__(self, panels: Mapping[str, QWidget], turned: Callable[[], None]) -> None:
+        super().__init__()
+        self._turned = turned
+        self._offered = [0]
+        self._stack = QStackedLayout()
+        for panel in panels.values():
+            self._stack.addWidget(panel)
+        self.choice = ButtonGroup(list(panels), "What is shown here (V)", self.choose)
+        self.choice.mark(0)
+        strip = QHBoxLayout()
+        strip.addWidget(self.choice)
+        strip.addStretch()
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(3)
+        column.addLayout(strip)
+        column.addLayout(self._stack, 1)
+
+    def offer(self, offered: list[bool]) -> None:
+        """Set which panels can be chosen. The first must always be among them."""
+        self._offered = [index for index, is_offered in enumerate(offered) if is_offered]
+        for one, is_offered in zip(self.choice.buttons, offered, strict=True):
+            one.setVisible(is_offered)
+        self.choice.setVisible(len(self._offered) > 1)
+        if self._stack.currentIndex() not in self._offered:
+            self.choose(0)
+
+    def choose(self, index: int) -> None:
+        if index in self._offered:
+            self._stack.setCurrentIndex(index)
+            self.choice.mark(index)
+            self._turned()
+
+    def turn(self) -> None:
+        self.choose(next((index for index in self._offered if index > self._stack.currentIndex()), 0))

@@ -182,7 +182,7 @@ class Window(QWidget):
     def _request_missed_history(self) -> None:
         """Request each bed's history on first contact, after a reconnection, and for a new run."""
         for name, bed in self.beds.by_name.items():
-            connection = (self.beds.connected_at, bed.config.run) if bed.accepts("history") and bed.config else None
+            connection = self.beds.connection_to(bed)
             if connection and connection != self._connections.get(name):
                 if self.ward:
                     self._subscriber.ask_history(name, SPARK_S, SPARK_POINTS)
