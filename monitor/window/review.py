@@ -69,11 +69,15 @@ class ReviewCard(Card):
         self.scroll_bar = QScrollBar(Qt.Orientation.Vertical)
         self.lanes = Lanes(lambda _: None, self._turn)
         self.causes = Text("", 12, stretch=True)
+        self.countdown = Text("", 12)
         row = QHBoxLayout()
         row.addWidget(self.lanes, 1)
         row.addWidget(self.scroll_bar)
         self.body.addLayout(row, 1)
-        self.body.addWidget(self.causes)
+        foot = QHBoxLayout()
+        foot.addWidget(self.causes, 1)
+        foot.addWidget(self.countdown)
+        self.body.addLayout(foot)
 
     @property
     def active(self) -> bool:
@@ -164,7 +168,7 @@ class ReviewCard(Card):
             self._go_live()
             return
         self.title.set(f"PAST  {words.clock(self.until - self.span_s, '%d %b %H:%M:%S').lstrip('0')}", theme.PAST)
-        self.note.set("" if bed.ended else f"live in {math.ceil(left_s)} s")
+        self.countdown.set("" if bed.ended else f"live in {math.ceil(left_s)} s", theme.PAST)
         self.live.setText("Close" if bed.ended else "Back to live")
         if self._page and self._page[0] == self.until:
             self._draw(self._page[1], lead)

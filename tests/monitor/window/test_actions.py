@@ -81,6 +81,8 @@ def test_the_past_pages_by_key_and_wheel_and_gives_way_to_the_present(rig):
     assert review.until == first - review.span_s
     rig.press(window, *["Left"] * 8)
     rig.until(lambda: review.lanes.empty_text[0] == "No EEG is kept of this moment")
+    assert review.countdown.text == "live in 60 s"
+    assert review.countdown.width() >= review.countdown.sizeHint().width()
     rig.skip(IDLE_S)
     assert window.bedside.eeg.isVisible()
     click_trend_at(rig, window, 50)
