@@ -80,7 +80,7 @@ def last_night(bed: BedState) -> Answer:
     if night is None:
         recorded = bed.status is not None and bed.status.recording != "off"
         return Answer(
-            "Last night", words.DASHES, "quiet", "None yet." if recorded else "Nights are told when recording."
+            "Last night", words.DASHES, "quiet", "None yet." if recorded else "Nights are shown only when recording."
         )
     tone = "quiet" if nights.was_a_break(night) else "good" if nights.went_well(night) else "warning"
     return Answer(
