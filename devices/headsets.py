@@ -3,6 +3,7 @@
 import re
 import socket
 import time
+from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..stream.arrays import Floats
 from ..stream.errors import EntrowatchError
 from ..stream.source import Chunk, Origin, SourceEnded, SourceInfo, SourceLost
 from ..stream.source.channels import pick_channels
@@ -92,6 +94,7 @@ class Headset:
         self._wanted = (address or "") if self._known.family else ""
         self._sighting: bluetooth.Sighting | None = None
         self._variants = _variants(self._id)
+        self._commands: tuple[str, ...] = ()
         self._recall()
         self._driver: DriverProcess | None = None
         self._ending: DriverProcess | None = None
@@ -158,6 +161,7 @@ class Headset:
             wanted=self._wanted,
             counter=board_numbered(self._layout).counter,
             battery_at=min(batteries, default=None),
+            commands=self._commands,
         )
 
     def _presets(self, board: int) -> list[int]:
@@ -190,6 +194,10 @@ class Headset:
         )
 
     def read(self) -> Chunk | None:
+        rows = self._read_rows()
+        return None if rows is None else self._chunk(rows)
+
+    def _read_rows(self) -> Floats | None:
         if not (self._driver and self._is_linked):
             raise SourceLost(f"The headset {self._name} is not connected.")
         until = time.monotonic() + _SILENCE_S
@@ -206,9 +214,9 @@ class Headset:
                 return None
         self._silence.restart()
         self.battery = report.battery or self.battery
-        return self._chunk(report.rows)
+        return report.rows
 
-    def _chunk(self, rows: Any) -> Chunk:
+    def _chunk(self, rows: Floats) -> Chunk:
         about = self._about
         packets = rows[about["package_num_channel"]]
         if self._is_new_link:
@@ -217,20 +225,31 @@ class Headset:
         samples = rows[[about["eeg_channels"][lead] for lead in self._leads]] * self._factor
         return Chunk(samples, self._clock.convert(rows[about["timestamp_channel"]]), packets=packets)
 
-    def _measure_kilohms(self) -> dict[str, float]:
-        """End the link, and measure each electrode's resistance if the driver can. It then sends no EEG."""
+    def resistances(self) -> Generator[dict[str, float], None, None]:
+        """Yield each electrode's latest resistance in kΩ without end, or {} while it is not known.
+
+        Only a Ganglion can do this, and any other headset yields nothing. It sends no EEG until the loop is left.
+        """
+        if self._id != GANGLION:
+            return
         self._stop_driver()
-        if self._id != GANGLION or not (self._ending and self._ending.has_ended(_OPEN_S)):
-            return {}
-        self._driver = DriverProcess(replace(self._job(), commands=("z",)))
-        deadline = time.monotonic() + _OPEN_S
-        while time.monotonic() < deadline and not isinstance(report := self._driver.next(_SILENCE_S), Failed):
-            if isinstance(report, Received) and report.rows[self._about["resistance_channels"], -1].all():
-                # It measures through the electrode and the ground, which is taken to have as much.
-                values = report.rows[self._about["resistance_channels"], -1] / 2
-                names = (*numbered(len(values) - 1), "Reference")
-                return dict(zip(names, values.tolist(), strict=True))
-        return {}
+        self._commands = ("z",)
+        names = (*numbered(len(self._about["eeg_channels"])), "REF")
+        kilohms: dict[str, float] = {}
+        try:
+            while True:
+                try:
+                    rows = self._read_rows() if self._is_linked or self.connect() else None
+                except SourceLost:
+                    rows = None
+                    kilohms = {}
+                # It measures through the electrode and the ground, which is taken to have as much. 0 is "not yet".
+                if rows is not None and (values := rows[self._about["resistance_channels"], -1] / 2).all():
+                    kilohms = dict(zip(names, values.tolist(), strict=True))
+                yield kilohms
+        finally:
+            self._commands = ()
+            self.close()
 
     def close(self) -> None:
         self._stop_driver()

@@ -16,13 +16,12 @@ from ...stream.lsl.inlet import Inlet
 from ...stream.source import SourceEnded, SourceInfo, SourceLost
 from ...stream.timing.clocks import arrival_now
 from ...stream.timing.timeline import Gap, Item, Rate, Timeline
-from ..client.fitting import VERDICTS
+from ..client.fitting import VERDICTS, judge_resistance
 from .findings import Finding
 
 _FIND_S = 45.0  # Enough to try two models in turn.
 _MUCH_LOSS = 0.01
 _MUCH_MAINS_UV = 30.0
-_MOST_KILOHMS = 50
 _LOW_BATTERY = 30
 
 
@@ -70,7 +69,7 @@ def listen(open_source: Callable[[], Headset | Inlet], seconds: float) -> Iterat
         yield from _judge(_capture(source, info, seconds))
         if isinstance(source, Headset):
             yield from _battery(source.battery)
-            yield from _resistances(source._measure_kilohms())
+            yield from _resistances(source)
 
 
 def _connect(source: Headset | Inlet) -> SourceInfo | None:
@@ -158,8 +157,12 @@ def _battery(percent: int | None) -> Iterator[Finding]:
         yield Finding("note" if is_low else "ok", "Battery", f"{percent}%.", "Charge it before the night." * is_low)
 
 
-def _resistances(kilohms: dict[str, float]) -> Iterator[Finding]:
+def _resistances(headset: Headset) -> Iterator[Finding]:
+    deadline = time.monotonic() + _FIND_S
+    with closing(headset.resistances()) as measurements:
+        kilohms = next((one for one in measurements if one or time.monotonic() > deadline), {})
     for name, value in kilohms.items():
-        is_high = value > _MOST_KILOHMS
-        advice = "Clean the skin there, and add paste or gel." * is_high
-        yield Finding("problem" if is_high else "ok", "Resistance", f"{name}: {value:g} kΩ.", advice)
+        verdict = judge_resistance(value)
+        yield Finding(
+            "ok" if verdict.tone == "good" else "problem", "Resistance", f"{name}: {value:g} kΩ.", verdict.advice
+        )

@@ -3,8 +3,13 @@
 import json
 import subprocess
 import sys
+from collections.abc import Generator
+from contextlib import closing
 
+from ...stream.source.hints import Hints
 from .. import window
+from ..client import words
+from ..client.fitting import Fit, fit_by_resistance
 
 
 def choose(problem: str = "") -> list[str]:
@@ -20,6 +25,21 @@ def headsets_to_offer() -> dict[tuple[str, ...], str]:
 
     found = headsets_in_range()
     return {(f"--headset={one.board.name}", f"--address={one.address}"): one.describe() for one in found if one.board}
+
+
+def resistance_fitting(flags: tuple[str, ...]) -> Generator[Fit, None, None] | None:
+    """Return the changing fit of the source that these flags select, or None if it can't measure resistance."""
+    given = dict(flag.split("=", 1) for flag in flags)
+
+    def fits() -> Generator[Fit, None, None]:
+        from ...devices.headsets import Headset
+
+        headset = Headset(Hints(headset="ganglion"), given.get("--address"))
+        with closing(headset.resistances()) as measurements:
+            for kilohms in measurements:
+                yield fit_by_resistance(kilohms, words.plain(headset.waiting_for))
+
+    return fits() if given.get("--headset") == "ganglion" else None
 
 
 def _serve() -> None:
@@ -38,7 +58,8 @@ def _serve() -> None:
         }
 
     headsets = [board.name for board in BOARDS if board.id != PLAYBACK]
-    print(json.dumps(window.ask_what_to_start(streams, headsets, json.load(sys.stdin), headsets_to_offer)))
+    problem = json.load(sys.stdin)
+    print(json.dumps(window.ask_what_to_start(streams, headsets, problem, headsets_to_offer, resistance_fitting)))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from .display import unavailable
 
 if TYPE_CHECKING:
     from ...stream.mqtt.subscriber import Subscriber
+    from .start import Fitter
 
 __all__ = ["ask_what_to_start", "show", "unavailable"]
 
@@ -28,8 +29,9 @@ def ask_what_to_start(
     headsets: list[str],
     problem: str,
     in_range: Callable[[], dict[tuple[str, ...], str]] | None = None,
+    fitting: "Fitter | None" = None,
 ) -> list[str]:
     """Run the start screen, and return the arguments of the chosen command, or none if it was closed."""
     from .start import ask
 
-    return ask(streams, headsets, problem, in_range or dict)
+    return ask(streams, headsets, problem, in_range or dict, fitting)

@@ -1,14 +1,19 @@
 """Each electrode's contact on a drawing of the head, for putting a headset on."""
 
 import math
+import threading
+from collections.abc import Callable, Generator
+from contextlib import closing
 
-from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtCore import QPointF, QRectF, QTimer
 from PySide6.QtGui import QPainter
+from PySide6.QtWidgets import QWidget
 
-from ..client.fitting import Fit, fit_of
+from ..client import words
+from ..client.fitting import Fit, fit_by_resistance, fit_of
 from ..client.state import BedState
 from ..output.positions import position
-from . import theme
+from . import dialogs, theme
 from .plot import pen
 from .widgets import CENTRE, WRAPPED, Card, Painted, button, font_size_for, write
 
@@ -87,3 +92,35 @@ class FittingCard(Card):
         is_over = bed.ended or bed.now >= min(self._closes_at, self._poor_at + _GOOD_FOR_S)
         if is_over and math.isfinite(self._closes_at):
             self.toggle()
+
+
+def open_fitting(parent: QWidget, fits: Generator[Fit, None, None], start: Callable[[], None]) -> None:
+    """Show a headset's resistances before monitoring. The headset is released before `start` is called."""
+    latest = fit_by_resistance({}, "Connecting.")
+    closed = threading.Event()
+
+    def follow() -> None:
+        nonlocal latest
+        try:
+            with closing(fits):
+                while not closed.is_set():
+                    latest = next(fits)
+        except Exception as error:  # The last fit must not stay on show as if it were live.
+            latest = fit_by_resistance({}, words.plain(str(error)))
+
+    def finish(accepted: int) -> None:
+        closed.set()
+        thread.join()
+        if accepted:
+            start()
+
+    drawing = _Head()
+    drawing.setMinimumSize(680, 280)
+    note = dialogs.label("The resistance of each electrode. No EEG is recorded until monitoring starts.")
+    dialog = dialogs.open_dialog(parent, "Fitting", [note, drawing], "Start monitoring")
+    dialog.finished.connect(finish)
+    timer = QTimer(dialog, interval=100)
+    timer.timeout.connect(lambda: drawing.present(latest))
+    timer.start()
+    thread = threading.Thread(target=follow, name="resistances", daemon=True)
+    thread.start()

@@ -2,7 +2,8 @@
 
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,18 +24,22 @@ from PySide6.QtWidgets import (
 
 from ...stream.errors import EntrowatchError
 from ..client import words
+from ..client.fitting import Fit
 from . import dialogs, theme
-from .widgets import Card, Text, button
+from .fitting import open_fitting
+from .widgets import Card, Text, button, width_of
 
 Streams = Callable[[], dict[str, str]]
 Headsets = Callable[[], dict[tuple[str, ...], str]]
+Fitter = Callable[[tuple[str, ...]], Generator[Fit, None, None] | None]
+"""A function from a source's flags to its changing fit, or to None if that is known only from its EEG."""
 _AFTER_TROUBLE_S = 2.0
 
 
-def ask(streams: Streams, headsets: list[str], problem: str, in_range: Headsets) -> list[str]:
+def ask(streams: Streams, headsets: list[str], problem: str, in_range: Headsets, fitting: Fitter | None) -> list[str]:
     application = QApplication(["entrowatch"])
     application.setStyle("Fusion")
-    screen = StartScreen(streams, headsets, problem, in_range)
+    screen = StartScreen(streams, headsets, problem, in_range, fitting)
     screen.show()
     application.exec()
     return screen.chosen
@@ -85,9 +90,17 @@ class _SearchList(QListWidget):
 
 
 class StartScreen(QWidget):
-    def __init__(self, streams: Streams, headsets: list[str], problem: str, in_range: Headsets = dict) -> None:
+    def __init__(
+        self,
+        streams: Streams,
+        headsets: list[str],
+        problem: str,
+        in_range: Headsets = dict,
+        fitting: Fitter | None = None,
+    ) -> None:
         super().__init__()
         self.chosen: list[str] = []
+        self._fitting = fitting
         self._closed = threading.Event()
         self.bed = QLineEdit("bed-1", maxLength=64)
         self.record = QCheckBox("Record a headset or a stream")
@@ -175,7 +188,12 @@ class StartScreen(QWidget):
     def _watch_live(self, *arguments: str) -> None:
         """Watch a live source. A bed records to the same folder at each start, until New person gives it another."""
         folder = _recordings() / re.sub(r"[^\w-]+", "_", self.bed.text().strip())
-        self._watch(*arguments, *([f"--record={folder}"] if self.record.isChecked() else []))
+        watch = partial(self._watch, *arguments, *([f"--record={folder}"] if self.record.isChecked() else []))
+        fits = self._fitting and self._fitting(arguments)
+        if fits:
+            open_fitting(self, fits, watch)
+        else:
+            watch()
 
     def _watch(self, *arguments: str) -> None:
         self._choose("watch", f"--bed={self.bed.text().strip()}", *arguments)
@@ -197,6 +215,7 @@ def _recordings() -> Path:
 def _button(text: str, action: Callable[[], None]) -> QPushButton:
     result = button(text, "", action)
     result.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    result.setMinimumWidth(max(96, width_of(text, 14) + 28))  # The lists beside the short ones then line up.
     return result
 
 

@@ -55,7 +55,7 @@ def test_a_ganglions_resistances_are_measured(recordings):
     with BlueZ(ganglion) as bluez:
         _, out, _ = finish("doctor", "--headset", "ganglion", "--duration", "3", **bluez.environment)
     assert re.search(r"PROBLEM Resistance +Ch3: 400 kΩ. Clean the skin", out)
-    assert re.search(r"ok +Resistance +Reference: 5 kΩ", out)
+    assert re.search(r"ok +Resistance +REF: 5 kΩ", out)
 
 
 def test_a_sound_stream_has_no_problem_and_its_name_stays_out_of_the_file(tmp_path):

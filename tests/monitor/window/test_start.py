@@ -7,7 +7,8 @@ import platformdirs
 import psutil
 import pytest
 from entrowatch.devices.captions import CAPTIONS
-from entrowatch.monitor.live.start import headsets_to_offer
+from entrowatch.monitor.live.start import headsets_to_offer, resistance_fitting
+from entrowatch.monitor.window.fitting import _Head
 from entrowatch.monitor.window.start import StartScreen
 from entrowatch.stream.bed.reopened import Reopened
 from entrowatch.stream.messages import AskEeg, SetLimits, encode
@@ -16,14 +17,15 @@ from support.beds import START, fed_bed
 from support.bluez import BlueZ
 from support.brokers import Listener, eventually
 from support.commands import Command, finish, made_up_edf
-from support.radios import Muse, worn_muse
+from support.radios import Ganglion, Muse, worn_muse
+from support.screens import dialog_of
 from support.signals import eeg_like
 
 
 @pytest.fixture
 def start(rig):
     def opened(streams=dict, problem="", in_range=dict):
-        screen = StartScreen(streams, ["muse-2", "cyton"], problem, in_range)
+        screen = StartScreen(streams, ["muse-2", "cyton"], problem, in_range, resistance_fitting)
         screen.show()
         rig.callback(screen.close)
         return screen
@@ -56,6 +58,33 @@ def test_a_headset_in_range_is_chosen_with_no_typing(rig, start, recordings, mon
         rig.click(screen.buttons["in range"])
         screen.in_range.search.join()
     assert screen.chosen[:4] == ["watch", "--bed=bed-1", "--headset=muse-s", f"--address={ours.address}"]
+
+
+def test_a_ganglion_is_fitted_by_its_resistances_and_released_before_monitoring(rig, start, recordings, monkeypatch):
+    ganglion = Ganglion(worn_muse(recordings), firmware=3)
+    ganglion.kilohms[2] = 400
+    with BlueZ(ganglion) as bluez:
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", bluez.environment["DBUS_SYSTEM_BUS_ADDRESS"])
+        screen = start(in_range=headsets_to_offer)
+        rig.until(screen.in_range.count)
+        screen.in_range.setCurrentRow(0)
+        rig.until(screen.buttons["in range"].isEnabled)
+        rig.click(screen.buttons["in range"])
+        drawing = screen.findChild(_Head)
+        rig.until(lambda: drawing.shown and drawing.shown.word == "4 of 5 good")
+        assert drawing.shown.advice[0].startswith("Ch3: Over 50 kΩ. Clean the skin")
+        assert [one.name for one in drawing.shown.electrodes if one.tone == "warning"] == ["Ch3"]
+        ganglion.kilohms[2] = 8
+        rig.until(lambda: drawing.shown.tone == "good")
+        ganglion.on = False
+        rig.until(lambda: drawing.shown.word == "Not known")
+        ganglion.on = True
+        rig.until(lambda: drawing.shown.tone == "good")
+        assert not screen.chosen
+        rig.press(dialog_of(screen), "Return")
+        eventually(lambda: not ganglion.connected)
+        screen.in_range.search.join()
+    assert screen.chosen[:4] == ["watch", "--bed=bed-1", "--headset=ganglion", f"--address={ganglion.address}"]
 
 
 def test_a_headset_is_chosen_with_its_port(rig, start):
