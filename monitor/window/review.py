@@ -129,6 +129,7 @@ class ReviewCard(Card):
         self.choices["gain"].setCurrentIndex(SCALES_UV.index(self.lanes.scale_uv) + 1 if self.lanes.own_scale else 0)
         for box in self.choices.values():
             box.setVisible(self.fills_the_window)
+        self.head.setSpacing(8 if self.fills_the_window else 0)  # The small panel has no room to spare.
         self.enlarge.setText("Shrink" if self.fills_the_window else "Enlarge")
 
     def open_at(self, moment: float) -> None:

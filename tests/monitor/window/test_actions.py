@@ -82,7 +82,9 @@ def test_the_past_pages_by_key_and_wheel_and_gives_way_to_the_present(rig):
     rig.press(window, *["Left"] * 8)
     rig.until(lambda: review.lanes.empty_text[0] == "No EEG is kept of this moment")
     assert review.countdown.text == "live in 60 s"
-    assert review.countdown.width() >= review.countdown.sizeHint().width()
+    window.resize(window.minimumSize())
+    rig.settle()
+    assert all(text.width() >= text.sizeHint().width() for text in (review.title, review.countdown))
     rig.skip(IDLE_S)
     assert window.bedside.eeg.isVisible()
     click_trend_at(rig, window, 50)
