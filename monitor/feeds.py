@@ -11,6 +11,7 @@ from typing import Any
 
 from msgspec import structs
 
+from ..stream.bed.run import layout_of
 from ..stream.bed.warmup import WarmUp
 from ..stream.errors import EntrowatchError
 from ..stream.measures.checks import positive
@@ -146,7 +147,8 @@ class _Feed:
 
     def _follow_one_link(self) -> Iterable[TimedReading]:
         info = self._connect()
-        if self._pipeline and _signature(info) != _signature(self._pipeline.info):
+        last = self._pipeline and self._pipeline.info
+        if last and (info.identity != last.identity or layout_of(info) != layout_of(last)):
             log.warning("The EEG now comes from another source, so the analysis starts anew.")
             yield from self._finish()
         if not self._pipeline:
@@ -211,10 +213,6 @@ class _Feed:
         pipeline = self._pipeline
         self._pipeline = None
         return _timed(pipeline.finish()) if pipeline else []
-
-
-def _signature(info: SourceInfo) -> tuple[object, ...]:
-    return info.identity, info.fs, info.channels, info.others, info.origin
 
 
 def _timed(outputs: Iterable[Output]) -> list[TimedReading]:

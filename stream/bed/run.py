@@ -58,7 +58,7 @@ class Run:
         return self._with_limits[1]
 
     def can_go_on_with(self, info: SourceInfo) -> bool:
-        return _layout(info) == _layout(self.info)
+        return layout_of(info) == layout_of(self.info)
 
     def use_source(self, info: SourceInfo) -> None:
         self.info = info
@@ -90,5 +90,5 @@ class Run:
         return texts
 
 
-def _layout(info: SourceInfo) -> tuple[object, ...]:
+def layout_of(info: SourceInfo) -> tuple[object, ...]:
     return info.fs, info.channels, info.origin, info.exact, info.others
