@@ -1,17 +1,32 @@
 """Writes mqtt.schema.json from the messages' definitions: python docs/schema.py"""
 
+import ast
+import inspect
 import json
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import msgspec
+from entrowatch.stream import messages, readings
 from entrowatch.stream.measures.table import MEASURES
 from entrowatch.stream.messages import LIMIT_NAME
 from entrowatch.stream.mqtt.topics import KINDS
 
 
+def describe_fields(parts: dict[str, Any]) -> None:
+    """Add each field's docstring, which msgspec can't see, to its class's schema."""
+    statements = [node for module in (messages, readings) for node in ast.parse(inspect.getsource(module)).body]
+    for kind in (node for node in statements if isinstance(node, ast.ClassDef) and node.name in parts):
+        for pair in pairwise(kind.body):
+            match pair:
+                case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                    parts[kind.name]["properties"][name]["description"] = " ".join(text.split())
+
+
 def schema() -> dict[str, Any]:
     by_topic, parts = msgspec.json.schema_components(list(KINDS.values()))
+    describe_fields(parts)
     limits = parts["SetLimits"]  # In JSON, the limits of other measures stand beside the named ones.
     limits["patternProperties"] = {
         f"^{LIMIT_NAME.pattern}$": limits["properties"].pop("others")["additionalProperties"]
