@@ -1,7 +1,6 @@
 """Writes python.md from the code: python docs/reference.py"""
 
 import inspect
-import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,21 +13,22 @@ from entrowatch.stream.setting_fields import options_of
 PAGE = Path(__file__).with_name("python.md")
 OPENING = """# Python
 
-[Analysing files](analysing.md#from-python) is the guide. `help()` describes each function, with an example.
+[Analysing files](analysing.md#from-python) is the guide. For a function's parameters and result, use Python's `help()`.
 Bad input raises `entrowatch.EntrowatchError`, a `ValueError`. `docs/reference.py` writes this page.
 
-What is public keeps working from release to release: each name that this manual documents or that an `__all__` lists,
-with its arguments, and the fields, properties and methods of such a class that don't start with an underscore. All else
-is private and may change, whatever its name.
+A name keeps working from release to release if a release's manual documents it, or an `__all__` lists it. So do its
+arguments, and a class's members that don't start with an underscore. All else may change.
 """
 READINGS = """A `Reading` has `seconds`, the end of its window; `channels`, each lead's values by its name; and
-`mse` and `spectrum`, averaged over the leads. A lead has `quality`, `reason`, any
-[measure of your own](measures.md#your-own) and those below, as in [the schema](mqtt.schema.json). An undefined value
-is NaN, and one not computed is None.
+`mse` and `spectrum`, averaged over the leads. A lead has `quality`, `reason` and the measures below.
+An undefined value is NaN, and one that was not computed is None.
 """
-MEASURES = """In `entrowatch.stream.measures`. Each takes one lead as a NumPy array, in which NaN marks an unusable
-sample; `emd`, `eemd` and the spectra over time need an unbroken one. An undefined value is NaN.
-[Methods](methods.md#measures) defines them.
+SETTINGS = """`analyze`, `live`, `Analyzer` and `entrowatch.Settings` take the flags under Analysis in
+`entrowatch watch -h` as keywords, with None for `off`. A keyword is its flag's name with underscores, except for these:
+"""
+MEASURES = """These are in `entrowatch.stream.measures`, and [Methods](methods.md#measures) defines them.
+`x` is one lead as a NumPy array, in which NaN marks an unusable sample.
+`emd`, `eemd` and the spectra over time need an unbroken one.
 """
 
 
@@ -38,80 +38,48 @@ def call(function: Callable) -> str:
     return f"{function.__name__}{signature.replace(parameters=parameters, return_annotation=signature.empty)}"
 
 
-def summary(function: Callable) -> str:
-    return " ".join(inspect.cleandoc(function.__doc__ or "").partition("\n\n")[0].split())
+def described(function: Callable, owner: str) -> str:
+    """Return a function's call, and the first paragraph of its docstring."""
+    summary = inspect.cleandoc(function.__doc__ or "").partition("\n\n")[0]
+    return f"`{owner}.{call(function)}`\n\n{' '.join(summary.split())}\n"
 
 
-def table(headings: tuple[str, ...], rows: list[tuple[str, ...]]) -> str:
-    lines = [headings, ("---",) * len(headings), *rows]
-    return "".join(f"| {' | '.join(cell.replace('|', '/') for cell in line)} |\n" for line in lines)
-
-
-def in_full(function: Callable, module: str) -> str:
-    """Its call, its summary, and a row for each parameter and for the result."""
-    doc = inspect.cleandoc(function.__doc__ or "")
-    rows = []
-    for section, label in (("Parameters", ""), ("Returns", "Returns "), ("Raises", "Raises ")):
-        body = doc.partition(f"{section}\n")[2].partition("\n\n")[0] + "\n"
-        for heading, text in re.findall(r"^(\S.*)\n((?:    .*\n)+)", body, re.MULTILINE):
-            name, _, kind = heading.partition(" : ")
-            rows.append((f"{label}`{name}`", kind.removesuffix(", optional"), " ".join(text.split())))
-    return f"`{module}.{call(function)}`\n\n{summary(function)}\n\n{table(('Name', 'Type', 'Meaning'), rows)}"
-
-
-def in_brief(functions: list[Callable]) -> str:
-    return table(("Call", "What it does"), [(f"`{call(function)}`", summary(function)) for function in functions])
-
-
-def settings(group: type) -> str:
-    rows = []
-    for item, option in options_of(group):
-        choices = f" Of: {', '.join(option.choices)}." if option.choices else ""
-        off = " None switches it off." if option.off and item.default is not None else ""
-        default = "All" if item.default == option.choices else f"`{item.default!r}`"
-        rows.append((f"`{item.name}`", f"`--{option.flag}`", default, option.help + choices + off))
-    return table(("Keyword", "Flag", "Default", "Meaning"), rows)
+def renamed_settings() -> str:
+    names = [(option.flag, item.name) for item, option in options_of(entrowatch.Settings)]
+    return ", ".join(f"`{name}` (`--{flag}`)" for flag, name in names if name != flag.replace("-", "_")) + ".\n"
 
 
 def declared() -> str:
-    rows = [
-        (f"`{name}`", row.label, row.unit, f"`{row.computed_with}`" if row.computed_with else "Always", row.meaning)
-        for name, row in DECLARED.items()
-    ]
-    return table(("Name", "On screen", "Unit", "In `measures`", "Meaning"), rows)
+    """Return a table of the measures."""
+    lines = ["| Field | On screen | In `measures` | Meaning |", "|---|---|---|---|"]
+    for name, measure in DECLARED.items():
+        switch = f"`{measure.computed_with}`" if measure.computed_with else "Always"
+        unit = f", in {measure.unit}" if measure.unit else ""
+        lines.append(f"| `{name}` | {measure.label}{unit} | {switch} | {measure.meaning} |")
+    return "\n".join(lines) + "\n"
 
 
 def page() -> str:
     analyzer = entrowatch.Analyzer
+    offline = (entrowatch.analyze, entrowatch.find_changes, entrowatch.study, entrowatch.methods)
     functions = [getattr(measures, name) for name in measures.__all__ if name.islower()]
     parts = [
         OPENING,
-        "## A whole recording\n",
-        in_full(entrowatch.analyze, "entrowatch"),
-        "## Lasting change\n",
-        in_full(entrowatch.find_changes, "entrowatch"),
-        "## A study\n",
-        in_full(entrowatch.study, "entrowatch"),
-        in_full(entrowatch.methods, "entrowatch"),
+        "## Whole recordings\n",
+        *(described(function, "entrowatch") for function in offline),
+        described(open_file, "entrowatch.devices.files"),
+        "`entrowatch.Hints` holds what a file may not state. Its fields are the flags of the same names.\n",
         "## Samples as they come\n",
-        in_full(analyzer, "entrowatch"),
-        in_brief([analyzer.push, analyzer.gap, analyzer.finish]),
-        "## Live\n",
-        in_full(entrowatch.live, "entrowatch"),
-        in_full(entrowatch.subscribe, "entrowatch"),
+        *(described(function, "entrowatch") for function in (entrowatch.live, entrowatch.subscribe, analyzer)),
+        *(described(method, "Analyzer") for method in (analyzer.push, analyzer.gap, analyzer.finish)),
         "## A reading\n",
         READINGS,
         declared(),
         "## Settings\n",
-        "`analyze`, `live`, `Analyzer` and `entrowatch.Settings` take these.\n",
-        settings(entrowatch.Settings),
+        SETTINGS + renamed_settings(),
         "## Measures\n",
         MEASURES,
-        in_brief(functions),
-        "## Reading a file\n",
-        in_full(open_file, "entrowatch.devices.files"),
-        "`entrowatch.Hints` holds what a file may not say of itself.\n",
-        settings(entrowatch.Hints),
+        "".join(f"- `{call(function)}`\n" for function in functions),
     ]
     return "\n".join(parts)
 

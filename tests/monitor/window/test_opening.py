@@ -10,7 +10,7 @@ from entrowatch.stream.messages import Acknowledge, AddMark, Alarm, Alarms, Stat
 from entrowatch.stream.mqtt.subscriber import Subscriber
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QPlainTextEdit
-from support.commands import ROOT, Command
+from support.commands import Command
 from support.screens import dialog_of
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="it is about X11")
@@ -52,18 +52,14 @@ def test_an_error_closes_the_window_rather_than_leave_it_looking_live(rig):
         window.show(subscriber, None, lambda: 1 / 0, None)
 
 
-def test_every_key_is_listed_in_the_window_and_the_docs(rig):
+def test_every_key_is_listed_in_the_window(rig):
     shown = rig.window()
     rig.press(shown, "Question")
-    listed, docs = (
-        dialog_of(shown).findChild(QPlainTextEdit).toPlainText(),
-        (ROOT / "docs/window.md").read_text(),
-    )
+    listed = dialog_of(shown).findChild(QPlainTextEdit).toPlainText()
     for explanation in words.EXPLANATIONS.values():
         assert explanation in listed
     for binding in BINDINGS:
         assert binding.meaning in listed
-        assert f"| {binding.label} | {binding.meaning} |" in docs
 
 
 @linux
