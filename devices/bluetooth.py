@@ -98,10 +98,10 @@ def system_address(address: str) -> str | None:
 
 def headsets_in_range() -> list[Sighting]:
     """Look for a few seconds, and list the headsets by name. Raise Unavailable if that can't be done."""
-    return sorted((one for one in asyncio.run(look()) if one.board), key=lambda one: (one.name, one.address))
+    return sorted((one for one in asyncio.run(scan()) if one.board), key=lambda one: (one.name, one.address))
 
 
-async def look(enough: Enough = lambda _: False) -> list[Sighting]:
+async def scan(enough: Enough = lambda _: False) -> list[Sighting]:
     """List the devices in range after `LOOK_S`, or as soon as `enough` accepts them. Connect to none."""
     try:
         async with asyncio.timeout(LOOK_S + _ANSWER_S):

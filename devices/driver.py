@@ -18,7 +18,7 @@ import msgspec
 from . import bluetooth, counters
 from .bluetooth import Sighting
 from .boards import ATHENA, DAISY, GANGLION, PLAYBACK, Board, board_numbered
-from .driver_process import Failed, Found, Job, Linked, Received, Report, Waiting
+from .driver_process import DriverJob, Failed, HeadsetFound, Linked, Received, Report, Waiting
 from .library import load_brainflow
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class _Stop(Exception):
 
 
 class _Link:
-    def __init__(self, job: Job, out: BinaryIO) -> None:
+    def __init__(self, job: DriverJob, out: BinaryIO) -> None:
         self._job = job
         self._out = out
         self._known = board_numbered(job.board)
@@ -95,7 +95,7 @@ class _Link:
             try:
                 if lacking:
                     raise bluetooth.Unavailable(lacking)
-                seen = await bluetooth.look(lambda seen: any(wanted and one.is_called(wanted) for one in seen))
+                seen = await bluetooth.scan(lambda seen: any(wanted and one.is_called(wanted) for one in seen))
             except bluetooth.Unavailable as error:
                 self._tell(Waiting(trouble=str(error)))
             else:
@@ -104,7 +104,7 @@ class _Link:
                 if len(fitting) > 1:
                     raise _Stop(Failed("several", ", ".join(f"{one.name} ({one.address})" for one in fitting)))
                 if fitting and self._claim(fitting[0].address):
-                    self._tell(Found(fitting[0]))
+                    self._tell(HeadsetFound(fitting[0]))
                     return fitting[0]
                 in_use = bool(fitting) or (bool(alike) and not wanted)
                 self._tell(Waiting(others=tuple(one.name for one in _free(alike)), in_use=in_use))
@@ -213,7 +213,7 @@ def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     out = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Some drivers print.
-    link = _Link(msgspec.json.decode(sys.argv[1], type=Job), out)
+    link = _Link(msgspec.json.decode(sys.argv[1], type=DriverJob), out)
     asyncio.new_event_loop().run_until_complete(link.run())
     os._exit(0)  # A thread may be stuck in the driver.
 

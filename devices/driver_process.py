@@ -23,7 +23,7 @@ _QUEUE_SIZE = 20_000  # Reports. Beyond that, samples wait in BrainFlow's buffer
 
 
 @dataclass(frozen=True)
-class Job:
+class DriverJob:
     board: int
     params: dict[str, str | int]
     """BrainFlow's input parameters."""
@@ -50,7 +50,7 @@ class Waiting:
 
 
 @dataclass(frozen=True)
-class Found:
+class HeadsetFound:
     sighting: Sighting
 
 
@@ -73,11 +73,11 @@ class Failed:
     detail: str = ""
 
 
-Report = Waiting | Found | Linked | Received | Failed
+Report = Waiting | HeadsetFound | Linked | Received | Failed
 
 
 class DriverProcess:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: DriverJob) -> None:
         self.job = job
         command = [sys.executable, "-P", "-m", f"{__package__}.driver", msgspec.json.encode(job).decode()]
         quiet = subprocess.DEVNULL

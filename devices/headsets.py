@@ -35,7 +35,7 @@ from .boards import (
     numbered,
     unknown_board,
 )
-from .driver_process import DriverProcess, Failed, Found, Job, Linked, Received, Waiting
+from .driver_process import DriverJob, DriverProcess, Failed, HeadsetFound, Linked, Received, Waiting
 from .library import load_brainflow
 
 __all__ = ["Headset", "board_id"]
@@ -125,7 +125,7 @@ class Headset:
             match self._driver.next(_SILENCE_S):
                 case Waiting() as waiting:
                     self._wait(self._advice(waiting))
-                case Found(sighting):
+                case HeadsetFound(sighting):
                     self._sighting = sighting
                     self.waiting_for = f"Connecting to {sighting.name or self._name}."
                 case Linked() as linked:
@@ -148,12 +148,12 @@ class Headset:
             self._wait(f"Its driver can't be started: {error.strerror}.")
         return self._driver is not None
 
-    def _job(self) -> Job:
+    def _job(self) -> DriverJob:
         board, options = self._variants[0]
         shim = self._flow.BoardShim
         described = {preset: shim.get_board_descr(board, preset) for preset in self._presets(board)}
         batteries = [(preset, one["battery_channel"]) for preset, one in described.items() if "battery_channel" in one]
-        return Job(
+        return DriverJob(
             board=board,
             params=self._params | {"other_info": options},
             fs=self._about["sampling_rate"],
@@ -167,7 +167,7 @@ class Headset:
     def _presets(self, board: int) -> list[int]:
         return [] if board == PLAYBACK else self._flow.BoardShim.get_board_presets(board)
 
-    def _link(self, job: Job, linked: Linked) -> SourceInfo:
+    def _link(self, job: DriverJob, linked: Linked) -> SourceInfo:
         """Describe the new link. From now on, use only the headset and the model that gave samples."""
         self._is_linked = self._is_new_link = True
         self._silence.restart()

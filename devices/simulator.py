@@ -1,6 +1,6 @@
 """Simulates EEG: 1/f background, waxing alpha, drift, blinks and slowing, and other spells on request."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -71,6 +71,8 @@ class Simulation:
     seed: int
     spells: tuple[Spell, ...] = ()
     """The spells, which markers announce. With none, the EEG has blinks, and slows at 50 s and every 3 minutes."""
+    waits: Callable[[float], bool] = lambda seconds: False
+    """A function of the story's time. While it returns True, the EEG goes on but no spell comes nearer."""
 
     def chunks(self) -> Iterator[Chunk]:
         """Yield chunks without end, stamped from 0. The same seed gives the same chunks."""
@@ -89,10 +91,12 @@ class Simulation:
         size = round(_CHUNK_S * fs)
         start = 0
         blink_s = 6.0
+        story_s = 0.0
         while True:
             t = np.arange(start, start + size) / fs
             start += size
-            slowings = [spell.inside_s(t) for spell in self.spells or [_SLOWING] if spell.kind == "slowing"]
+            story = t - t[0] + story_s
+            slowings = [spell.inside_s(story) for spell in self.spells or [_SLOWING] if spell.kind == "slowing"]
             slowing = np.clip(np.max([np.zeros(size), *slowings], axis=0) / _RAMP_S, 0, 1)
             waxing = (1 + 0.45 * np.sin(2 * np.pi * t / 7.3)) * (1 - 0.8 * slowing)
             rhythm = alpha.draw(size)
@@ -105,9 +109,9 @@ class Simulation:
             if t[-1] > blink_s + 0.5:
                 blink_s += rng.uniform(8, 20)
             for spell in self.spells:
-                within = spell.inside_s(t) >= 0
+                within = spell.inside_s(story) >= 0
                 if spell.kind == "blinks":
-                    samples += within * _blink((t - spell.start_s) % 4 - 1, depth)
+                    samples += within * _blink((story - spell.start_s) % 4 - 1, depth)
                 elif spell.kind == "muscle":
                     samples += 6 * within * muscle.draw(size)
                 elif spell.kind == "a lead off":
@@ -116,13 +120,15 @@ class Simulation:
                 elif spell.kind == "suppression":
                     between_bursts = within * (t % _BURST_EVERY_S >= _BURST_S)
                     samples = np.where(between_bursts, 0.8 * hiss.draw(size), samples)
-            yield Chunk(samples, t, self._markers(t[0]))
+            waits = self.waits(story_s)
+            yield Chunk(samples, t, () if waits else self._markers(story_s, t[0]))
+            story_s += 0.0 if waits else size / fs
 
-    def _markers(self, chunk_s: float) -> tuple[Marker, ...]:
+    def _markers(self, story_s: float, stamp: float) -> tuple[Marker, ...]:
         """Return a marker if the spell at this chunk's middle differs from the last chunk's. Skip a brief rest."""
-        before, now, after = (self._caption(chunk_s + _CHUNK_S * k) for k in (-0.5, 0.5, 1.5))
-        is_news = (now != before or not chunk_s) and now == after
-        return (Marker(chunk_s, now),) if self.spells and is_news else ()
+        before, now, after = (self._caption(story_s + _CHUNK_S * k) for k in (-0.5, 0.5, 1.5))
+        is_news = (now != before or not story_s) and now == after
+        return (Marker(stamp, now),) if self.spells and is_news else ()
 
     def _caption(self, seconds: float) -> str:
         kinds = [spell.kind for spell in self.spells if spell.inside_s(np.array(seconds)) >= 0]

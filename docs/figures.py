@@ -26,10 +26,10 @@ def pink_noise(seed: int) -> Floats:
 
 def entropy_by_slope(seed: int) -> dict[str, list[float]]:
     """Figure 5: SampEn at each of SLOPES."""
-    trended = [pink_noise(seed) + slope * np.arange(30 * FS) / FS for slope in SLOPES]
+    measures = [pink_noise(seed) + slope * np.arange(30 * FS) / FS for slope in SLOPES]
     return {
-        "With the trend": [sample_entropy(x) for x in trended],
-        "After the EMD detrend": [sample_entropy(emd_detrend(x, FS)) for x in trended],
+        "With the trend": [sample_entropy(x) for x in measures],
+        "After the EMD detrend": [sample_entropy(emd_detrend(x, FS)) for x in measures],
     }
 
 

@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -31,7 +30,6 @@ from .source.units import look_like_volts
 _LEADS_A_THREAD = 8  # With fewer, handing work over costs more than it saves.
 _CLEANING_S = 2 * LAG_S + 2  # A sample affects the cleaning of others for this long.
 _BATCH_S = 16  # Groups of leads wait for each other twice in each batch.
-_OVERLAPPED_BATCH_S = 4
 _RATES_HZ = (20, 50_000)
 _SUPPRESSION_S = 60  # Suppression is a share of this long, however short the window.
 
@@ -42,11 +40,6 @@ class _Hop(NamedTuple):
     entering: slice
     """The samples that enter the window, among the final ones that are kept. With no delay, only its end counts."""
     with_mse: bool
-
-
-class _Batch(NamedTuple):
-    hops: list[_Hop]
-    final: Final
 
 
 class _Measured(NamedTuple):
@@ -70,7 +63,7 @@ class Analyzer:
     settings : Settings, optional
         The parameters of the analysis.
     threads : int, optional
-        By default, one for every eight leads, and one more for long arrays, as far as there are cores.
+        By default, one for every eight leads, as far as there are cores.
     on_cleaned : callable, optional
         Called with each second of samples as it becomes final: its start in seconds, the samples with NaN
         where they are unusable, and their cause codes.
@@ -112,14 +105,12 @@ class Analyzer:
         self.rate = self.settings.resample_hz or self.fs
         """The rate of analysis."""
         size = round(self.settings.window_s * self.rate)
+        if threads is None:
+            threads = min(cores(), 8, max(1, len(self.channels) // _LEADS_A_THREAD))
         with naming_arguments(Settings):
             self._check(size)
-            most_threads = cores() if threads is None else whole("threads", threads, 1)
-            threads = threads or min(8, max(1, len(self.channels) // _LEADS_A_THREAD))
-            self._groups = ChannelGroups(len(self.channels), min(most_threads, threads))
+            self._groups = ChannelGroups(len(self.channels), whole("threads", threads, 1))
             self._cleaner = GroupedCleaner(self.fs, self.channels, self.settings, self._groups)
-        has_a_spare_thread = most_threads > len(self._groups.leads)
-        self._measuring = ThreadPoolExecutor(1, "measures") if has_a_spare_thread else None
         # With no delay, a window's newest samples change from hop to hop, so each window enters whole.
         sliding = self.settings if self.settings.delay_s else replace(self.settings, hop_s=self.settings.window_s)
         self._windows = [
@@ -275,23 +266,12 @@ class Analyzer:
     def _take(self, samples: Floats, causes: Causes) -> list[Reading]:
         if not self.settings.delay_s:
             return self._take_without_delay(samples, causes)
-        if self._measuring and samples.shape[1] > 2 * _OVERLAPPED_BATCH_S * self.fs:
-            # Another thread measures each batch while this one cleans the next.
-            batches = self._cleaned_batches(samples, causes, _OVERLAPPED_BATCH_S)
-            measured = self._measuring.map(self._measure, batches)
-        else:
-            measured = map(self._measure, self._cleaned_batches(samples, causes, _BATCH_S))
-        return [reading for readings in measured for reading in readings]
-
-    def _cleaned_batches(self, samples: Floats, causes: Causes, batch_s: float) -> Iterator[_Batch]:
-        size = round(batch_s * self.fs)
-        for start in range(0, samples.shape[1], size):
-            self._clean(samples[:, start : start + size], causes[:, start : start + size])
-            hops = self._hops_due()
-            if hops:
-                final = self._final
-                self._drop_final(hops[-1].entering.stop)
-                yield _Batch(hops, final)
+        readings = []
+        batch = round(_BATCH_S * self.fs)
+        for start in range(0, samples.shape[1], batch):
+            self._clean(samples[:, start : start + batch], causes[:, start : start + batch])
+            readings += self._measure(self._hops_due())
+        return readings
 
     def _clean(self, samples: Floats, causes: Causes) -> None:
         for start_s, final in self._cleaner.push(samples, causes):
@@ -323,20 +303,25 @@ class Analyzer:
     def _due_at(self, seconds: float) -> int:
         return edge(seconds + self.settings.delay_s, self.fs)
 
-    def _measure(self, batch: _Batch) -> list[Reading]:
+    def _measure(self, hops: list[_Hop]) -> list[Reading]:
+        if not hops:
+            return []
+
         def measure(group: int) -> list[_Measured]:
             window = self._windows[group]
             measured = []
-            for hop in batch.hops:
-                leads = window.slide(batch.final.part((self._groups.leads[group], hop.entering)), hop.with_mse)
+            for hop in hops:
+                leads = window.slide(self._final.part((self._groups.leads[group], hop.entering)), hop.with_mse)
                 measured.append(_Measured(leads, window.spectra.powers.copy()))
             return measured
 
         by_hop = zip(*self._groups.map(measure), strict=True)
-        return [
-            self._reading(hop, groups, batch.final.samples[:, hop.entering])
-            for hop, groups in zip(batch.hops, by_hop, strict=True)
+        readings = [
+            self._reading(hop, groups, self._final.samples[:, hop.entering])
+            for hop, groups in zip(hops, by_hop, strict=True)
         ]
+        self._drop_final(hops[-1].entering.stop)
+        return readings
 
     def _drop_final(self, n: int) -> None:
         self._final = self._final.part(np.s_[:, n:])

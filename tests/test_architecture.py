@@ -17,7 +17,7 @@ SCREEN = SHARED | {"stream.mqtt", "stream.days", "monitor.client", "monitor.outp
 UNDER_THE_CLI = {f"monitor.{name}" for name in ("live", "window", "web", "offline", "report", "study", "doctor")}
 # Light modules that any package may import, though their own package is not open to all.
 OPEN_TO_ALL = {"stream.measures.table", "stream.bed.limits", "stream.bed.alarm_lines", "devices.captions"}
-OPEN_TO_ALL |= {"stream.bed.setup", "stream.lsl.triggers", "monitor.report.clock"}
+OPEN_TO_ALL |= {"stream.bed.setup", "monitor.report.clock"}
 MAY_IMPORT = {
     "stream": SHARED,
     "stream.source": SHARED,

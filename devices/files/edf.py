@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 
 from ...stream.arrays import Floats
 from ...stream.errors import EntrowatchError
-from ...stream.lsl.triggers import TriggerChannel, is_trigger
-from ...stream.recording.bdf import MISSING, PADDING, Written, decode_integers
+from ...stream.recording.bdf import MISSING, PADDING, BdfReader, decode_integers
 from ...stream.recording.bdf_header import is_ours, is_simulated, keeps_marks_apart
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
 from ...stream.source.channels import Picked, is_site, pick_channels
 from ...stream.source.hints import Hints
+from ...stream.source.triggers import TriggerChannel, is_trigger
 from .edf_annotations import Producer, RecordAnnotation, marks_taken_back, read_annotations
 from .eegfile import MIN_FS, SIMULATED_NOTE, BadSpan, EegFile, assemble, check_rate, marks_bad, with_masked
 from .text import decode
@@ -137,17 +137,17 @@ def open_edf(path: Path, hints: Hints, *, utc: bool = False) -> EegFile:
     return file if header.ours else with_masked(file, _bad_spans(annotations, first_s))
 
 
-def _as_written(path: Path) -> Written | None:
+def _as_written(path: Path) -> BdfReader | None:
     """Open a file that entrowatch recorded. Return None if its header was edited since, say to hide the date."""
     try:
-        written = Written(path)
+        written = BdfReader(path)
         written.extent()
     except (ValueError, ArithmeticError):
         return None
     return written
 
 
-def _unpadded(chunks: Iterator[Chunk], written: Written) -> Iterator[Chunk]:
+def _unpadded(chunks: Iterator[Chunk], written: BdfReader) -> Iterator[Chunk]:
     """Drop the padding of a file of ours, and its annotation. Keep a user's mark that has the same text."""
     start, left = written.extent()
     padding_at = start + left / written.fs if left < written.n_samples else math.nan
@@ -300,9 +300,7 @@ def _chunks(
     undone = list(undone)
     notes = [signal for signal in header.signals if signal.holds_annotations]
     triggers = {
-        signal: TriggerChannel(signal.label, signal.count / header.record_s)
-        for signal in header.signals
-        if signal.count and is_trigger(signal.label)
+        signal: TriggerChannel(signal.label) for signal in header.signals if signal.count and is_trigger(signal.label)
     }
     clock = _RecordClock(header.record_s, header.record_s / signals[0].count, header.format.endswith("+D"))
     step = max(1, _READ_BYTES // header.record_bytes)

@@ -9,7 +9,7 @@ import numpy as np
 from ...stream.errors import EntrowatchError
 from ...stream.messages import Config, unix_time
 from ...stream.recording.archive import Archive, RawFile
-from ...stream.recording.bdf import Written
+from ...stream.recording.bdf import BdfReader
 from ...stream.source import Chunk, Marker, SourceInfo
 from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
@@ -71,13 +71,13 @@ def open_folder(folder: Path, hints: Hints) -> EegFile:
     return EegFile(info, pieces)
 
 
-def _readable(listed: list[RawFile]) -> tuple[list[tuple[RawFile, Written, int]], list[str]]:
+def _readable(listed: list[RawFile]) -> tuple[list[tuple[RawFile, BdfReader, int]], list[str]]:
     """Return each readable file with its number of samples, and a note on those that are missing or cut short."""
     files = []
     lost = []
     for file in listed:
         try:
-            written = Written(file.path)
+            written = BdfReader(file.path)
         except (OSError, ValueError):
             if file.samples:
                 lost.append(file.path.name)
@@ -92,7 +92,7 @@ def _readable(listed: list[RawFile]) -> tuple[list[tuple[RawFile, Written, int]]
 
 
 def _joined(
-    files: list[tuple[RawFile, Written, int]], configs: dict[str, Config], channels: tuple[str, ...]
+    files: list[tuple[RawFile, BdfReader, int]], configs: dict[str, Config], channels: tuple[str, ...]
 ) -> Iterator[Chunk]:
     """Yield the files' samples. Stamps follow the recorded clock in a file, and skip exactly a gap's samples."""
     run = None

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...stream.errors import EntrowatchError
-from ...stream.lsl.triggers import TriggerChannel, is_trigger
 from ...stream.source import Chunk, Labelled, Marker, SourceInfo
 from ...stream.source.channels import Picked, pick_channels
 from ...stream.source.hints import Hints
+from ...stream.source.triggers import TriggerChannel, is_trigger
 from .edf import local_start
 from .eegfile import BadSpan, EegFile, assemble, check_rate, marks_bad, piece_length, with_masked
 from .times import LOCAL_TIME_NOTE
@@ -62,7 +62,7 @@ def from_raw(raw: Any, path: Path, format_name: str, hints: Hints) -> EegFile:
 
     def chunks() -> Iterator[Chunk]:
         length = piece_length(fs, len(raw.ch_names))
-        channels = [TriggerChannel(raw.ch_names[index], fs) for index in triggers]
+        channels = [TriggerChannel(raw.ch_names[index]) for index in triggers]
         for first in range(0, raw.n_times, length):
             stop = min(first + length, raw.n_times)
             with through_mne(format_name):

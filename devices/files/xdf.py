@@ -13,10 +13,10 @@ import numpy as np
 
 from ...stream.arrays import Floats
 from ...stream.errors import EntrowatchError
-from ...stream.lsl.triggers import TriggerChannel, is_trigger
 from ...stream.source import Chunk, Marker, SourceInfo
 from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
+from ...stream.source.triggers import TriggerChannel, is_trigger
 from .eegfile import MAX_FS, MIN_FS, EegFile, assemble, check_rate
 from .rate import (
     SLOWEST_SHARE,
@@ -219,7 +219,7 @@ def _chunks(
     blocks: Iterable[tuple[Floats, Floats]], stream: Stream, leads: tuple[int, ...], fs: float
 ) -> Iterator[Chunk]:
     names = {k: label or "Trigger" for k, label in enumerate(stream.labels) if is_trigger(label, stream.types[k])}
-    triggers = {k: TriggerChannel(name, fs) for k, name in names.items()}
+    triggers = {k: TriggerChannel(name) for k, name in names.items()}
     off_rate: list[Part] = []
     for stamps, values in blocks:
         markers = [marker for k, trigger in triggers.items() for marker in trigger.markers(values[:, k], stamps)]

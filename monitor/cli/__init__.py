@@ -16,8 +16,8 @@ import typer
 
 from ...stream.errors import EntrowatchError
 from .. import window
-from ..output.console import flush_log, leave, stop_waiting_for_readers
-from ..output.needs import needing
+from ..output.console import exit_without_blocking, flush_log, stop_waiting_for_readers
+from ..output.needs import requiring_package
 from .doctor import doctor
 from .help import Command, Program
 from .home import setup_home
@@ -54,7 +54,7 @@ def main() -> None:
     except SystemExit as ending:
         code = int(ending.code or 0)
     code = 1 if problem else code
-    leave(code, problem and f"Error: {problem}")
+    exit_without_blocking(code, problem and f"Error: {problem}")
     sys.exit(code)
 
 
@@ -100,7 +100,7 @@ def _run(arguments: list[str]) -> str:
         app.command(cls=Command)(command)
     signal.signal(signal.SIGTERM, partial(_terminate, 0 if named and named[0] in (watch, demo) else 143))
     try:
-        with needing(f"`entrowatch {arguments[0]}`" if arguments else "entrowatch"):
+        with requiring_package(f"`entrowatch {arguments[0]}`" if arguments else "entrowatch"):
             _refuse_a_zone_that_windows_misreads()
             app(arguments, prog_name="entrowatch")
     except EntrowatchError as error:

@@ -10,7 +10,7 @@ import typer
 from ...stream.errors import EntrowatchError
 from ...stream.mqtt.address import Broker
 from ...stream.source.hints import Hints
-from ..output.atomic import replacing
+from ..output.atomic import atomic_write
 from ..output.console import printable, say
 from .flags import read_config, with_settings
 from .groups import Device, Network
@@ -32,7 +32,7 @@ def doctor(
     from ...devices.headsets import Headset
     from ...stream.lsl.inlet import Inlet
     from ..doctor import computer, signal
-    from ..doctor.findings import Finding, bug_report
+    from ..doctor.findings import CheckResult, bug_report
 
     if hints.headset and hints.stream:
         raise EntrowatchError("Give only one source: --stream or --headset.")
@@ -43,7 +43,7 @@ def doctor(
         home = _home_config()
     except EntrowatchError as error:
         home = {}
-        troubles.append(Finding("problem", "Set-up", "home.toml is faulty.", "Run setup-home again.", str(error)))
+        troubles.append(CheckResult("problem", "Set-up", "home.toml is faulty.", "Run setup-home again.", str(error)))
     model = hints.headset or home.get("headset")
     page_port = str(home.get("web", "")).rpartition(":")[2]
     use = computer.Use(
@@ -64,7 +64,7 @@ def doctor(
         findings.append(finding)
         print(printable(finding.line()), flush=True)
     if out:
-        with replacing(out) as file:
+        with atomic_write(out) as file:
             file.write(bug_report(findings, [device.address or ""]))
         say(f"Wrote {out}. Read it before you send it.")
     raise typer.Exit(int(any(finding.level == "problem" for finding in findings)))

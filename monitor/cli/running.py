@@ -1,6 +1,7 @@
 """Puts a monitor together: its broker, beds, screen, page and notices."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -40,6 +41,9 @@ class Monitor:
     remembers: bool = True
     """Whether the bed resumes a recording under its name, and leaves one to be resumed."""
 
+    compiling: threading.Event = field(default_factory=threading.Event)
+    """An event that is set while the first start compiles the kernels."""
+
     def run(self, sources: "dict[str, Source]", can_wait: bool = False) -> None:
         """Run a bed for each source until the screen ends. Set `can_wait` if the source is a file."""
         screen = self.screen
@@ -61,7 +65,7 @@ class Monitor:
             from ...stream.bed.session import Session
             from ...stream.bed.warmup import WarmUp
 
-            warm_up = stack.enter_context(WarmUp(self.settings))
+            warm_up = stack.enter_context(WarmUp(self.settings, self.compiling))
             jobs = []
             for name, source in sources.items():
                 session = Session(

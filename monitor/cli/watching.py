@@ -1,6 +1,8 @@
 """The commands that run or follow a bed. Each imports what it needs, so that `--help` is quick."""
 
 import os
+import threading
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -110,13 +112,13 @@ def demo(
     names = [named.name] if beds == 1 else [f"{named.name}-{k + 1}" for k in range(beds)]
     sources = {}
     outlets = []
+    compiling = threading.Event()
     for k, name in enumerate(names):
         stream = f"Simulated EEG {os.getpid()}-{k + 1}"
-        signal = Playback(
-            simulate(montage(leads), seed=k, spells=DEMO_SPELLS),
-            pace.factor,
-            head_start_s=_DEMO_HEAD_START_S + 17 * (k % 6),
-        )
+        head_start_s = _DEMO_HEAD_START_S + 17 * (k % 6)
+        story = simulate(montage(leads), seed=k, spells=DEMO_SPELLS)
+        story = replace(story, waits=lambda seconds, first=head_start_s: seconds >= first and compiling.is_set())
+        signal = Playback(story, pace.factor, head_start_s=head_start_s)
         outlets.append(partial(offer, signal, stream, say=lambda _: None))
         sources[name] = Inlet(Hints(stream=stream), look_s=0.15 * beds)
     monitor = Monitor(
@@ -129,6 +131,7 @@ def demo(
         web=web,
         other_jobs=outlets,
         remembers=False,
+        compiling=compiling,
     )
     monitor.run(sources)
 

@@ -82,7 +82,7 @@ class BedState:
         """A counter that rises whenever a message changes what is shown."""
         self._alarms: tuple[Alarm, ...] = ()
         self._silenced: set[str] = set()
-        self.trended = computed({"measures": _FIRST_MEASURES})
+        self.measures = computed({"measures": _FIRST_MEASURES})
         """Every measure that the bed gives, in the table's order."""
         self._last_intermittent: dict[str, tuple[Reading, float]] = {}
         self._mse: Multiscale | None = None
@@ -117,7 +117,7 @@ class BedState:
                 self._last_intermittent = {}
                 self._seq = -1
             self.config = message
-            self.trended = computed(message.settings | {"measures": self._chosen()})
+            self.measures = computed(message.settings | {"measures": self._chosen()})
         elif isinstance(message, Alarms):
             self._alarms = message.alarms
         elif isinstance(message, Baseline):
@@ -155,7 +155,7 @@ class BedState:
         self.latest = reading
         self._reading_at = self.now
         self._last_time = time
-        for measure in self.trended:
+        for measure in self.measures:
             if declared(measure).intermittent and not any(skipped(one, measure) for one in reading.channels.values()):
                 self._last_intermittent[measure] = (reading, self.now)
         if reading.mse:

@@ -18,7 +18,7 @@ _PATHS = re.compile(r"(?<![\w/])(?:[A-Za-z]:\\|/(?!dev/tty))[^\n:,'\"]*[\\/]")
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     level: Level
     topic: str
     text: str
@@ -31,7 +31,7 @@ class Finding:
         return f"{'PROBLEM' if self.level == 'problem' else self.level:8}{self.topic:13}{sentences}"
 
 
-def bug_report(findings: Iterable[Finding], given: Iterable[str]) -> str:
+def bug_report(findings: Iterable[CheckResult], given: Iterable[str]) -> str:
     """Format the findings without their private parts.
 
     A library's message may quote names, so those of the user, the host, devices and `given` are removed too.

@@ -13,7 +13,7 @@ from pathlib import Path
 import platformdirs
 
 from ...stream.errors import EntrowatchError
-from ..output.atomic import replacing
+from ..output.atomic import atomic_write
 from . import awake
 
 _UNIT = """[Unit]
@@ -72,7 +72,7 @@ def install(settings: dict[str, str], password: str, port: int, name: str) -> st
 
 
 def _write(path: Path, text: str) -> None:
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(text)
 
 

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from ...stream.errors import EntrowatchError
 from ...stream.messages import Message
-from ..output.needs import needing
+from ..output.needs import requiring_package
 from .notices import Notices
 
 log = logging.getLogger("entrowatch")
@@ -36,7 +36,7 @@ def services(file: str | None) -> list[Any]:
         raise EntrowatchError(f"{where} holds no URL. Put one of Apprise's on each line.")
     if not lines:
         return []
-    with needing("Notices"):
+    with requiring_package("Notices"):
         import apprise
     for name in ("apprise", "urllib3"):  # Their logs quote the URLs.
         logging.getLogger(name).disabled = True

@@ -17,7 +17,7 @@ from ...stream.pipeline import Span
 from ...stream.protocols.papers import Values
 from ...stream.settings import Settings
 from ...stream.source.hints import Hints
-from ..output.atomic import protect, protect_json, replacing
+from ..output.atomic import atomic_write, protect, protect_json
 from ..output.console import printable, say
 from ..output.tables import safe_cell
 from .analysis import Recipe
@@ -62,7 +62,7 @@ def analyze(
         with suppress(OSError):
             folder.rmdir()  # This succeeds only if it is empty.
     if batch.done:
-        with replacing(beside) as record, replacing(out) as table:
+        with atomic_write(beside) as record, atomic_write(out) as table:
             csv.writer(table, lineterminator="\n").writerow(
                 map(safe_cell, [*recipe.columns(), *further[paths[0].absolute()]])
             )

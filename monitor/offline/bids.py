@@ -18,7 +18,7 @@ import numpy as np
 from ...stream.errors import EntrowatchError
 from ...stream.messages import Config, Event, unix_time
 from ...stream.recording.archive import Archive, RawFile
-from ...stream.recording.bdf import Written
+from ...stream.recording.bdf import BdfReader
 from ..output.atomic import unwritable
 from ..output.console import printable, say
 from ..output.progress import Progress
@@ -102,7 +102,7 @@ def _whole_files(archive: Archive) -> list[RawFile]:
     files = []
     for file in archive.files():
         try:
-            found = Written(file.path).n_samples
+            found = BdfReader(file.path).n_samples
         except (OSError, ValueError):
             found = 0
         if found < file.samples:
@@ -158,7 +158,7 @@ def _events_by_file(
 
 def _write_run(file: RawFile, config: Config, events: list[_EventRow], path: mne_bids.BIDSPath, copy: Path) -> None:
     shutil.copyfile(file.path, copy)  # The original may be growing, or end within a record.
-    written = Written(copy)
+    written = BdfReader(copy)
     written.repair()
     _escape_labels(copy, written.channels)
     real = min(file.samples, written.n_samples)
@@ -208,7 +208,7 @@ def _escape_labels(path: Path, labels: tuple[str, ...]) -> None:
         file.write(b"".join(safe_cell(label)[:16].ljust(16).encode() for label in labels))
 
 
-def _missing(written: Written, n_samples: int, fs: float, names: list[str]) -> tuple[list[_EventRow], list[str]]:
+def _missing(written: BdfReader, n_samples: int, fs: float, names: list[str]) -> tuple[list[_EventRow], list[str]]:
     """Return the stretches that some channels lack, and the channels that lack everything."""
     edges: list[list[int]] = [[] for _ in names]
     before = np.zeros((len(names), 1), bool)

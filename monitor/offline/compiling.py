@@ -15,7 +15,7 @@ class _CompileListener(event.Listener):
         """Log the first compilation. numba signals one only when its cache has missed."""
         if not self._said and event.data["dispatcher"].py_func.__module__.startswith("entrowatch."):
             self._said = True
-            logging.getLogger("entrowatch").warning("Compiling entrowatch's kernels, for up to a minute, this once.")
+            logging.getLogger("entrowatch").warning("Compiling entrowatch's kernels, this once.")
 
     def on_end(self, event: Any) -> None:
         pass

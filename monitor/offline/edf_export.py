@@ -17,9 +17,9 @@ from ...stream.arrays import Floats
 from ...stream.errors import EntrowatchError
 from ...stream.messages import Config, unix_time
 from ...stream.recording.archive import Archive, RawFile
-from ...stream.recording.bdf import Written
-from ...stream.recording.bdf_header import holdable, patient_code, plain_labels
-from ..output.atomic import replacing
+from ...stream.recording.bdf import BdfReader
+from ...stream.recording.bdf_header import clamp_start, patient_code, plain_labels
+from ..output.atomic import atomic_write
 from ..output.console import printable, say
 
 _MOST_SAMPLES = 300_000_000
@@ -70,7 +70,7 @@ def write_edf(
     ]
     annotations = [*_marks(archive, parts, length), *_gaps(missing, names, length, fs)]
     annotations += [edfio.EdfAnnotation(length / fs, (padded - length) / fs, "BAD_padding")] * (padded > length)
-    start = holdable(parts[0].time_at(parts[0].first)).timestamp()
+    start = clamp_start(parts[0].time_at(parts[0].first)).timestamp()
     moment = local(math.floor(start)).replace(microsecond=int(start % 1 * 1000) * 1000)
     name = "Simulated_EEG" if parts[0].config.origin == "simulated" else "X"
     edf = edfio.Edf(
@@ -81,7 +81,7 @@ def write_edf(
         data_record_duration=duration_s,
         annotations=annotations,
     )
-    with replacing(out) as text, os.fdopen(os.dup(text.fileno()), "wb") as file:
+    with atomic_write(out) as text, os.fdopen(os.dup(text.fileno()), "wb") as file:
         edf.write(file)
     say(f"Wrote {length / fs:.0f} s of EEG to {out}, from {moment:%Y-%m-%d %H:%M:%S} {moment.tzname()}.")
     step_uv = float((highs - lows).max()) / (2 * _FULL_SCALE)
@@ -116,7 +116,7 @@ def _pieces(parts: list[_FileSlice], names: list[str]) -> Iterator[tuple[list[in
         rows = [names.index(name) for name in part.config.channels]
         step = 600 * round(part.config.fs)
         try:
-            written = Written(part.file.path)
+            written = BdfReader(part.file.path)
             for first in range(part.first, part.stop, step):
                 yield rows, part.place + first - part.first, written.read(first, min(first + step, part.stop))
         except (OSError, ValueError):

@@ -12,7 +12,7 @@ from ...stream.bed.state import Person, person_in
 from ...stream.errors import EntrowatchError
 from ...stream.messages import unix_time
 from ...stream.recording.archive import Archive
-from ..output.atomic import protect, replacing
+from ..output.atomic import atomic_write, protect
 from ..output.console import say
 from ..output.tables import VALUE_COLUMNS, ReadingTable, safe_cell, value_cells
 from ..report.clock import ALWAYS, Clock
@@ -70,7 +70,7 @@ def _write_tables(archive: Archive, out: Path, within: tuple[float, float], code
     spans: dict[str | None, dict[str, str | None]] = {}
     has_values = any(any(value_cells(event)) for event in events)
     count = 0
-    with replacing(out) as file, replacing(events_path) as events_file, replacing(runs_path) as runs_file:
+    with atomic_write(out) as file, atomic_write(events_path) as events_file, atomic_write(runs_path) as runs_file:
         table = ReadingTable(file, *(config.settings for config in configs), last={"subject": code} if code else {})
         for reading in archive.readings():
             if not within[0] < unix_time(reading.time) <= within[1]:

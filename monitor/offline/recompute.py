@@ -13,7 +13,7 @@ from ...stream.causes import MASKED, REASONS
 from ...stream.comparable import Method, stored_settings
 from ...stream.days import recomputed
 from ...stream.days.folder import FolderDays
-from ...stream.days.summaries import Values
+from ...stream.days.summaries import LeadMedians
 from ...stream.days.sums import Medians
 from ...stream.days.wording import day_name
 from ...stream.errors import EntrowatchError
@@ -22,9 +22,9 @@ from ...stream.measures.table import computed
 from ...stream.messages import Config, Period, unix_time
 from ...stream.readings import Reading
 from ...stream.recording.archive import Archive, RawFile
-from ...stream.recording.bdf import Written
+from ...stream.recording.bdf import BdfReader
 from ...stream.settings import Settings
-from ..output.atomic import replacing
+from ..output.atomic import atomic_write
 from ..output.console import say
 from ..output.progress import Progress
 from .workers import in_processes
@@ -94,7 +94,7 @@ def _recompute_one(job: _PeriodJob, on_progress: Callable[[float], None]) -> str
     try:
         path, text = recomputed.file_for(job.folder, job.period, _values(job, on_progress))
         path.parent.mkdir(mode=0o700, exist_ok=True)
-        with replacing(path) as file:
+        with atomic_write(path) as file:
             file.write(text)
     except EntrowatchError as error:
         return error.for_command
@@ -103,7 +103,7 @@ def _recompute_one(job: _PeriodJob, on_progress: Callable[[float], None]) -> str
     return None
 
 
-def _values(job: _PeriodJob, on_progress: Callable[[float], None]) -> Values:
+def _values(job: _PeriodJob, on_progress: Callable[[float], None]) -> LeadMedians:
     """Compute a period's medians. They need few readings, so the windows of a long period don't overlap."""
     period = job.period
     is_long = period.worn_s > _LONG_S
@@ -124,7 +124,7 @@ def _values(job: _PeriodJob, on_progress: Callable[[float], None]) -> Values:
                 medians.add(reading, settings.hop_s)
                 if reading.seq % 100 == 0:
                     on_progress(float(medians.count * settings.hop_s))
-    return Values(job.like, medians.leads())
+    return LeadMedians(job.like, medians.leads())
 
 
 def _masked_minutes(archive: Archive, period: Period) -> set[float]:
@@ -149,7 +149,7 @@ def _readings(
     for file in files:
         start = max(round((period.start - _LEAD_IN_S - file.start) * config.fs), 0)
         stop = min(round((period.end + settings.delay_s - file.start) * config.fs), file.samples)
-        samples = Written(file.path).read(start, stop) if stop > start else None
+        samples = BdfReader(file.path).read(start, stop) if stop > start else None
         if samples is None:
             continue
         if position is None:

@@ -14,7 +14,7 @@ _FAMILIES = ((".vhdr", ".vmrk", ".eeg", ".dat"), (".set", ".fdt"), (".data", ".h
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
+def atomic_write(path: Path) -> Iterator[TextIO]:
     """Yield a UTF-8 text file that only its owner can read, and that replaces `path` if the block succeeds."""
     target = path.resolve()
     name = None

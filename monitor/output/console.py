@@ -87,7 +87,7 @@ def write_or_give_up(write: Callable[[], object], is_due: Callable[[], bool] = l
     return True
 
 
-def leave(code: int, message: str = "") -> None:
+def exit_without_blocking(code: int, message: str = "") -> None:
     """End the process at once if its output is stuck, where Python's own exit would wait for ever."""
 
     def finish() -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...stream.arrays import Floats
-from ...stream.bed.alarm_lines import Spell, sort_of, spells
+from ...stream.bed.alarm_lines import AlarmSpan, alarm_spans, sort_of
 from ...stream.causes import RELIABLE
 from ...stream.measures.table import declared, leading, suppressed_share
 from ...stream.messages import Event, History, unix_time
@@ -187,11 +187,11 @@ def _list_marks(page: Page, handover: Handover, marks: list[Event]) -> None:
 
 
 def _list_alarms(page: Page, handover: Handover) -> None:
-    by_cause: dict[str, list[Spell]] = {}
-    for spell in spells(handover.history.events):
-        overlaps = unix_time(spell.raised.time) <= handover.end and (spell.end or math.inf) >= handover.start
-        if overlaps and spell.raised.code == "alarm-raised":
-            by_cause.setdefault(spell.cause, []).append(spell)
+    by_cause: dict[str, list[AlarmSpan]] = {}
+    for span in alarm_spans(handover.history.events):
+        overlaps = unix_time(span.raised.time) <= handover.end and (span.end or math.inf) >= handover.start
+        if overlaps and span.raised.code == "alarm-raised":
+            by_cause.setdefault(span.cause, []).append(span)
     ranked = sorted(by_cause.values(), key=lambda own: (sort_of(own[0].raised) != "finding", -len(own)))
     page.subsection("Alarms")
     uncoded = sum(event.kind == "alarm" and not event.code for event in handover.history.events)
@@ -208,13 +208,13 @@ def _list_alarms(page: Page, handover: Handover) -> None:
         page.paragraph("None were logged.")
 
 
-def _row(handover: Handover, own: list[Spell]) -> list[str]:
+def _row(handover: Handover, own: list[AlarmSpan]) -> list[str]:
     """Return the table's row for one cause. Overlapping alarms share their end, and count once towards the time."""
     starts_by_end: dict[float, float] = {}
-    for spell in own:
-        end = min(spell.end or math.inf, handover.end)
-        starts_by_end.setdefault(end, max(unix_time(spell.raised.time), handover.start))
-    times = [_clock(handover, unix_time(spell.raised.time)) for spell in own]
+    for span in own:
+        end = min(span.end or math.inf, handover.end)
+        starts_by_end.setdefault(end, max(unix_time(span.raised.time), handover.start))
+    times = [_clock(handover, unix_time(span.raised.time)) for span in own]
     when = ", ".join(times if len(times) <= 5 else [*times[:3], "…", times[-1]])
     is_finding = sort_of(own[0].raised) == "finding"
     return [

@@ -7,7 +7,7 @@ from ...stream.errors import EntrowatchError
 
 
 @contextmanager
-def needing(what: str, extra: str = "") -> Iterator[None]:
+def requiring_package(what: str, extra: str = "") -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:

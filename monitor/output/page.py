@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ...stream.version import VERSION
-from .atomic import replacing
+from .atomic import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -158,7 +158,7 @@ class Page:
 
     def write(self, path: Path) -> None:
         """Write the page atomically, readable by its owner only."""
-        with replacing(path) as file:
+        with atomic_write(path) as file:
             file.write(self.html())
 
     def _add(self, kind: str, **parts: Any) -> None:

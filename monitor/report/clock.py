@@ -14,6 +14,7 @@ from dateutil.tz import tzlocal
 from ...stream.arrays import Floats
 from ...stream.days.periods import MORNING_H
 from ...stream.errors import EntrowatchError
+from ...stream.messages import EARLIEST, LATEST
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIME_ALONE = re.compile(r"\d{1,2}:\d\d(:\d\d)?")
@@ -101,7 +102,7 @@ class Clock:
 
 
 def _known(end: float, what: str) -> float:
-    if not 2e5 < end < 3e10:
+    if not EARLIEST < end < LATEST:
         raise EntrowatchError(f"{what} needs a recording with a date, and with some EEG in it.")
     return end
 

@@ -19,12 +19,12 @@ from ...stream.recording.archive import Archive
 from ...stream.setting_fields import options_of
 from ...stream.settings import Settings
 from ...stream.source.hints import Hints
-from ..output.atomic import protect, replacing
+from ..output.atomic import atomic_write, protect
 from ..output.console import say
 from ..output.handover import page_of
 from ..output.page import Page
 from ..output.progress import Progress
-from . import complexity, course, handover, overview, staging
+from . import auto_stages, complexity, course, handover, overview
 from .clock import Clock, date_of
 from .closeups import HHT, closeups
 from .days import days
@@ -80,7 +80,7 @@ def compose(request: ReportRequest) -> None:
     with ExitStack() as stack:
         progress = Progress()
         builder = _ReportBuilder(request, progress)
-        files = {path: stack.enter_context(replacing(path)) for path in outputs}
+        files = {path: stack.enter_context(atomic_write(path)) for path in outputs}
         stack.enter_context(progress)
         page, weeks = builder.write()
         files[request.out].write(page.html())
@@ -101,7 +101,7 @@ class _ReportBuilder:
         if request.auto_stages and request.hypnogram:
             raise EntrowatchError("Give --hypnogram or --stages auto, not both.")
         if request.auto_stages:
-            staging.check_installed()
+            auto_stages.check_installed()
         self._scoring: Scoring | None = read_scoring(request.hypnogram) if request.hypnogram else None
         self._files = [None if is_recording_folder(path) else open_file(path, request.hints) for path in request.paths]
         self._within = self._clock.stretch(request.first, request.last, request.length, self._end)
@@ -242,7 +242,7 @@ class _ReportBuilder:
         if self._scoring:
             hypnogram = lay_on(self._scoring, recording, self._clock)
         elif self._request.auto_stages:
-            hypnogram = staging.staged(recording)
+            hypnogram = auto_stages.staged(recording)
         return hypnogram, replace(recording, timed_notes=others)
 
 

@@ -13,7 +13,7 @@ from ...stream.errors import EntrowatchError
 from ...stream.events import local_text
 from ...stream.messages import Config, Period, unix_time
 from ...stream.recording.archive import Archive, RawFile
-from ...stream.recording.bdf import Written
+from ...stream.recording.bdf import BdfReader
 from ...stream.settings import Settings
 from ...stream.source.channels import pick_channels
 from ...stream.source.hints import Hints
@@ -211,7 +211,7 @@ def _excerpt(config: Config, files: list[RawFile], leads: Sequence[str], stretch
         if file.run == config.run and file.position < last and file.position + file.samples > first:
             position = file.position
             try:
-                for x in Written(file.path).pieces(min(file.samples, last - position)):
+                for x in BdfReader(file.path).pieces(min(file.samples, last - position)):
                     if position + x.shape[1] > first:
                         pieces.append((position, x))
                     position += x.shape[1]

@@ -15,7 +15,7 @@ from ...stream.protocols.papers import SHARED_COLUMNS, protocol_named
 from ..offline.analysis import Recipe, value_columns
 from ..offline.analyze import batch_record, with_lead_average
 from ..offline.batch import Batch, check_recipe, delete_parts, listed, run_batch
-from ..output.atomic import protect, protect_json, replacing
+from ..output.atomic import atomic_write, protect, protect_json
 from ..output.console import printable, say
 from ..output.tables import safe_cell
 from .cohort import Cohort, Exclusion, by_reason, with_whole_pairs
@@ -74,9 +74,9 @@ def run_study(cohort: Cohort, out: Path, recipe: Recipe, jobs: int | None, sched
         _write(out / f"{name}.csv", _cells(found.tables[name]))
     for name in set(_written_before(record)) - set(written):
         (out / f"{name}.csv").unlink(missing_ok=True)
-    with replacing(page) as file:
+    with atomic_write(page) as file:
         file.write(html)
-    with replacing(record) as file:
+    with atomic_write(record) as file:
         about = {"table": cohort.table.name, **cohort.design(), "tables": written, "notes": found.notes}
         about |= {
             "headline": sentence,
@@ -153,7 +153,7 @@ def _write(path: Path, rows: Iterable[list[Any]]) -> None:
     def cell(value: Any) -> str:  # Fixed decimals would turn a small p into 0.
         return f"{value:.7g}" if isinstance(value, float) and math.isfinite(value) else safe_cell(value)
 
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         csv.writer(file, lineterminator="\n").writerows(map(cell, row) for row in rows)
 
 

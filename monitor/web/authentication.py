@@ -20,7 +20,7 @@ import msgspec
 import platformdirs
 
 from ...stream.errors import EntrowatchError
-from ..output.atomic import replacing
+from ..output.atomic import atomic_write
 
 log = logging.getLogger("entrowatch")
 PASSWORD_VARIABLE = "ENTROWATCH_WEB_PASSWORD"
@@ -65,7 +65,7 @@ class Sessions:
 
     def _save(self) -> None:
         try:
-            with replacing(self._path) as file:
+            with atomic_write(self._path) as file:
                 json.dump(self._ends, file)
         except EntrowatchError:
             with suppress(OSError):

@@ -117,7 +117,7 @@ def _answers(bed: BedState) -> list[Answer]:
 
 def _number(bed: BedState) -> dict[str, str]:
     """Return the main measure's name, value and meaning. The value is shown only if it is reliable."""
-    measure = next(iter(bed.trended), "sampen") if bed.config else nights.main_measure(bed.periods) or "sampen_band"
+    measure = next(iter(bed.measures), "sampen") if bed.config else nights.main_measure(bed.periods) or "sampen_band"
     figure = bed.figure(measure)
     value = words.number(measure, figure.value if figure.reliable else None)
     return {"name": words.NAMES[measure], "value": value, "meaning": words.EXPLANATIONS[measure]}
@@ -125,12 +125,12 @@ def _number(bed: BedState) -> dict[str, str]:
 
 def _trend(bed: BedState, recent: Recent) -> list[tuple[float, float | None]]:
     """Return pairs of minutes before now and value. A null value breaks the line."""
-    if not math.isfinite(recent.trends.newest) or not bed.trended:
+    if not math.isfinite(recent.trends.newest) or not bed.measures:
         return []
     waited_s = bed.age_s if math.isfinite(bed.age_s) and not bed.current else 0.0
     end = recent.trends.newest + waited_s
     points = recent.trends.between(end - TREND_S, end, TREND_POINTS)
-    values, reliable = points.line(bed.trended[0], None)
+    values, reliable = points.line(bed.measures[0], None)
     line: list[tuple[float, float | None]] = []
     for at, value, sound, joined in zip(points.times, values, reliable, np.r_[points.joined(), True], strict=False):
         minutes = round(float(at - end) / 60, 2)

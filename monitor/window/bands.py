@@ -45,7 +45,7 @@ class BandCard(Card):
         bed = self._bed
         names = BANDS_HZ if bed.computes("bands") else ()
         bands = [(name, bed.figure(f"{name}_rel", lead).value, bed.figure(name, lead).value) for name in names]
-        others = [(declared(name).label, bed.figure(name, lead)) for name in _OTHERS if name in bed.trended]
+        others = [(declared(name).label, bed.figure(name, lead)) for name in _OTHERS if name in bed.measures]
         reliable = any(figure.reliable for _, figure in others)
         doubtful = not reliable and any(figure.value is not None for _, figure in others)
         self.title.set("Bands" if names else "Spectrum", theme.TEXT)

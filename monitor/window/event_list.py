@@ -6,7 +6,7 @@ from functools import partial
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QTreeWidget, QTreeWidgetItem, QWidget
 
-from ...stream.bed.alarm_lines import sort_of, spells
+from ...stream.bed.alarm_lines import alarm_spans, sort_of
 from ...stream.messages import Event, unix_time
 from ..client import words
 from ..client.events import EventFetcher
@@ -73,7 +73,7 @@ class EventList:
         state = "" if fetcher.is_complete else ", more are coming" if fetcher.is_busy else ", and there may be more"
         self.count.setText(f"{len(shown)} of {words.count(len(events), 'event')}{state}")
         self.earlier.setVisible(not (fetcher.is_complete or fetcher.is_busy))
-        self._fill(shown, {spell.raised.key: spell.end for spell in spells(events)})
+        self._fill(shown, {span.raised.key: span.end for span in alarm_spans(events)})
 
     def _fill(self, events: list[Event], ends: dict[str, float | None]) -> None:
         chosen = self._chosen()

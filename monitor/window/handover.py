@@ -35,7 +35,7 @@ class HandoverMaker:
     def begin(self, bed: BedState, span_s: float, until: float, path: Path) -> None:
         if not (self._asked or self._writing):
             span_s = max(min(span_s, until - bed.since if math.isfinite(bed.since) else math.inf), 60.0)
-            request = AskHistory(new_id(), span_s, handover.POINTS, until, handover.wanted(bed.trended))
+            request = AskHistory(new_id(), span_s, handover.POINTS, until, handover.wanted(bed.measures))
             self._asked = (request, bed, bed.resets, bed.now, path)
             self._subscriber.send(bed.name, request)
             self._say("The handover is being made")
@@ -52,7 +52,7 @@ class HandoverMaker:
         end = request.until or time.time()
         origin = bed.config.origin if bed.config else ""
         subject = bed.status and bed.status.subject
-        about = handover.Handover(bed.name, subject, origin, end - request.span_s, end, bed.trended, history, _local)
+        about = handover.Handover(bed.name, subject, origin, end - request.span_s, end, bed.measures, history, _local)
         executor = ThreadPoolExecutor(1, "handover")
         self._writing = executor.submit(lambda: _written(handover.page_of(about), path))
         executor.shutdown(wait=False)

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QMenu, QWidget
 from ...stream.errors import EntrowatchError
 from ...stream.measures.table import declared, leading
 from ..client.state import BedState
-from ..output.atomic import replacing
+from ..output.atomic import atomic_write
 from . import dialogs, theme
 
 MOST_LANES = 4
@@ -40,9 +40,9 @@ def chosen_lanes(bed: BedState) -> list[str]:
 
     The usual ones are a SampEn and a PE, and suppression once the person has had some.
     """
-    chosen = [name for name in dict.fromkeys(_remembered()) if name in bed.trended][:MOST_LANES]
+    chosen = [name for name in dict.fromkeys(_remembered()) if name in bed.measures][:MOST_LANES]
     return chosen or list(
-        dict.fromkeys(leading(bed.trended) + ["suppression"] * (bed.suppressed_s >= SUPPRESSION_SHOWN_S))
+        dict.fromkeys(leading(bed.measures) + ["suppression"] * (bed.suppressed_s >= SUPPRESSION_SHOWN_S))
     )
 
 
@@ -52,7 +52,7 @@ class LaneMenu(QMenu):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._parent = parent
         self._changed = changed
-        measures = bed.trended
+        measures = bed.measures
         lanes = chosen_lanes(bed)
         elsewhere = [name for name in _remembered() if name not in measures]  # Chosen at another bed.
         self.large = self.addMenu("The large number")
@@ -79,7 +79,7 @@ class LaneMenu(QMenu):
     def _choose(self, lanes: list[str]) -> None:
         path = _path()
         try:
-            with replacing(path) as file:
+            with atomic_write(path) as file:
                 json.dump(lanes, file)
             _unsaved.pop(path, None)
         except EntrowatchError:

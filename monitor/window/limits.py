@@ -38,11 +38,11 @@ class _Form(QWidget):
         self.problem.setStyleSheet(f"color: {theme.TONES['warning']}")
         self._options: dict[str, Option] = {}
         self._opened_with: dict[str, str] = {}
-        limited = [measure for measure in bed.trended if any(value is not None for value in bed.limits(measure))]
+        limited = [measure for measure in bed.measures if any(value is not None for value in bed.limits(measure))]
         rows = QWidget()
         lines = QVBoxLayout(rows)
         lines.setContentsMargins(0, 0, 0, 0)
-        for measure in dict.fromkeys([*chosen_lanes(bed), *limited, *bed.trended]):
+        for measure in dict.fromkeys([*chosen_lanes(bed), *limited, *bed.measures]):
             limits = zip(KINDS, bed.limits(measure), strict=True)
             fields = [self._field(f"{measure}_{kind}", limit_option(measure, kind), value) for kind, value in limits]
             now = words.number(measure, bed.figure(measure).value)

@@ -81,11 +81,11 @@ class Tile(Painted):
 
     def _empty_trends(self) -> Trends:
         step_s = max(SPARK_S / SPARK_POINTS, self.bed.hop_s)
-        return Trends(self.bed.channels, step_s, 0, SPARK_POINTS + 8, leading(self.bed.trended)[:1])
+        return Trends(self.bed.channels, step_s, 0, SPARK_POINTS + 8, leading(self.bed.measures)[:1])
 
     def take(self, message: Message) -> None:
         kept = (self.trends.channels, self._resets, list(self.trends.measures))
-        if kept != (self.bed.channels, self.bed.resets, leading(self.bed.trended)[:1]):
+        if kept != (self.bed.channels, self.bed.resets, leading(self.bed.measures)[:1]):
             self.trends = self._empty_trends()
             self._resets = self.bed.resets
         if isinstance(message, Reading):
@@ -105,7 +105,7 @@ class Tile(Painted):
             return
         self._seen = seen
         numbers = []
-        figures = {measure: bed.figure(measure) for measure in leading(bed.trended)}
+        figures = {measure: bed.figure(measure) for measure in leading(bed.measures)}
         drawn = (self.trends, self.trends.revision)
         if drawn != self._traced[0]:
             self._traced = (drawn, self._trace(next(iter(figures))) if figures and self.trends.revision else Spark())

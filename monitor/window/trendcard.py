@@ -119,7 +119,7 @@ class TrendCard(Card):
         chosen = chosen_lanes(bed)
         self.lanes = chosen[:1] if home_screen else chosen
         # The usual measures are always kept, so that going back to them loses nothing.
-        wanted = {*chosen, *leading(bed.trended), "sef95"}
+        wanted = {*chosen, *leading(bed.measures), "sef95"}
         same_signal = (bed.channels, bed.hop_s) == (self.trends.channels, self.trends.step_s)
         if not same_signal or not wanted <= set(self.trends.measures):
             self.trends = Trends(bed.channels, bed.hop_s, _LONGEST_S, measures=sorted(wanted))

@@ -202,7 +202,7 @@ class Window(QWidget):
             return f"{word}  ·  {detail}" if detail else word
         if bed.status and bed.status.rest_until:
             return "On a break  ·  the signal raises no alarm"
-        armed = any(limit is not None for measure in bed.trended for limit in bed.limits(measure))
+        armed = any(limit is not None for measure in bed.measures for limit in bed.limits(measure))
         muted = f"  ·  {words.some(bed.muted)} muted" if bed.muted else ""
         return f"No alarms  ·  trend alarms are {'on' if armed else 'off'}{muted}"
 

@@ -89,7 +89,7 @@ def _merge_group(group: list[Alarm]) -> Alarm:
     return worded(line, [alarm.channel or "" for alarm in members])
 
 
-class Spell(NamedTuple):
+class AlarmSpan(NamedTuple):
     """An alarm or a notice, from the event that raised it to the one that cleared it."""
 
     raised: Event
@@ -98,15 +98,15 @@ class Spell(NamedTuple):
     """The Unix time of its end, or None if it still lasts or its end was not logged."""
 
 
-def spells(events: Iterable[Event]) -> list[Spell]:
+def alarm_spans(events: Iterable[Event]) -> list[AlarmSpan]:
     """Pair the events that raise and clear alarms. A stop of the recorder ends them all."""
-    found: list[Spell] = []
+    found: list[AlarmSpan] = []
     open_by_cause: dict[str, list[int]] = {}
     for event in sorted(events, key=lambda event: (event.time, event.seq)):
         cause = _cause_in(event)
         if event.code in ("alarm-raised", "notice-raised") and cause:
             open_by_cause.setdefault(cause, []).append(len(found))
-            found.append(Spell(event, cause, None))
+            found.append(AlarmSpan(event, cause, None))
         elif event.code in ("alarm-cleared", "recorder-stopped"):
             for ended in [cause] if event.code == "alarm-cleared" else list(open_by_cause):
                 for place in open_by_cause.pop(ended, ()):

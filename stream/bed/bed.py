@@ -25,7 +25,7 @@ from . import effects, inputs
 from .clock_steps import ClockSteps, Step
 from .commands import RateLimit, age_of_mark_s, data_of_mark, mark_to_take_back
 from .effects import Effect, Move, Publish
-from .inputs import Happened, Input, Tick
+from .inputs import Input, PendingEvent, Tick
 from .limits import Limits
 from .machines import Machine
 from .outbox import Outbox
@@ -79,7 +79,7 @@ class Bed:
         self._run_state = Machine("run")
         self._recording = Machine("recording", "on" if record.recording else "off")
         self._run: Run | None = None
-        self._opening_events: list[Happened] = []  # Events that wait for the run's next sample.
+        self._opening_events: list[PendingEvent] = []  # Events that wait for the run's next sample.
         self._detail = ""
         self._source_problem = ""  # Why the source can't be used.
         self._answering = False
@@ -125,7 +125,7 @@ class Bed:
                 self._lose_signal("silence", "The source is there, but sends no samples")
             case inputs.Suspended():
                 self._log_not_running(now.unix_s - given.seconds)
-            case Happened():
+            case PendingEvent():
                 self._out.log(given)
             case messages.Course():
                 self._out.log(*self._watcher.announce_change(given))
@@ -150,7 +150,7 @@ class Bed:
         if person.idle_at is not None and self.follows_the_clock:
             # This time came from an earlier clock. With a run id of its own, the event is never redated.
             self._out.messages.append(make_event("recorder-stopped", {}, person.idle_at, 0.0, new_id(), 0))
-            self._out.log(Happened("recorder-started", {}))
+            self._out.log(PendingEvent("recorder-started", {}))
             self._watcher.update(idle_at=None)
         if self._run and self._run_state.state == "open":
             self._connect(self._run.info, None)
@@ -167,16 +167,16 @@ class Bed:
             episodes = self._watcher.board.episodes
             for key in {"no-signal", "recording-stopped"} & set(episodes.alarms):
                 episodes.end(key)  # The next folder must hear of it too, to account for its lost time.
-            self._out.log(*episodes.news(), Happened("source-in-doubt", {}))
+            self._out.log(*episodes.news(), PendingEvent("source-in-doubt", {}))
         elif move == "set aside":
-            after.append(self._out.event(Happened("source-returned", {})))
+            after.append(self._out.event(PendingEvent("source-returned", {})))
         elif move == "new person" and self._recording.state == "off" and self._has_folder:
-            after.append(self._out.event(Happened("recording-off", {})))
+            after.append(self._out.event(PendingEvent("recording-off", {})))
         self._out.commit_and_switch(self._record(), move, after)
 
     def _confirm_source(self, command: Command) -> None:
         self._watcher.confirm_source()
-        self._switch_folder("same person", self._answer(command, Happened("source-confirmed", {})))
+        self._switch_folder("same person", self._answer(command, PendingEvent("source-confirmed", {})))
         self._begin_recording()
 
     def _new_person(self, command: Command) -> None:
@@ -185,7 +185,7 @@ class Bed:
         def change() -> None:
             episodes = self._watcher.board.episodes
             episodes.forget(lambda _: True)  # The next tick raises the equipment's alarms again.
-            self._out.log(*episodes.news(), Happened("person-ended", {}))
+            self._out.log(*episodes.news(), PendingEvent("person-ended", {}))
             source = self._run and source_hash(self._run.info)
             since = self._watcher.person.doubted_since or self._time()
             self._base_record = replace(
@@ -195,7 +195,7 @@ class Bed:
             self._opening_events = []
             self._clock.runs = []
             self._last_samples = self._now
-            self._switch_folder("new person", self._answer(command, Happened("person-started", {})))
+            self._switch_folder("new person", self._answer(command, PendingEvent("person-started", {})))
 
         self._restart_run(change)
 
@@ -213,7 +213,7 @@ class Bed:
             self._out.log(*episodes.news())
             self._base_record = replace(self._base_record, previous=None)
             self._watch_person(previous.joined_by(self._watcher.person))
-            self._switch_folder("person before", self._answer(command, Happened("person-resumed", {})))
+            self._switch_folder("person before", self._answer(command, PendingEvent("person-resumed", {})))
 
         self._restart_run(change)
 
@@ -231,10 +231,10 @@ class Bed:
             return
         self._next_run(info, lambda: self._note_source(info), run)
         if last:
-            self._opening_events.append(Happened("source-replaced" if goes_on else "source-changed", {}))
+            self._opening_events.append(PendingEvent("source-replaced" if goes_on else "source-changed", {}))
         elif recorded_until is not None:
             self._clock.known_until = recorded_until
-            self._opening_events.append(Happened("recording-restarted", {"since": recorded_until}))
+            self._opening_events.append(PendingEvent("recording-restarted", {"since": recorded_until}))
         if run:
             self._opening_events += self._watcher.use_baseline_for(run.config)
 
@@ -293,7 +293,7 @@ class Bed:
         """Judge what the Pipeline gave, and have it stored and published."""
         for output in outputs:
             if isinstance(output, Note):
-                self._out.log(Happened(output.code, output.data), seconds=output.seconds)
+                self._out.log(PendingEvent(output.code, output.data), seconds=output.seconds)
             elif isinstance(output, Reading):
                 self._out.messages.append(output)
                 self._out.log(*self._watcher.judge(output), seconds=output.seconds)
@@ -314,7 +314,7 @@ class Bed:
         if was_flowing and self._run:
             self._route(self._run, self._run.pipeline.release())
             self._signal_tells_time = False
-            self._out.log(Happened("signal-stopped", {}))
+            self._out.log(PendingEvent("signal-stopped", {}))
         self._out.log(*self._watcher.lose_signal())
         if self._link.state == "lost":  # After a mere stall, the samples may still arrive.
             self._commit()
@@ -335,13 +335,13 @@ class Bed:
         self._signal_tells_time = False
         self._last_samples = self._now
         redated = step.wrong_runs is not None
-        self._out.log(Happened("clock-stepped", {"step_s": step.by_s, "machine": True, "redated": redated}))
+        self._out.log(PendingEvent("clock-stepped", {"step_s": step.by_s, "machine": True, "redated": redated}))
         if not redated and step.by_s > _IDLE_EVERY_S:
             self._log_not_running(self._now.unix_s - step.by_s)
 
     def _log_not_running(self, since: float) -> None:
         if since < self._now.unix_s and self.follows_the_clock:
-            self._out.log(Happened("not-running", {"until": self._now.unix_s}), time=since)
+            self._out.log(PendingEvent("not-running", {"until": self._now.unix_s}), time=since)
 
     def _tick(self, tick: Tick) -> None:
         passed_s = self._now.steady_s - self._ticked_s
@@ -440,7 +440,7 @@ class Bed:
     def _forward_request(self, request: AskHistory | AskEeg) -> None:
         if isinstance(request, AskEeg):
             if self._now.steady_s - self._reviewed_s > _REVIEW_S:
-                self._out.log(Happened("eeg-reviewed", {}))
+                self._out.log(PendingEvent("eeg-reviewed", {}))
             self._reviewed_s = self._now.steady_s
         self._out.add(effects.AnswerRequest(request))
 
@@ -455,14 +455,14 @@ class Bed:
             try:
                 answer = self._carry_out(given)
             except EntrowatchError as error:
-                answer = Happened("refused", {"reason": str(error)})
+                answer = PendingEvent("refused", {"reason": str(error)})
             if answer:
                 self._out.messages.append(self._answer(command, answer))
         elif command.id:  # This answer is neither stored nor remembered, so the command may be sent again.
-            refusal = self._out.event(Happened("refused", {"reason": "there were too many commands at once"}))
+            refusal = self._out.event(PendingEvent("refused", {"reason": "there were too many commands at once"}))
             self._out.add(Publish(replace(refusal, reply_to=command.id, ok=False)))
 
-    def _carry_out(self, given: Command | inputs.FolderChecked | inputs.MarkFound) -> Happened | Event | None:
+    def _carry_out(self, given: Command | inputs.FolderChecked | inputs.MarkFound) -> PendingEvent | Event | None:
         """Carry out a command, or raise EntrowatchError to refuse it.
 
         Return its answer, or None if that has been queued already or comes later.
@@ -473,7 +473,7 @@ class Bed:
                 watcher.board.episodes.acknowledge(ids)
                 news = watcher.board.episodes.news()
                 if not news:
-                    return Happened("unchanged", {}) if given.id else None
+                    return PendingEvent("unchanged", {}) if given.id else None
                 self._out.messages.append(self._answer(given, news[0]))
                 self._out.log(*news[1:])
             case _ if self.state == "offline":
@@ -503,7 +503,7 @@ class Bed:
                 raise EntrowatchError("a check is kept in the recording, so start recording first")
             case messages.StartCheck():
                 moved = watcher.check.fire("request" if given.on else "cancel")
-                return Happened("check-requested" if given.on else "check-cancelled" if moved else "unchanged", {})
+                return PendingEvent("check-requested" if given.on else "check-cancelled" if moved else "unchanged", {})
             case messages.SetSubject():
                 self._out.messages.append(self._answer(given, watcher.set_subject(given.subject)))
                 self._commit()
@@ -513,17 +513,17 @@ class Bed:
             case messages.NewPerson():
                 self._new_person(given)
             case messages.SetRecording(on=False) if self._recording.fire("switch off"):
-                self._out.messages.append(self._answer(given, Happened("recording-off", {})))
+                self._out.messages.append(self._answer(given, PendingEvent("recording-off", {})))
                 self._switch_folder(None)
             case messages.SetRecording(on=True) if self._recording.state == "off":
                 self._out.add(effects.CheckFolder(given))
             case inputs.FolderChecked(refusal="") if self._recording.fire("switch on"):
-                self._switch_folder(None, self._answer(given.command, Happened("recording-on", {})))
+                self._switch_folder(None, self._answer(given.command, PendingEvent("recording-on", {})))
                 self._begin_recording()
             case inputs.FolderChecked():
                 raise EntrowatchError(given.refusal)
             case _:
-                return Happened("unchanged", {})
+                return PendingEvent("unchanged", {})
         return None
 
     def _mark(self, command: AddMark | TakeBack, found: Event | None) -> Event | None:
@@ -534,14 +534,15 @@ class Bed:
         if isinstance(command, AddMark):
             time, seconds = self._place(None)
             age_s = age_of_mark_s(command, time)
-            new = self._out.event(Happened("mark", data_of_mark(command)), seconds - age_s, time - age_s)
+            new = self._out.event(PendingEvent("mark", data_of_mark(command)), seconds - age_s, time - age_s)
         self._watcher.note_marks(new, key)
-        undoing = replace(self._out.event(Happened("mark-taken-back", {"text": old.text})), undoes=key) if old else None
+        taken_back = PendingEvent("mark-taken-back", {"text": old.text}) if old else None
+        undoing = replace(self._out.event(taken_back), undoes=key) if taken_back else None
         if new and undoing:
             self._out.messages.append(undoing)
         return new or undoing
 
-    def _answer(self, command: Command, answer: Happened | Event) -> Event:
+    def _answer(self, command: Command, answer: PendingEvent | Event) -> Event:
         return self._out.answer(answer if isinstance(answer, Event) else self._out.event(answer), command.id)
 
     # Time, and committing.

@@ -7,7 +7,7 @@ from ..days.periods import CHECK_S
 from ..events import text_of
 from ..messages import Check
 from ..readings import Reading
-from .inputs import Happened
+from .inputs import PendingEvent
 from .machines import Machine
 
 LONGEST_BREAK_S = 7 * 86400
@@ -74,15 +74,15 @@ class GuidedCheck:
             self._good_s = 0.0
         return moved
 
-    def interrupt(self, reason: str) -> list[Happened]:
+    def interrupt(self, reason: str) -> list[PendingEvent]:
         """Fail a check during its rest. At any other stage, do nothing."""
         return self._fail("interrupt", reason)
 
-    def add(self, reading: Reading) -> list[Happened]:
+    def add(self, reading: Reading) -> list[PendingEvent]:
         if self.machine.state == "waiting":
             self._good_s = self._good_s + self._hop_s if _share(reading, _GOOD) >= 0.5 else 0.0
             if self._good_s >= _CONTACT_S and self.fire("contact"):
-                return [Happened("check-started", {})]
+                return [PendingEvent("check-started", {})]
             return self.wait(self._hop_s, "the contact never became good")
         if self.machine.state != "resting":
             return []
@@ -90,9 +90,9 @@ class GuidedCheck:
         self._good_s += self._hop_s if _share(reading, RELIABLE) >= 0.5 else 0.0
         if self._elapsed_s - self._good_s > (1 - _LEAST_USABLE) * CHECK_S:
             return self._fail("give up", "there was too much movement, or poor contact")
-        return [Happened("check-done", {})] if self._elapsed_s >= CHECK_S and self.fire("finish") else []
+        return [PendingEvent("check-done", {})] if self._elapsed_s >= CHECK_S and self.fire("finish") else []
 
-    def wait(self, seconds: float, reason: str = "there was no signal") -> list[Happened]:
+    def wait(self, seconds: float, reason: str = "there was no signal") -> list[PendingEvent]:
         """Let time pass for a check that waits for contact."""
         if self.machine.state != "waiting":
             return []
@@ -106,11 +106,11 @@ class GuidedCheck:
             if self._elapsed_s > _RESULT_S:
                 self.fire("expire")
 
-    def _fail(self, trigger: str, reason: str) -> list[Happened]:
+    def _fail(self, trigger: str, reason: str) -> list[PendingEvent]:
         if not self.fire(trigger):
             return []
         self._failure = reason
-        return [Happened("check-failed", {"reason": reason})]
+        return [PendingEvent("check-failed", {"reason": reason})]
 
 
 def _share(reading: Reading, quality: int) -> float:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from ..messages import Alarm, Alarms
 from .alarm_lines import cause_of, episode_of, merged
-from .inputs import Happened
+from .inputs import PendingEvent
 
 _MEMORY_S = 120.0  # A cause that returns within this of its end goes on with its episode.
 _SPREADING_S = 60.0  # A lead that joins an older episode is news, once it or another has been off for so long.
@@ -46,14 +46,14 @@ class Episodes:
         order = sorted(self.alarms.values(), key=lambda a: (not a.sounds, a.acknowledged, a.kind != "trend"))
         return Alarms(tuple(order))
 
-    def news(self) -> list[Happened]:
+    def news(self) -> list[PendingEvent]:
         """Return what was raised, acknowledged or cleared since the last call, a line for each cause."""
         by_code: dict[tuple[str, tuple[str, bool]], list[Alarm]] = {}
         for code, alarm in self._news:
             by_code.setdefault((code, episode_of(alarm)), []).append(replace(alarm, active=True))
         self._news = []
         return [
-            Happened(code, {"line": "; ".join(line.text for line in merged(alarms)), "ids": [a.id for a in alarms]})
+            PendingEvent(code, {"line": "; ".join(line.text for line in merged(alarms)), "ids": [a.id for a in alarms]})
             for (code, _), alarms in by_code.items()
         ]
 

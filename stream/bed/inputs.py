@@ -65,7 +65,7 @@ class Tick:
 
 
 @dataclass(frozen=True)
-class Happened:
+class PendingEvent:
     """An event to log, by its code in `events.CODES`."""
 
     code: str
@@ -117,7 +117,7 @@ Input = (
     | Stalled
     | Suspended
     | Tick
-    | Happened
+    | PendingEvent
     | Recalled
     | FolderChecked
     | MarkFound

@@ -11,7 +11,7 @@ from ..messages import Event, Message, Status, iso_time
 from ..readings import Reading
 from ..source import Arrival
 from .effects import Effect, Move, Publish, Save, Store, UseFolder
-from .inputs import Happened
+from .inputs import PendingEvent
 from .state import Record, new_id
 
 HEARTBEAT_S = 2.0
@@ -51,13 +51,13 @@ class Outbox:
         self._effects = []
         return effects
 
-    def event(self, happened: Happened, seconds: float | None = None, time: float | None = None) -> Event:
+    def event(self, happened: PendingEvent, seconds: float | None = None, time: float | None = None) -> Event:
         """Make the run's next event: at a position in the run, at a Unix time, or else now."""
         placed_time, seconds = self._place(seconds)
         self._events_in_run += 1
         return make_event(happened.code, happened.data, time or placed_time, seconds, self.run, self._events_in_run - 1)
 
-    def log(self, *news: Happened, seconds: float | None = None, time: float | None = None) -> None:
+    def log(self, *news: PendingEvent, seconds: float | None = None, time: float | None = None) -> None:
         self.messages += [self.event(happened, seconds, time) for happened in news]
 
     def answer(self, event: Event, command_id: str | None) -> Event:

@@ -19,7 +19,7 @@ from .baseline import BaselineKeeper
 from .breaks import LONGEST_BREAK_S, Break, GuidedCheck
 from .commands import milestone_of
 from .effects import Move
-from .inputs import Happened
+from .inputs import PendingEvent
 from .limits import Limits
 from .machines import Machine
 from .setup import checked_code
@@ -73,13 +73,13 @@ class PersonWatcher:
         if any(getattr(self._person, name) != value for name, value in changes.items()):
             self._person = replace(self._person, revision=self._person.revision + 1, **changes)
 
-    def use_baseline_for(self, config: Config | None) -> list[Happened]:
+    def use_baseline_for(self, config: Config | None) -> list[PendingEvent]:
         """Use the baseline that a run can be compared with. Return an event if one had to be set aside."""
         kept, reasons = self._person.baseline_for(self._settings, config)
         self._config = config
         self._keeper = BaselineKeeper(self._settings, self.limits.baseline_s, kept)
         self._kept_baseline = self.baseline
-        return [Happened("baseline-set-aside", {"reasons": reasons})] if reasons else []
+        return [PendingEvent("baseline-set-aside", {"reasons": reasons})] if reasons else []
 
     def changes_doubt(self, info: SourceInfo) -> bool:
         """Tell whether a source would begin or end a doubt."""
@@ -112,12 +112,12 @@ class PersonWatcher:
         name = "doubted_since" if self.in_doubt else "since"
         self.update(**{name: min(time, getattr(self._person, name) or math.inf)})
 
-    def judge(self, reading: Reading) -> list[Happened]:
+    def judge(self, reading: Reading) -> list[PendingEvent]:
         """Take a reading. One from a source in doubt is neither added to the baseline nor compared with it."""
         news = self.check.add(reading)
         if self._break.is_ended_by(reading):
             self.update(break_until=None)
-            news.append(Happened("break-ended", {}))
+            news.append(PendingEvent("break-ended", {}))
         if not self.in_doubt:
             self._keeper.add(reading)
             self._count_suppression(reading)
@@ -131,20 +131,20 @@ class PersonWatcher:
         if self.suppressed_s - self._person.suppressed_s >= _SUPPRESSION_SAVED_S:
             self.update(suppressed_s=self.suppressed_s)
 
-    def lose_signal(self) -> list[Happened]:
+    def lose_signal(self) -> list[PendingEvent]:
         self._break.signal_gone()
         self.board.suspend()
         return self.check.interrupt("the signal stopped")
 
-    def new_baseline(self, time: float) -> Happened:
+    def new_baseline(self, time: float) -> PendingEvent:
         """Make a baseline from the latest reliable readings, or for a source in doubt from those to come."""
         if self.in_doubt:
             self._keeper = BaselineKeeper(self._settings, self.limits.baseline_s)
         self._keeper.reset(iso_time(time))
         self.update(baselines=())
-        return Happened("baseline-requested", {})
+        return PendingEvent("baseline-requested", {})
 
-    def set_limits(self, command: SetLimits) -> Happened:
+    def set_limits(self, command: SetLimits) -> PendingEvent:
         changes = command.changes()
         limits = self.limits.changed(changes)
         added = Limits(limit=tuple(set(limits.limit) - set(self.limits.limit)))
@@ -155,9 +155,9 @@ class PersonWatcher:
         self.update(limits={name: value for name, value in (self._person.limits | changes).items() if name in known})
         self.limits = limits
         self.board.set_limits(limits)
-        return Happened("limits-changed", {"changes": changes})
+        return PendingEvent("limits-changed", {"changes": changes})
 
-    def mute(self, command: Mute) -> Happened:
+    def mute(self, command: Mute) -> PendingEvent:
         muted = [name for name in self._person.muted if name != command.channel][-_MOST_MUTED:]
         if command.on:
             if not (self._config and command.channel in self._config.channels):
@@ -165,9 +165,9 @@ class PersonWatcher:
             muted.append(command.channel)
             self.board.episodes.forget(lambda alarm: alarm.channel == command.channel)
         self.update(muted=tuple(muted))
-        return Happened("lead-muted" if command.on else "lead-unmuted", {"channel": command.channel})
+        return PendingEvent("lead-muted" if command.on else "lead-unmuted", {"channel": command.channel})
 
-    def set_break(self, command: Rest, now: float, has_signal: bool) -> Happened:
+    def set_break(self, command: Rest, now: float, has_signal: bool) -> PendingEvent:
         if command.until is None or command.until <= now:
             return self.end_break()
         if command.until > now + LONGEST_BREAK_S:
@@ -177,16 +177,16 @@ class PersonWatcher:
             self._break.signal_gone()
         self.update(break_until=command.until)
         self.board.begin_break()
-        return Happened("break-started", {"until": command.until})
+        return PendingEvent("break-started", {"until": command.until})
 
-    def choose_baseline_days(self, days: DateSpan | None) -> Happened:
+    def choose_baseline_days(self, days: DateSpan | None) -> PendingEvent:
         if days and not FEWEST_DAYS <= (days.last - days.first).days + 1 <= _MOST_BASELINE_DAYS:
             raise EntrowatchError(f"a baseline takes {FEWEST_DAYS} to {_MOST_BASELINE_DAYS} days, the earliest first")
         if days != self._person.baseline_days:
             self.update(baseline_days=days, changes_told={})
         if not days:
-            return Happened("baseline-days-reset", {})
-        return Happened("baseline-days-chosen", {"first": days.first.isoformat(), "last": days.last.isoformat()})
+            return PendingEvent("baseline-days-reset", {})
+        return PendingEvent("baseline-days-chosen", {"first": days.first.isoformat(), "last": days.last.isoformat()})
 
     def note_marks(self, new: Event | None, taken_back: str | None) -> None:
         """Keep the phases and scores in the record, as they must outlast their days' readings."""
@@ -201,13 +201,13 @@ class PersonWatcher:
     def milestone(self, key: str | None) -> Milestone | None:
         return next((milestone for milestone in self._person.milestones if milestone.key == key), None)
 
-    def set_subject(self, text: str | None) -> Happened:
+    def set_subject(self, text: str | None) -> PendingEvent:
         if self.in_doubt:
             raise EntrowatchError("first say whether this is the same person")
         self.update(subject=checked_code(text))
-        return Happened("subject-set", {"subject": self._person.subject})
+        return PendingEvent("subject-set", {"subject": self._person.subject})
 
-    def announce_change(self, course: Course) -> list[Happened]:
+    def announce_change(self, course: Course) -> list[PendingEvent]:
         """Return an event for a lasting change, but only once, though its measure, date and size may shift."""
         finding = course.finding
         if not finding:
@@ -219,12 +219,12 @@ class PersonWatcher:
         if latest - told.get(direction, date.min) < _CHANGE_REMEMBERED:
             return []
         figures = {"measure": finding.measure, "percent": finding.percent, "date": finding.since.isoformat()}
-        return [Happened("change-found", {"sentence": course.sentence, "caveat": course.caveat, **figures})]
+        return [PendingEvent("change-found", {"sentence": course.sentence, "caveat": course.caveat, **figures})]
 
-    def end_break(self) -> Happened:
+    def end_break(self) -> PendingEvent:
         self._break.machine.fire("end")
         self.update(break_until=None)
-        return Happened("break-ended", {})
+        return PendingEvent("break-ended", {})
 
 
 def source_hash(info: SourceInfo) -> str:

@@ -14,7 +14,7 @@ from ..timing.clocks import arrival_now
 from . import effects, inputs
 from .bed import Bed
 from .effects import Effect
-from .inputs import Happened, Input, Tick
+from .inputs import Input, PendingEvent, Tick
 from .limits import Limits
 from .past import Past
 from .setup import Setup
@@ -92,7 +92,7 @@ class BedRunner:
         if person:
             self.send(inputs.Recalled(person))
         for code, data in (storage.recorder.news() if storage.recorder else []) + self.past.faults(steady_s):
-            self.send(Happened(code, data))
+            self.send(PendingEvent(code, data))
         for _ in range(2):  # What the first tick stores may be the write that fails.
             problem = self._problem
             self.send(self._tick(battery, oversized))

@@ -207,7 +207,7 @@ class Session:
         battery = getattr(self._source, "battery", None) if self._linked else None
         for background in filter(None, (publisher, self._embedded)):
             for error in background.faults():
-                self._runner.send(inputs.Happened("fault", {"job": background.job, "error": error}))
+                self._runner.send(inputs.PendingEvent("fault", {"job": background.job, "error": error}))
         self._runner.tick(battery, self._embedded.oversized if self._embedded else 0)
         self._ever_connected |= publisher.connected
         problem = publisher.problem

@@ -16,7 +16,7 @@ from ..cleaning.cleaner import LAG_S, Cleaner, edge
 from ..comparable import stored_settings
 from ..messages import AskEeg, Config, StoredEeg
 from ..recording.archive import Archive
-from ..recording.bdf import Written
+from ..recording.bdf import BdfReader
 from ..recording.listing import RawFile
 
 KEPT_S = 600
@@ -126,7 +126,7 @@ class EegStore:
 def _piece_of(file: RawFile, config: Config) -> Piece:
     def read(first: int, stop: int) -> Floats:
         try:
-            return Written(file.path).read(first, stop)
+            return BdfReader(file.path).read(first, stop)
         except (OSError, ValueError):
             return np.empty((len(config.channels), 0))
 

@@ -15,13 +15,15 @@ from numba.core import event
 from ..analyzer import Analyzer
 from ..arrays import Final
 from ..causes import USABLE
+from ..measures.band import eeg_band
+from ..measures.detrenders import detrender
 from ..measures.kernels import Kernel, cores
 from ..measures.sampen import compile_sliding
 from ..measures.sliding import SlidingWindow
 from ..settings import Settings
 
 _SMALL = {"window_s": 4, "hop_s": 1, "mse_every_s": 1, "resample_hz": 256, "pe_lag": 1, "pe_order": 3}
-_OWN_SHARE = 0.75  # Of the kernels: those that this process compiles when a second one helps.
+_OWN_SHARE = 0.6  # Of the kernels: those that this process compiles when a second one helps.
 
 
 def warm_up(settings: Settings) -> None:
@@ -32,12 +34,15 @@ def warm_up(settings: Settings) -> None:
         compile_sliding(settings.window_s * (settings.resample_hz or 2048))
 
 
-def _compile_the_measures() -> None:
+def _compile_the_last_stages() -> None:
     """Fill the cache with the kernels that `warm_up` needs last. A second process does so meanwhile."""
     noise = np.random.default_rng(0).normal(0, 20, (1, 1024))
     window = Final.blank(noise.shape, USABLE)._replace(samples=noise, band=noise)
+    settings = Settings(window_s=4, hop_s=4)
+    detrender(settings, 256.0, short=True)(noise[0])
+    eeg_band(noise[0], 256.0)
+    SlidingWindow(noise.size, 256.0, settings).slide(window, with_mse=True)
     compile_sliding(noise.size)
-    SlidingWindow(noise.size, 256.0, Settings(window_s=4, hop_s=4)).slide(window, with_mse=True)
 
 
 class _Abandoned(BaseException):
@@ -45,12 +50,16 @@ class _Abandoned(BaseException):
 
 
 class WarmUp(event.Listener):
-    """Runs `warm_up` on a thread of its own, for the length of a `with` block."""
+    """Runs `warm_up` on a thread of its own, for the length of a `with` block.
 
-    def __init__(self, settings: Settings) -> None:
+    It keeps `compiling` set while it makes kernels that the cache lacks.
+    """
+
+    def __init__(self, settings: Settings, compiling: threading.Event | None = None) -> None:
         self.done = threading.Event()
         self._settings = settings
-        self._compiling = self._abandoned = False
+        self._compiling = compiling or threading.Event()
+        self._abandoned = False
         self._helper: subprocess.Popen[bytes] | None = None
         self._thread = threading.Thread(target=self._work, name="warm-up", daemon=True)
 
@@ -65,7 +74,7 @@ class WarmUp(event.Listener):
     @property
     def progress(self) -> str:
         """A line for the screen while kernels are being compiled, and else nothing."""
-        if self.done.is_set() or not self._compiling:
+        if not self._compiling.is_set():
             return ""
         used = sum(kernel.is_used for kernel in Kernel.every)
         expected = len(Kernel.every) * (_OWN_SHARE if self._helper else 1)
@@ -77,9 +86,9 @@ class WarmUp(event.Listener):
             return
         if self._abandoned:
             raise _Abandoned
-        if not self._compiling:
+        if not self._compiling.is_set():
             self._start_helper()
-            self._compiling = True
+            self._compiling.set()
             logging.getLogger("entrowatch").warning("Compiling the kernels, this once.")
 
     def on_end(self, event: object) -> None:
@@ -99,11 +108,12 @@ class WarmUp(event.Listener):
         if self._helper:
             self._helper.kill()
             self._helper.wait()
-        if self._compiling:
+        if self._compiling.is_set():
             gc.collect()
         gc.freeze()  # numba's objects never die, and searching them would delay a reading by a tenth of a second.
         self.done.set()
+        self._compiling.clear()
 
 
 if __name__ == "__main__":
-    _compile_the_measures()
+    _compile_the_last_stages()

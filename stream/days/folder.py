@@ -19,7 +19,7 @@ from .course import LeftOut, Plan, course_of
 from .lost_time import absences
 from .periods import CHECK_S, MARKS_REACH_S, Bounds, bounds_after, bounds_at
 from .recomputed import Recomputed
-from .summaries import Methods, Summary, Values, old_summaries
+from .summaries import LeadMedians, Methods, Summary, old_summaries
 from .sums import MOST_MARKS, Hours, Medians
 from .usual import Comparison, measured_s
 
@@ -65,8 +65,8 @@ class _Sums:
             self._by_run[config.run].include(computed(config.settings))
         return self._by_run[config.run]
 
-    def values(self) -> list[Values]:
-        return [Values(config, medians.leads()) for config, medians in self._groups]
+    def values(self) -> list[LeadMedians]:
+        return [LeadMedians(config, medians.leads()) for config, medians in self._groups]
 
 
 class FolderDays:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from ..messages import Config, Period
 from ..settings import Settings
-from .summaries import Values
+from .summaries import LeadMedians
 
 _FOLDER = "recomputed"
 
@@ -18,7 +18,7 @@ _FOLDER = "recomputed"
 class _Stored(Struct, frozen=True):
     worn_s: float
     """The period's time worn when it was recomputed. Another value shows that EEG has been added since."""
-    values: Values
+    values: LeadMedians
 
 
 def config_with(like: Config, settings: Settings) -> Config:
@@ -27,7 +27,7 @@ def config_with(like: Config, settings: Settings) -> Config:
     return replace(config, run=hashlib.sha256(msgspec.json.encode(config)).hexdigest()[:12])
 
 
-def file_for(folder: Path, period: Period, values: Values) -> tuple[Path, str]:
+def file_for(folder: Path, period: Period, values: LeadMedians) -> tuple[Path, str]:
     """Return the path and the text of the file that keeps a period's medians."""
     path = folder / _FOLDER / f"{_name(period)}.{values.config.run}.json"
     return path, msgspec.json.encode(_Stored(period.worn_s, values)).decode()
@@ -57,7 +57,7 @@ class Recomputed:
                 self._files.setdefault(name.partition(".")[0], {})[name] = (self._folder / name).read_bytes()
         return True
 
-    def of(self, period: Period) -> list[Values]:
+    def of(self, period: Period) -> list[LeadMedians]:
         found = []
         for content in self._files.get(_name(period), {}).values():
             with suppress(msgspec.DecodeError):

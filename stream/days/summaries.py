@@ -13,7 +13,7 @@ from .lost_time import Ongoing
 from .periods import Bounds
 
 
-class Values(Struct, frozen=True):
+class LeadMedians(Struct, frozen=True):
     """The medians of the readings that were made one way."""
 
     config: Config
@@ -26,7 +26,7 @@ class Summary(Struct, frozen=True):
     """The period's hours and marks. Its leads are in `values`."""
     since: float
     """The time from which it is counted: the start of the period, or of the recording."""
-    values: list[Values]
+    values: list[LeadMedians]
     ongoing: Ongoing = {}
     """The absences that outlast the period."""
     check: "Summary | None" = None
@@ -60,7 +60,7 @@ class Methods:
             self._known[one.run, other.run] = not self.of(one).differences(self.of(other))
         return self._known[one.run, other.run]
 
-    def period(self, summary: Summary, config: Config, preferred: Sequence[Values] = ()) -> Period:
+    def period(self, summary: Summary, config: Config, preferred: Sequence[LeadMedians] = ()) -> Period:
         """Return a period with the medians that can be compared with a run's, or with none."""
         leads: dict[str, LeadSummary] = {}
         for values in (*preferred, *summary.values):
@@ -101,7 +101,9 @@ def old_summaries(archive: Archive) -> list[Summary]:
     for period in stored.periods:
         counted_s = period.usable_s + sum(period.lost_s.values())
         since = period.start if summaries else period.end - counted_s
-        summary = Summary(replace(period, leads={}), since, [Values(stored.config, period.leads)] * bool(period.leads))
+        summary = Summary(
+            replace(period, leads={}), since, [LeadMedians(stored.config, period.leads)] * bool(period.leads)
+        )
         if period.part != "check":
             summaries.append(summary)
         elif summaries:

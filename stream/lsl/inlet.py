@@ -13,13 +13,13 @@ from ..errors import EntrowatchError
 from ..source import Chunk, Marker, Origin, SourceInfo, SourceLost
 from ..source.channels import Picked, pick_channels
 from ..source.hints import Hints
+from ..source.triggers import Triggers
 from ..source.units import Scale, find_scale, microvolts_per, parse_unit
 from ..timing.walltime import WallTime
 from .acquisition import Acquisition
 from .discovery import StreamRecord, StreamSelector, described_channels, list_streams, resolve
 from .library import configure
 from .other_signals import OtherSignals
-from .triggers import Triggers
 
 __all__ = ["Inlet", "StreamRecord", "list_streams"]
 

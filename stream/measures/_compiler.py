@@ -27,9 +27,9 @@ from numba.core import (
     serialize,
     typed_passes,
     types,
-    typing,
 )
 from numba.core.runtime.nrt import rtsys
+from numba.core.typing.templates import make_concrete_template
 from platformdirs import user_cache_path
 
 _WITHOUT_KERNELS = ("table.py", "own.py", "imported.py", "sliding.py")  # No kernel takes anything from these.
@@ -114,7 +114,7 @@ class _SkipReferenceCounts(compiler_machinery.AnalysisPass):
     def __init__(self) -> None:
         super().__init__()
 
-    def run_pass(self, state: Any) -> bool:
+    def run_pass(self, state: Any) -> Any:
         calls = [one for one in state.calltypes if isinstance(one, ir.Expr) and one.op == "call"]
         results = [state.return_type, *(state.calltypes[call].return_type for call in calls)]
         if not any(map(_holds_an_array, results)):
@@ -123,7 +123,7 @@ class _SkipReferenceCounts(compiler_machinery.AnalysisPass):
 
 
 def _holds_an_array(kind: Any) -> bool:
-    return any(map(_holds_an_array, kind)) if isinstance(kind, types.BaseTuple) else isinstance(kind, types.Array)
+    return isinstance(kind, types.Array) or any(map(_holds_an_array, getattr(kind, "types", ())))
 
 
 class _Pipeline(compiler.Compiler):
@@ -142,6 +142,7 @@ class Kernel(registry.CPUDispatcher):
     """A function that is compiled on first use, and runs without the GIL."""
 
     every: ClassVar[list["Kernel"]] = []
+    _compiler: Any
 
     def __init__(self, function: Any, *, inline: bool = False, any_order: bool = False) -> None:
         options = {
@@ -181,10 +182,10 @@ class Kernel(registry.CPUDispatcher):
         if args not in self._translated:
             self._translate(args)
         name = self.py_func.__name__
-        return typing.make_concrete_template(name, name, [self._translated[args]]), python_signature, args, {}
+        return make_concrete_template(name, name, [self._translated[args]]), python_signature, args, {}
 
     def _translate(self, args: tuple[Any, ...]) -> None:
-        flags = compiler.Flags()
+        flags: Any = compiler.Flags()
         self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
         flags.no_compile = flags.no_cpython_wrapper = True
         flags.forceinline = self._inline

@@ -23,10 +23,10 @@ from .bdf_header import (
     COUNT_AT,
     DATES_AT,
     FULL_SCALE,
+    clamp_start,
     count_field,
     date_fields,
     header_bytes,
-    holdable,
     new_header,
     read_header,
 )
@@ -88,7 +88,7 @@ class Annotation(NamedTuple):
     role: Role = "note"
 
 
-class Appender:
+class BdfWriter:
     """Writes one BDF+ file. A record has round(fs) samples, about a second. The rows of `others` follow the EEG's."""
 
     def __init__(
@@ -106,7 +106,7 @@ class Appender:
         self.steps_uv = steps_uv
         self._length = round(fs)
         self._duration = Decimal(f"{self._length / fs:.6f}").normalize()
-        moment = holdable(start)
+        moment = clamp_start(start)
         self._fraction = Decimal(moment.microsecond // 100) / 10000
         self._header = partial(
             new_header,
@@ -229,8 +229,8 @@ def text_pieces(text: str) -> list[bytes]:
     return pieces
 
 
-class Written:
-    """Reads an Appender's file, up to its last good record.
+class BdfReader:
+    """Reads a BdfWriter's file, up to its last good record.
 
     Creating one raises ValueError if the header is not whole.
     """
@@ -316,7 +316,7 @@ class Written:
         fraction_s = self.extent()[0] % 1
         with self.path.open("r+b") as file:
             file.seek(DATES_AT)
-            file.write(date_fields(holdable(round(unix - fraction_s))))
+            file.write(date_fields(clamp_start(round(unix - fraction_s))))
 
     def read(self, first: int, stop: int) -> Floats:
         """Return the samples from `first` to `stop`, or to the file's end."""

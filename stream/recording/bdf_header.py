@@ -75,7 +75,7 @@ def header_bytes(n_channels: int) -> int:
     return 256 + 256 * (n_channels + 1)
 
 
-def holdable(unix: float) -> datetime:
+def clamp_start(unix: float) -> datetime:
     """Return the nearest moment within the years that a header can hold."""
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(max(unix, _EARLIEST), _LATEST))
 

@@ -9,7 +9,7 @@ from typing import Any
 from ..messages import Config, iso_time
 from ..settings import Settings
 from ..version import VERSION
-from .bdf import Written
+from .bdf import BdfReader
 
 _NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z\.(bdf|part)")
 _CONTIGUOUS_S = 0.5
@@ -63,7 +63,7 @@ def completed(folder: Path, files: list[RawFile], configs: list[Config]) -> tupl
             unknown_before = None
             continue
         try:
-            written = Written(path)
+            written = BdfReader(path)
             start, samples = written.extent()
         except (OSError, ValueError):
             continue
@@ -81,7 +81,7 @@ def completed(folder: Path, files: list[RawFile], configs: list[Config]) -> tupl
     return sorted(listed.values(), key=lambda file: file.number), list(runs.values())
 
 
-def _place(written: Written, start: float, before: RawFile | None, runs: dict[str, Config]) -> tuple[str, int]:
+def _place(written: BdfReader, start: float, before: RawFile | None, runs: dict[str, Config]) -> tuple[str, int]:
     """Return an unknown file's run and position: after the file before if it can follow that, or in a new run."""
     if before:
         config = runs[before.run]

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from ..events import make_event, text_of
 from ..messages import Event, encode, unix_time
-from .bdf import Annotation, Written, text_pieces
+from .bdf import Annotation, BdfReader, text_pieces
 from .listing import RawFile
 from .raw import LATE_S, with_its_time
 
@@ -31,7 +31,7 @@ class LostMarks:
     def read_back(self, file: RawFile, fs: float, previous_end: float) -> None:
         """Enter the marks and take-backs of a file that the database lacks."""
         try:
-            found = Written(file.path).marks()
+            found = BdfReader(file.path).marks()
         except (OSError, ValueError):
             return
         if not found:

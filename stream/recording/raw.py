@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats, OtherChannel, Others
-from .bdf import PADDING, Annotation, Appender, steps_for, steps_for_any_unit
+from .bdf import PADDING, Annotation, BdfWriter, steps_for, steps_for_any_unit
 from .listing import file_name
 
 _MOST_NOTES = 100_000  # The most annotations that may wait for their EEG.
@@ -52,7 +52,7 @@ class RawFiles:
         self._simulated = simulated
         self._length = round(fs)
         self._most_records = max(1, round(rotate_s))
-        self._file: Appender | None = None
+        self._file: BdfWriter | None = None
         self._file_id = 0
         self._file_position = 0  # The position of the file's first sample in the run.
         self._record_times = np.empty(self._most_records + 2)  # When each record of the file starts, by the clock.
@@ -104,7 +104,7 @@ class RawFiles:
         if file:
             file.close()
 
-    def _write_record(self, real: int) -> Appender:
+    def _write_record(self, real: int) -> BdfWriter:
         """Write one record of the held samples. The first `real` of them are not padding."""
         record = self._held[:, : self._length]
         if self._file and self._is_due_to_end(self._file, record):
@@ -140,7 +140,7 @@ class RawFiles:
                 steps[row] = steps_for_any_unit(record[row], _ROOM_OF_OTHERS if with_room else 1)
         return steps
 
-    def _is_due_to_end(self, file: Appender, record: Floats) -> bool:
+    def _is_due_to_end(self, file: BdfWriter, record: Floats) -> bool:
         needed_uv = self._steps_for(record)
         measured = np.isfinite(record).any(axis=1)
         coarse = (measured & (file.steps_uv >= _NEEDLESSLY_COARSE * needed_uv))[: len(self._channels)].any()
@@ -158,7 +158,7 @@ class RawFiles:
     def _file_seconds(self) -> float:
         return (self._position - self._file_position) / self.fs
 
-    def _annotate(self, file: Appender, everything: bool = False) -> None:
+    def _annotate(self, file: BdfWriter, everything: bool = False) -> None:
         """Write the notes that the file has reached. One from long before it stands at its start, with its time."""
         for _ in range(len(self._notes)):
             note, event_time = self._notes[0]
@@ -170,7 +170,7 @@ class RawFiles:
             else:
                 self._notes.rotate(-1)
 
-    def _new_file(self, steps_uv: Floats) -> Appender:
+    def _new_file(self, steps_uv: Floats) -> BdfWriter:
         start = self._time_at(self._position / self.fs)
         self._record_times[0] = start
         self._file_position = self._position
@@ -182,7 +182,7 @@ class RawFiles:
         name = file_name(self._file_id, start)
         self.database.execute("UPDATE files SET name = ? WHERE id = ?", (name, self._file_id))
         self.database.commit()
-        return Appender(
+        return BdfWriter(
             path=self._folder / name,
             fs=self.fs,
             channels=self._channels,

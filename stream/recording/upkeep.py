@@ -13,7 +13,7 @@ import msgspec
 
 from ..messages import Config, Event, encode, iso_time
 from . import database
-from .bdf import Written, sync_folder
+from .bdf import BdfReader, sync_folder
 from .listing import FILES_QUERY, completed, file_name, from_rows, own_paths
 from .lost_marks import LostMarks
 
@@ -88,7 +88,7 @@ def _finish(folder: Path, closed: set[str]) -> None:
         if path.stem in closed and path.suffix == ".bdf":
             continue
         try:
-            written = Written(path)
+            written = BdfReader(path)
             written.repair()
             holds_eeg = written.n_samples > 0
         except ValueError:
@@ -128,7 +128,7 @@ def redate(folder: Path, connection: sqlite3.Connection, run: str, by_s: float) 
     for number, name, start in connection.execute("SELECT id, name, start FROM files WHERE run = ?", (run,)).fetchall():
         new_name = file_name(number, start + by_s)
         with suppress(FileNotFoundError, ValueError):
-            Written(folder / name).set_start(start + by_s)
+            BdfReader(folder / name).set_start(start + by_s)
             (folder / name).rename(folder / new_name)
         change = "name = :name, start = start + :by, end = end + :by, written = written + :by"
         connection.execute(f"UPDATE files SET {change} WHERE id = :id", {"name": new_name, "by": by_s, "id": number})

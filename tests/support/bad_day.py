@@ -10,7 +10,7 @@ from entrowatch.stream.bed.inputs import Stalled
 from entrowatch.stream.messages import Acknowledge, Event
 from entrowatch.stream.recording import recorder
 from entrowatch.stream.recording.archive import Archive
-from entrowatch.stream.recording.bdf import Written
+from entrowatch.stream.recording.bdf import BdfReader
 from entrowatch.stream.source import Arrival, Chunk, Marker
 
 from .beds import START, fed_bed
@@ -204,7 +204,7 @@ class BadDay:
         with Archive(self.folder) as archive:
             marks = sum(event.text == "trigger" for event in archive.events())
             for file in archive.files():
-                _, pages, places = np.hstack([np.empty((3, 0)), *Written(file.path).pieces(file.samples)])
+                _, pages, places = np.hstack([np.empty((3, 0)), *BdfReader(file.path).pieces(file.samples)])
                 known = np.isfinite(places)
                 numbers = np.rint(4096 * np.rint(pages[known]) + places[known]).astype(int)
                 np.add.at(copies, numbers, 1)

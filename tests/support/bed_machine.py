@@ -22,7 +22,7 @@ from entrowatch.stream.bed.limits import Limits
 from entrowatch.stream.days import lost_time
 from entrowatch.stream.recording import folders
 from entrowatch.stream.recording.archive import Archive
-from entrowatch.stream.recording.bdf import Written
+from entrowatch.stream.recording.bdf import BdfReader
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
@@ -385,7 +385,7 @@ class BedMachine(RuleBasedStateMachine):
                 with Archive(person.folder) as archive:
                     marks = [event.text for event in archive.events(marks=True)]
                     for file in archive.files():
-                        for x in Written(file.path).pieces(file.samples):
+                        for x in BdfReader(file.path).pieces(file.samples):
                             levels |= set(np.rint(x[np.isfinite(x)] / LEVEL_UV).astype(int).tolist())
             assert levels <= person.levels
             assert len(marks) == len(set(marks))

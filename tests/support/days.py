@@ -3,9 +3,9 @@
 import numpy as np
 from entrowatch.devices.files import open_file
 from entrowatch.monitor.output.progress import Progress
+from entrowatch.monitor.report.auto_stages import staged
 from entrowatch.monitor.report.clock import Clock
 from entrowatch.monitor.report.from_file import from_file
-from entrowatch.monitor.report.staging import staged
 from entrowatch.stream import Settings
 from entrowatch.stream.days.usual import Comparison
 from entrowatch.stream.messages import LeadSummary, Period

@@ -8,7 +8,7 @@ import pytest
 from entrowatch.devices.files import open_file
 from entrowatch.monitor.offline.annotations import read_annotations
 from entrowatch.stream.errors import EntrowatchError
-from entrowatch.stream.recording.bdf import Annotation, Appender
+from entrowatch.stream.recording.bdf import Annotation, BdfWriter
 from entrowatch.stream.source.hints import Hints
 from support.eeg_files import START, noise, read, table, xdf_header, xdf_offset, xdf_samples
 
@@ -27,7 +27,7 @@ def gives_samples(path):
 
 @pytest.fixture
 def ours(tmp_path):
-    file = Appender(tmp_path / "ours.bdf", 64, ["O1"], np.array([2.0**-9]), START)
+    file = BdfWriter(tmp_path / "ours.bdf", 64, ["O1"], np.array([2.0**-9]), START)
     file.append(EEG)
     file.annotate(Annotation(1, "dose", role="mark"))
     file.close()

@@ -5,7 +5,7 @@ import mne
 import numpy as np
 import pytest
 from entrowatch.devices.files import open_file
-from entrowatch.stream.lsl.triggers import Triggers
+from entrowatch.stream.source.triggers import Triggers
 from support.eeg_files import noise, xdf_header, xdf_samples
 
 FS = 128
@@ -45,3 +45,9 @@ def test_the_single_bits_beside_a_trigger_channel_are_incidental(tmp_path):
     as_fif(tmp_path / "a.fif", "STI 001", "STI 014")
     markers = [marker for chunk in open_file(tmp_path / "a.fif").chunks() for marker in chunk.markers]
     assert {(marker.channel, marker.incidental) for marker in markers} == {("STI 001", True), ("STI 014", False)}
+
+
+def test_a_file_keeps_a_trigger_for_every_video_frame(tmp_path):
+    frames = edfio.EdfSignal(np.arange(len(EEG)) % 2.0, FS, label="TTL")
+    edfio.Edf([edfio.EdfSignal(EEG, FS, label="O1", physical_dimension="uV"), frames]).write(tmp_path / "a.edf")
+    assert sum(len(chunk.markers) for chunk in open_file(tmp_path / "a.edf").chunks()) == len(EEG) // 2

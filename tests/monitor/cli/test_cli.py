@@ -137,11 +137,12 @@ def test_the_first_run_records_while_it_compiles_and_then_gives_every_reading(tm
     with Command("demo", *flags, NUMBA_CACHE_DIR=str(tmp_path / "cache")) as demo:
         eventually(lambda: any(path.stat().st_size > 60_000 for path in tmp_path.glob("eeg/*.bdf")), 120)
         assert "sampen=" not in demo.out
-        eventually(lambda: " 20 s | " in demo.out, 350)
+        eventually(lambda: "mark: Blinks" in demo.out, 350)
         assert demo.wait(signal.SIGINT) == 0
         assert "Compiling" in demo.err
+        assert demo.out.index("sampen=") < demo.out.index("mark: Blinks")  # The story has waited for the first number.
         assert len(set(re.findall(r"Preparing the analysis, this once: \d+%", demo.out))) >= 3
-        assert re.findall(r" (\d+) s \| ", demo.out)[:20] == [str(second) for second in range(1, 21)]
+        assert re.findall(r" (\d+) s \| ", demo.out)[:60] == [str(second) for second in range(1, 61)]
 
 
 def test_the_first_run_can_be_stopped_while_it_compiles(tmp_path):

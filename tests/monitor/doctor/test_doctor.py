@@ -5,7 +5,7 @@ import socket
 import numpy as np
 import pytest
 from entrowatch.monitor.doctor import computer
-from entrowatch.monitor.doctor.findings import Finding, bug_report
+from entrowatch.monitor.doctor.findings import CheckResult, bug_report
 from support.bluez import BlueZ
 from support.brokers import free_port
 from support.commands import Command, finish, made_up_edf
@@ -103,5 +103,5 @@ def test_the_service_is_checked(tmp_path, monkeypatch, enabled, active, linger, 
 
 def test_names_that_a_message_quotes_stay_out_of_the_file():
     quoted = r"MuseS-9F00 at 00:55:da:b0:1a:2b, 'my band', /srv/ann lee/lib/x.so, C:\Users\Ann Lee\x.dll, /dev/ttyUSB0"
-    report = bug_report([Finding("problem", "Source", quoted)], ["my band"])
+    report = bug_report([CheckResult("problem", "Source", quoted)], ["my band"])
     assert report == "PROBLEM Source       … at …, '…', …/x.so, …/x.dll, /dev/ttyUSB0\n"

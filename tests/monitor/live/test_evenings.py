@@ -13,7 +13,7 @@ import pytest
 from entrowatch.monitor.cli.flags import read_config
 from entrowatch.stream.messages import unix_time
 from entrowatch.stream.recording.archive import Archive
-from entrowatch.stream.recording.bdf import Written
+from entrowatch.stream.recording.bdf import BdfReader
 from support.bluez import BlueZ
 from support.brokers import Embedded, Listener, eventually
 from support.commands import PROGRAM, Command
@@ -60,7 +60,7 @@ def assert_stored_once_or_in_a_marked_gap(folder, radio, links):
     beside_a_part = np.convolve(radio.sent.any(axis=0) & ~whole, np.ones(25), "same") > 0
     starts = []
     for file in files:
-        samples = np.hstack(list(Written(file.path).pieces(file.samples)))
+        samples = np.hstack(list(BdfReader(file.path).pieces(file.samples)))
         starts.append(locate(samples, radio))
         span = slice(starts[-1], starts[-1] + samples.shape[1])
         assert (np.isfinite(samples) == radio.sent[:, span])[:, ~beside_a_part[span]].all()

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from entrowatch.monitor.output.atomic import replacing
+from entrowatch.monitor.output.atomic import atomic_write
 from entrowatch.monitor.output.page import Page, number
 from entrowatch.stream.errors import EntrowatchError
 from hypothesis import given, strategies
@@ -60,7 +60,7 @@ def test_writing_is_private_and_whole(tmp_path):
     out = tmp_path / "new/page.html"
     Page("bad \udcff byte").write(out)
     before = out.read_bytes()
-    with pytest.raises(KeyboardInterrupt), replacing(out) as file:
+    with pytest.raises(KeyboardInterrupt), atomic_write(out) as file:
         file.write("half")
         raise KeyboardInterrupt
     assert list(out.parent.iterdir()) == [out] and out.read_bytes() == before

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from entrowatch.monitor.web.authentication import Authentication
 from entrowatch.monitor.web.server import WebPage
-from entrowatch.stream.bed.inputs import Happened
+from entrowatch.stream.bed.inputs import PendingEvent
 from entrowatch.stream.messages import AddMark, Alarm, Alarms, Days, LeadSummary, Mute, Period, Rest, StartCheck, Status
 from entrowatch.stream.mqtt.subscriber import Subscriber
 from support.brokers import free_port
@@ -111,7 +111,7 @@ def test_a_score_a_phase_and_many_doses_are_entered_seen_and_taken_back(rig, fee
 
 def test_a_checks_result_stays_until_it_is_seen(rig, feed, port, phone):
     feed.send(StartCheck())
-    feed.send(Happened("check-failed", {"reason": "the signal stopped"}))
+    feed.send(PendingEvent("check-failed", {"reason": "the signal stopped"}))
     feed.runner.bed._watcher.check.fire("cancel")  # As after the minute for which the bed shows it.
     page = phone(f"http://127.0.0.1:{port}/")
     rig.until(lambda: "The check failed: the signal stopped" in page.text_content("#check"))

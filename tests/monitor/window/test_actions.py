@@ -121,9 +121,15 @@ def test_muscle_suppression_and_amplitude_stand_beside_the_number_and_each_expla
     rig.until(lambda: window.bedside.bed.current and window.bedside.bed.current.seconds == 37)
     card = window.bedside.trend
     assert card.figures["suppression"].shown[0] == "0%"
+    assert 5 <= float(card.figures["fast_share"].shown[0].removesuffix("%")) <= 25  # Red noise has some fast power.
     assert float(card.figures["amplitude"].shown[0].removesuffix(" µV")) == pytest.approx(x.std(), rel=0.3)
-    for name, part in (card.figures | card.numbers).items():
-        assert part.toolTip() == words.EXPLANATIONS[name]
+    parts = card.figures | card.numbers
+    said = {"fast_share": "muscle", "suppression": "flat", "amplitude": "size", "sampen": "irregular"}
+    for name, word in said.items():
+        assert parts[name].isVisible()
+        assert word in parts[name].toolTip()
+    feed.push(np.random.default_rng(0).normal(0, 1, (2, 30 * 256)), size=256)
+    rig.until(lambda: 30 <= float(card.figures["suppression"].shown[0].removesuffix("%")) <= 50)
 
 
 @pytest.mark.parametrize("channels", [("O1",), montage(4), montage(19)])

@@ -2,7 +2,7 @@
 
 import pytest
 from entrowatch.stream.bed import history
-from entrowatch.stream.bed.inputs import Happened
+from entrowatch.stream.bed.inputs import PendingEvent
 from entrowatch.stream.messages import AddMark
 from support.beds import Clock
 from support.screens import listed_events
@@ -19,7 +19,7 @@ def test_every_event_can_be_reached_and_no_mark_is_crowded_out(rig, tmp_path, mo
         feed.clock.advance(0.1 + (k % 3 == 0))
         if k < marks:
             feed.runner.send(AddMark(f"dose {k}."))
-        feed.runner.send(Happened("samples-lost", {"count": k}))
+        feed.runner.send(PendingEvent("samples-lost", {"count": k}))
     rig.until(lambda: not feed.runner._publisher.waiting)
     window = rig.window()
     rig.until(lambda: window.bedside.trend.events)

@@ -11,7 +11,7 @@ from entrowatch.stream.lsl.other_signals import OtherSignals
 from entrowatch.stream.messages import Config
 from entrowatch.stream.pipeline import Pipeline
 from entrowatch.stream.recording.archive import Archive
-from entrowatch.stream.recording.bdf import Written
+from entrowatch.stream.recording.bdf import BdfReader
 from entrowatch.stream.recording.recorder import Recorder
 from entrowatch.stream.source import Chunk, SourceInfo
 from entrowatch.stream.source.channels import pick_channels
@@ -61,10 +61,10 @@ def test_other_signals_keep_their_place_beside_the_eeg_through_losses_and_gaps(t
         recorder.store(pieces, [])
     with Archive(tmp_path) as archive:
         files = archive.files()
-    assert [Written(file.path).others for file in files] == [(), channels, channels]
+    assert [BdfReader(file.path).others for file in files] == [(), channels, channels]
     assert sum(file.samples for file in files) == 3000
     for file in files[1:]:
-        (eeg,) = Written(file.path).read(0, file.samples)
+        (eeg,) = BdfReader(file.path).read(0, file.samples)
         known = np.flatnonzero(np.isfinite(eeg))
         _, eog, acceleration = (signal.data[known] for signal in edfio.read_bdf(file.path).signals)
         assert eeg[known] == pytest.approx(file.position + known)

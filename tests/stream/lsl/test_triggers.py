@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from entrowatch.stream.lsl.inlet import Inlet
 from entrowatch.stream.lsl.library import configure
-from entrowatch.stream.lsl.triggers import Triggers
 from entrowatch.stream.source.hints import Hints
+from entrowatch.stream.source.triggers import Triggers
 from hypothesis import given
 from hypothesis import strategies as st
 from support.outlets import Outlet, connected, read_until

@@ -16,7 +16,7 @@ from entrowatch.stream.messages import Alarms, Baseline, Event, Status, encode, 
 from entrowatch.stream.pipeline import Pipeline
 from entrowatch.stream.recording import recorder as recorder_module
 from entrowatch.stream.recording.archive import Archive
-from entrowatch.stream.recording.bdf import Written
+from entrowatch.stream.recording.bdf import BdfReader
 from entrowatch.stream.recording.recorder import Recorder
 from entrowatch.stream.source import Marker, SourceInfo
 from hypothesis import given, settings
@@ -88,9 +88,9 @@ def test_of_a_file_cut_at_any_byte_every_whole_record_is_read(four_seconds, tmp_
     (whole,), cut = four_seconds.glob("*.bdf"), tmp_path_factory.mktemp("cut") / "cut.bdf"
     cut.write_bytes(whole.read_bytes()[:size])
     expected = np.arange((size - 768) // 918 * 256.0)
-    assert np.array_equal(np.hstack([[[]], *Written(cut).pieces(10**6)])[0], expected)
+    assert np.array_equal(np.hstack([[[]], *BdfReader(cut).pieces(10**6)])[0], expected)
     if len(expected):
-        Written(cut).repair()
+        BdfReader(cut).repair()
         assert all(np.allclose(got[0], expected) for got, _ in by_three_libraries(cut))
 
 

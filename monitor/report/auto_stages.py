@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 from ...stream.arrays import Floats
 from ...stream.causes import RELIABLE
 from ...stream.comparable import site
-from ..output.needs import needing
+from ..output.needs import requiring_package
 from .hypnogram import UNSCORED, Hypnogram, joined, stage_named
 from .recording import Recording, RunSpan
 from .series import Series
@@ -25,7 +25,7 @@ _PIECE_S = 3600
 
 
 def check_installed() -> None:
-    with needing("--stages auto", "sleep"):
+    with requiring_package("--stages auto", "sleep"):
         import yasa  # noqa: F401
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats
-from ..source import Marker
+from . import Marker
 
 _TRIGGER = re.compile(r"(stim|sti|trig|trigger|trg|ttl|marker|mrk|event|status)s?[\s_-]*(\d*|channel|stream)", re.I)
 _MOST_CODES_A_SECOND = 50
@@ -26,7 +26,7 @@ class Triggers:
     def __init__(self, candidates: Mapping[int, str], types: Sequence[str], fs: float) -> None:
         self.indices = tuple(k for k, name in candidates.items() if is_trigger(name, types[k]))
         self.names = tuple(candidates[k] for k in self.indices)
-        self._channels = [TriggerChannel(name, fs) for name in self.names]
+        self._channels = [TriggerChannel(name, limit_per=fs) for name in self.names]
 
     def markers(self, rows: Floats, stamps: Floats) -> list[Marker]:
         """Take the next samples of the channels at `indices`, and return their markers."""
@@ -35,11 +35,14 @@ class Triggers:
 
 
 class TriggerChannel:
-    """One trigger channel, whose samples must be given in order."""
+    """One trigger channel, whose samples must be given in order.
 
-    def __init__(self, name: str, fs: float) -> None:
+    A live stream gives at most 50 events in `limit_per` samples. A file has no limit, as it may mark every video frame.
+    """
+
+    def __init__(self, name: str, limit_per: float = 0) -> None:
         self._name = name
-        self._fs = fs
+        self._limit_per = limit_per
         self._last_code: float | None = None
         self._received = 0
         self._recent_onsets = np.full(_MOST_CODES_A_SECOND, -np.inf)
@@ -66,7 +69,7 @@ class TriggerChannel:
         """Flag the onsets over the rate limit, since a counter or a waveform would bury all other events."""
         positions = np.append(self._recent_onsets, onsets)
         self._recent_onsets = positions[-_MOST_CODES_A_SECOND:]
-        too_frequent = onsets - positions[:-_MOST_CODES_A_SECOND] < self._fs
+        too_frequent = onsets - positions[:-_MOST_CODES_A_SECOND] < self._limit_per
         if too_frequent.any() and not self._warned:
             self._warned = True
             text = "The channel %r changes over %d times a second. While it does, it gives no events."
