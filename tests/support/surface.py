@@ -27,6 +27,7 @@ COMMANDS = (
     "demo",
     "watch",
     "view",
+    "recompute",
     "replay",
     "headset",
     "streams",
