@@ -87,6 +87,7 @@ class WarmUp(event.Listener):
         if self._abandoned:
             raise _Abandoned
         if not self._compiling.is_set():
+            gc.disable()  # It would search numba's many objects for a tenth of the time.
             self._start_helper()
             self._compiling.set()
             logging.getLogger("entrowatch").warning("Compiling the kernels, this once.")
@@ -109,6 +110,7 @@ class WarmUp(event.Listener):
             self._helper.kill()
             self._helper.wait()
         if self._compiling.is_set():
+            gc.enable()
             gc.collect()
         gc.freeze()  # numba's objects never die, and searching them would delay a reading by a tenth of a second.
         self.done.set()
@@ -116,4 +118,5 @@ class WarmUp(event.Listener):
 
 
 if __name__ == "__main__":
+    gc.disable()
     _compile_the_last_stages()

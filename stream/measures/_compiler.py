@@ -6,7 +6,6 @@ All use of numba's internals is in this file, `kernels.py` and `vectors.py`.
 """
 
 import functools
-import gc
 import hashlib
 import os
 import pickle
@@ -27,6 +26,7 @@ from numba.core import (
     serialize,
     typed_passes,
     types,
+    untyped_passes,
 )
 from numba.core.runtime.nrt import rtsys
 from numba.core.typing.templates import make_concrete_template
@@ -126,6 +126,10 @@ def _holds_an_array(kind: Any) -> bool:
     return isinstance(kind, types.Array) or any(map(_holds_an_array, getattr(kind, "types", ())))
 
 
+# They handle closures, `with` blocks and arithmetic on whole arrays, none of which a kernel has.
+_NEEDLESS_PASSES = (untyped_passes.InlineClosureLikes, untyped_passes.WithLifting, typed_passes.NopythonRewrites)
+
+
 class _Pipeline(compiler.Compiler):
     def define_pipelines(self) -> list[Any]:
         state = self.state
@@ -133,6 +137,7 @@ class _Pipeline(compiler.Compiler):
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         (passes,) = super().define_pipelines()
+        passes.passes = [one for one in passes.passes if one[0] not in _NEEDLESS_PASSES]
         passes.add_pass_after(_SkipReferenceCounts, typed_passes.NopythonTypeInference)
         passes.finalize()
         return [passes]
@@ -164,16 +169,6 @@ class Kernel(registry.CPUDispatcher):
     def is_used(self) -> bool:
         """Whether this process has loaded, compiled or translated it."""
         return bool(self.overloads or self._translated)
-
-    def compile(self, sig: Any) -> Any:
-        """Pause the garbage collector meanwhile: it would search numba's many objects for a tenth of the time."""
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile(sig)
-        finally:
-            if was_collecting:
-                gc.enable()
 
     def get_call_template(self, args: Any, kws: Any) -> tuple[Any, Any, Any, Any]:
         """Type a call from another kernel. A constant counts as any integer, or each would need its own code."""

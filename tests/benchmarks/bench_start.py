@@ -1,7 +1,7 @@
 """How long `demo` takes to start: python bench_start.py [first]
 
-With `first`, the kernels are compiled into an empty cache, with a window and a recording. That needs xdotool and
-a display, such as that of `xvfb-run -s -noreset`.
+With `first`, the kernels are compiled into an empty cache: once headless, and once with a window and a recording.
+That needs xdotool and a display, such as that of `xvfb-run -s -noreset`.
 """
 
 import os
@@ -18,9 +18,11 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 PROGRAM = Path(sys.executable).with_name("entrowatch")
 
 
-def first_reading():
+def first_reading(environment=None):
     command = [PROGRAM, "demo", "--headless", "--listen", f"127.0.0.1:{free_port()}"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as demo:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=environment
+    ) as demo:
         next(line for line in demo.stdout if "sampen=" in line)
         demo.kill()
 
@@ -32,6 +34,9 @@ def has_a_window():
 
 
 def first_start(scratch):
+    start = time.monotonic()
+    first_reading(os.environ | {"NUMBA_CACHE_DIR": str(scratch / "headless")})
+    print(f"headless, the first reading: {time.monotonic() - start:.1f} s")
     port = free_port()
     command = [PROGRAM, "demo", "--record", scratch / "recording", "--listen", f"127.0.0.1:{port}"]
     start = time.monotonic()
@@ -45,7 +50,6 @@ def first_start(scratch):
                 print(f"EEG recorded: {time.monotonic() - start:.1f} s")
                 eventually(lambda: listener.on("readings"), 300)
                 print(f"the first reading: {time.monotonic() - start:.1f} s")
-                print(*dict.fromkeys(status.get("detail", "") for status in listener.on("status")), sep="\n")
         finally:
             demo.terminate()
 
