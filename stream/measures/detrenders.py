@@ -1,7 +1,9 @@
 """Ways to take the slow trend out of a signal: EMD, and the dissertation's two comparators."""
 
+import warnings
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -192,13 +194,19 @@ def _without_slow_modes(x: Floats, slowest: float) -> Floats:
     return x - _sifting.decompose(x, _NO_MODES, most_modes(len(x)), slowest)[1]
 
 
-def _without_slow_modes_pyemd(x: Floats, slowest: float) -> Floats:
-    from PyEMD import EMD
+@lru_cache
+def _pyemd() -> Callable[[], Any]:
+    """Import PyEMD's class. Python warns of the backslashes in its docstrings, unless the installer compiled them."""
+    with warnings.catch_warnings(action="ignore"):
+        from PyEMD import EMD
+    return EMD
 
+
+def _without_slow_modes_pyemd(x: Floats, slowest: float) -> Floats:
     if len(x) < 5 or x.min() == x.max():
         return np.zeros(len(x))
     # Its thresholds are absolute: give it EEG's usual size in µV.
-    sifter = EMD()
+    sifter = _pyemd()()
     scale = x.std() / 20
     with np.errstate(all="ignore"):
         sifter.emd((x - x.mean()) / scale)
