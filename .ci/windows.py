@@ -102,8 +102,10 @@ time.sleep(10)
 Path("close").touch()
 check("it draws itself", demo.wait(PATIENCE_S) == 0 and Path("demo.png").exists())
 
-share = start(*RECORD[:-3], r"\\server\share\eeg", "--headless", "--duration", "10")
-check("a network share is recorded to, and read", share.wait(PATIENCE_S) == 0 and readings(r"\\server\share\eeg"))
+share = start(*RECORD[:-3], r"\\server\share\eeg", "--headless")
+recorded = eventually(lambda: readings(r"\\server\share\eeg"), share)
+Path("close").touch()
+check("a network share is recorded to, and read", recorded and share.wait(PATIENCE_S) == 0)
 
 refused = start("export", "eeg", "--out", "eeg.csv", TZ="Asia/Taipei").wait(PATIENCE_S)
 check("a zone that Windows misreads is refused", refused == 1 and "TZ=CST-8" in Path("log").read_text("utf-8"))

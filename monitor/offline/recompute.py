@@ -59,7 +59,7 @@ def recompute(folder: Path, given: dict[str, Any], jobs: int | None) -> int:
         todo = [_PeriodJob(folder, one.period, settings, like) for one in left_out if one.can_be_recomputed]
         failures = _run_jobs(todo, jobs or cores(), progress)
     lost = len(left_out) - len(todo)
-    say(f"Recomputed {len(todo) - failures} days, nights and checks." if todo else "There is nothing to recompute.")
+    say(f"Recomputed {len(todo) - failures} of {len(todo)} periods." if todo else "There is nothing to recompute.")
     if lost:
         say(f"{lost} can't be recomputed: their EEG was deleted, or came from another kind of source.")
     differences = Method.of(like).differences(Method.of(configs[-1]))
