@@ -24,7 +24,8 @@ READINGS = """A `Reading` has `seconds`, the end of its window; `channels`, each
 An undefined value is NaN, and one that was not computed is None.
 """
 SETTINGS = """`analyze`, `live`, `Analyzer` and `entrowatch.Settings` take the flags under Analysis in
-`entrowatch watch -h` as keywords, with None for `off`. A keyword is its flag's name with underscores, except for these:
+`entrowatch watch -h` as keywords, with None for a number that is `off`. A keyword is its flag's name with
+underscores, except for:
 """
 MEASURES = """These are in `entrowatch.stream.measures`, and [Methods](methods.md#measures) defines them.
 `x` is one lead as a NumPy array, in which NaN marks an unusable sample.

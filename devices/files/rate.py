@@ -41,7 +41,8 @@ def mean_step(stamps: Floats, polled: bool = False) -> float:
     steps = np.diff(stamps)
     overall = _slope_between_gaps(rows.astype(np.float64), stamps, steps)
     # Samples lost all through the file stretch that slope. Where the stamps are otherwise even, the even
-    # steps tell the rate.
+    # steps tell the rate. Short steps mean bursts, and rule that out. The more even the stamps, the more loss is
+    # believed: up to two samples in three.
     even = _even(steps)
     if not polled and even.mean() > 0.85 and np.mean(steps <= 0.45 * np.median(steps)) < 0.002:
         step = float(steps[even].mean())

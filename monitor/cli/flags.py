@@ -85,7 +85,7 @@ def with_settings(*without: str, **defaults: Any) -> Callable[[Callable[..., Any
 
 def _flag(name: str, option: Option, default: Any = None, panel: str | None = None) -> inspect.Parameter:
     """Build a flag's parameter. Its value stays text, so that one parser checks flags, config files and Python."""
-    shown = ",".join(default) if isinstance(default, tuple) else f"{default:g}" if type(default) is float else default
+    shown = ", ".join(default) if isinstance(default, tuple) else f"{default:g}" if type(default) is float else default
     metavar = "LIST" if option.kind is tuple else "NAME" if option.kind is str else "N" + ("|off" if option.off else "")
     text = option.help
     if option.choices and option.kind is str:

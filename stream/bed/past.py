@@ -89,6 +89,7 @@ class LiveDays:
         self._unsummed = 0
 
     def count_reading(self) -> None:
+        """Note a reading that is not yet summed up. Enough of them bring the next refresh forward."""
         self._unsummed += 1
 
     def refresh(

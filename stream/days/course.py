@@ -48,7 +48,7 @@ class LeftOut(NamedTuple):
 def course_of(
     periods: Sequence[Period], plan: Plan, left_out: Sequence[LeftOut] = (), finished: bool = False
 ) -> Course | None:
-    """Describe the course of some periods, or return None if they have no dates.
+    """Say how a person's nights, days, checks or visits have changed. Return None if any has no date.
 
     A period that is not over counts only if the recording has `finished`.
     """

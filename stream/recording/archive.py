@@ -105,6 +105,7 @@ class Archive:
                     yield time, decode_reading(message)
 
     def last_row(self, table: str) -> int:
+        """Return the id of a table's newest row, or 0 if it is empty."""
         return self._value(f"SELECT max(id) FROM {table}") or 0
 
     def earliest_after_row(self, table: str, row: int, last_row: int, but_marks: bool = False) -> float:
