@@ -27,6 +27,7 @@ from ...stream.messages import (
     unix_time,
 )
 from ...stream.readings import ChannelReading, Multiscale, Reading
+from ...stream.settings import MEASURES as DEFAULT_MEASURES
 from . import words
 from .words import Tone
 
@@ -82,7 +83,7 @@ class BedState:
         """A counter that rises whenever a message changes what is shown."""
         self._alarms: tuple[Alarm, ...] = ()
         self._silenced: set[str] = set()
-        self.measures = computed({"measures": _FIRST_MEASURES})
+        self.measures = computed({"measures": DEFAULT_MEASURES})
         """Every measure that the bed gives, in the table's order."""
         self._last_intermittent: dict[str, tuple[Reading, float]] = {}
         self._mse: Multiscale | None = None
@@ -180,7 +181,7 @@ class BedState:
         return measure in self._chosen()
 
     def _chosen(self) -> Sequence[str]:
-        measures = self.config.settings.get("measures") if self.config else None
+        measures = self.config.settings.get("measures") if self.config else DEFAULT_MEASURES
         return measures if isinstance(measures, list | tuple) else _FIRST_MEASURES
 
     def accepts(self, action: str) -> bool:

@@ -199,7 +199,7 @@ def _list_alarms(page: Page, handover: Handover) -> None:
         page.table(
             ["Cause", "Kind", "Alarms", "Shown for", "From"], [_row(handover, own) for own in ranked[:_MOST_CAUSES]]
         )
-        page.paragraph("An alarm is shown for longer than its cause lasts, and a finding until it is acknowledged.")
+        page.paragraph("An alarm is shown for longer than its cause lasts, and a trend alarm until it is acknowledged.")
     if len(ranked) > _MOST_CAUSES:
         page.paragraph(f"{len(ranked) - _MOST_CAUSES} rarer causes are not listed.")
     if uncoded:
@@ -219,7 +219,7 @@ def _row(handover: Handover, own: list[AlarmSpan]) -> list[str]:
     is_finding = sort_of(own[0].raised) == "finding"
     return [
         _CAUSES.get(own[0].cause) or _name_of(own[0].cause, is_finding),
-        "Finding" if is_finding else "Technical",
+        "Trend" if is_finding else "Technical",
         str(len(own)),
         _lasting(sum(end - start for end, start in starts_by_end.items())),
         when + "; not cleared" * ((own[-1].end or math.inf) > handover.end),

@@ -114,7 +114,7 @@ def _with_results(cohort: Cohort, batch: Batch, means: dict[Path, Means]) -> Coh
 
 def _say_left_out(rows: Sequence[Exclusion]) -> None:
     for reason, names in by_reason(rows).items():
-        say(printable(f"Left out, {reason}: {listed(names, 100)}."))
+        say(printable(f"Left out, {reason}: {listed(names)}."))
 
 
 def _rate_notes(batch: Batch) -> list[str]:

@@ -146,7 +146,7 @@ def _cohort(page: Page, cohort: Cohort, people: People, found: Findings) -> None
             [[row["column"], mean_and_sd(row, "a"), mean_and_sd(row, "b"), p_value(row.get("p"))] for row in rows],
             "Mean ± SD. A difference here can explain one in the EEG.",
         )
-    page.bullets(f"Left out, {why}: {listed(names, 100)}." for why, names in by_reason(cohort.left_out).items())
+    page.bullets(f"Left out, {why}: {listed(names)}." for why, names in by_reason(cohort.left_out).items())
     for note in found.notes:
         page.note(note)
 

@@ -87,7 +87,7 @@ def _confirmation(command: Command, event: Event) -> str:
         case AddMark():
             return f"Marked: {event.text}"
         case StartCheck(on=True):
-            return "The check has started."
+            return "The check starts once the contact is good."
         case Rest(until=float(until)):
             return f"{words.on_a_break(until)}."
         case TakeBack():

@@ -27,6 +27,7 @@ from .widgets import LEFT, RIGHT, fill, steady_range, width_of, write
 
 _MOST_NAMED = 8
 _MOST_FLAGS = 24
+_LONGEST_LABEL = 240
 _LABEL_ROWS = 2
 _NAMED = ("mark", "signal")  # The kinds of event whose text stands on the trend.
 _MOST_FAINT_POINTS = 6000
@@ -233,8 +234,9 @@ class TrendPlot(TimePlot):
         placed: list[tuple[QRectF, Event]] = []
         for when, event in sorted(named, key=lambda pair: (pair[1].kind != "mark", -pair[0])):
             x = self._line_at(when)
-            width = min(width_of(event.text, 12) + 10, 240)
-            left = x if x + width <= area.right() else max(x - width, area.left())
+            width = min(width_of(event.text, 12) + 10, _LONGEST_LABEL)
+            # The side does not depend on the text, so that close marks' labels keep their order.
+            left = x if x + _LONGEST_LABEL <= area.right() else max(x - width, area.left())
             for row in range(_LABEL_ROWS):
                 box = QRectF(left, area.top() + 20 * row, width, 18)
                 if not any(box.adjusted(-2, 0, 2, 0).intersects(other) for other, _ in placed):
@@ -278,7 +280,7 @@ class TrendPlot(TimePlot):
             fill(painter, box, theme.RULE, 3)
             write(painter, box.adjusted(5, 0, -4, 0), event.text, 12, theme.EVENTS[sort_of(event)], LEFT)
         if self.leading and (count := self.unlabelled()):
-            text = f"+{words.count(count, 'mark')} unnamed: press L"
+            text = f"+{words.count(count, 'mark')}: press L"
             box = QRectF(area.right() - width_of(text, 12) - 8, area.bottom() - 32, width_of(text, 12) + 8, 18)
             fill(painter, box, theme.RULE, 3)
             write(painter, box.adjusted(0, 0, -4, 0), text, 12, theme.TEXT, RIGHT)

@@ -84,6 +84,10 @@ def state_after(*messages):
     return bed
 
 
+def test_a_bed_that_still_waits_for_its_headset_is_shown_with_the_default_measures():
+    assert "sampen_band" in state_after(Status("waiting")).measures
+
+
 def test_a_retained_status_alone_is_not_live():
     bed = state_after(config(), Status("running"))
     assert (bed.condition.word, bed.current) == ("Starting", None)

@@ -220,7 +220,7 @@ def test_suppression_the_list_of_events_and_the_handover(rig, tmp_path, monkeypa
     assert list(page.table("Cause")) == ["Suppression", "Suppression high", "A lead off, or no EEG"]
 
 
-def test_a_crowded_trend_says_how_many_marks_it_leaves_unnamed(rig):
+def test_a_crowded_trend_says_how_many_marks_it_leaves_unlabelled(rig):
     feed = rig.real_bed(clock=Clock())
     feed.push(eeg_like(10, channels=2))
     for k in range(7):
