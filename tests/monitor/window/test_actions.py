@@ -30,6 +30,7 @@ def joined(rig):
 
 
 def click_trend_at(rig, window, seconds):
+    rig.until(lambda: window.bedside.trend.trends.newest >= START + seconds)  # The bed may still be sending.
     plot = window.bedside.trend.plots["sampen"]
     rig.click(plot.viewport(), QPointF(plot.pixel(START + seconds, 0).x(), plot.area().center().y()))
 
