@@ -26,6 +26,7 @@ class Cleaner:
     """
 
     def __init__(self, fs: float, channels: Sequence[str], settings: Settings) -> None:
+        fs = float(fs)  # For an int, every kernel would be compiled again.
         self.fs = fs
         self.rate = settings.resample_hz or fs
         self._judges = bool(settings.artefact_factor)

@@ -3,7 +3,10 @@ from functools import cache
 import numpy as np
 import pytest
 from entrowatch.devices.files import open_file
+from entrowatch.stream import Settings
 from entrowatch.stream.causes import REASONS
+from entrowatch.stream.cleaning.cleaner import Cleaner
+from entrowatch.stream.measures.kernels import Kernel
 from entrowatch.stream.source.hints import Hints
 from scipy.signal import butter, sosfilt
 from support.signals import DIRT, T, analyse, eeg_like, resting, sine, sleep
@@ -156,3 +159,13 @@ def test_what_is_no_signal_at_all_is_unusable_with_a_reason(lead, reason):
     result = analyse(lead(eeg_like(20)[0], np.arange(20 * 256)))
     assert result.quality[0, -1] == 0
     assert result.reason[0, -1] == reason
+
+
+def test_a_rate_given_as_an_int_compiles_nothing_more():
+    samples = np.random.default_rng(0).normal(0, 20, (1, 2000))
+
+    def kernels_after(fs):
+        list(Cleaner(fs, ["O1"], Settings()).push(samples, np.zeros(samples.shape, np.uint8)))
+        return sum(len(kernel.overloads) for kernel in Kernel.every)
+
+    assert kernels_after(256.0) == kernels_after(256)
